@@ -1,0 +1,58 @@
+"""The `ehwsn-deploy` command. Each module parses, calls the library and prints.
+
+Modules import the library inside their commands, so that `--help` and `generate` start quickly.
+"""
+
+import signal
+import sys
+from types import FrameType
+
+import click
+
+from ehwsn_deploy import __version__
+from ehwsn_deploy.errors import EhwsnError, SetupError
+
+_INTERRUPTED = 128 + signal.SIGINT
+
+
+class _Commands(click.Group):
+    """Turns every expected failure into a message and its exit status."""
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise  # Click ends quietly when the reader of our output has gone.
+        except EhwsnError as error:
+            message, status = str(error), error.exit_status
+        except OSError as error:
+            message, status = str(error), SetupError.exit_status
+        except MemoryError:
+            message, status = "out of memory; try a smaller input", SetupError.exit_status
+        except KeyboardInterrupt:
+            message, status = "interrupted", _INTERRUPTED
+        click.echo(f"error: {message}", err=True)
+        raise click.exceptions.Exit(status)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="ehwsn-deploy")
+def cli() -> None:
+    """Transmit-energy tables for energy-harvesting sensor nodes: solve, generate, flash, check.
+
+    Exit status: 0 success, 1 a check failed, 2 bad input, 3 the environment failed.
+    """
+
+
+def _unwind(number: int, _frame: FrameType | None) -> None:
+    sys.exit(128 + number)
+
+
+def main() -> None:
+    """Run the command line."""
+    # Leave by an exception, so that emulators are stopped and partial files removed.
+    signal.signal(signal.SIGTERM, _unwind)
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")  # A legacy code page has no α.
+    cli(prog_name="ehwsn-deploy")

@@ -1,0 +1,68 @@
+"""Options and output that commands share. Results go to stdout, and all else to stderr."""
+
+import contextlib
+import json
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+
+import click
+
+PATH = click.Path(path_type=Path)
+
+policy_argument = click.argument("policy_file", metavar="POLICY.json", type=PATH)
+network_argument = click.argument("network_file", metavar="NETWORK.toml", type=PATH)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+seed_option = click.option(
+    "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Seed of the draws."
+)
+
+_LOG_PROGRESS_EVERY_S = 5.0
+
+
+def print_json(result: Mapping[str, object]) -> None:
+    """Print a command's result for `--json`."""
+    click.echo(json.dumps(result, allow_nan=False))
+
+
+def warn(messages: Iterable[str]) -> None:
+    """Print warnings."""
+    for message in messages:
+        click.echo(f"warning: {message}", err=True)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print aligned columns: plain and never cut short in a pipe."""
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(*header, box=None, pad_edge=False)
+    for column in table.columns:
+        column.overflow = "fold"
+    for row in rows:
+        table.add_row(*map(str, row))
+    width = None if sys.stdout.isatty() else 10_000
+    Console(markup=False, emoji=False, highlight=False, width=width).print(table)
+
+
+@contextlib.contextmanager
+def progress() -> Iterator[Callable[[str], None]]:
+    """A way to tell what is going on: a spinner on a terminal, a line now and then in a log."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.text import Text
+
+        with Console(stderr=True).status("") as status:
+            yield lambda message: status.update(Text(message))
+        return
+
+    due = time.monotonic() + _LOG_PROGRESS_EVERY_S / 2
+
+    def log(message: str) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + _LOG_PROGRESS_EVERY_S
+            click.echo(message, err=True)
+
+    yield log

@@ -1,0 +1,111 @@
+"""Read users' text files, and write ours without ever losing one of theirs."""
+
+import codecs
+import contextlib
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from ehwsn_deploy.errors import InputError, SetupError
+
+StrPath = str | os.PathLike[str]
+
+_HEAD_BYTES = 4096
+_BYTE_ORDER_MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's.
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def marked_encoding(head: bytes) -> str | None:
+    """The encoding that a file's first bytes prove: a byte-order mark, or UTF-16's zero bytes."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if head.startswith(mark):
+            return encoding
+    zeros = tuple(byte == 0 for byte in head[:4])
+    return {
+        (False, True, False, True): "utf-16-le",
+        (True, False, True, False): "utf-16-be",
+    }.get(zeros)  # type: ignore[arg-type]
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """The text of a file, however an editor saved it, with every line ending as LF."""
+    too_large = InputError(f"{path}: larger than the limit of {max_bytes >> 20} MiB; split it")
+    try:
+        if path.stat().st_size > max_bytes:
+            raise too_large
+        with path.open("rb") as stream:
+            data = stream.read(max_bytes + 1)  # A pipe has no size to ask for.
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+    if len(data) > max_bytes:
+        raise too_large
+    try:
+        text = data.decode(marked_encoding(data) or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: not Unicode text; save it as UTF-8") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def is_ours(path: Path, marker: bytes) -> bool:
+    """Whether a regular file has `marker` near its start, as those that we wrote do."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as stream:
+        return marker in stream.read(_HEAD_BYTES)
+
+
+def check_replaceable(path: Path, marker: bytes) -> None:
+    """Refuse a path that holds anything but an empty file or our own earlier output."""
+    if not path.exists() or is_ours(path, marker) or (path.is_file() and not path.stat().st_size):
+        return
+    raise InputError(
+        f"{path}: exists and is not earlier output of this command, so it stays as it is; "
+        "choose another name or move it away"
+    )
+
+
+@contextlib.contextmanager
+def replacing(path: Path, marker: bytes) -> Iterator[BinaryIO]:
+    """A stream whose contents replace `path` whole when the block ends, or not at all.
+
+    What is written must contain `marker` in its first 4 KiB, so that the next run knows the file.
+    """
+    target = Path(os.path.realpath(path))  # Keep a symbolic link, and replace what it names.
+    partial = target.with_name(f".ehwsn-{uuid.uuid4().hex[:12]}.partial")
+    try:
+        check_replaceable(path, marker)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("xb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.exists():
+            shutil.copymode(target, partial)
+        partial.replace(target)
+    except (FileExistsError, NotADirectoryError):
+        raise InputError(
+            f"{path}: a file stands where a folder must; choose another path"
+        ) from None
+    except OSError as error:
+        raise SetupError(
+            f"{path}: cannot be written ({error.strerror}); earlier output is intact. "
+            "Check the free space and the folder's permissions"
+        ) from None
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def write_bytes(path: Path, data: bytes, marker: bytes) -> None:
+    """Write a whole file by way of `replacing`."""
+    with replacing(path, marker) as stream:
+        stream.write(data)

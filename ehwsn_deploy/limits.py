@@ -1,0 +1,13 @@
+"""The stated limits on a network. Input past one is refused before any work starts."""
+
+MAX_BATTERY_UNITS = 4095
+MAX_CHANNEL_LEVELS = 64
+MAX_HARVEST_STATES = 16
+MAX_RADIO_LEVELS = 64
+MAX_NODES = 10_000
+MAX_NAME_LENGTH = 32
+MAX_NODE_CELLS = 2**18
+MAX_NETWORK_CELLS = 2**25
+
+MAX_TOML_BYTES = 16 * 2**20
+MAX_POLICY_BYTES = 512 * 2**20

@@ -1,0 +1,1 @@
+"""The mathematics of a node. No input or output happens here."""

@@ -1,0 +1,28 @@
+"""From physical quantities to the integers that a node sees."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ehwsn_deploy.model.spec import Q16, UINT32_MAX, Channel, Conditions
+
+# 1.1 J / 0.1 J is 11.000000000000002 in floats, and must still count as 11 units.
+SLACK = 1e-12
+
+
+def tidy(value: float, digits: int = 12) -> float:
+    """Drop a ratio's rounding noise, so that a change of units gives the very same problem."""
+    return float(f"{value:.{digits}g}")
+
+
+def channel_levels(channel: Channel, gain: NDArray[np.float64]) -> NDArray[np.int64]:
+    """The level that the fusion centre feeds back for each gain."""
+    return np.searchsorted(channel.thresholds, gain, side="right")
+
+
+def harvest_q16(conditions: Conditions, harvest_j: NDArray[np.float64]) -> NDArray[np.int64]:
+    """Harvests in 1/65536 of a unit. The published model rounds each up to whole units."""
+    units = harvest_j / conditions.energy_unit_j
+    if conditions.model == "published":
+        units = np.ceil(units * (1 - SLACK))
+    q16: NDArray[np.float64] = np.minimum(units * (1 + SLACK) * Q16, UINT32_MAX)
+    return q16.astype(np.int64)

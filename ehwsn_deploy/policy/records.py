@@ -1,0 +1,130 @@
+"""What a policy holds, and the checks that make it safe to turn into firmware."""
+
+import hashlib
+import json
+import math
+import operator
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ehwsn_deploy import limits
+from ehwsn_deploy.errors import InputError, suggest
+from ehwsn_deploy.model.spec import Q16, Conditions, NodeSpec, check_cells, check_distinct
+from ehwsn_deploy.schema import Integer, NonNegative
+
+FORMAT = 1
+
+Method = Literal["optimal", "published"]
+Table = tuple[tuple[tuple[Integer, ...], ...], ...]
+
+
+class NodePolicy(NodeSpec):
+    """A node with its α map: `alpha[harvest_state][level][battery]` is the units to spend."""
+
+    fingerprint: str
+    j_divergence: NonNegative
+    average_power_w: NonNegative
+    harvest_thresholds_j: tuple[NonNegative, ...]
+    alpha: Table
+
+    @model_validator(mode="after")
+    def _table_is_safe(self) -> Self:
+        states, levels, length = self.shape
+        if [[len(row) for row in rows] for rows in self.alpha] != [[length] * levels] * states:
+            raise ValueError(f"alpha should have the shape {states} × {levels} × {length}")
+        costs = {0, *(level.units for level in self.radio)}
+        for state, rows in enumerate(self.alpha):
+            for level, row in enumerate(rows):
+                if min(row) < 0 or any(map(operator.gt, row, range(length))):
+                    raise ValueError(f"alpha[{state}][{level}] spends what the battery lacks")
+                if self.radio and not costs.issuperset(row):
+                    raise ValueError(
+                        f"alpha[{state}][{level}] has a spend that no radio level costs"
+                    )
+        return self
+
+
+class Policy(Conditions):
+    """A solved network. J and power are steady-state sums over the nodes, under `model`."""
+
+    format: Literal[1] = 1
+    method: Method
+    j_divergence: NonNegative
+    upper_bound: NonNegative
+    """No policy within the budget and the outage limit has a higher J."""
+    silent_j_divergence: NonNegative
+    """J when no node ever sends."""
+    average_power_w: NonNegative
+    warnings: tuple[str, ...] = ()
+    nodes: Annotated[tuple[NodePolicy, ...], Field(min_length=1, max_length=limits.MAX_NODES)]
+
+    @property
+    def gap(self) -> float:
+        """How far J is below the bound, as a share of what sending can gain at all."""
+        reach = self.upper_bound - self.silent_j_divergence
+        return (self.upper_bound - self.j_divergence) / reach if reach > 0 else 0.0
+
+    def node(self, name: str) -> NodePolicy:
+        """The node of that name."""
+        for node in self.nodes:
+            if node.name == name:
+                return node
+        names = (node.name for node in self.nodes)
+        raise InputError(f"the policy has no node {name!r}; {suggest(name, names)}")
+
+    @model_validator(mode="after")
+    def _intact(self) -> Self:
+        check_distinct(node.name for node in self.nodes)
+        cells = sum(math.prod(node.shape) for node in self.nodes)
+        check_cells("the tables", cells, limits.MAX_NETWORK_CELLS)
+        for node in self.nodes:
+            if node.harvest_thresholds_j != _harvest_thresholds_j(self, node):
+                raise ValueError(f"node {node.name!r}: harvest_thresholds_j was changed")
+            if node.fingerprint != _fingerprint(self, node, node.alpha):
+                raise ValueError(f"node {node.name!r}: the fingerprint does not match the contents")
+        return self
+
+
+def node_policy(
+    conditions: Conditions,
+    spec: NodeSpec,
+    alpha: Sequence[Sequence[Sequence[int]]],
+    j_divergence: float,
+    average_power_w: float,
+) -> NodePolicy:
+    """Join a node to its table, and derive the rest."""
+    return NodePolicy.model_validate(
+        {name: getattr(spec, name) for name in NodeSpec.model_fields}
+        | {
+            "fingerprint": _fingerprint(conditions, spec, alpha),
+            "j_divergence": j_divergence,
+            "average_power_w": average_power_w,
+            "harvest_thresholds_j": _harvest_thresholds_j(conditions, spec),
+            "alpha": alpha,
+        }
+    )
+
+
+def _harvest_thresholds_j(conditions: Conditions, node: NodeSpec) -> tuple[float, ...]:
+    return tuple(q16 * conditions.energy_unit_j / Q16 for q16 in node.harvest.thresholds_q16)
+
+
+def _fingerprint(
+    conditions: Conditions, node: NodeSpec, alpha: Sequence[Sequence[Sequence[int]]]
+) -> str:
+    """64 bits of SHA-256 over all that decides the node's actions. Part of format 1: frozen."""
+    gauge = node.gauge
+    decisive = [
+        conditions.slot_s,
+        conditions.energy_unit_j,
+        node.detector.sample_threshold,
+        node.channel.thresholds,
+        node.harvest.thresholds_q16,
+        node.idle_q16,
+        [(level.units, level.code) for level in node.radio],
+        gauge and (gauge.adc_bits, gauge.empty_square, gauge.unit_square),
+        alpha,
+    ]
+    return hashlib.sha256(json.dumps(decisive, separators=(",", ":")).encode()).hexdigest()[:16]

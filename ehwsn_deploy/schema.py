@@ -1,0 +1,108 @@
+"""What every checked file shares: strict records, and errors that name the key and the remedy."""
+
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from ehwsn_deploy.errors import InputError, suggest
+from ehwsn_deploy.files import read_text
+from ehwsn_deploy.limits import MAX_TOML_BYTES
+
+# Strict, so that `true` and "3" are not numbers. The bounds keep every product of a few values
+# far from a float's range.
+Integer = Annotated[int, Field(strict=True)]
+Number = Annotated[float, Field(strict=True, ge=-1e30, le=1e30)]
+NonNegative = Annotated[float, Field(strict=True, ge=0, le=1e30)]
+Positive = Annotated[float, Field(strict=True, ge=1e-30, le=1e30)]
+Share = Annotated[float, Field(strict=True, ge=0, le=1)]
+Probability = Annotated[float, Field(strict=True, gt=0, lt=1)]
+
+_MOST_ERRORS = 5
+
+
+class Record(BaseModel):
+    """Immutable, checked data. An unknown key is an error that suggests the nearest known one."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        defer_build=True,  # Commands pay only for the schemas that they use.
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if isinstance(data, dict):
+            for key in data:
+                if key not in cls.model_fields:
+                    raise ValueError(f"unknown key {key!r}; {suggest(str(key), cls.model_fields)}")
+        return data
+
+
+R = TypeVar("R", bound=Record)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The tables of a TOML file."""
+    try:
+        return tomllib.loads(read_text(path, MAX_TOML_BYTES))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}; correct the syntax there") from None
+
+
+def validate(kind: type[R], data: object, source: object) -> R:
+    """`data` as a `kind`, or an InputError that starts with `source` and lists what is wrong."""
+    try:
+        return kind.model_validate(data)
+    except ValidationError as failure:
+        errors = failure.errors(include_url=False)
+        lines = [
+            ": ".join(filter(None, (str(source), _place(data, error["loc"]), _complaint(error))))
+            for error in errors[:_MOST_ERRORS]
+        ]
+        if len(errors) > _MOST_ERRORS:
+            lines.append(f"and {len(errors) - _MOST_ERRORS} more")
+        raise InputError("\n".join(lines)) from None
+
+
+def _place(data: object, location: Sequence[int | str]) -> str:
+    """A path such as `node 'north'.channel.thresholds[2]`, by name where entries have one."""
+    place = ""
+    for step in location:
+        if isinstance(step, int):
+            data = data[step] if isinstance(data, list | tuple) and step < len(data) else None
+            name = data.get("name") if isinstance(data, Mapping) else None
+            place += f" {name!r:.50}" if isinstance(name, str) else f"[{step}]"
+        elif not step.startswith("<"):  # "<tag>" names a branch of a union, and is no key.
+            data = data.get(step) if isinstance(data, Mapping) else None
+            place += f".{step}"
+    return place.removeprefix(".")
+
+
+def _complaint(error: ErrorDetails) -> str:
+    context = error.get("ctx", {})
+    found = f"is {error['input']!r:.60}, but"
+    match error["type"]:
+        case "value_error":
+            return str(context["error"])
+        case "missing":
+            return "is missing; add it"
+        case "model_type" | "dict_type":
+            return f"{found} should be a table of keys and values"
+        case "tuple_type" | "list_type":
+            return f"{found} should be a list in square brackets"
+        case "too_long":
+            return f"has more entries than the limit of {context['max_length']}; remove some"
+        case "too_short":
+            return f"has too few entries; give at least {context['min_length']}"
+        case "greater_than_equal":
+            return f"{found} should be at least {context['ge']:.10g}"
+        case "less_than_equal":
+            return f"{found} should be at most {context['le']:.10g}"
+        case _:
+            return f"{found} {error['msg'].removeprefix('Input ')}"
