@@ -1,0 +1,7 @@
+"""From a policy to C: pack the tables, render the templates, and keep a folder up to date."""
+
+from ehwsn_deploy.codegen.folder import generate
+from ehwsn_deploy.codegen.layouts import render
+from ehwsn_deploy.codegen.packing import table_bytes
+
+__all__ = ["generate", "render", "table_bytes"]
