@@ -1,0 +1,17 @@
+"""Boards: describe one as data, build firmware for it, and emulate it."""
+
+from ehwsn_deploy.boards.description import Board, load_board
+from ehwsn_deploy.boards.emulation import emulate, missing_tools
+from ehwsn_deploy.boards.firmware import Firmware, build, compile_firmware
+from ehwsn_deploy.boards.process import Emulator
+
+__all__ = [
+    "Board",
+    "Emulator",
+    "Firmware",
+    "build",
+    "compile_firmware",
+    "emulate",
+    "load_board",
+    "missing_tools",
+]

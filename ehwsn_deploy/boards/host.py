@@ -1,0 +1,102 @@
+"""The host stub as a board: a program on this computer, behind a pty or a loopback socket."""
+
+import contextlib
+import shutil
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from ehwsn_deploy.boards import registry
+from ehwsn_deploy.boards.description import Board
+from ehwsn_deploy.boards.lines import Line, loopback_line, pty_line
+from ehwsn_deploy.boards.process import Child, Emulator, supervised
+from ehwsn_deploy.errors import InputError, SetupError
+
+_POLL_S = 0.05
+_PATIENCE_S = 10
+
+
+@contextlib.contextmanager
+def emulate_host(board: Board, firmware: Path | None) -> Iterator[Emulator]:
+    """Run `firmware`, and after it each program that `deliver` hands over."""
+    with contextlib.ExitStack() as stack:
+        try:
+            line = stack.enter_context(pty_line())
+        except (AttributeError, ImportError, OSError):
+            line = stack.enter_context(loopback_line())
+        inbox = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ehwsn-")), "inbox")
+        stub = stack.enter_context(contextlib.closing(_Stub(line)))
+        if firmware:
+            stub.start(firmware)
+        stack.enter_context(stub.watching(inbox))
+        stack.enter_context(
+            registry.announced(line.port, registry.Entry(board.name, inbox=str(inbox)))
+        )
+        yield Emulator(line.port, stub.check)
+
+
+def deliver(firmware: Path, inbox: Path) -> None:
+    """Hand a program to a running host board, and wait until it has taken over."""
+    partial = inbox.with_suffix(".partial")
+    shutil.copy(firmware, partial)
+    partial.replace(inbox)
+    deadline = time.monotonic() + _PATIENCE_S
+    while inbox.exists():
+        if time.monotonic() > deadline:
+            raise SetupError("the emulated host board took no firmware; start `emulate` again")
+        time.sleep(_POLL_S)
+
+
+class _Stub:
+    """The one program that is on the line at a time."""
+
+    def __init__(self, line: Line) -> None:
+        self._line = line
+        self._running = contextlib.ExitStack()
+        self._child: Child | None = None
+
+    def start(self, program: Path) -> None:
+        self.close()
+        try:
+            self._child = self._running.enter_context(
+                supervised(
+                    "the host stub",
+                    [program.absolute()],
+                    stdin=self._line.input,
+                    stdout=self._line.output,
+                )
+            )
+        except OSError as error:
+            raise InputError(
+                f"{program}: does not run on this computer ({error.strerror}); "
+                "build it with `--board host`, or name the board that it is for"
+            ) from None
+
+    def check(self) -> None:
+        if child := self._child:
+            child.check()
+
+    def close(self) -> None:
+        self._child = None
+        self._running.close()
+
+    @contextlib.contextmanager
+    def watching(self, inbox: Path) -> Iterator[None]:
+        """Start each program that appears at `inbox`, and remove it there as the receipt."""
+        done = threading.Event()
+
+        def watch() -> None:
+            while not done.wait(_POLL_S):
+                if inbox.exists():
+                    self.start(inbox)
+                    inbox.unlink()
+
+        watcher = threading.Thread(target=watch, daemon=True)
+        watcher.start()
+        try:
+            yield
+        finally:
+            done.set()
+            watcher.join()

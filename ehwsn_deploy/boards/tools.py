@@ -1,0 +1,93 @@
+"""Find other people's programs, say how to install them, and run them."""
+
+import os
+import shlex
+import shutil
+import subprocess
+from collections.abc import Sequence
+from pathlib import Path
+
+from ehwsn_deploy.errors import InputError, SetupError
+from ehwsn_deploy.files import StrPath
+from ehwsn_deploy.schema import read_toml
+
+_PACKAGES = Path(__file__).with_name("packages.toml")
+_INSTALLERS = {"apt": "sudo apt-get install", "pipx": "pipx install"}
+_PATIENCE_S = 300
+_QUOTED_LINES = 12
+
+
+def apt_packages() -> list[str]:
+    """Every Debian package that some board needs."""
+    return [name for names in read_toml(_PACKAGES)["apt"].values() for name in names]
+
+
+def install_line(tool: str) -> str:
+    """How to get a tool on Debian and Ubuntu."""
+    if tool == "cc" and os.environ.get("CC", "").strip():
+        return "correct CC or unset it; the default comes with: sudo apt-get install gcc"
+    for installer, tools in read_toml(_PACKAGES).items():
+        if tool in tools:
+            return " ".join((_INSTALLERS[installer], *tools[tool]))
+    return "install it, or correct its name in the board file"
+
+
+def not_installed(tool: str) -> SetupError:
+    """The error for a tool that is missing."""
+    shown = f"the C compiler {_words(tool)[0]!r}" if tool == "cc" else tool
+    return SetupError(f"{shown} was not found. To install it: {install_line(tool)}")
+
+
+def is_installed(tool: str) -> bool:
+    """Whether a program is on PATH."""
+    return shutil.which(_words(tool)[0]) is not None
+
+
+def find(tool: str) -> list[str]:
+    """The words that start a program, from any working folder."""
+    program, *options = _words(tool)
+    if (found := shutil.which(program)) is None:
+        raise not_installed(tool)
+    return [str(Path(found).absolute()), *options]
+
+
+def _words(tool: str) -> list[str]:
+    """`cc` stands for the environment's CC, which may hold options as it does for make."""
+    chosen = os.environ.get("CC", "").strip() if tool == "cc" else ""
+    if not chosen or shutil.which(chosen):
+        return [chosen or tool]
+    try:
+        return shlex.split(chosen, posix=os.name == "posix")
+    except ValueError as error:
+        raise InputError(f"CC={chosen}: {error}; correct the variable") from None
+
+
+class ToolError(SetupError):
+    """A tool ran and failed. The message quotes the end of its `output`."""
+
+    def __init__(self, summary: str, output: str) -> None:
+        super().__init__("\n  ".join((summary, *output.strip().splitlines()[-_QUOTED_LINES:])))
+        self.output = output
+
+
+def run(tool: str, arguments: Sequence[StrPath], folder: Path | None = None) -> str:
+    """Run a tool in `folder` to its end, and return all that it printed."""
+    try:
+        done = subprocess.run(
+            [*find(tool), *arguments],
+            cwd=folder,
+            env=os.environ | {"LC_ALL": "C"},  # Callers look for English words in the output.
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            timeout=_PATIENCE_S,
+        )
+    except subprocess.TimeoutExpired as error:
+        output = (error.output or b"").decode(errors="replace")
+        raise ToolError(f"{tool} did not finish in {_PATIENCE_S} s", output) from None
+    except OSError as error:
+        raise SetupError(f"{tool} cannot be started ({error.strerror}); install it again") from None
+    output = done.stdout.decode(errors="replace")
+    if done.returncode:
+        raise ToolError(f"{_words(tool)[0]} failed with status {done.returncode}", output)
+    return output

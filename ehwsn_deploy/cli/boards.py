@@ -1,0 +1,53 @@
+"""`build`, `emulate` and `doctor`."""
+
+from pathlib import Path
+
+import click
+
+from ehwsn_deploy.cli.common import PATH, json_option, policy_argument, print_json
+
+BOARD_HELP = "host, uno, microbit, hifive1, or the path of a board file."
+board_option = click.option("--board", required=True, metavar="BOARD", help=BOARD_HELP)
+
+
+@click.command()
+@policy_argument
+@click.option("--node", required=True, metavar="NAME", help="The node to build.")
+@board_option
+@click.option("-o", "--output", required=True, metavar="DIR", type=PATH, help="Folder to write.")
+@json_option
+def build(policy_file: Path, node: str, board: str, output: Path, as_json: bool) -> None:
+    """Compile a node and the HIL agent into firmware."""
+    from ehwsn_deploy import boards
+    from ehwsn_deploy.policy import load_policy
+
+    policy, target = load_policy(policy_file), boards.load_board(board)
+    firmware = boards.build(policy, node, target, output)
+    fingerprint = policy.node(node).fingerprint
+    if as_json:
+        sizes = {"flash_bytes": firmware.flash_bytes, "ram_bytes": firmware.ram_bytes}
+        names = {"node": node, "board": target.name, "fingerprint": fingerprint}
+        print_json(names | {"elf": str(firmware.elf)} | sizes)
+        return
+    click.echo(f"{firmware.elf}: node {node} for {target.name}, fingerprint {fingerprint}")
+    if memory := target.memory:
+        click.echo(f"flash  {firmware.flash_bytes:,} B of {memory.flash_bytes:,} B")
+        click.echo(
+            f"RAM    {firmware.ram_bytes:,} B of {memory.ram_bytes:,} B, "
+            f"and {memory.stack_bytes:,} B kept for the stack"
+        )
+
+
+@click.command()
+@board_option
+@click.option("--firmware", metavar="FILE", type=PATH, help="ELF or HEX to run; else blank.")
+def emulate(board: str, firmware: Path | None) -> None:
+    """Start an emulated board, print its port, and run until interrupted."""
+    from ehwsn_deploy import boards
+
+    with boards.emulate(board, firmware) as emulator:
+        click.echo(emulator.port)
+        if emulator.gdb_server:
+            click.echo(f"gdb server: {emulator.gdb_server}", err=True)
+        click.echo("Ctrl-C stops the emulator.", err=True)
+        emulator.wait()
