@@ -1,0 +1,1 @@
+"""Read measurement files as people have them, and resample them to slots."""
