@@ -10,6 +10,7 @@ from types import FrameType
 import click
 
 from ehwsn_deploy import __version__
+from ehwsn_deploy.cli import hil
 from ehwsn_deploy.errors import EhwsnError, SetupError
 
 _INTERRUPTED = 128 + signal.SIGINT
@@ -42,6 +43,10 @@ def cli() -> None:
 
     Exit status: 0 success, 1 a check failed, 2 bad input, 3 the environment failed.
     """
+
+
+cli.add_command(hil.hil)
+cli.add_command(hil.identify)
 
 
 def _unwind(number: int, _frame: FrameType | None) -> None:

@@ -8,11 +8,20 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ehwsn_deploy.hil.link import identify
+    from ehwsn_deploy.hil.node import HilNode
     from ehwsn_deploy.hil.protocol import Identity
+    from ehwsn_deploy.hil.results import HilResult
+    from ehwsn_deploy.hil.runner import run_hil
 
-__all__ = ["Identity", "identify"]
+__all__ = ["HilNode", "HilResult", "Identity", "identify", "run_hil"]
 
-_HOMES = {"Identity": "protocol", "identify": "link"}
+_HOMES = {
+    "HilNode": "node",
+    "HilResult": "results",
+    "Identity": "protocol",
+    "identify": "link",
+    "run_hil": "runner",
+}
 
 
 def __getattr__(name: str) -> object:

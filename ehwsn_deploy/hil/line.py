@@ -33,6 +33,18 @@ class LinkStats:
     resets: int = 0
     reconnects: int = 0
 
+    def warnings(self) -> list[str]:
+        """What a user should know even of a run that passed."""
+        events = {
+            "the node was reset, and resumed from its last verified state": self.resets,
+            "the port vanished and returned": self.reconnects,
+        }
+        return [
+            f"{event} ({'once' if count == 1 else f'{count:,} times'})"
+            for event, count in events.items()
+            if count
+        ]
+
 
 class Line:
     """Frames in and out. With `reopen`, a port that vanishes is waited for."""
@@ -138,7 +150,8 @@ class Line:
             else:
                 self.heard.agent = True
                 self.stats.damaged_frames += message[0] == protocol.DAMAGED
-                messages.append((*HEADER.unpack_from(message), message[HEADER.size :]))
+                kind, session, sequence = HEADER.unpack_from(message)
+                messages.append((kind, session, sequence, message[HEADER.size :]))
         return messages
 
     def _recover(self, error: PortLostError) -> None:

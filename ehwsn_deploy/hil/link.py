@@ -49,8 +49,7 @@ class Link:
         self._flight: deque[_Request] = deque()
         self._state = bytes(START.record.size)  # Of the closed loop, at the last reply handed on.
         self.identity = self._greet()
-        with contextlib.suppress(_Reset):  # The next request meets it again, and recovers.
-            self._start_session()
+        self._start_session()
 
     def call(self, operation: Operation, records: bytes) -> bytes:
         """The answers to one frame of records."""
@@ -183,7 +182,7 @@ class Link:
         place = (sequence - self._sequence) % protocol.SEQUENCES
         if session != self._session or place >= len(self._flight):
             return kind == protocol.DAMAGED
-        if kind == protocol.NO_SESSION:
+        if kind == protocol.NO_SESSION and self._sequence:  # The first request needs none.
             raise _Reset
         if kind == protocol.REPLY | protocol.HELLO:  # A late answer to a repeated HELLO.
             return False
