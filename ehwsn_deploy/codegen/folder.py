@@ -1,11 +1,28 @@
-"""Bring an output folder up to date."""
+"""Bring an output folder up to date, touching only files that bear our stamp."""
 
-from collections.abc import Sequence
+import contextlib
+import os
+import shutil
+import uuid
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
-from ehwsn_deploy.codegen.layouts import render, stamp
-from ehwsn_deploy.files import StrPath, write_bytes
+from ehwsn_deploy.codegen.layouts import SUBFOLDERS, Layout, render
+from ehwsn_deploy.codegen.source import stamp
+from ehwsn_deploy.errors import CheckError, InputError, SetupError
+from ehwsn_deploy.files import StrPath, check_replaceable, is_ours
 from ehwsn_deploy.policy import Policy
+
+_STAGED = ".ehwsn-{}.staged"
+_MOST_LISTED = 10
+
+
+class Changes(NamedTuple):
+    """What `generate` did, by path within the folder."""
+
+    written: list[str]
+    removed: list[str]
 
 
 def generate(
@@ -13,9 +30,121 @@ def generate(
     folder: StrPath,
     *,
     nodes: Sequence[str] | None = None,
-    layout: str = "c",
+    layout: Layout = "c",
     plain: bool = False,
-) -> None:
-    """Write what `render` gives into `folder`."""
-    for path, text in render(policy, nodes=nodes, layout=layout, plain=plain).items():
-        write_bytes(Path(folder, path), text.encode(), stamp(path).encode())
+    agent: bool = False,
+    check: bool = False,
+) -> Changes:
+    """Make `folder` hold what `render` gives, and none of our other files.
+
+    Nodes of the policy that the folder already holds stay, and are kept up to date.
+    With `check`, write nothing, and raise CheckError if anything would change.
+    """
+    folder = Path(folder)
+    ours = _our_files(folder)
+    if nodes is not None:
+        held = {Path(path).stem for path in ours}
+        nodes = [*nodes, *(node.name for node in policy.nodes if f"ehwsn_{node.name}" in held)]
+    files = render(policy, nodes=nodes, layout=layout, plain=plain, agent=agent)
+    changes = Changes(
+        written=[path for path, text in files.items() if not _holds(folder / path, text)],
+        removed=[path for path in ours if path not in files],
+    )
+    if not check:
+        _apply(folder, {path: files[path] for path in changes.written}, changes.removed)
+    elif changes.written or changes.removed:
+        raise CheckError(_staleness(folder, changes))
+    return changes
+
+
+def _our_files(folder: Path) -> list[str]:
+    """A stamp names its file, so a user's copy under another name or in a subfolder is theirs."""
+    found = []
+    for subfolder in SUBFOLDERS:
+        for file in (folder / subfolder).glob("*"):
+            path = file.relative_to(folder).as_posix()
+            with contextlib.suppress(PermissionError):
+                if path.isascii() and not file.is_symlink() and is_ours(file, _marker(path)):
+                    found.append(path)
+    return sorted(found)
+
+
+def _marker(path: str) -> bytes:
+    return stamp(path).encode()
+
+
+def _holds(file: Path, text: str) -> bool:
+    """Git may have checked the file out with CRLF, which does not make it stale."""
+    if not file.is_file() or file.stat().st_size > 2 * len(text):
+        return False
+    return file.read_bytes().replace(b"\r\n", b"\n") == text.encode()
+
+
+def _staleness(folder: Path, changes: Changes) -> str:
+    faults = [
+        f"{path} {'differs' if (folder / path).exists() else 'is missing'}"
+        for path in changes.written
+    ] + [f"{path} is left over" for path in changes.removed]
+    if len(faults) > _MOST_LISTED:
+        faults[_MOST_LISTED:] = [f"and {len(faults) - _MOST_LISTED} more"]
+    heading = f"{folder} is stale; run the same command without --check"
+    return "\n  ".join([heading, *faults])
+
+
+def _apply(folder: Path, files: Mapping[str, str], left_over: Sequence[str]) -> None:
+    for path in files:
+        check_replaceable(folder / path, _marker(path))
+    try:
+        _replace_together(folder, files)
+        for path in left_over:
+            _remove(folder, Path(path))
+        for subfolder in SUBFOLDERS:
+            for abandoned in (folder / subfolder).glob(_STAGED.format("*")):  # by a killed run
+                abandoned.unlink(missing_ok=True)
+    except (FileExistsError, NotADirectoryError):
+        raise InputError(
+            f"{folder}: a file stands where a folder must; choose another path"
+        ) from None
+    except OSError as error:
+        raise SetupError(
+            f"{folder}: cannot be written ({error.strerror}). "
+            "Check the free space and the folder's permissions"
+        ) from None
+
+
+def _replace_together(folder: Path, files: Mapping[str, str]) -> None:
+    """Replace nothing until every new file is on the disk; what remains then takes no space."""
+    staged: dict[Path, tuple[Path, str]] = {}
+    try:
+        for path, text in files.items():
+            target = Path(os.path.realpath(folder / path))  # Keep a symbolic link.
+            draft = target.with_name(_STAGED.format(uuid.uuid4().hex[:12]))
+            staged[draft] = target, text
+            _write_draft(draft, target, text)
+        for draft, (target, text) in staged.items():
+            try:
+                draft.replace(target)
+            except FileNotFoundError:
+                if not _holds(target, text):  # Under `make -j`, a twin run may have finished first.
+                    raise
+    finally:
+        for draft in staged:
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+
+def _write_draft(draft: Path, target: Path, text: str) -> None:
+    draft.parent.mkdir(parents=True, exist_ok=True)
+    with draft.open("xb") as stream:
+        stream.write(text.encode())
+        stream.flush()
+        os.fsync(stream.fileno())
+    with contextlib.suppress(FileNotFoundError):
+        shutil.copymode(target, draft)
+
+
+def _remove(folder: Path, path: Path) -> None:
+    (folder / path).unlink(missing_ok=True)
+    with contextlib.suppress(OSError):  # A subfolder that holds anything else stays.
+        for subfolder in path.parents[:-1]:
+            (folder / subfolder).rmdir()

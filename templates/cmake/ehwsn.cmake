@@ -1,0 +1,61 @@
+# Solves a network and generates its C as part of a build. Needs CMake 3.20.
+#
+#   ehwsn_add_network(<name> NETWORK <network.toml> NODES <node>... [PLAIN] [AGENT])
+#
+# Defines a static library ehwsn_<node> for each node, and with AGENT the library ehwsn-agent.
+# The policy is <name>/policy.json in the current binary folder, and the target <name> makes it.
+# Both steps run again when the network file or a measured file changes, and only then.
+
+include_guard(GLOBAL)
+cmake_policy(VERSION 3.20...3.25)
+
+find_program(EHWSN_DEPLOY ehwsn-deploy REQUIRED NO_CMAKE_FIND_ROOT_PATH)
+
+function(ehwsn_add_network name)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "PLAIN;AGENT" "NETWORK" "NODES")
+  # A node may be called `off` or `n`, so ask whether the arguments are there, not if they are true.
+  if(NOT DEFINED arg_NETWORK OR NOT DEFINED arg_NODES OR DEFINED arg_UNPARSED_ARGUMENTS)
+    message(FATAL_ERROR
+      "usage: ehwsn_add_network(<name> NETWORK <network.toml> NODES <node>... [PLAIN] [AGENT])")
+  endif()
+  cmake_path(ABSOLUTE_PATH arg_NETWORK NORMALIZE OUTPUT_VARIABLE network)
+  set(folder "${CMAKE_CURRENT_BINARY_DIR}/${name}")
+
+  set(options "")
+  set(outputs "${folder}/policy.json" "${folder}/ehwsn.h")
+  foreach(node IN LISTS arg_NODES)
+    list(APPEND options --node ${node})
+    list(APPEND outputs "${folder}/ehwsn_${node}.h" "${folder}/ehwsn_${node}.c")
+    _ehwsn_add_library(ehwsn_${node} "${folder}" "${folder}/ehwsn_${node}.c")
+    add_dependencies(ehwsn_${node} ${name})
+  endforeach()
+  if(arg_PLAIN)
+    list(APPEND options --plain)
+  endif()
+
+  # `generate` leaves an unchanged file untouched, which a build would take for out of date.
+  add_custom_command(
+    OUTPUT ${outputs}
+    COMMAND "${EHWSN_DEPLOY}" solve "${network}"
+            -o "${folder}/policy.json" --depfile "${folder}/policy.d"
+    COMMAND "${EHWSN_DEPLOY}" generate "${folder}/policy.json" -o "${folder}" ${options}
+    COMMAND "${CMAKE_COMMAND}" -E touch ${outputs}
+    DEPENDS "${network}"
+    DEPFILE "${folder}/policy.d"
+    COMMENT "Solving ${arg_NETWORK}"
+    VERBATIM)
+  # The libraries wait for this one target, so a parallel build solves once.
+  add_custom_target(${name} DEPENDS ${outputs})
+
+  if(arg_AGENT AND NOT TARGET ehwsn-agent)
+    cmake_path(SET agent NORMALIZE "${CMAKE_CURRENT_FUNCTION_LIST_DIR}/../../firmware_stub/agent")
+    file(GLOB sources "${agent}/hil_*.c")
+    _ehwsn_add_library(ehwsn-agent "${agent}" ${sources})
+  endif()
+endfunction()
+
+function(_ehwsn_add_library target headers)
+  add_library(${target} STATIC ${ARGN})
+  target_include_directories(${target} PUBLIC "${headers}")
+  set_target_properties(${target} PROPERTIES C_STANDARD 99)
+endfunction()
