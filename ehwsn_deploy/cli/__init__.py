@@ -10,7 +10,7 @@ from types import FrameType
 import click
 
 from ehwsn_deploy import __version__
-from ehwsn_deploy.cli import generate, hil
+from ehwsn_deploy.cli import boards, flash, generate, hil
 from ehwsn_deploy.errors import EhwsnError, SetupError
 
 _INTERRUPTED = 128 + signal.SIGINT
@@ -47,6 +47,11 @@ def cli() -> None:
 
 cli.add_command(generate.generate)
 cli.add_command(generate.cmake_module)
+cli.add_command(boards.build)
+cli.add_command(boards.emulate)
+cli.add_command(boards.doctor)
+cli.add_command(flash.flash)
+cli.add_command(flash.fleet)
 cli.add_command(hil.hil)
 cli.add_command(hil.identify)
 
