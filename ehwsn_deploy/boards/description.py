@@ -15,7 +15,7 @@ from ehwsn_deploy.schema import Integer, Record, read_toml, validate
 PORTS = FIRMWARE / "ports"
 PLACEHOLDER = re.compile(r"\{([a-z_]+)\}")
 
-_PLACEHOLDERS = ("port", "usb_serial", "gdb_server")
+_PLACEHOLDERS = ("port", "usb_serial", "gdb_server", "select")
 _PATH_KEYS = (("build", "sources"), ("build", "linker_script"), ("simavr", "bootloader"))
 
 
@@ -61,9 +61,9 @@ class Programmer(Record):
     """A command that runs in the folder of firmware.elf, firmware.hex and firmware.bin."""
 
     tool: Word
-    select: tuple[Template, ...] = ()
-    """Arguments that pick one probe of several. They are left out where a value is not known."""
     arguments: tuple[Template, ...]
+    select: tuple[Template, ...] = ()
+    """Arguments that pick one probe of several. They stand for "{select}" once they are known."""
     failure_text: Word | None = None
     """Output that means failure, for a tool whose exit status does not say so."""
 
@@ -124,15 +124,15 @@ def load_board(board: BoardLike) -> Board:
     """A board by its name, or from a user's board file."""
     if isinstance(board, Board):
         return board
-    path = _shipped_file(board) if names_a_board(board) else Path(board)
+    path = _shipped_file(board) if is_bare_name(board) else Path(board)
     if path.is_dir():
         path /= "board.toml"
     name = path.resolve().parent.name if path.name == "board.toml" else path.stem
     return validate(Board, {"name": name} | _read(path), path)
 
 
-def names_a_board(board: StrPath) -> bool:
-    """Whether this is a bare name, as opposed to a path."""
+def is_bare_name(board: StrPath) -> bool:
+    """Whether this names a board of ours, as opposed to a path."""
     return isinstance(board, str) and re.fullmatch(r"[\w-]*", board) is not None
 
 
@@ -163,9 +163,10 @@ def _anchored(value: object, folder: Path) -> object:
     return str(folder / value) if isinstance(value, str) else value
 
 
-def _overlaid(own: Any, base: Any) -> Any:
+def _overlaid(own: dict[str, Any], base: dict[str, Any]) -> dict[str, Any]:
     """Tables merge key by key, with the user's keys first: that is the order of preference."""
-    if not (isinstance(own, dict) and isinstance(base, dict)):
-        return own
-    merged = {key: _overlaid(value, base.get(key)) for key, value in own.items()}
-    return merged | {key: value for key, value in base.items() if key not in own}
+    merged = own | {key: value for key, value in base.items() if key not in own}
+    for key, value in own.items():
+        if isinstance(value, dict) and isinstance(base.get(key), dict):
+            merged[key] = _overlaid(value, base[key])
+    return merged

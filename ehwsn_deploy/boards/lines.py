@@ -20,17 +20,17 @@ class Line(NamedTuple):
 
 
 @contextlib.contextmanager
-def pty_line() -> Iterator[Line]:
-    """A pseudo-terminal. We hold its near end open too, so that clients may come and go."""
+def pty_line(*, held_open: bool = True) -> Iterator[Line]:
+    """A pseudo-terminal. While we hold it open, the far end never sees a client come or go."""
     import tty  # POSIX only.
 
     far, near = os.openpty()
-    try:
+    with os.fdopen(far, "rb"), os.fdopen(near, "rb") as hold:
         tty.setraw(near)
-        yield Line(os.ttyname(near), far, far)
-    finally:
-        os.close(near)
-        os.close(far)
+        line = Line(os.ttyname(near), far, far)
+        if not held_open:
+            hold.close()
+        yield line
 
 
 def listen() -> socket.socket:

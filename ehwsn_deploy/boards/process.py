@@ -56,7 +56,7 @@ class Child:
 def supervised(name: str, command: Sequence[StrPath], **options: Any) -> Iterator[Child]:
     """Run `command` for the length of the block. `options` are those of Popen."""
     with tempfile.TemporaryFile() as log, _doomed_group() as group:
-        options = {"stdin": subprocess.DEVNULL, "stdout": log} | options
+        options = {"stdin": subprocess.DEVNULL, "stdout": log, **options}
         with subprocess.Popen(command, stderr=log, process_group=group, **options) as process:
             try:
                 yield Child(name, process, log)

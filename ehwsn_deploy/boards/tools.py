@@ -4,7 +4,7 @@ import os
 import shlex
 import shutil
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ehwsn_deploy.errors import InputError, SetupError
@@ -41,6 +41,11 @@ def not_installed(tool: str) -> SetupError:
 def is_installed(tool: str) -> bool:
     """Whether a program is on PATH."""
     return shutil.which(_words(tool)[0]) is not None
+
+
+def missing(tools: Iterable[str]) -> list[str]:
+    """Those of `tools` that are not on PATH."""
+    return [tool for tool in tools if not is_installed(tool)]
 
 
 def find(tool: str) -> list[str]:

@@ -1,18 +1,21 @@
 """`build`, `emulate` and `doctor`."""
 
+import contextlib
+import dataclasses
 from pathlib import Path
 
 import click
 
-from ehwsn_deploy.cli.common import PATH, json_option, policy_argument, print_json
+from ehwsn_deploy.cli.common import PATH, json_option, policy_argument, print_json, print_table
 
 BOARD_HELP = "host, uno, microbit, hifive1, or the path of a board file."
 board_option = click.option("--board", required=True, metavar="BOARD", help=BOARD_HELP)
+node_option = click.option("--node", required=True, metavar="NAME", help="A node of the policy.")
 
 
 @click.command()
 @policy_argument
-@click.option("--node", required=True, metavar="NAME", help="The node to build.")
+@node_option
 @board_option
 @click.option("-o", "--output", required=True, metavar="DIR", type=PATH, help="Folder to write.")
 @json_option
@@ -45,9 +48,48 @@ def emulate(board: str, firmware: Path | None) -> None:
     """Start an emulated board, print its port, and run until interrupted."""
     from ehwsn_deploy import boards
 
-    with boards.emulate(board, firmware) as emulator:
+    with contextlib.suppress(KeyboardInterrupt), boards.emulate(board, firmware) as emulator:
         click.echo(emulator.port)
         if emulator.gdb_server:
             click.echo(f"gdb server: {emulator.gdb_server}", err=True)
         click.echo("Ctrl-C stops the emulator.", err=True)
         emulator.wait()
+
+
+@click.command()
+@click.option("--board", metavar="BOARD", help=f"Look at this board alone: {BOARD_HELP}")
+@json_option
+def doctor(board: str | None, as_json: bool) -> None:
+    """List boards, serial ports, and missing tools with the line that installs each."""
+    from ehwsn_deploy.boards.survey import survey
+
+    found = survey(board)
+    if as_json:
+        print_json(dataclasses.asdict(found))
+        return
+    print_table(
+        ("board", "build", "flash", "emulate", "description"),
+        (
+            (each.name, *map(_readiness, (each.build, each.flash, each.emulate)), each.description)
+            for each in found.boards
+        ),
+    )
+    click.echo()
+    if found.ports:
+        print_table(
+            ("port", "USB serial", "description"),
+            ((each.port, each.usb_serial or "-", each.description) for each in found.ports),
+        )
+    else:
+        click.echo("No serial port is connected.")
+    click.echo()
+    if found.missing:
+        print_table(("missing tool", "to install it"), found.missing.items())
+    else:
+        click.echo("No tool is missing.")
+
+
+def _readiness(missing: list[str] | None) -> str:
+    if missing is None:
+        return "-"
+    return f"needs {', '.join(missing)}" if missing else "ready"
