@@ -10,7 +10,7 @@ from types import FrameType
 import click
 
 from ehwsn_deploy import __version__
-from ehwsn_deploy.cli import boards, flash, generate, hil
+from ehwsn_deploy.cli import boards, flash, generate, hil, trace
 from ehwsn_deploy.errors import EhwsnError, SetupError
 
 _INTERRUPTED = 128 + signal.SIGINT
@@ -54,6 +54,7 @@ cli.add_command(flash.flash)
 cli.add_command(flash.fleet)
 cli.add_command(hil.hil)
 cli.add_command(hil.identify)
+cli.add_command(trace.trace)
 
 
 def _unwind(number: int, _frame: FrameType | None) -> None:

@@ -1,25 +1,42 @@
-"""Slot traces: CSV with one row a slot and the units in the header."""
+"""Slot traces: CSV with one row a slot, and the units in the header."""
 
-import csv
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.files import StrPath, replacing
+from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN
 from ehwsn_deploy.slots import Slots
+from ehwsn_deploy.traces.limits import MAX_SLOT_TRACE, MAX_SLOTS
+from ehwsn_deploy.traces.names import matches
+from ehwsn_deploy.traces.skipped import HARMLESS
+from ehwsn_deploy.traces.source import Source
+from ehwsn_deploy.traces.table import Block, Table
 
-_HEADER = b"slot,event,sample_counts,channel_gain,harvest_j\n"
+_HEADER = "slot,event,sample_counts,channel_gain,harvest_j"
 _ROWS_A_WRITE = 2**16
+_TRUTH = {"true": "1", "false": "0"}
+# Each column's lowest and highest value, and whether it is whole.
+_RANGES = {
+    "event": (0, 1, True),
+    "sample_counts": (SAMPLE_MIN, SAMPLE_MAX, True),
+    "channel_gain": (0, 1e100, False),
+    "harvest_j": (0, 1e100, False),
+}
 
 
 def write_slots(path: StrPath, chunks: Iterable[Slots]) -> int:
     """Write a slot trace whole or not at all, and return the number of slots."""
-    count = 0
-    with replacing(Path(path), _HEADER) as stream:
-        stream.write(_HEADER)
+    count, header = 0, f"{_HEADER}\n".encode()
+    with replacing(Path(path), marker=header) as stream:
+        stream.write(header)
         for chunk in chunks:
+            if count + len(chunk) > MAX_SLOTS:
+                raise InputError(f"{path}: past the limit of {MAX_SLOTS:,} slots; ask for fewer")
             for start in range(0, len(chunk), _ROWS_A_WRITE):
                 stream.write(_rows(chunk[start : start + _ROWS_A_WRITE], count + start))
             count += len(chunk)
@@ -33,10 +50,65 @@ def _rows(slots: Slots, first: int) -> bytes:
 
 
 def read_slots(path: StrPath) -> Iterator[Slots]:
-    """The slots of a trace, a stretch at a time."""
-    with Path(path).open(newline="") as stream:
-        reader = csv.reader(stream)
-        next(reader)
-        while rows := list(itertools.islice(reader, 8192)):
-            _, event, sample, gain, harvest = np.array(rows, dtype=float).T
-            yield Slots(event.astype(bool), sample.astype(np.int16), gain, harvest)
+    """The slots of a trace in file order, a stretch at a time. Without `event`, there is none.
+
+    The header is checked at once, and each row when it is reached.
+    """
+    table = Table(Path(path), Source(file="slots", column="sample_counts"), MAX_SLOT_TRACE)
+    present = [name for name in _RANGES if matches(name, table.layout.names)]
+    if absent := [name for name in _RANGES if name not in (*present, "event")]:
+        raise InputError(
+            f"{path}: has no column {absent[0]}; a slot trace has the header {_HEADER}, "
+            "and `trace make` writes one"
+        )
+    if table.layout.doubts:
+        raise InputError(f"{path}: {table.layout.doubts[0]}; give each column one name, above it")
+    return _slots(table, [_Column(table, name) for name in present])
+
+
+def _slots(table: Table, columns: Sequence["_Column"]) -> Iterator[Slots]:
+    empty = True
+    for block in table.blocks([column.index for column in columns]):
+        _refuse_skipped(table)
+        *event, sample, gain, harvest = (column.read(block) for column in columns)
+        is_event = event[0] == 1 if event else np.zeros(len(sample), dtype=bool)
+        yield Slots(is_event, sample.astype(np.int16), gain, harvest)
+        empty = False
+    _refuse_skipped(table)
+    if empty:
+        raise InputError(f"{table.file.path}: has no slots; add rows below the header")
+
+
+def _refuse_skipped(table: Table) -> None:
+    for reason, tally in table.skipped.items():
+        if reason not in HARMLESS:
+            raise InputError(
+                f"{table.file.path}, line {tally.first_line}: not a slot ({reason}); "
+                "correct or remove that row"
+            )
+
+
+class _Column:
+    """Reads one column of a slot trace, where every cell must be right."""
+
+    def __init__(self, table: Table, name: str) -> None:
+        self.index = table.find(name)
+        self._path, self._name = table.file.path, name
+        self._reader = table.numbers(self.index)
+        self._reader.unit = ""  # The header has the units, so "5 mJ" must not pass for 5.
+
+    def read(self, block: Block) -> NDArray[np.float64]:
+        cells = block.cells[self.index]
+        if self._name == "event" and not "".join(cells).isdecimal():
+            cells = [_TRUTH.get(cell.strip().lower(), cell) for cell in cells]
+        values = self._reader.read(cells, block.lines)
+        low, high, whole = _RANGES[self._name]
+        right = (values >= low) & (values <= high) & ((values == np.rint(values)) | (not whole))
+        if right.all():
+            return values
+        row = int(right.argmin())
+        wanted = f"a whole number from {low} to {high}" if whole else "a number of at least 0"
+        raise InputError(
+            f"{self._path}, line {block.lines[row]}: {self._name} is {cells[row]!r:.40}, "
+            f"but should be {wanted}; correct or remove that row"
+        )

@@ -14,7 +14,7 @@ from ehwsn_deploy.schema import Integer, Number, Positive, Record
 
 TimeUnit = Literal["ns", "us", "ms", "s", "min", "h", "d"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
-Separator = Literal["comma", "semicolon", "tab", "pipe", "spaces"]
+Separator = Literal["tab", "semicolon", "pipe", "comma", "spaces"]
 DecimalMark = Literal["point", "comma"]
 
 
@@ -88,6 +88,13 @@ class Source(Record):
         if self.period_s is not None and self.time_column is not None:
             raise ValueError("period_s and time_column both give the times; remove one")
         return self
+
+    @property
+    def time_columns(self) -> tuple[str | int, ...]:
+        """`time_column` as a list, which is empty if the times are to be detected."""
+        if isinstance(self.time_column, str | int):
+            return (self.time_column,)
+        return self.time_column or ()
 
 
 class HarvestSource(Source):

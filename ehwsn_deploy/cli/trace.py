@@ -1,0 +1,141 @@
+"""`trace`: look into measurement files, and make slot traces."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ehwsn_deploy.cli.common import (
+    PATH,
+    json_option,
+    network_argument,
+    print_json,
+    seed_option,
+    warn,
+)
+from ehwsn_deploy.traces.limits import MAX_SLOTS
+
+if TYPE_CHECKING:
+    from ehwsn_deploy.traces.inspection import Inspection
+
+_COLUMN = "NAME_OR_POSITION"
+
+
+@click.group()
+def trace() -> None:
+    """Look into measurement files, and make slot traces."""
+
+
+def _column(text: str) -> str | int:
+    return int(text) if text.isdecimal() and len(text) < 10 else text
+
+
+def _conditions(_ctx: click.Context, _param: object, texts: tuple[str, ...]) -> dict[str, str]:
+    conditions = dict(text.split("=", 1) for text in texts if "=" in text)
+    if len(conditions) < len(texts):
+        raise click.BadParameter("give COLUMN=VALUE, and each column once")
+    return conditions
+
+
+@trace.command()
+@click.argument("file", type=PATH)
+@click.option("--column", required=True, metavar=_COLUMN, help="Positions count from 1.")
+@click.option(
+    "--where",
+    multiple=True,
+    metavar="COLUMN=VALUE",
+    callback=_conditions,
+    help="Keep only these rows. May be repeated.",
+)
+@click.option("--period-s", type=float, help="Time from row to row, in place of the file's times.")
+@click.option(
+    "--time-column",
+    multiple=True,
+    metavar=_COLUMN,
+    help="Repeat it for a date and a time, or for year, month, day, hour...",
+)
+@click.option(
+    "--time-unit",
+    type=click.Choice(["ns", "us", "ms", "s", "min", "h", "d"]),
+    help="Unit of times that are plain numbers.",
+)
+@click.option("--date-order", type=click.Choice(["dmy", "mdy", "ymd"]), help="Order in dates.")
+@click.option(
+    "--separator",
+    type=click.Choice(["tab", "semicolon", "pipe", "comma", "spaces"]),
+    help="What stands between columns.",
+)
+@click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark.")
+@click.option("--header-line", type=int, help="The line that names the columns; 0 if none does.")
+@click.option("--encoding", help="The text encoding, such as cp1252.")
+@click.option("--missing", multiple=True, metavar="VALUE", help="Also means no reading.")
+@json_option
+def inspect(
+    file: Path, column: str, time_column: tuple[str, ...], as_json: bool, **options: Any
+) -> None:
+    """Show how a column of a measurement file is read.
+
+    What is not given is detected. Each option is also a key of a measured harvest or channel in
+    the network file.
+    """
+    from dataclasses import asdict
+
+    from ehwsn_deploy.schema import validate
+    from ehwsn_deploy.traces import inspection
+    from ehwsn_deploy.traces.source import Source
+
+    times = tuple(map(_column, time_column)) or None
+    keys = {"file": str(file), "column": _column(column), "time_column": times, **options}
+    result = inspection.inspect(validate(Source, keys, file))
+    if as_json:
+        print_json(asdict(result))
+    else:
+        for label, text in _describe(result):
+            click.echo(f"{label:<11}{text}")
+    warn(result.warnings)
+
+
+def _describe(result: "Inspection") -> Iterator[tuple[str, str]]:
+    name = result.columns[result.column - 1]
+    yield "column", f"{result.column} of {len(result.columns)}" + (f", {name!r}" if name else "")
+    yield "count", str(result.count)
+    for label, value in (("mean", result.mean), ("min", result.min), ("max", result.max)):
+        yield label, f"{value:.6g}"
+    yield "encoding", result.encoding
+    yield "separator", result.separator or "none (a single column)"
+    yield "decimal", result.decimal or "none (whole numbers)"
+    units = f", units on line {result.units_line}" if result.units_line else ""
+    header = f"line {result.header_line}" if result.header_line else "none"
+    yield "header", f"{header}{units}; rows from line {result.first_line}"
+    yield "times", result.times or "none"
+    if result.period_s is not None:
+        yield "period", f"{result.period_s:.6g} s, over {result.duration_s:.9g} s"
+        yield "gaps", f"{result.gaps}, of {result.gap_s:.6g} s in all" if result.gaps else "none"
+    if result.filtered_out:
+        yield "filtered", f"{result.filtered_out} rows left out by --where"
+    for entry in result.skipped:
+        yield "skipped", "{count}: {reason} (first: line {first_line})".format_map(entry)
+    if not result.skipped:
+        yield "skipped", "none"
+
+
+@trace.command()
+@network_argument
+@click.option("--node", "node_name", required=True, metavar="NAME", help="The node to trace.")
+@click.option("-o", "--output", required=True, metavar="SLOTS.csv", type=PATH, help="The trace.")
+@click.option(
+    "--slots",
+    type=click.IntRange(1, MAX_SLOTS),
+    help="How many. A measured harvest is used whole unless this is given.",
+)
+@seed_option
+def make(network_file: Path, node_name: str, output: Path, slots: int | None, seed: int) -> None:
+    """Write one row a slot, from a node's measured files or drawn from its model."""
+    from ehwsn_deploy import pipeline
+    from ehwsn_deploy.traces.slotfile import write_slots
+
+    chunks = pipeline.make_slots(
+        network_file, node_name, slots, seed, warn=lambda note: warn([note])
+    )
+    click.echo(f"wrote {write_slots(output, chunks):,} slots to {output}")

@@ -1,0 +1,72 @@
+"""From dates as written to days: day or month first is decided for the whole file at once."""
+
+import datetime
+import math
+import re
+from typing import get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ehwsn_deploy.errors import InputError
+from ehwsn_deploy.traces.source import DateOrder, option
+from ehwsn_deploy.traces.stamps import split_date
+
+_ORDER_IN_NAME = re.compile(r"([dmy])\1+[-/.]([dmy])\2+[-/.]([dmy])\3+")
+_FIRST_YEAR_OF_1900S = 70
+
+
+def stated_order(heading: str, example: str) -> DateOrder | None:
+    """The order that a heading such as "Date (MM/DD/YYYY)" states, or that 31.01.2024 implies."""
+    match = _ORDER_IN_NAME.search(heading.lower())
+    orders: tuple[DateOrder, ...] = get_args(DateOrder)
+    stated = next((order for order in orders if match and order == "".join(match.groups())), None)
+    return stated or ("dmy" if re.match(r"\s*\d\d?\.\d\d?\.\d{4}", example) else None)
+
+
+def read_days(
+    dates: NDArray[np.int32], given: DateOrder | None, stated: DateOrder | None, place: str
+) -> NDArray[np.float64]:
+    """Days from the first date, and NaN for a date that does not exist."""
+    distinct = np.unique(dates)
+    readings = {
+        order: np.array([_day(date, order) for date in distinct.tolist()])
+        for order in ([given] if given else get_args(DateOrder))
+    }
+    fewest = min(np.isnan(days).sum() for days in readings.values())
+    if fewest == len(distinct):
+        return np.full(len(dates), np.nan)
+    possible = {
+        order: days - np.nanmin(days)
+        for order, days in readings.items()
+        if np.isnan(days).sum() == fewest
+    }
+    days = possible[stated] if stated in possible else _only_reading(possible, distinct, place)
+    return days[np.searchsorted(distinct, dates)]
+
+
+def _only_reading(
+    possible: dict[DateOrder, NDArray[np.float64]], dates: NDArray[np.int32], place: str
+) -> NDArray[np.float64]:
+    # With two-digit years, the wrong end for the year turns each day into a year.
+    shortest = min(np.nanmax(days) for days in possible.values())
+    likely = {order: days for order, days in possible.items() if np.nanmax(days) <= 100 * shortest}
+    first, *others = likely.values()
+    if all(np.array_equal(first, days, equal_nan=True) for days in others):
+        return first
+    example = "/".join(f"{number:02}" for number in split_date(int(dates[-1])))
+    raise InputError(
+        f"{place}: dates such as {example} are ambiguous, as the day or the month may come first; "
+        f"settle it with {option('date_order')}: {' or '.join(likely)}"
+    )
+
+
+def _day(date: int, order: DateOrder) -> float:
+    parts = dict(zip("ymd" if date < 0 else order, split_date(date), strict=True))
+    year = parts["y"]
+    if year < 100:
+        year += 1900 if year >= _FIRST_YEAR_OF_1900S else 2000
+    try:
+        return datetime.date(year, parts["m"], parts["d"]).toordinal()
+    except ValueError:
+        return math.nan

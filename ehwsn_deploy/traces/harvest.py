@@ -1,0 +1,125 @@
+"""A measured harvest as the energy of each slot."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ehwsn_deploy.errors import InputError
+from ehwsn_deploy.traces.limits import MAX_SLOTS
+from ehwsn_deploy.traces.readings import Readings, read_readings
+from ehwsn_deploy.traces.skipped import counted
+from ehwsn_deploy.traces.source import HarvestSource
+from ehwsn_deploy.traces.timeline import Timeline
+
+_Floats = NDArray[np.float64]
+
+_TREATMENTS = {
+    "skip": "that time is left out",
+    "zero": "nothing is harvested in that time",
+    "hold": "the last reading is held",
+}
+_ROUNDING = 1e-6  # Of a slot or a period, whichever is shorter.
+
+
+@dataclass(frozen=True)
+class HarvestLog:
+    """The energy of each whole slot, and what the user should know about it."""
+
+    energy_j: _Floats
+    notes: tuple[str, ...]
+
+
+def load_harvest(source: HarvestSource, folder: Path, slot_s: float) -> HarvestLog:
+    """Resample a measured harvest to slots. Each reading holds until the next one."""
+    path = folder / source.file
+    readings = read_readings(source, folder)
+    if (timeline := readings.timeline) is None:
+        raise InputError(
+            f"{path}: found no column of times; give period_s, the time from row to row, "
+            "or time_column"
+        )
+    notes = [
+        *readings.notes,
+        *_clamp_notes(readings),
+        *_gap_notes(readings, timeline, source, path),
+    ]
+    values = np.maximum(readings.values, 0)
+    power_w = (
+        values**2 / source.load_ohms if source.load_ohms else values * (source.watts_per_value or 0)
+    )
+    power_w, steps = _close_gaps(power_w, timeline, source.gaps)
+    edges = _edges(steps, timeline.period_s / slot_s)
+    if not 1 <= edges[-1] < MAX_SLOTS + 1:
+        raise InputError(
+            f"{path}: its {edges[-1] * slot_s:.6g} s make {edges[-1]:,.9g} slots of {slot_s:g} s, "
+            f"outside the limits of 1 and {MAX_SLOTS:,}; check slot_s and the file's period"
+        )
+    energy_j = resample(power_w * slot_s, edges)
+    return HarvestLog(energy_j, tuple(f"{source.file}: {note}" for note in notes))
+
+
+def resample(rates: _Floats, edges: _Floats) -> _Floats:
+    """The sum in each whole slot of `rates[i]` a slot, held from `edges[i]` to `edges[i + 1]`.
+
+    Differences of a running total would be shorter, but would bury dim light in rounding noise.
+    """
+    starts, ends = edges[:-1], edges[1:]
+    next_slots = np.ceil(edges)
+    totals = np.repeat(rates, np.diff(next_slots).astype(np.intp))  # Right where no edge cuts in.
+    totals[edges[edges < next_slots].astype(np.intp)] = 0
+    heads = np.minimum(ends, next_slots[:-1]) - starts
+    tails = np.where(ends > next_slots[:-1], ends % 1, 0)
+    for slots, lengths in ((starts, heads), (ends, tails)):
+        cut = lengths > 0
+        np.add.at(totals, slots[cut].astype(np.intp), rates[cut] * lengths[cut])
+    return totals[: math.floor(edges[-1])]
+
+
+def _edges(steps: _Floats, slots_a_period: float) -> _Floats:
+    """Where each reading starts and the last one ends, in slots."""
+    edges = np.append(0, np.cumsum(steps)) * slots_a_period
+    nearest = np.rint(edges)
+    slack = _ROUNDING * min(slots_a_period, 1) + 1e-8 * edges * (edges == edges[-1])
+    return np.maximum.accumulate(np.where(np.abs(edges - nearest) < slack, nearest, edges))
+
+
+def _close_gaps(power_w: _Floats, timeline: Timeline, treatment: str) -> tuple[_Floats, _Floats]:
+    """Powers and their lengths in periods, with nothing missing."""
+    after = timeline.gaps + 1
+    steps = np.insert(timeline.steps, after, timeline.steps[timeline.gaps] - 1)
+    steps[timeline.gaps + np.arange(len(after))] = 1
+    power_w = np.insert(power_w, after, np.nan)
+    known = ~np.isnan(power_w)
+    if treatment == "zero":
+        return np.where(known, power_w, 0), steps
+    if treatment == "hold":  # Before the first reading, that one holds.
+        return power_w[known][np.maximum(np.cumsum(known) - 1, 0)], steps
+    return power_w[known], steps[known]
+
+
+def _clamp_notes(readings: Readings) -> list[str]:
+    negative = readings.values[readings.values < 0]
+    if not len(negative):
+        return []
+    return [f"{counted(len(negative), 'negative reading')} (down to {negative.min():g}) taken as 0"]
+
+
+def _gap_notes(
+    readings: Readings, timeline: Timeline, source: HarvestSource, path: Path
+) -> list[str]:
+    missing = np.isnan(readings.values)
+    lost = np.where(missing, timeline.steps, 0)
+    lost[timeline.gaps] = timeline.steps[timeline.gaps] - ~missing[timeline.gaps]
+    if not lost.any():
+        return []
+    count = np.count_nonzero((lost > 0) & ~(missing & np.append(False, lost[:-1] > 0)))
+    found = (
+        f"{counted(int(count), 'gap')} of {lost.sum() * timeline.period_s:.6g} s in all "
+        f"(first: line {readings.lines[lost > 0].min()})"
+    )
+    if source.gaps == "error":
+        raise InputError(f"{path}: {found}; mend the file, or set gaps to skip, zero or hold")
+    return [f'{found}; {_TREATMENTS[source.gaps]} (gaps = "{source.gaps}")']

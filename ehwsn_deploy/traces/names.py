@@ -1,0 +1,47 @@
+"""Finding a column by its name or position."""
+
+import re
+from collections.abc import Sequence
+
+from ehwsn_deploy.errors import InputError, suggest
+from ehwsn_deploy.traces.cells import fold
+from ehwsn_deploy.traces.source import option
+
+_BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+
+
+def is_position(column: str | int) -> bool:
+    return isinstance(column, int) or bool(re.fullmatch(r"[0-9]{1,9}", column))
+
+
+def matches(name: str, names: Sequence[str]) -> list[int]:
+    """The columns of that name: exactly, or else in another spelling, or else without the unit."""
+    for spell in (str.strip, fold, lambda text: fold(_BRACKETS.sub("", text))):
+        wanted = name.strip() if spell is str.strip else fold(name)
+        if found := [n for n, other in enumerate(names) if wanted and spell(other) == wanted]:
+            return found
+    return []
+
+
+def find_column(column: str | int, names: Sequence[str], place: object) -> int:
+    """The index of a column. `names` has an entry for each, which is empty if it has no name."""
+    in_range = is_position(column) and 1 <= int(column) <= len(names)
+    found = [] if in_range and isinstance(column, int) else matches(str(column), names)
+    if len(found) == 1:
+        return found[0]
+    if found:
+        positions = " or ".join(str(index + 1) for index in found[:10])
+        problem = f"several columns are named {column!r}; give the position: {positions}"
+    elif in_range:
+        return int(column) - 1
+    elif is_position(column):
+        problem = f"has no column {column}; positions count from 1 to {len(names)}"
+    elif any(names):
+        known = [name[:60] for name in names if name.isprintable() and name]
+        problem = f"has no column {column!r}; {suggest(str(column), known)}"
+    else:
+        problem = (
+            f"has no column {column!r}, as no line names the columns; give a position from 1 to "
+            f"{len(names)}, or {option('header_line')}"
+        )
+    raise InputError(f"{place}: {problem}")

@@ -1,0 +1,182 @@
+"""One column of a measurement file, as the file has it, with its times."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ehwsn_deploy.errors import InputError, suggest
+from ehwsn_deploy.traces.cells import is_placeholder, means_no_reading, spelling, tidy
+from ehwsn_deploy.traces.clock import Clock, find_clock
+from ehwsn_deploy.traces.limits import MAX_MEASUREMENT
+from ehwsn_deploy.traces.numbers import NumberReader
+from ehwsn_deploy.traces.skipped import HARMLESS, Reason, Skipped
+from ehwsn_deploy.traces.source import Source, option
+from ehwsn_deploy.traces.table import Block, Table
+from ehwsn_deploy.traces.timeline import Timeline, timeline_of
+
+_OVERLOAD = 1e30  # Instruments write 9.9e37, and netCDF 9.97e36, for no reading.
+_MARKERS = np.array([
+    -999, -999.9, -999.99, -999.999, -6999, -7999, -9900, -9999, -9999.9, -9999.99, -9999.999,
+    -99999, -99999.9, -999999, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999,
+])  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Series:
+    """The chosen rows in file order."""
+
+    table: Table
+    column: int
+    reader: NumberReader
+    values: NDArray[np.float64]
+    """NaN where a row has no reading."""
+    lines: NDArray[np.int32]
+    filtered_out: int
+    clock: str | None
+    """Which columns gave the times, and how."""
+    timeline: Timeline | None
+    time_problem: InputError | None
+    """Why there is no timeline although there are times. The values do not depend on it."""
+
+    def notes(self) -> list[str]:
+        """What a user should know about the values."""
+        file, skipped = self.table.file, self.table.skipped
+        notes = [*self.table.layout.doubts]
+        if file.encoding_is_guess:
+            notes.append(f"not clean UTF-8; read as {file.encoding}. {option('encoding')} sets it")
+        if self.reader.unit:
+            notes.append(f"the unit {self.reader.unit!r} beside the values is not used")
+        # In a single column, a blank line may be a missing reading.
+        quiet = HARMLESS - ({Reason.BLANK} if self._has_inner_blanks() else set())
+        return notes + [skipped.describe(reason) for reason in skipped if reason not in quiet]
+
+    def _has_inner_blanks(self) -> bool:
+        blank = self.table.skipped.get(Reason.BLANK)
+        single = self.table.layout.separator is None
+        return bool(single and blank and blank.first_line < self.lines[-1])
+
+
+def read_series(source: Source, folder: Path) -> Series:
+    """Read the column that `source` names. A fault in the values is an InputError."""
+    table = Table(folder / source.file, source, MAX_MEASUREMENT)
+    column = table.find(source.column)
+    reader = table.numbers(column)
+    clock = find_clock(table, source, column)
+    where = _Where(table, source)
+    value_parts, line_parts = [], []
+    for whole in table.blocks([column, *where.columns, *(clock.columns if clock else ())]):
+        if len((block := where.apply(whole)).lines):
+            value_parts.append(
+                _read(block.cells[column], block.lines, reader, source, table.skipped)
+            )
+            line_parts.append(block.lines.astype(np.int32))
+            if clock:
+                clock.add(block)
+    if not value_parts:
+        raise InputError(f"{table.file.path}: {where.why_empty()}")
+    values, lines = np.concatenate(value_parts), np.concatenate(line_parts)
+    del value_parts, line_parts
+    _blank_markers(values, lines, table.skipped)
+    if np.isnan(values).all():
+        reasons = "; ".join(map(table.skipped.describe, table.skipped))
+        raise InputError(
+            f"{table.file.path}: {table.label(column)} holds no numbers ({reasons}); "
+            "choose another column"
+        )
+    return Series(table, column, reader, values, lines, where.refused, *_times(clock, table, lines))
+
+
+def _times(
+    clock: Clock | None, table: Table, lines: NDArray[np.int32]
+) -> tuple[str | None, Timeline | None, InputError | None]:
+    if clock is None:
+        return None, None, None
+    label = table.label(*clock.columns)
+    try:
+        times_s, how = clock.finish()
+        return f"{label} {how}", timeline_of(times_s, lines, f"{table.file.path}, {label}"), None
+    except InputError as problem:
+        return label, None, problem
+
+
+def _read(
+    cells: Sequence[str],
+    lines: NDArray[np.int64],
+    reader: NumberReader,
+    source: Source,
+    skipped: Skipped,
+) -> NDArray[np.float64]:
+    """A block's values. Each cell that gives none is entered in `skipped`."""
+    values = reader.read(cells, lines)
+    markers = {tidy(str(marker)).casefold() for marker in source.missing}
+    numbers = [point for point, _, _ in map(spelling, markers) if point is not None]
+    is_marker = np.isin(values, numbers) | (np.abs(values) >= _OVERLOAD)
+    values[is_marker] = np.nan
+    reasons: dict[str, Reason] = {}
+    for row in np.flatnonzero(np.isnan(values)).tolist():
+        if (cell := cells[row]) not in reasons:
+            known = (
+                is_placeholder(cell) or means_no_reading(cell) or tidy(cell).casefold() in markers
+            )
+            reasons[cell] = Reason.MISSING if known or is_marker[row] else Reason.NOT_A_NUMBER
+        skipped.add(reasons[cell], int(lines[row]), cell)
+    return values
+
+
+def _blank_markers(values: NDArray[np.float64], lines: NDArray[np.int32], skipped: Skipped) -> None:
+    """Take -9999 and its like for missing, unless real readings come near them."""
+    suspect = np.isin(values, _MARKERS)
+    for marker in np.unique(values[suspect]).tolist():
+        if not np.any((values / marker > 0.5) & ~suspect):
+            rows = np.flatnonzero(values == marker)
+            skipped.add(Reason.MISSING, int(lines[rows[0]]), f"{marker:.10g}", len(rows))
+            values[rows] = np.nan
+
+
+class _Where:
+    """Keeps the rows that `where` asks for."""
+
+    def __init__(self, table: Table, source: Source) -> None:
+        self._table = table
+        self._wanted = [(table.find(column), str(value)) for column, value in source.where.items()]
+        self._seen: list[dict[str, None]] = [{} for _ in self._wanted]
+        self.columns = [column for column, _ in self._wanted]
+        self.refused = 0
+
+    def apply(self, block: Block) -> Block:
+        for (column, value), seen in zip(self._wanted, self._seen, strict=True):
+            distinct = dict.fromkeys(block.cells[column])
+            if len(seen) < 100:
+                seen.update(dict.fromkeys(map(tidy, itertools.islice(distinct, 100))))
+            equal = set(filter(_equals(value), distinct))
+            keep = [cell in equal for cell in block.cells[column]]
+            self.refused += keep.count(False)
+            cells = {n: list(itertools.compress(part, keep)) for n, part in block.cells.items()}
+            block = Block(block.lines[np.array(keep, dtype=bool)], dict(cells))
+        return block
+
+    def why_empty(self) -> str:
+        for (column, value), seen in reversed(list(zip(self._wanted, self._seen, strict=True))):
+            if seen:
+                known = [cell[:40] for cell in seen if cell.isprintable()]
+                label = self._table.label(column)
+                return f"no row is left with {value!r} in {label}; {suggest(value, known)}"
+        return "has no rows below its header; give a file with readings"
+
+
+def _equals(value: str) -> Callable[[str], bool]:
+    """A test for cells that say `value`: in any letter case, and 18 also as 18.0 or 018."""
+    wanted = _meaning(value)
+    return lambda cell: _meaning(cell) == wanted
+
+
+def _meaning(cell: str) -> str | Decimal:
+    text = tidy(cell).casefold()
+    # Decimal, because long identifiers that differ are equal as floats.
+    is_plain = text.removeprefix("-").replace(",", ".").replace(".", "", 1).isdecimal()
+    return Decimal(text.replace(",", ".")) if is_plain else text

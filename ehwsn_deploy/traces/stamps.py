@@ -1,0 +1,128 @@
+"""Dates and times of day, written as text.
+
+Cells that differ only in their digits share a shape. Each shape is parsed once, and its digits
+are then read for all of its cells together, which is what makes a million rows quick.
+"""
+
+import functools
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+DAY_S = 86_400
+
+_LONGEST = 64
+_DIGITS_TO_NINES = str.maketrans("012345678", "9" * 9)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+
+_AFTER_CLOCK = (
+    r"(?:(?:[.,]|:(?=999))(?P<fraction>9{1,12}))?(?![9:])\s*(?P<half>[ap](?=\.?m\b))?(?:\.?m\b\.?)?"
+    r"\s*(?:z|[a-z]{2,3}[tc]\b)?\s*(?:(?P<sign>[-+])(?P<zone_h>99?):?(?P<zone_min>99)?(?!9))?"
+)
+_CLOCK = re.compile(
+    r"(?:(?<![9:])|(?<=9999:))(?P<hour>99?):(?P<minute>99?)(?::(?P<second>99?))?" + _AFTER_CLOCK
+)
+_COMPACT_CLOCK = re.compile(
+    r"(?<=^9{8})[-t_: ]?(?P<hour>99)(?P<minute>99)?(?P<second>99)?" + _AFTER_CLOCK
+)
+_MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*"
+_YEAR = "9999|99"
+_DATES = tuple(
+    re.compile(rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? *)?{form}[-t_.,@日 ]*")
+    for form in (
+        r"(?P<a>9999)[-/.年] ?(?P<b>99?)[-/.月] ?(?P<c>99?)",
+        r"(?P<a>9999)(?P<b>99)(?P<c>99)",
+        rf"(?P<a>99?)[-/.] ?(?P<b>99?)[-/.] ?(?P<c>{_YEAR})",
+        rf"(?P<a>9999)[-/ ]{_MONTH}[-/ ](?P<c>99?)",
+        rf"(?P<c>99?)[-/. ]*{_MONTH}[-/., ]*(?P<a>{_YEAR})",
+        rf"{_MONTH}[-/. ]*(?P<c>99?)[-/, ]+(?P<a>{_YEAR})",
+    )
+)
+
+
+@dataclass(frozen=True)
+class Shape:
+    """Where the fields of a time stamp stand."""
+
+    date: re.Match[str] | None
+    clock: re.Match[str] | None
+
+
+def shape_of(cell: str) -> Shape | None:
+    """The shape of a date, a time of day or both; None for any other cell."""
+    return _shape(cell.strip().lower().translate(_DIGITS_TO_NINES))
+
+
+def read_stamps(cells: Sequence[str]) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
+    """Each cell's date as `split_date` takes it (0 if none), and its seconds from midnight UTC.
+
+    The seconds are NaN for a cell that is no time stamp.
+    """
+    cells = [cell.strip() if len(cell) <= _LONGEST and "\n" not in cell else "" for cell in cells]
+    rows_by_shape = defaultdict(list)
+    for row, text in enumerate("\n".join(cells).translate(_DIGITS_TO_NINES).split("\n")):
+        rows_by_shape[text].append(row)
+    digits = np.array(cells, dtype=np.str_).view(np.int32).reshape(len(cells), -1) - ord("0")
+    dates, seconds = np.zeros(len(cells), np.int32), np.full(len(cells), np.nan)
+    for text, rows in rows_by_shape.items():
+        if shape := _shape(text.lower()):
+            own = digits[rows]
+            dates[rows] = _date(shape.date, own) if shape.date else 0
+            seconds[rows] = _seconds(shape.clock, own) if shape.clock else 0
+    return dates, seconds
+
+
+def split_date(date: int) -> tuple[int, int, int]:
+    """A date's three numbers in the order written; year first if the month had a name."""
+    if date < 0:
+        return -date // 10_000, -date // 100 % 100, -date % 100
+    return date // 1_000_000, date // 10_000 % 100, date % 10_000
+
+
+def _shape(text: str) -> Shape | None:
+    return _parse_shape(text) if len(text) <= _LONGEST and "9" in text else None
+
+
+@functools.lru_cache(maxsize=1024)
+def _parse_shape(text: str) -> Shape | None:
+    if clock := _CLOCK.search(text) or _COMPACT_CLOCK.search(text):
+        text = text[: clock.start()] + " " * len(clock[0]) + text[clock.end() :]
+        if text.isspace():
+            return Shape(None, clock)
+        text = text.replace(": ", "  ")
+    start = len(text) - len(text.lstrip())
+    date = next(filter(None, (form.fullmatch(text, start) for form in _DATES)), None)
+    return Shape(date, clock) if date else None
+
+
+def _field(match: re.Match[str], name: str, digits: NDArray[np.int32]) -> NDArray[np.int64]:
+    start, end = match.span(name)  # An absent field is empty, and so reads as 0.
+    return digits[:, start:end] @ 10 ** np.arange(end - start, dtype=np.int64)[::-1]
+
+
+def _date(match: re.Match[str], digits: NDArray[np.int32]) -> NDArray[np.int64]:
+    """Three numbers in one, negative where the order is known to be year, month, day."""
+    a, c = _field(match, "a", digits), _field(match, "c", digits)
+    if month := match.groupdict().get("month"):
+        year = np.where(a < 100, a + 2000, a)
+        return -(year * 10_000 + (_MONTHS.index(month) + 1) * 100 + c)
+    b = _field(match, "b", digits)
+    return -(a * 10_000 + b * 100 + c) if len(match["a"]) == 4 else a * 1_000_000 + b * 10_000 + c
+
+
+def _seconds(match: re.Match[str], digits: NDArray[np.int32]) -> NDArray[np.float64]:
+    hour, minute, second, fraction, zone_h, zone_min = (
+        _field(match, name, digits)
+        for name in ("hour", "minute", "second", "fraction", "zone_h", "zone_min")
+    )
+    # Without a date, hours may count on. Minutes and seconds alone (12:34.5) have lost the hour.
+    valid = (minute < 60) & (second <= 60) & bool(match["second"] or not match["fraction"])
+    if match["half"]:
+        hour = hour % 12 + (12 if match["half"] == "p" else 0)
+    zone = (zone_h * 60 + zone_min) * (-1 if match["sign"] == "-" else 1)
+    seconds = (hour * 60 + minute - zone) * 60 + second
+    return np.where(valid, seconds + fraction / 10 ** len(match["fraction"] or ""), np.nan)

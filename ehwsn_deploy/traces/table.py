@@ -1,0 +1,161 @@
+"""Chosen columns of a file, a block of rows at a time, with an account of every other line."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ehwsn_deploy.errors import InputError
+from ehwsn_deploy.traces.cells import is_placeholder, tidy
+from ehwsn_deploy.traces.layout import asked_names, find_layout
+from ehwsn_deploy.traces.limits import Size
+from ehwsn_deploy.traces.names import find_column
+from ehwsn_deploy.traces.numbers import NumberReader, proven_mark
+from ehwsn_deploy.traces.rows import COMMENT, Row, filled, holds_a_row, is_value, split
+from ehwsn_deploy.traces.skipped import Reason, Skipped
+from ehwsn_deploy.traces.source import Source
+from ehwsn_deploy.traces.text import survey
+
+_BLOCK_CHARACTERS = 2**17
+_TOTAL = r"(?:grand )?totals?:?"
+_SUMMARY = rf"{_TOTAL}|(?:sum|summe|gesamt|average|avg|mean|m(?:in|ax)(?:imum)?|count):?"
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some rows: the line of each, and their cells by column index."""
+
+    lines: NDArray[np.int64]
+    cells: dict[int, Sequence[str]]
+
+
+class Table:
+    """A measurement file or slot trace whose layout is known."""
+
+    def __init__(self, path: Path, source: Source, limit: Size) -> None:
+        texts = [*asked_names(source), *map(str, source.where.values())]
+        self.file = survey(path, limit, source.encoding, texts)
+        self.layout = find_layout(self.file, source)
+        self.skipped = Skipped()
+        self._decimal = source.decimal
+        holds_values = self.layout.holds_values
+        self._width = len(holds_values)
+        self._least = max((n + 1 for n, holds in enumerate(holds_values) if holds), default=1)
+        self._header = filled(self.layout.header.cells) if self.layout.header else []
+        # Where the first column holds labels, "Max" is more likely a label than a summary.
+        self._summary = re.compile(_SUMMARY if holds_values[0] else _TOTAL, re.I)
+        odd_cells = "|".join([self._summary.pattern, *map(re.escape, self._header[:1])])
+        self._odd_start = re.compile(rf"\n(?:{COMMENT}|[ \t\ufeff]*(?i:{odd_cells}|)[ \t]*\n)")
+
+    def find(self, column: str | int) -> int:
+        """The index of a column."""
+        return find_column(column, self.layout.names, self.file.path)
+
+    def label(self, *columns: int) -> str:
+        """What a message calls some columns."""
+        names = [
+            f"{self.layout.names[n]!r:.60}" if self.layout.names[n] else str(n + 1) for n in columns
+        ]
+        return f"column{'s' * (len(names) > 1)} {', '.join(names)}"
+
+    def numbers(self, column: int) -> NumberReader:
+        """A reader for one column, which knows the decimal mark that the others show."""
+        rows = self.layout.sample[:: len(self.layout.sample) // 20 + 1]
+        holds_values = self.layout.holds_values
+        elsewhere = proven_mark(c for row in rows for c in itertools.compress(row, holds_values))
+        place = f"{self.file.path}, {self.label(column)}"
+        return NumberReader(place, self.layout.separator, self._decimal, elsewhere)
+
+    def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
+        """The rows of the table. Lines that are none are entered in `skipped`."""
+        line = self.layout.first_line
+        with self.file.open() as stream:
+            for _ in itertools.islice(iter(stream.readline, ""), line - 1):
+                pass
+            while texts := stream.readlines(_BLOCK_CHARACTERS):
+                rows, bounds = self._split(texts, stream, line)
+                line = int(bounds[-1])
+                rows, lines = self._sift(rows, bounds[:-1], texts[-1].endswith("\n"))
+                if rows:
+                    yield Block(lines, {n: [row[n] for row in rows] for n in columns})
+
+    def _split(
+        self, texts: list[str], more: io.TextIOWrapper, first: int
+    ) -> tuple[list[Row], NDArray[np.int64]]:
+        """Rows, and the line on which each starts, followed by that of the next block."""
+        separator = self.layout.separator
+        bounds = [first]
+        try:
+            rows = list(split([*texts, ""], separator))
+            if len(rows) > len(texts):  # The empty line came through, so no quote is open.
+                return rows[:-1], np.arange(first, first + len(rows))
+        except csv.Error:
+            pass
+        rows = []
+        try:
+            for row in split(itertools.chain(texts, iter(more.readline, "")), separator):
+                if any(holds_a_row(cell.rstrip("\n"), separator, self._width) for cell in row):
+                    raise csv.Error
+                rows.append(row)
+                bounds.append(bounds[-1] + 1 + sum(cell.count("\n") for cell in row))
+                if bounds[-1] >= first + len(texts):
+                    break
+        except csv.Error:
+            raise InputError(
+                f"{self.file.path}, line {bounds[-1]}: a cell is too long, or its quote is not "
+                "closed and would swallow the rows below; correct that line"
+            ) from None
+        return rows, np.array(bounds)
+
+    def _sift(
+        self, rows: list[Row], lines: NDArray[np.int64], ends_whole: bool
+    ) -> tuple[list[Row], NDArray[np.int64]]:
+        """The rows that belong to the table, each with a cell for every column."""
+        if set(map(len, rows)) == {self._width}:
+            starts = "\n".join(["", *(row[0] for row in rows), ""])
+            if not self._odd_start.search(starts):
+                return rows, lines
+        kept = []
+        for index, row in enumerate(rows):
+            if reason := self._fault(row, ends_whole or index < len(rows) - 1):
+                self.skipped.add(reason, int(lines[index]), " ".join(row))
+            else:
+                row += [""] * (self._width - len(row))
+                kept.append(index)
+        return [rows[index] for index in kept], lines[kept]
+
+    def _fault(self, row: Row, is_whole: bool) -> Reason | None:
+        """Why a line is no row of the table, if it is none."""
+        if not row or self._odd_start.match(f"\n{row[0]}\n"):
+            if reason := self._other_matter(row):
+                return reason
+        if len(row) < self._least:
+            # Between spaces, nothing shows which cell is missing.
+            if self.layout.separator == "spaces" or not is_whole or not self._lines_up(row):
+                return Reason.TOO_FEW_CELLS
+        elif any(extra := [cell.strip() for cell in row[self._width :]]):
+            ends_in_text = self._least < self._width or not any(map(is_value, extra[:1]))
+            if not (ends_in_text and self._lines_up(row)):
+                return Reason.TOO_MANY_CELLS
+        return None
+
+    def _other_matter(self, row: Row) -> Reason | None:
+        cells = filled([tidy(cell) for cell in row])
+        if not cells:  # A spreadsheet writes "" for the empty cell of a single column.
+            return None if row == [""] and self._width == 1 else Reason.BLANK
+        if cells == list(map(tidy, self._header)):
+            return Reason.REPEATED_HEADER
+        if re.match(COMMENT, cells[0]):
+            return Reason.COMMENT
+        return Reason.SUMMARY if self._summary.fullmatch(cells[0]) else None
+
+    def _lines_up(self, row: Row) -> bool:
+        """Whether a row of an unusual width has its values where the others have theirs."""
+        cells = list(itertools.compress(row, self.layout.holds_values))
+        return bool(cells) and all(is_value(cell) or is_placeholder(cell) for cell in cells)

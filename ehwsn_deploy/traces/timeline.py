@@ -1,0 +1,124 @@
+"""How long each reading holds, given times that may be irregular, repeated or backward."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ehwsn_deploy.errors import InputError
+from ehwsn_deploy.traces.skipped import counted
+from ehwsn_deploy.traces.source import option
+
+_Floats = NDArray[np.float64]
+
+_JITTER = 0.1
+_STEADY_GAP = 1.5  # Periods, in a log that keeps its period: one missed reading is a gap.
+_IRREGULAR_GAP = 10
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The rows of a file in time. Lengths count in periods, which is exact for even rows."""
+
+    period_s: float
+    steps: _Floats
+    """From each row to the next. The last row, and one before a backward step, get a period."""
+    gaps: NDArray[np.intp]
+    """The rows whose step is too long for one reading to hold."""
+    newest_first: bool = False
+    """If so, `steps` and `gaps` count from the file's last row."""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def gap_s(self) -> float:
+        """All the time that gaps leave without a reading."""
+        return float((self.steps[self.gaps] - 1).sum() * self.period_s)
+
+
+def even_timeline(count: int, period_s: float) -> Timeline:
+    return Timeline(period_s, np.ones(count), np.empty(0, np.intp))
+
+
+def timeline_of(times_s: _Floats, lines: NDArray[np.int32], place: str) -> Timeline:
+    """The timeline of rows with these times, which are NaN where they could not be read."""
+    notes = []
+
+    def note(rows: NDArray[np.intp], noun: str, outcome: str) -> None:
+        if len(rows):
+            notes.append(f"{counted(len(rows), noun)} (first: line {lines[rows].min()}); {outcome}")
+
+    unread = np.flatnonzero(np.isnan(times_s))
+    if 2 * len(unread) >= len(times_s):
+        raise InputError(
+            f"{place}, line {lines[unread[0]]}: cannot be read as a time; "
+            f"choose another column with {option('time_column')}, or give period_s"
+        )
+    if newest_first := bool(np.nansum(np.sign(np.diff(times_s))) < 0):
+        times_s, lines, unread = times_s[::-1], lines[::-1], len(lines) - 1 - unread
+        notes.append("the newest row comes first; read from the end")
+    strays = _strays(times_s)
+    note(unread, "unreadable time", "placed between the rows around")
+    note(strays, "time stamp", "out of line, and so placed between the rows around")
+    steps = _steps(times_s, np.concatenate([unread, strays]))
+    note(np.flatnonzero(steps < 0) + 1, "backward step", "the rows are joined in file order")
+    note(np.flatnonzero(steps == 0) + 1, "repeated time", "such rows share the time to the next")
+    if not (steps > 0).any():
+        raise InputError(f"{place}: the times never advance; give {option('period_s')}")
+    period_s, steps, gaps = _in_periods(steps)
+    return Timeline(period_s, steps, gaps, newest_first, tuple(notes))
+
+
+def _strays(times: _Floats) -> NDArray[np.intp]:
+    """The rows whose time is not between those of their neighbours, which are in order."""
+    before, own, after = times[:-2], times[1:-1], times[2:]
+    return np.flatnonzero((before < after) & ((own < before) | (own > after))) + 1
+
+
+def _steps(times: _Floats, unknown: NDArray[np.intp]) -> _Floats:
+    """From each time to the next, with unknown ones interpolated. NaN past the known ones."""
+    if len(unknown):
+        known = np.delete(np.arange(len(times)), unknown)
+        times = times.copy()
+        times[unknown] = np.interp(unknown, known, times[known], left=np.nan, right=np.nan)
+    return np.diff(times, append=np.nan)
+
+
+def _in_periods(steps: _Floats) -> tuple[float, _Floats, NDArray[np.intp]]:
+    """The period, each row's step in periods, and the gaps."""
+    # Rows with one time make a run: a clock coarser than the rate, or a row written twice.
+    last_rows = np.flatnonzero(steps != 0)
+    sizes = np.diff(last_rows, prepend=-1)
+    ticks = steps[last_rows]
+    tick = _middle(ticks[ticks > 0])
+    ticks[~(ticks > 0)] = tick
+    is_gap = _is_gap(ticks / tick)
+    shares = np.where(is_gap, tick, ticks) / sizes
+    period_s = _usual_step(np.repeat(shares, sizes))
+    steps = np.repeat(shares / period_s, sizes)
+    gaps = last_rows[is_gap]
+    steps[gaps] += (ticks[is_gap] - tick) / period_s
+    return period_s, steps, gaps
+
+
+def _middle(values: _Floats, share: float = 0.5) -> float:
+    return float(np.quantile(values, share, method="lower"))
+
+
+def _usual_step(steps: _Floats) -> float:
+    """The median, averaged with the steps that differ from it only by the clock's rounding."""
+    middle = _middle(steps)
+    return float(f"{steps[np.abs(steps - middle) < 0.01 * middle].mean():.9g}")
+
+
+def _is_gap(steps: _Floats) -> NDArray[np.bool_]:
+    """Which steps, given in usual steps, are gaps."""
+    if np.mean(np.abs(steps - 1) < _JITTER) < 0.6:
+        is_long = steps > _IRREGULAR_GAP * _middle(steps, 0.75)
+    else:
+        is_long = steps > _STEADY_GAP
+    # Many equal steps in a row are a slower rate, as when a logger saves power at night.
+    rows = np.flatnonzero(is_long)
+    continues = (np.diff(rows) == 1) & (np.abs(np.diff(steps[rows])) < _JITTER * steps[rows[1:]])
+    runs = np.cumsum(np.append(True, ~continues))[: len(rows)]
+    is_long[rows[np.bincount(runs)[runs] > 3]] = False
+    return is_long
