@@ -1,7 +1,6 @@
 """What to ask a node, and what the reference says that it must answer."""
 
 import itertools
-import math
 import struct
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
@@ -100,7 +99,7 @@ def edges(reference: ReferenceNode) -> Iterator[tuple[Operation, list[Values]]]:
     spends = {reference.alpha(*cell): cell for cell in cells(node)}
     full = itertools.product(range(states), range(levels), [node.battery_units])
     samples = _around([0, threshold, threshold + 1], SAMPLE_MIN, SAMPLE_MAX)
-    yield ALPHA, corners
+    yield ALPHA, [*corners, *_past_the_last_rows(node)]
     yield STEP, [(sample, *spends[max(spends)]) for sample in samples]
     yield STEP, [(threshold, *cell) for cell in (*spends.values(), *full, *corners)]
     yield HARVEST_STATE, [(q16,) for q16 in _around(node.harvest.thresholds_q16, 0, UINT32_MAX)]
@@ -112,10 +111,27 @@ def edge_loops(node: NodePolicy) -> Iterator[tuple[State, list[Values]]]:
     """Short closed loops that empty and fill the battery, and borrow and carry a fraction."""
     threshold, top_level = node.detector.sample_threshold, node.shape[1] - 1
     harvests = _around([node.idle_q16, Q16, node.idle_q16 + Q16, 2**31], 0, UINT32_MAX)
-    slots = [(sample, top_level, q16) for q16 in harvests for sample in (threshold - 1, threshold)]
-    batteries = sorted({0, math.ceil(node.battery_units / 2), node.battery_units})
+    slots: list[Values] = [
+        (sample, top_level, q16) for q16 in harvests for sample in (threshold - 1, threshold)
+    ]
+    batteries = sorted({0, node.battery_units // 2, node.battery_units})
     for battery, carry_q16 in itertools.product(batteries, (0, Q16 - 1)):
-        yield State(battery, carry_q16, 0), list(slots)
+        yield State(battery, carry_q16, 0), slots
+
+
+def _past_the_last_rows(node: NodePolicy) -> Iterator[Values]:
+    """A level or state past its range, at a battery that tells the last row from each other."""
+    states, levels, _ = node.shape
+    for state, level in itertools.product(range(states), range(levels)):
+        row = node.alpha[state][level]
+        for battery in _first_difference(row, node.alpha[state][-1]):
+            yield from ((state, past, battery) for past in (levels, _UINT8_MAX))
+        for battery in _first_difference(row, node.alpha[-1][level]):
+            yield from ((past, level, battery) for past in (states, _UINT8_MAX))
+
+
+def _first_difference(row: Values, other: Values) -> Iterator[int]:
+    return itertools.islice((at for at, spend in enumerate(row) if spend != other[at]), 1)
 
 
 def _readings(reference: ReferenceNode, adc_bits: int) -> list[int]:

@@ -89,7 +89,7 @@ class Line:
         self.heard = Heard()
         wait_s, waited_s = _FIRST_WAIT_S, 0.0
         while waited_s < self.patience_s:
-            if greeting := self._hello(session, wait_s):
+            if (greeting := self._hello(session, wait_s)) is not None:
                 return self._parse(greeting)
             waited_s += wait_s
             wait_s = min(2 * wait_s, LONGEST_WAIT_S, self.patience_s - waited_s + 1e-3)
@@ -97,7 +97,7 @@ class Line:
         failure = diagnose(self.port.name, self.port.baud, awaited, self.heard)
         other_baud = self._find_baud()
         # A node that has only now started answers at any rate on a port that ignores rates.
-        if greeting := self._hello(session, _PROBE_WAIT_S):
+        if (greeting := self._hello(session, _PROBE_WAIT_S)) is not None:
             return self._parse(greeting)
         if other_baud:
             raise BaudRateError(
@@ -131,7 +131,7 @@ class Line:
             return Identity(node.decode(), fingerprint.decode()), window[0]
         problem = (
             f"whose greeting is malformed ({greeting!r})"
-            if greeting[0] == protocol.VERSION
+            if not greeting or greeting[0] == protocol.VERSION
             else f"which speaks protocol version {greeting[0]} and not {protocol.VERSION}"
         )
         raise OtherFirmwareError(

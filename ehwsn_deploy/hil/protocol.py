@@ -47,8 +47,8 @@ class Operation:
 
     @property
     def records_a_frame(self) -> int:
-        """As many as fit the node's receive buffer."""
-        return (RECEIVE_BUFFER_BYTES - OVERHEAD_BYTES) // self.record.size
+        """As many as fit the node's receive buffer, even a ring that keeps one place empty."""
+        return (RECEIVE_BUFFER_BYTES - 1 - OVERHEAD_BYTES) // self.record.size
 
 
 def _operation(name: str, kind: int, inputs: dict[str, str], outputs: dict[str, str]) -> Operation:

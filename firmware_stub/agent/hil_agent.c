@@ -129,27 +129,24 @@ static uint8_t *put_answer(uint8_t *out, hil_agent_t *agent, uint8_t kind, const
 {
     const hil_node_t *node = agent->node;
 
-    /* Not a switch, for which a Cortex-M0 needs a compiler helper. */
-    if (kind == SLOT) {
-        return put_slot(out, agent, in);
-    }
-    if (kind == ALPHA) {
+    switch (kind) {
+    case START:
+        agent->battery = get16(in);
+        agent->carry_q16 = get16(in + 2);
+        agent->harvest_state = in[4];
+        return out;
+    case ALPHA:
         return put16(out, node->alpha(in[0], in[1], get16(in + 2)));
-    }
-    if (kind == STEP) {
+    case STEP:
         return put_step(out, node, get_signed16(in), in[2], in[3], get16(in + 4));
-    }
-    if (kind == BATTERY) {
-        return put16(out, node->gauge(get16(in)));
-    }
-    if (kind == HARVEST_STATE) {
+    case HARVEST_STATE:
         *out = node->harvest_state(get32(in));
         return out + 1;
+    case BATTERY:
+        return put16(out, node->gauge(get16(in)));
+    default:
+        return put_slot(out, agent, in);
     }
-    agent->battery = get16(in);
-    agent->carry_q16 = get16(in + 2);
-    agent->harvest_state = in[4];
-    return out;
 }
 
 /* Runs every record of a request, or none if it is malformed. Returns the reply's length. */
