@@ -49,7 +49,8 @@ def diagnose(port: str, baud: int, awaited: str, heard: Heard) -> SetupError:
         remedy = (
             "The node had been answering; check its power, and whether its firmware hangs"
             if heard.agent
-            else "Check the port, the power and the wiring, and that the board has been flashed"
+            else "Check the port, the power and the wiring, that the board has been flashed, "
+            "and that no other program reads the port"
         )
         return SilenceError(f"{failure}: the line is silent. {remedy}")
     if _share(heard.data, _TEXT) > 0.9:
