@@ -11,6 +11,20 @@ from ehwsn_deploy.policy import NodePolicy
 # One byte needs the least code. Eight need little more than a bit a cell, and still bound the time.
 _BLOCK_CELLS = (8, 64)
 
+# Bounds on the AVR code that comes with an array, from avr-gcc 5.4 at -Os. A test holds them.
+_CODE_BYTES = {
+    "cells": 40,
+    "run_start": 60,
+    "first_run": 34,
+    "step_bits": 82,
+    "low_bits": 64,
+    "ramp": 32,
+    "first_row": 22,
+}
+_WIDE_READ_BYTES = 4
+_WIDE_SUM_BYTES = 12
+_CALL_BYTES = 18
+
 
 @dataclass(frozen=True)
 class Packed:
@@ -35,7 +49,12 @@ class Packed:
     @property
     def avr_bytes(self) -> int:
         """The size of the arrays, and an upper bound on that of the code that reads them."""
-        return self.data_bytes + 25 * len(self.arrays)
+        code = sum(
+            _CODE_BYTES.get(name, 0) + _WIDE_READ_BYTES * (array.width - 1)
+            for name, array in self.arrays.items()
+        )
+        sums = _WIDE_SUM_BYTES if self.most_units > 255 else 0
+        return self.data_bytes + _CALL_BYTES + code + sums
 
 
 def table_bytes(node: NodePolicy) -> int:

@@ -1,0 +1,87 @@
+"""Frama-C's proof that no argument causes a run-time error, and cppcheck's MISRA rules."""
+
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tests.codegen.tables import tool
+
+MANUAL = Path(__file__).parents[2] / "docs" / "c-api.md"
+
+# Each read of a volatile may give any value of its type.
+HARNESS = """
+static volatile uint8_t any8;
+static volatile uint16_t any16;
+static volatile int16_t any_sample;
+static volatile uint32_t any32;
+
+static void transmit(void *context, uint16_t energy_units, uint16_t radio_code) {}
+
+void call_everything(void)
+{
+%s
+}
+"""
+CALLS = """
+    ehwsn_{0}_alpha(any8, any8, any16);
+    ehwsn_{0}_step(any_sample, any8, any8, any16, any8 ? transmit : NULL, NULL);
+    ehwsn_{0}_harvest_state(any32);
+"""
+EVA = "frama-c -machdep x86_16 -eva -eva-warn-key alarm=error -main call_everything"
+
+
+def prove(folder, members, *, fails=False):
+    """Run Eva with a 16-bit int, on the copies in `folder` where there are any."""
+    calls = [CALLS.format(node.name) for node, _, _ in members]
+    calls += [f"    ehwsn_{node.name}_battery(any16);\n" for node, _, _ in members if node.gauge]
+    includes = "".join(f'#include "{file.name}"\n' for _, _, file in members)
+    (folder / "proof.c").write_text(includes + HARNESS % "".join(calls))
+    include = f"-cpp-extra-args=-I{members[0][2].parent}"
+    return tool(*EVA.split(), include, folder / "proof.c", fails=fails)
+
+
+@pytest.mark.needs("frama-c")
+def test_no_argument_causes_a_run_time_error(zoo, tmp_path):
+    report = prove(tmp_path, zoo.members)
+    assert "0 alarms generated" in report
+    assert re.search(r"(\d+) functions analyzed \(out of \1\)", report)
+
+
+@pytest.mark.needs("frama-c")
+@pytest.mark.parametrize(
+    ("array", "sound", "planted"),
+    [
+        ("cells", "battery : 100U", "battery : 101U"),
+        ("run_start", "level : 4U", "level : 5U"),
+        ("step_bits", "first + (cell", "first + 1U + (cell"),
+        ("low_bits", "3U) + 1U", "3U) + 2U"),
+    ],
+)
+def test_the_proof_fails_on_an_index_out_of_range(zoo, tmp_path, array, sound, planted):
+    member = next(member for member in zoo.members if array in member[1].arrays)
+    copy = Path(shutil.copy(member[2], tmp_path))
+    copy.write_text(copy.read_text().replace(sound, planted))
+    assert "out of bounds" in prove(tmp_path, [member], fails=True)
+
+
+def form_of(line):
+    """A line without its numbers and its node's name, but with its types."""
+    return re.sub(r"(?i:ehwsn_[a-z]+\d+)|\b\d\w*|[\s,]", "", line)
+
+
+@pytest.mark.needs("cppcheck")
+def test_misra_finds_only_the_deviations_in_the_manual(zoo, tmp_path):
+    copy = shutil.copytree(zoo.folder, tmp_path / "zoo")  # cppcheck writes beside its input.
+    options = ["--addon=misra", "--enable=style", "--std=c99", "--platform=avr8", "--quiet"]
+    # The add-on takes long over each file, so it gets just enough for every line of the templates.
+    files, seen = [], set()
+    for _, _, file in sorted(zoo.members, key=lambda member: member[1].data_bytes):
+        lines = set(map(form_of, file.read_text().splitlines()))
+        files += [file.name] if lines - seen else []
+        seen |= lines
+    report = tool("cppcheck", *options, "--template={id} {file}:{line}", *files, cwd=copy)
+    listed = re.findall(r"^\| (\d+\.\d+) \|", MANUAL.read_text("utf-8"), re.MULTILINE)
+    found = {line.split()[0] for line in report.splitlines()}
+    assert found == {f"misra-c2012-{rule}" for rule in listed}, report

@@ -1,0 +1,85 @@
+"""Generated C among other code: no warnings, no clash of names, no mixing of versions."""
+
+import itertools
+import re
+
+import pytest
+
+from ehwsn_deploy import codegen
+from tests.codegen import tables
+from tests.codegen.tables import STRICT, table, tool
+from tests.support import make_node, make_policy
+
+AVR = "avr-gcc -mmcu=atmega328p"
+MSP430 = "clang --target=msp430 -ffreestanding"
+CORTEX = "arm-none-eabi-gcc -mcpu=cortex-m0 -mthumb -ffreestanding"
+
+
+def needing(*commands):
+    return [pytest.param(c.split(), marks=pytest.mark.needs(c.split()[0]), id=c) for c in commands]
+
+
+@pytest.mark.parametrize("language", ["-xc -std=c99", "-xc -std=c11", "-xc++ -std=c++11"])
+@pytest.mark.parametrize(
+    "compiler", needing("gcc", "gcc -fsanitize=undefined", "clang", AVR, MSP430)
+)
+def test_no_warnings_with_all_nodes_in_one_unit(zoo, compiler, language):
+    more = ["-Wshadow", "-Wundef", "-Wcast-qual", "-Wsign-conversion", "-fsyntax-only"]
+    tool(*compiler, *language.split(), *STRICT, *more, zoo.folder / "all.c")
+
+
+@pytest.mark.needs("g++")
+def test_cpp_links_with_c_from_two_folders(tmp_path):
+    for name, spend in (("north", 1), ("south", 2)):
+        codegen.generate(make_policy(make_node(name, alpha=[[[0, 1, spend]]])), tmp_path / name)
+        tool("cc", "-c", f"{name}/ehwsn_{name}.c", cwd=tmp_path)
+    (tmp_path / "main.cpp").write_text(
+        '#include "north/ehwsn_north.h"\n#include "south/ehwsn_south.h"\n'
+        "int main() { return ehwsn_north_alpha(0, 0, 2) + ehwsn_south_alpha(0, 0, 2) - 3; }\n"
+    )
+    tool("g++", *STRICT, "main.cpp", "ehwsn_north.o", "ehwsn_south.o", "-o", "main", cwd=tmp_path)
+    tool(tmp_path / "main")
+
+
+def test_no_node_name_can_clash_with_another_or_with_a_fixed_name(zoo):
+    """Names are ehwsn_<node>_<suffix>, so a clash needs a name that ends in _<suffix> already."""
+    suffixes, fixed = set(), set()
+    for node, _, file in zoo.members:
+        text = file.read_text() + file.with_suffix(".h").read_text()
+        for name in re.findall(r"\behwsn_(\w+)", text, re.IGNORECASE):
+            owner, _, suffix = name.partition("_")
+            if owner.lower() != node.name:
+                fixed.add(name)
+            elif suffix:
+                suffixes.add(suffix)
+    fixed.update(re.findall(r"\b(?i:ehwsn)_(\w+)", (zoo.folder / "ehwsn.h").read_text()))
+    assert {"alpha", "H", "radio_codes"} <= suffixes
+    assert {"action_t", "FLASH"} <= fixed
+    pairs = itertools.product(suffixes | fixed, suffixes)
+    assert [(name, suffix) for name, suffix in pairs if name.endswith(f"_{suffix}")] == []
+
+
+def test_names_that_mean_something_in_c(tmp_path):
+    names = ["int", "NULL", "true", "linux", "action", "transmit", "API", "FLASH", "h", "x" * 32]
+    codegen.generate(make_policy(*(make_node(name, gauge=True) for name in names)), tmp_path)
+    (tmp_path / "all.c").write_text("".join(f'#include "ehwsn_{name}.c"\n' for name in names))
+    tool("cc", *STRICT, "-fsyntax-only", tmp_path / "all.c")
+
+
+def test_a_header_from_another_policy_or_release_stops_the_compiler(tmp_path):
+    codegen.generate(make_policy(), tmp_path)
+    header, common = tmp_path / "ehwsn_north.h", tmp_path / "ehwsn.h"
+    command = ["cc", "-fsyntax-only", tmp_path / "ehwsn_north.c"]
+    header.write_text(codegen.render(make_policy(make_node(seed=1)))[header.name])
+    assert "from different policies" in tool(*command, fails=True)
+    common.write_text(common.read_text().replace("EHWSN_API_VERSION 1", "EHWSN_API_VERSION 2"))
+    assert "from different releases" in tool(*command, fails=True)
+
+
+@pytest.mark.parametrize("compiler", needing(AVR, MSP430, CORTEX))
+def test_only_a_16_bit_target_refuses_a_large_table(tmp_path, compiler):
+    node = make_node(alpha=table([tables.everything], (1, 4, 4096)))
+    codegen.generate(make_policy(node), tmp_path, plain=True)
+    narrow = compiler != CORTEX.split()
+    said = tool(*compiler, "-fsyntax-only", tmp_path / "ehwsn_north.c", fails=narrow)
+    assert ("too large for a 16-bit target" in said) == narrow
