@@ -70,6 +70,14 @@ def validate(kind: type[R], data: object, source: object) -> R:
         raise InputError("\n".join(lines)) from None
 
 
+def explain(error: Exception) -> str:
+    """An error's message; for a record that was built in code, the first thing wrong with it."""
+    if not isinstance(error, ValidationError):
+        return str(error)
+    first = error.errors(include_url=False)[0]
+    return f"{_place(None, first['loc'])} {_complaint(first)}".strip()
+
+
 def _place(data: object, location: Sequence[int | str]) -> str:
     """A path such as `node 'north'.channel.thresholds[2]`, by name where entries have one."""
     place = ""

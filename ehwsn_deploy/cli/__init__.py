@@ -10,7 +10,7 @@ from types import FrameType
 import click
 
 from ehwsn_deploy import __version__
-from ehwsn_deploy.cli import boards, flash, generate, hil, trace
+from ehwsn_deploy.cli import boards, flash, generate, hil, solve, trace
 from ehwsn_deploy.errors import EhwsnError, SetupError
 
 _INTERRUPTED = 128 + signal.SIGINT
@@ -45,6 +45,9 @@ def cli() -> None:
     """
 
 
+cli.add_command(solve.init)
+cli.add_command(solve.schema)
+cli.add_command(solve.solve)
 cli.add_command(generate.generate)
 cli.add_command(generate.cmake_module)
 cli.add_command(boards.build)

@@ -1,8 +1,10 @@
 """From physical quantities to the integers that a node sees."""
 
-import numpy as np
-from numpy.typing import NDArray
+from collections.abc import Iterable
 
+import numpy as np
+
+from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.spec import Q16, UINT32_MAX, Channel, Conditions
 
 # 1.1 J / 0.1 J is 11.000000000000002 in floats, and must still count as 11 units.
@@ -14,15 +16,20 @@ def tidy(value: float, digits: int = 12) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def channel_levels(channel: Channel, gain: NDArray[np.float64]) -> NDArray[np.int64]:
+def tidy_all(values: Iterable[float], digits: int = 12) -> tuple[float, ...]:
+    """`tidy` for each value."""
+    return tuple(tidy(value, digits) for value in values)
+
+
+def channel_levels(channel: Channel, gain: Floats) -> Ints:
     """The level that the fusion centre feeds back for each gain."""
     return np.searchsorted(channel.thresholds, gain, side="right")
 
 
-def harvest_q16(conditions: Conditions, harvest_j: NDArray[np.float64]) -> NDArray[np.int64]:
+def harvest_q16(conditions: Conditions, harvest_j: Floats) -> Ints:
     """Harvests in 1/65536 of a unit. The published model rounds each up to whole units."""
     units = harvest_j / conditions.energy_unit_j
     if conditions.model == "published":
         units = np.ceil(units * (1 - SLACK))
-    q16: NDArray[np.float64] = np.minimum(units * (1 + SLACK) * Q16, UINT32_MAX)
+    q16: Floats = np.minimum(units * (1 + SLACK) * Q16, UINT32_MAX)
     return q16.astype(np.int64)

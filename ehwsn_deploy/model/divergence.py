@@ -1,0 +1,49 @@
+"""The J-divergence at the fusion centre of one node's report, by its received SNR."""
+
+import functools
+
+import numpy as np
+
+from ehwsn_deploy.model.arrays import Floats
+from ehwsn_deploy.model.spec import Detector
+
+SILENT_J = {"physical": 0.0, "published": 2.0}
+"""J of a node that never sends. The functions below give what sending adds to it."""
+
+_LOG_SNR = np.linspace(np.log(1e-6), np.log(1e3), 900)
+_NOISE = np.linspace(-8, 8, 65)
+
+
+def moment_terms(detector: Detector) -> tuple[tuple[float, float], tuple[float, float]]:
+    """The paper's (A − B, B) and (C − D, D)."""
+    pf, pd = detector.false_alarm, detector.detection
+    return ((pd - pf) * (2 * pd - 1), pd * (1 - pd)), ((pd - pf) * (1 - 2 * pf), pf * (1 - pf))
+
+
+def moment_matched_j(detector: Detector, snr: Floats) -> Floats:
+    """The paper's approximation by Gaussians of the same mean and variance, less its silent 2."""
+    (a, b), (c, d) = moment_terms(detector)
+    return a * snr / (1 + b * snr) + c * snr / (1 + d * snr)
+
+
+def mixture_j(detector: Detector, snr: Floats) -> Floats:
+    """J of the two Gaussian mixtures in nats, to about 1 part in 10,000."""
+    curve = _flattened_curve(detector.false_alarm, detector.detection)
+    log_snr = np.log(np.maximum(snr, np.finfo(float).tiny))
+    j: Floats = np.exp(np.interp(log_snr, _LOG_SNR, curve)) * snr / (1 + snr)
+    return j
+
+
+@functools.lru_cache(maxsize=256)
+def _flattened_curve(false_alarm: float, detection: float) -> Floats:
+    """log(J · (1 + snr) / snr): flat at both ends, so that it also holds beyond the grid."""
+    snr = np.exp(_LOG_SNR)[:, None]
+    # The likelihood ratio of "sent" to "silent" when something was sent. When nothing was,
+    # it is distributed as the reciprocal. The cap is far past where J stops depending on it.
+    ratio = np.exp(np.minimum(snr / 2 + np.sqrt(snr) * _NOISE, 300))
+    sent = (1 - detection + detection * ratio) / (1 - false_alarm + false_alarm * ratio)
+    silent = ((1 - detection) * ratio + detection) / ((1 - false_alarm) * ratio + false_alarm)
+    weights = np.exp(-(_NOISE**2) / 2)
+    j = (detection - false_alarm) * np.log(sent / silent) @ weights / weights.sum()
+    curve: Floats = np.log(np.maximum(j, np.finfo(float).tiny) * (1 + 1 / snr[:, 0]))
+    return curve

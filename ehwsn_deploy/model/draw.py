@@ -1,0 +1,98 @@
+"""Random slots from a node's model."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ehwsn_deploy.model.arrays import Floats, Ints
+from ehwsn_deploy.model.channel import level_shares
+from ehwsn_deploy.model.fading import Fading
+from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN, Bin, Conditions, NodeSpec
+from ehwsn_deploy.slots import Slots
+
+CHUNK_SLOTS = 2**14
+
+
+def draw_slots(
+    conditions: Conditions, node: NodeSpec, count: int, seed: int = 0
+) -> Iterator[Slots]:
+    """`count` slots in chunks. With one seed, a shorter trace is the start of a longer one."""
+    events, own = np.random.default_rng(seed).spawn(2)
+    sampler = Sampler(node, own)
+    for done in range(0, count, CHUNK_SLOTS):
+        yield sampler.draw(events.random(min(CHUNK_SLOTS, count - done)) < conditions.prior_h1)
+
+
+class Sampler:
+    """One node's samples, gains and harvests. Each call goes on where the last one ended."""
+
+    def __init__(self, node: NodeSpec, rng: np.random.Generator) -> None:
+        self._node = node
+        # A stream for each quantity, so that what is drawn does not depend on the chunks.
+        self._noise, self._gain, self._energy, levels, states = rng.spawn(5)
+        self._level_shares = level_shares(node.channel)
+        self._levels = _Walk(self._level_shares, node.channel.transitions, levels)
+        harvest_shares = [state.share for state in node.harvest.measured or ()] or [1.0]
+        self._states = _Walk(np.array(harvest_shares), node.harvest.transitions, states)
+
+    def draw(self, event: NDArray[np.bool_]) -> Slots:
+        """The next slots, in which the event is present as `event` says."""
+        detector, count = self._node.detector, len(event)
+        noise = self._noise.normal(detector.offset_counts, detector.noise_counts, count)
+        samples = np.rint(noise + event * detector.signal_counts).clip(SAMPLE_MIN, SAMPLE_MAX)
+        return Slots(event, samples.astype(np.int16), self._gains(count), self._harvests(count))
+
+    def _gains(self, count: int) -> Floats:
+        channel, place = self._node.channel, self._gain.random(count)
+        if channel.measured:
+            return _pick(channel.measured, self._levels.next(count), place)
+        if channel.transitions:
+            level, shares = self._levels.next(count), self._level_shares
+            place = np.cumsum(shares)[level] - shares[level] * (1 - place)
+        return channel.mean_gain * Fading(channel.rician_factor).quantile(place.clip(min=0))
+
+    def _harvests(self, count: int) -> Floats:
+        harvest = self._node.harvest
+        if harvest.measured:
+            return _pick(harvest.measured, self._states.next(count), self._energy.random(count))
+        return self._energy.exponential(harvest.mean_j, count)
+
+
+class _Walk:
+    """A path through a Markov chain from its steady state, or else independent draws."""
+
+    def __init__(
+        self,
+        shares: Floats,
+        transitions: Sequence[Sequence[float]] | None,
+        rng: np.random.Generator,
+    ) -> None:
+        self._rng = rng
+        self._steady = self._edges(shares)
+        self._rows = [self._edges(np.array(row)) for row in transitions or ()]
+        self._edges_now = self._steady
+
+    @staticmethod
+    def _edges(chances: Floats) -> list[float]:
+        total = np.cumsum(chances)
+        return list(map(float, total[:-1] / total[-1]))
+
+    def next(self, count: int) -> Ints:
+        draws = self._rng.random(count)
+        if not self._rows:
+            return np.searchsorted(self._steady, draws, side="right")
+        path, rows, edges = [], self._rows, self._edges_now
+        for draw in draws.tolist():
+            path.append(state := bisect_right(edges, draw))
+            edges = rows[state]
+        self._edges_now = edges
+        return np.array(path, dtype=np.int64)
+
+
+def _pick(bins: Sequence[Bin], which: Ints, place: Floats) -> Floats:
+    sizes = np.array([len(part.values) for part in bins])
+    values = np.concatenate([part.values for part in bins])
+    picked: Floats = values[(np.cumsum(sizes) - sizes)[which] + (place * sizes[which]).astype(int)]
+    return picked

@@ -1,0 +1,95 @@
+"""Markov chains and distributions from measured harvests and gains."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ehwsn_deploy.model.arrays import Floats, Ints
+from ehwsn_deploy.model.quantise import harvest_q16, tidy, tidy_all
+from ehwsn_deploy.model.spec import Q16, Bin, Channel, Conditions, Harvest
+
+_VALUES_A_BIN = 32
+_DARK_SHARE_OF_MEAN = 0.05
+
+
+def harvest_thresholds(conditions: Conditions, energy_j: Floats, states: int) -> tuple[int, ...]:
+    """Thresholds for at most `states` states: darkness, then equal shares of the other slots."""
+    q16 = harvest_q16(conditions, energy_j)
+    dark = round(_DARK_SHARE_OF_MEAN * float(q16.mean()))
+    lit = q16[q16 >= dark]
+    candidates = [dark] if states > 1 and len(lit) < 0.95 * len(q16) else []
+    parts = states - len(candidates)
+    candidates += np.quantile(lit, np.arange(1, parts) / parts, method="higher").tolist()
+    return tuple(sorted({edge for edge in candidates if edge > q16.min()}))
+
+
+def fit_harvest(conditions: Conditions, energy_j: Floats, thresholds_q16: Sequence[int]) -> Harvest:
+    """The chain of states that the thresholds make, and the harvests in each."""
+    state = np.searchsorted(thresholds_q16, harvest_q16(conditions, energy_j), side="right")
+    floors = np.append(0, thresholds_q16) * conditions.energy_unit_j / Q16
+    return Harvest(
+        mean_j=tidy(float(energy_j.mean())),
+        thresholds_q16=tuple(thresholds_q16),
+        measured=_bins(energy_j, state, floors),
+        transitions=_transitions(state, len(floors), lag=1) if thresholds_q16 else None,
+    )
+
+
+def gain_thresholds(gains: Floats, levels: int) -> tuple[float, ...]:
+    """Thresholds for at most `levels` levels of about equal shares.
+
+    RSSI comes in whole decibels, so each threshold lies midway between two measured values.
+    """
+    values, counts = np.unique(gains, return_counts=True)
+    below = np.cumsum(counts)[:-1] / len(gains)
+    if not len(below):
+        return ()
+    cuts = np.unique([np.abs(below - part / levels).argmin() for part in range(1, levels)])
+    return tuple(sorted({tidy((values[cut] + values[cut + 1]) / 2) for cut in cuts}))
+
+
+def fit_channel(gains: Floats, thresholds: Sequence[float], lag: int | None) -> Channel:
+    """The gains in each level and, for samples of which `lag` make a slot, the chain of levels."""
+    level = np.searchsorted(thresholds, gains, side="right")
+    return Channel(
+        mean_gain=tidy(float(gains.mean())),
+        thresholds=tuple(thresholds),
+        measured=_bins(gains, level, np.append(0, thresholds)),
+        transitions=None if lag is None else _transitions(level, len(thresholds) + 1, lag),
+    )
+
+
+def _bins(values: Floats, which: Ints, floors: Floats) -> tuple[Bin, ...]:
+    """A bin that was never seen has no share, and stands at its floor."""
+    parts = [values[which == index] for index in range(len(floors))]
+    return tuple(
+        Bin(
+            share=tidy(len(part) / len(values)),
+            values=tidy_all(_equal_slices(part) if len(part) else [floor]),
+        )
+        for part, floor in zip(parts, floors, strict=True)
+    )
+
+
+def _equal_slices(values: Floats) -> Floats:
+    """The means of equally likely slices of the values, which keeps their mean exactly."""
+    ordered = np.sort(values)
+    if len(ordered) <= _VALUES_A_BIN:
+        return ordered
+    if ordered[0] == ordered[-1]:
+        return ordered[:1]
+    cuts = np.linspace(0, len(ordered), _VALUES_A_BIN + 1)
+    totals = np.interp(cuts, np.arange(len(ordered) + 1), np.append(0, np.cumsum(ordered)))
+    means: Floats = (np.diff(totals) / np.diff(cuts)).clip(ordered[0], ordered[-1])
+    return means
+
+
+def _transitions(path: Ints, count: int, lag: int) -> tuple[tuple[float, ...], ...]:
+    """Counted round the path as a loop, so that its shares are exactly the chain's steady state.
+
+    That also leaves no dead end. A state that was never seen leads straight to the steady state.
+    """
+    pairs = np.bincount(path * count + np.roll(path, -lag), minlength=count**2).reshape(count, -1)
+    seen = pairs.sum(axis=1)
+    pairs[seen == 0] = seen
+    return tuple(tidy_all(row / row.sum()) for row in pairs)

@@ -1,0 +1,1 @@
+"""Find α maps, and score any table."""

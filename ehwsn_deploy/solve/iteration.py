@@ -1,0 +1,79 @@
+"""Policy iteration: the best table for one node at a given price (λ) on power."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ehwsn_deploy.model.arrays import Floats, Ints
+from ehwsn_deploy.model.process import Process
+from ehwsn_deploy.solve.score import Scored, Scorer
+
+_TOLERANCE = 1e-9
+"""As a share of the highest reward, like every tolerance here, so that units do not matter."""
+_MOST_ROUNDS = 300
+_BLOCK_CELLS = 2**16
+
+
+class Priced(NamedTuple):
+    """The best table, and a proof of it: no policy's reward − price × cost is above `bound`."""
+
+    table: Scored
+    bound: float
+
+
+def best_table(process: Process, price: float, start: Scored | None = None) -> Priced:
+    """Improve `start` until no cell gains. Nothing here assumes that rewards are concave."""
+    scorer = Scorer(process)
+    chain, chance = scorer.chain, process.spend_chance
+    net = process.rewards - price * process.costs
+    tolerance = _TOLERANCE * process.rewards.max()
+    table = start or scorer.score(_first_guess(process, price))
+    for _ in range(_MOST_ROUNDS):
+        values = table.values[0] - price * table.values[1]
+        worth = chain.before_refill(values)
+        actions, best = best_actions(process.spends, process.limit, net, chance * worth)
+        after = chain.after_spend(process.spends[table.actions])
+        earned = process.rewards_of(table.actions) - price * process.costs[table.actions]
+        better = best > earned + chance * worth.take(after) + tolerance
+        if not better.any():
+            break
+        table = scorer.score(np.where(better, actions, table.actions))
+    # Odoni's bound holds for any values at all, so it rests on no convergence or rounding.
+    return Priced(table, float((chain.mix @ best + (1 - chance) * worth - values).max()))
+
+
+def best_actions(spends: Ints, limit: Ints, net: Floats, worth: Floats) -> tuple[Ints, Floats]:
+    """For each cell, the action within `limit` with the most `net` plus `worth` of what is left."""
+    (states, length), levels = limit.shape, len(net)
+    actions = np.empty((states, levels, length), dtype=np.int64)
+    best = np.empty(actions.shape)
+    step = max(1, _BLOCK_CELLS // net.size)  # Blocks stay in the cache, whatever the battery.
+    for state in range(states):
+        for first in range(0, length, step):
+            part = slice(first, first + step)
+            most = limit[state, part, None]
+            tried = spends[: np.searchsorted(spends, most.max(), side="right")]
+            left = worth[state].take(np.arange(length)[part, None] - tried, axis=1, mode="clip")
+            totals = np.where(tried <= most, left, -np.inf) + net[:, None, : len(tried)]
+            chosen = totals.argmax(axis=2)
+            actions[state, :, part] = chosen
+            best[state, :, part] = np.take_along_axis(totals, chosen[..., None], 2)[..., 0]
+    return actions, best
+
+
+def _first_guess(process: Process, price: float) -> Ints:
+    """Treat energy as having one price, at which spending matches the harvest.
+
+    That is right for an endless battery. The guess charges more as a real one empties.
+    """
+    income = process.income
+    mean = income.lowest - 1 + process.harvest_shares @ income.at_least.sum(axis=1)
+    spends, chance = process.spends, process.spend_chance
+    net = process.rewards - price * process.costs
+    dearest = (process.rewards[:, 1:] / spends[1:]).max()
+    prices = dearest * np.geomspace(1, 1e-4, 24)
+    demand = spends[(net - prices[:, None, None] * spends).argmax(axis=2)] @ process.level_shares
+    unit_price = prices[min(np.searchsorted(chance * demand, mean), len(prices) - 1)]
+    length = process.shape[2]
+    worth = unit_price * length * np.sqrt(2 * np.arange(length) / length)
+    return best_actions(spends, process.limit, net, np.tile(worth, (process.shape[0], 1, 1)))[0]

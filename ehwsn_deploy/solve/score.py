@@ -1,0 +1,52 @@
+"""The long-run J and power of any table."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ehwsn_deploy.model.arrays import Floats, Ints
+from ehwsn_deploy.model.chain import Chain
+from ehwsn_deploy.model.process import Process
+from ehwsn_deploy.solve.linear import System
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    """A table of actions with its steady state's figures."""
+
+    actions: Ints
+    reward: float
+    """J above that of silence."""
+    cost: float
+    """Units a slot, as the budget counts them."""
+    values: Floats
+    """The states' relative values: first for the reward, then for the cost."""
+
+
+class Scorer:
+    """Scores tables for one node. It holds matrices, so keep it only while it is in use."""
+
+    def __init__(self, process: Process) -> None:
+        self.process = process
+        self.chain = Chain(process)
+        self._system = System(self.chain)
+
+    def score(self, actions: Ints) -> Scored:
+        process = self.process
+        by_cell = np.array([process.rewards_of(actions), process.costs[actions]])
+        sides = (self.chain.mix @ by_cell).reshape(2, -1)
+        values = self._system.solve(process.spends[actions], sides)
+        reward, cost = (values @ self._system.start).tolist()
+        return Scored(actions, max(reward, 0), max(cost, 0), values.reshape(2, *self.chain.shape))
+
+    def occupancy(self, actions: Ints) -> Floats:
+        """The steady state's share of slots in each cell. Summed by battery level, it is ψ."""
+        alpha, start = self.process.spends[actions], self._system.start
+        steady = self._system.solve(alpha, start[None], transposed=True).clip(min=0)
+        return self.chain.by_level(steady.reshape(self.chain.shape) / steady.sum())
+
+
+def silence(process: Process) -> Scored:
+    """The table that never sends, which needs no solving."""
+    values = np.zeros((2, *Chain(process).shape))
+    return Scored(np.zeros(process.shape, dtype=np.int64), 0.0, 0.0, values)
