@@ -5,11 +5,24 @@ from collections.abc import Iterator, Sequence
 from ehwsn_deploy.model.process import Process
 from ehwsn_deploy.model.spec import Q16, NodeSpec
 from ehwsn_deploy.policy import Policy
+from ehwsn_deploy.solve.optimal import Solution
 from ehwsn_deploy.solve.published import MOST_ROUNDS, is_concave
 from ehwsn_deploy.solve.score import Scored
 
 _NOTABLE_GAP = 0.005
 _MOST_NAMED = 5
+
+
+def optimal_doubts(solution: Solution) -> list[str]:
+    """Why the tables fall short of the bound, if they do."""
+    short = solution.bound - sum(table.reward for table in solution.tables)
+    if short <= _NOTABLE_GAP * solution.bound:
+        return []
+    return [
+        f"the tables are {short / solution.bound:.1%} short of the bound, because the budget buys "
+        "only a few steps of spend a slot; a smaller energy unit (energy_unit_j), or finer radio "
+        "levels, closes the gap"
+    ]
 
 
 def published_doubts(nodes: Sequence[NodeSpec], converged: bool) -> list[str]:
@@ -44,15 +57,6 @@ def review(policy: Policy, processes: Sequence[Process], tables: Sequence[Scored
     unit_j = policy.energy_unit_j
     if starved := [n.name for n in policy.nodes if n.harvest.mean_j <= n.idle_q16 / Q16 * unit_j]:
         yield f"{_names(starved)}: harvests no more than idling takes, so the battery runs down"
-
-
-def gap_advice(gap: float) -> Iterator[str]:
-    """Why optimal tables fall short of the bound."""
-    if gap > _NOTABLE_GAP:
-        yield (
-            f"the tables are {gap:.1%} short of the bound, because the budget buys only a few "
-            "steps of spend a slot; a smaller energy_unit_j, or finer radio levels, closes the gap"
-        )
 
 
 def _outage_breaches(

@@ -31,7 +31,7 @@ _MOST_CHANNEL_SAMPLES = 2**22
 
 
 def node_specs(network: Network, measurements: Measurements, progress: Progress) -> list[NodeSpec]:
-    """A spec for each node. Nodes that differ only in name share one, under the first's name."""
+    """A spec for each node. Nodes that differ only in name are worked out once."""
     _check_size(network)
     known: dict[str, NodeSpec] = {}
     specs, cells = [], 0
@@ -45,7 +45,7 @@ def node_specs(network: Network, measurements: Measurements, progress: Progress)
                     known[kind] = _with_states(
                         network.conditions, known[kind], keys.harvest, measurements, progress
                     )
-        specs.append(known[kind])
+        specs.append(known[kind].model_copy(update={"name": keys.name}))
         cells += math.prod(specs[-1].shape)
         with _blaming(network, keys):
             check_cells("the network's tables", cells, limits.MAX_NETWORK_CELLS)

@@ -77,5 +77,6 @@ def _at_price(
         tables[process] = best.table
         reward += count * best.table.reward
         cost += count * best.table.cost
-        bound += count * best.bound
+        # The two can cross in the last digit.
+        bound += count * max(best.bound, best.table.reward - price * best.table.cost)
     return _Line(tables, reward, cost), bound

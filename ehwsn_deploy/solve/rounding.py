@@ -109,13 +109,11 @@ def _choices(
     node: int, scorer: Scorer, table: Scored, ends: Sequence[Scored], price: float, gap: float
 ) -> Iterator[tuple[float, _Choice]]:
     """The cells worth changing, each with the least reward that it loses for a unit of cost."""
-    process, chain = scorer.process, scorer.chain
+    process = scorer.process
     nearby = table.actions + _NEARBY[:, None, None, None]
     options = np.concatenate([nearby, [end.actions for end in ends]])
     options = options.clip(0, process.actions(process.limit)[:, None])
-    after = chain.after_spend(process.spends[options])
-    later = [process.spend_chance * chain.before_refill(part).take(after) for part in table.values]
-    totals = np.array([process.rewards_of(options), process.costs[options]]) + later
+    totals = scorer.action_values(table, options)
     changes = (totals - totals[:, :1]) * scorer.occupancy(table.actions)
     rewards, costs = changes.reshape(2, len(options), -1)
 

@@ -39,6 +39,17 @@ class Scorer:
         reward, cost = (values @ self._system.start).tolist()
         return Scored(actions, max(reward, 0), max(cost, 0), values.reshape(2, *self.chain.shape))
 
+    def action_values(self, table: Scored, options: Ints) -> Floats:
+        """The reward and the cost of taking each option once, and following `table` from then on.
+
+        `options` stacks tables of actions. Only differences within a cell have a meaning.
+        """
+        process, chain = self.process, self.chain
+        after = chain.after_spend(process.spends[options])
+        later = [chain.before_refill(values).take(after) for values in table.values]
+        now = np.array([process.rewards_of(options), process.costs[options]])
+        return now + process.spend_chance * np.array(later)
+
     def occupancy(self, actions: Ints) -> Floats:
         """The steady state's share of slots in each cell. Summed by battery level, it is ψ."""
         alpha, start = self.process.spends[actions], self._system.start
