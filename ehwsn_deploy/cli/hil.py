@@ -42,7 +42,11 @@ _patience_option = click.option(
 
 @click.command()
 @common.policy_argument
-@click.option("--node", metavar="NAME", help="[default: all, or the one that the firmware holds]")
+@click.option(
+    "--node",
+    metavar="NAME",
+    help="The node to check.  [default: all, or the one that the firmware holds]",
+)
 @click.option(
     "--board", metavar="BOARD", default="host", show_default=True, help="The board to emulate."
 )
@@ -83,7 +87,7 @@ def hil(policy_file: Path, junit: Path | None, as_json: bool, **options: Any) ->
         raise
     explain = functools.partial(_explain, _command(policy_file))
     if as_json:
-        common.print_json(_as_json(result))
+        common.print_json(_totals(result) | asdict(result))
     else:
         _print(result)
     for node in result.nodes:
@@ -130,15 +134,17 @@ def _print(result: HilResult) -> None:
         ),
     )
     totals = _totals(result)
-    click.echo(
-        f"{'FAILED' if result.mismatches else 'passed'}: {result.cells:,} cells, "
-        f"{result.slots:,} slots, {result.mismatches:,} mismatches"
-    )
-    link = ", ".join(f"{totals[name]:,} {name}" for name in ("retries", "resets", "reconnects"))
+    verdict = "FAILED" if result.mismatches else "passed"
+    click.echo(f"{verdict}: {_listed(totals, 'cells', 'slots', 'mismatches')}")
+    link = _listed(totals, "retries", "resets", "reconnects")
     if totals["bytes_per_slot"]:
         sent, received = totals["bytes_per_slot"].values()
         link += f"; {sent:.1f} bytes a slot to the node and {received:.1f} back"
     click.echo(f"link: {link}")
+
+
+def _listed(totals: dict[str, Any], *names: str) -> str:
+    return ", ".join(f"{name} {totals[name]:,}" for name in names)
 
 
 def _totals(result: HilResult) -> dict[str, Any]:
@@ -151,12 +157,8 @@ def _totals(result: HilResult) -> dict[str, Any]:
         sent, received = (sum(way) / result.slots for way in zip(*replays, strict=True))
         per_slot = {"sent": sent, "received": received}
     sums = {name: sum(link[name] for link in links) for name in links[0]}
-    return sums | {"bytes_per_slot": per_slot}
-
-
-def _as_json(result: HilResult) -> dict[str, Any]:
     counts = {"slots": result.slots, "cells": result.cells, "mismatches": result.mismatches}
-    return counts | _totals(result) | asdict(result)
+    return counts | sums | {"bytes_per_slot": per_slot}
 
 
 @click.command()

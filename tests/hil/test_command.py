@@ -50,7 +50,7 @@ def test_every_node_is_checked_unless_one_is_named_or_already_built(firmware, tm
 
 def test_the_summary_gives_bytes_a_slot(policy_file, firmware):
     output = run("hil", policy_file, "--firmware", firmware, "--slots", 7000).stdout
-    assert "passed: 732 cells, 7,000 slots, 0 mismatches" in output
+    assert "passed: cells 732, slots 7,000, mismatches 0" in output
     assert "bytes a slot to the node and 14.0 back" in output
 
 

@@ -17,6 +17,8 @@ def plus(amount):
     return lambda found: f"{found[1]}{int(found[2]) + amount}"
 
 
+GAUGE_BODY = r"ehwsn_north_battery\(uint16_t adc_reading\)\s+\{"
+
 # The edit, and the first check that must see it with no slot replayed.
 MUTATIONS = {
     "table cell": (r"(/\* row 7 \*/\s+(?:\d+U,\s+){40})(\d+)", plus(-1), "table"),
@@ -35,7 +37,7 @@ MUTATIONS = {
     "hook not called": (r"transmit\(context,.*", "(void)context;", "edges"),
     "hook called twice": (r"transmit\(context,.*", r"\g<0> \g<0>", "edges"),
     "hook told less": (r"transmit\(context, ", "transmit(context, -1 + ", "edges"),
-    "gauge": (r"(rest = square - \D*32_t\))(\d+)", plus(-2_000_000), "edges"),
+    "gauge": (GAUGE_BODY, r"\g<0> adc_reading += adc_reading < 1000U;", "edges"),
 }
 
 
@@ -57,7 +59,7 @@ def test_steps_of_a_16_bit_gauge_that_are_one_count_off_are_caught(plug, tmp_pat
     spec = make_spec(shape=(1, 1, 61), gauge=True)
     spec = spec.model_copy(update={"gauge": spec.gauge.model_copy(update={"adc_bits": 16})})
     policy = make_policy(node_policy(CONDITIONS, spec, [[[0] * 61]], 1.0, 1.0))
-    edit = (r"(ehwsn_north_battery\(uint16_t adc_reading\)\s+\{)", r"\1 adc_reading |= 1U;")
+    edit = (GAUGE_BODY, r"\g<0> adc_reading |= 1U;")
     plug(agent=Agent(policy, tmp_path, edit))
     edges = run_hil(policy, port="sim", slots=0).nodes[0].checks[2]
     assert edges.mismatches > 10
