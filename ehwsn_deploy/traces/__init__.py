@@ -1,8 +1,8 @@
 """Read measurement files as people have them, and resample them to slots.
 
-A file passes through `text` (bytes to lines), `rows` (lines to cells), `layout` (which line is
-the header), `table` (chosen columns, a block at a time), `numbers` and `clock` (cells to values
-and times) and `timeline` (how long each reading holds).
+A file passes through `text` (bytes to lines), `layout` (separator and header), `table` (chosen
+columns, a block at a time), `series` (values and times) and `timeline` (how long each reading
+holds). `harvest`, `channel` and `inspection` start from there, and `slotfile` from `table`.
 """
 
 import importlib

@@ -16,8 +16,11 @@ _NUMBER = re.compile(
 _WITH_POINT = re.compile(r"([1-9]\d{0,2}([, ']\d{3})+|\d*)(\.\d*)?")
 _WITH_COMMA = re.compile(r"([1-9]\d{0,2}([. ']\d{3})+|\d*)(,\d+)?")
 _SIGNS = {("", ""): "", ("+", ""): "", ("-", ""): "-", ("", "-"): "-", ("(", ")"): "-"}
-_TYPOGRAPHY = str.maketrans("−–\u2019", "--'", "\0\x1a\ufeff")
+_TYPOGRAPHY = str.maketrans("−–\u2019", "--'")
 _LONGEST_NUMBER = 100
+
+PADDING = " \t\0\x1a\ufeff"
+"""Also what a cut in power, DOS and joined files leave around a cell."""
 
 
 class Spelling(NamedTuple):
@@ -30,7 +33,7 @@ class Spelling(NamedTuple):
 
 def tidy(cell: str) -> str:
     """A cell without padding, full-width forms or typographic signs."""
-    return unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY).strip()
+    return unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY).strip().strip(PADDING)
 
 
 def fold(name: str) -> str:

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.traces.readings import Readings, read_readings
-from ehwsn_deploy.traces.skipped import counted
+from ehwsn_deploy.traces.skipped import gaps_found
 from ehwsn_deploy.traces.source import ChannelSource
+from ehwsn_deploy.traces.timeline import Timeline
 
 _LONGEST_HOLD = 10  # Periods. A few lost packets are no gap.
 _RSSI_DBM = (-200, 60)
@@ -41,23 +42,30 @@ def load_channel(source: ChannelSource, folder: Path) -> ChannelLog:
     readings = read_readings(source, folder)
     known = np.flatnonzero(~np.isnan(readings.values))
     gains = _gains(readings, source, folder / source.file)[known]
-    notes, times_s, duration_s = list(readings.notes), None, None
-    if timeline := readings.timeline:
-        steps = np.add.reduceat(timeline.steps, known)
-        is_gap = np.zeros(len(readings.values), dtype=bool)
-        is_gap[timeline.gaps] = True
-        is_gap |= np.isnan(readings.values)
-        cut = np.logical_or.reduceat(is_gap, known) & (steps > _LONGEST_HOLD)
-        if cut.any():
-            notes.append(
-                f"{counted(int(cut.sum()), 'gap')} of {(steps[cut] - 1).sum() * timeline.period_s:.6g}"
-                f" s in all (first: line {readings.lines[known][cut].min()}); that time is left out"
-            )
-        if held := int(np.count_nonzero(np.logical_or.reduceat(is_gap, known) & ~cut)):
-            notes.append(f"{counted(held, 'short gap')}; the last gain is held")
-        ends_s = np.cumsum(np.where(cut, 1, steps)) * timeline.period_s
-        times_s, duration_s = np.append(0, ends_s[:-1]), float(ends_s[-1])
+    notes, times_s, duration_s = readings.notes, None, None
+    if readings.timeline:
+        steps, gap_notes = _close_gaps(readings, readings.timeline, known)
+        edges_s = np.append(0, np.cumsum(steps)) * readings.timeline.period_s
+        notes, times_s, duration_s = notes + gap_notes, edges_s[:-1], float(edges_s[-1])
     return ChannelLog(gains, times_s, tuple(f"{source.file}: {note}" for note in notes), duration_s)
+
+
+def _close_gaps(
+    readings: Readings, timeline: Timeline, known: NDArray[np.intp]
+) -> tuple[NDArray[np.float64], list[str]]:
+    """For how many periods each known gain holds, and a note on each kind of gap."""
+    steps = np.add.reduceat(timeline.steps, known)
+    is_gap = np.isnan(readings.values)
+    is_gap[timeline.gaps] = True
+    is_gap = np.logical_or.reduceat(is_gap, known)
+    is_long = is_gap & (steps > _LONGEST_HOLD)
+    notes = []
+    for rows, outcome in ((is_gap & ~is_long, "the last gain is held"), (is_long, "cut out")):
+        if rows.any():
+            seconds = (steps[rows] - 1).sum() * timeline.period_s
+            found = gaps_found(int(rows.sum()), seconds, readings.lines[known[rows]].min())
+            notes.append(f"{found}; {outcome}")
+    return np.where(is_long, 1, steps), notes
 
 
 def _gains(readings: Readings, source: ChannelSource, path: Path) -> NDArray[np.float64]:

@@ -39,6 +39,7 @@ _CALENDAR = (
     "minute|min?|mn",
     "second|sec",
 )
+_LONGEST_SETBACK_S = 2 * 3600  # The end of summer time is no midnight.
 _EPOCH_S = (9e8, 4e9)  # 1998 to 2096
 _SPREADSHEET_DAYS = (30_000, 70_000)  # 1982 to 2091
 _COMPACT_DATE = re.compile(
@@ -111,15 +112,15 @@ class _StampClock:
         layout = table.layout
         heading = " ".join(layout.names[n] + layout.units[n] for n in columns)
         self._stated = stated_order(heading, "".join(row[columns[0]] for row in layout.sample[:1]))
+        self._form = " ".join(["{}"] * len(columns))
+        if len(columns) > 2 and _numbers(layout, columns[0]):
+            fields = ["{}"] * len(columns) + ["0"] * (len(_CALENDAR) - len(columns))
+            self._form = "{}-{}-{} {}:{}:{}".format(*fields)
         self._parts: list[tuple[NDArray[np.int32], NDArray[np.float64]]] = []
 
     def add(self, block: Block) -> None:
-        cells = [block.cells[column] for column in self.columns]
-        if len(cells) > 2:
-            cells = [[cell.strip() for cell in part] for part in cells]
-            cells += [["0"] * len(block.lines)] * (6 - len(cells))
-        form = {1: "{}", 2: "{} {}"}.get(len(cells), "{}-{}-{} {}:{}:{}")
-        self._parts.append(read_stamps(list(map(form.format, *cells)) if cells[1:] else cells[0]))
+        cells = [map(str.strip, block.cells[column]) for column in self.columns]
+        self._parts.append(read_stamps(list(map(self._form.format, *cells))))
 
     def finish(self) -> tuple[NDArray[np.float64], str]:
         dates, seconds = (np.concatenate(part) for part in zip(*self._parts, strict=True))
@@ -136,7 +137,7 @@ def _past_midnight(seconds: NDArray[np.float64]) -> NDArray[np.float64]:
     """Times of day that count on into the next day, in whichever direction the file runs."""
     steps = np.diff(seconds, prepend=seconds[:1])
     direction = -1 if np.sign(steps).sum() < 0 else 1
-    return seconds + direction * DAY_S * np.cumsum(direction * steps < -3600 * 2)
+    return seconds + direction * DAY_S * np.cumsum(direction * steps < -_LONGEST_SETBACK_S)
 
 
 def _detect(layout: Layout, value_column: int) -> list[int]:
@@ -147,16 +148,14 @@ def _detect(layout: Layout, value_column: int) -> list[int]:
     stamps.sort(key=lambda n: len({row[n] for row in layout.sample}) == 1)
     dates = [n for n, shape in shapes.items() if not shape.clock]
     clocks = [n for n, shape in shapes.items() if not shape.date]
+    if clocks:  # Between spaces, AM and PM get a column of their own.
+        after = "".join(layout.sample[0][clocks[0] + 1 :][:1]).upper()
+        clocks = [clocks[0], clocks[0] + 1] if after in ("AM", "PM") else clocks[:1]
     if dates and clocks:
-        half = clocks[0] + 1  # Between spaces, AM and PM get a column of their own.
-        if not any(row[half:][:1] in (["AM"], ["PM"]) for row in layout.sample[:1]):
-            return [dates[0], clocks[0]]
-        return []
+        return [dates[0], *clocks]
     running = [n for n in others if _runs_like_time(layout, n)]
     with_unit = [n for n in running if _unit(layout, n)]
-    if stamps:
-        return stamps[:1]
-    return _calendar(layout) or [*with_unit, *clocks, *dates, *running][:1]
+    return stamps[:1] or _calendar(layout) or with_unit[:1] or clocks or [*dates, *running][:1]
 
 
 def _calendar(layout: Layout) -> list[int]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.traces.limits import MAX_SLOTS
 from ehwsn_deploy.traces.readings import Readings, read_readings
-from ehwsn_deploy.traces.skipped import counted
+from ehwsn_deploy.traces.skipped import counted, gaps_found
 from ehwsn_deploy.traces.source import HarvestSource
 from ehwsn_deploy.traces.timeline import Timeline
 
@@ -21,7 +21,9 @@ _TREATMENTS = {
     "zero": "nothing is harvested in that time",
     "hold": "the last reading is held",
 }
-_ROUNDING = 1e-6  # Of a slot or a period, whichever is shorter.
+# Shares of a slot or of a period, whichever is shorter.
+_ROUNDING = 1e-6
+_CLOCK_ROUNDING = 1e-3
 
 
 @dataclass(frozen=True)
@@ -41,24 +43,30 @@ def load_harvest(source: HarvestSource, folder: Path, slot_s: float) -> HarvestL
             f"{path}: found no column of times; give period_s, the time from row to row, "
             "or time_column"
         )
-    notes = [
-        *readings.notes,
-        *_clamp_notes(readings),
-        *_gap_notes(readings, timeline, source, path),
-    ]
-    values = np.maximum(readings.values, 0)
-    power_w = (
-        values**2 / source.load_ohms if source.load_ohms else values * (source.watts_per_value or 0)
-    )
-    power_w, steps = _close_gaps(power_w, timeline, source.gaps)
+    notes = readings.notes + _clamp_notes(readings)
+    if gaps := _gaps(readings, timeline):
+        if source.gaps == "error":
+            raise InputError(f"{path}: {gaps}; mend the file, or set gaps to skip, zero or hold")
+        notes.append(f'{gaps}; {_TREATMENTS[source.gaps]} (gaps = "{source.gaps}")')
+    power_w, steps = _close_gaps(_power_w(readings.values, source), timeline, source.gaps)
     edges = _edges(steps, timeline.period_s / slot_s)
     if not 1 <= edges[-1] < MAX_SLOTS + 1:
         raise InputError(
             f"{path}: its {edges[-1] * slot_s:.6g} s make {edges[-1]:,.9g} slots of {slot_s:g} s, "
             f"outside the limits of 1 and {MAX_SLOTS:,}; check slot_s and the file's period"
         )
+    if (rest_s := edges[-1] % 1 * slot_s) > timeline.period_s / 2:
+        notes.append(f"the last {rest_s:.6g} s fill no slot, and are left out")
     energy_j = resample(power_w * slot_s, edges)
     return HarvestLog(energy_j, tuple(f"{source.file}: {note}" for note in notes))
+
+
+def _power_w(values: _Floats, source: HarvestSource) -> _Floats:
+    values = np.maximum(values, 0)
+    if source.load_ohms is not None:
+        return values**2 / source.load_ohms
+    assert source.watts_per_value is not None
+    return values * source.watts_per_value
 
 
 def resample(rates: _Floats, edges: _Floats) -> _Floats:
@@ -80,10 +88,13 @@ def resample(rates: _Floats, edges: _Floats) -> _Floats:
 
 def _edges(steps: _Floats, slots_a_period: float) -> _Floats:
     """Where each reading starts and the last one ends, in slots."""
-    edges = np.append(0, np.cumsum(steps)) * slots_a_period
-    nearest = np.rint(edges)
-    slack = _ROUNDING * min(slots_a_period, 1) + 1e-8 * edges * (edges == edges[-1])
-    return np.maximum.accumulate(np.where(np.abs(edges - nearest) < slack, nearest, edges))
+    edges: _Floats = np.append(0, np.cumsum(steps)) * slots_a_period
+    # Rounding must neither leak daylight into a dark slot nor cost the last slot.
+    nearest, scale = np.rint(edges), min(slots_a_period, 1)
+    on_boundary = np.abs(edges - nearest) < _ROUNDING * scale
+    on_boundary[-1] = 0 <= nearest[-1] - edges[-1] < _CLOCK_ROUNDING * scale or on_boundary[-1]
+    edges[on_boundary] = nearest[on_boundary]
+    return edges
 
 
 def _close_gaps(power_w: _Floats, timeline: Timeline, treatment: str) -> tuple[_Floats, _Floats]:
@@ -107,19 +118,13 @@ def _clamp_notes(readings: Readings) -> list[str]:
     return [f"{counted(len(negative), 'negative reading')} (down to {negative.min():g}) taken as 0"]
 
 
-def _gap_notes(
-    readings: Readings, timeline: Timeline, source: HarvestSource, path: Path
-) -> list[str]:
+def _gaps(readings: Readings, timeline: Timeline) -> str | None:
+    """The stretches without a reading, be it for missing values or for missing rows."""
     missing = np.isnan(readings.values)
     lost = np.where(missing, timeline.steps, 0)
     lost[timeline.gaps] = timeline.steps[timeline.gaps] - ~missing[timeline.gaps]
     if not lost.any():
-        return []
-    count = np.count_nonzero((lost > 0) & ~(missing & np.append(False, lost[:-1] > 0)))
-    found = (
-        f"{counted(int(count), 'gap')} of {lost.sum() * timeline.period_s:.6g} s in all "
-        f"(first: line {readings.lines[lost > 0].min()})"
-    )
-    if source.gaps == "error":
-        raise InputError(f"{path}: {found}; mend the file, or set gaps to skip, zero or hold")
-    return [f'{found}; {_TREATMENTS[source.gaps]} (gaps = "{source.gaps}")']
+        return None
+    goes_on = missing & np.append(False, lost[:-1] > 0)
+    starts = readings.lines[(lost > 0) & ~goes_on]
+    return gaps_found(len(starts), lost.sum() * timeline.period_s, starts.min())

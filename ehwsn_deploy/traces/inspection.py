@@ -7,7 +7,7 @@ import numpy as np
 
 from ehwsn_deploy.traces.readings import disagreements
 from ehwsn_deploy.traces.series import Series, read_series
-from ehwsn_deploy.traces.skipped import counted
+from ehwsn_deploy.traces.skipped import gaps_found
 from ehwsn_deploy.traces.source import Source, option
 from ehwsn_deploy.traces.timeline import even_timeline
 
@@ -78,11 +78,8 @@ def _about_times(series: Series, source: Source) -> list[str]:
     elif timeline := series.timeline:
         notes = list(timeline.notes)
         if len(timeline.gaps):
-            lines = series.lines[::-1] if timeline.newest_first else series.lines
-            notes.append(
-                f"{counted(len(timeline.gaps), 'gap')} of {timeline.gap_s:.6g} s in all "
-                f"(first: line {lines[timeline.gaps].min()})"
-            )
+            first = series.lines[timeline.oldest_first][timeline.gaps].min()
+            notes.append(gaps_found(len(timeline.gaps), timeline.gap_s, first))
     else:
         notes = [f"found no times; a harvest needs {option('time_column')} or period_s"]
     return [f"{source.file}: {note}" for note in notes]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ehwsn_deploy.errors import InputError, suggest
 from ehwsn_deploy.traces.cells import fold
-from ehwsn_deploy.traces.source import option
+from ehwsn_deploy.traces.source import Source, option
 
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 
@@ -14,11 +14,21 @@ def is_position(column: str | int) -> bool:
     return isinstance(column, int) or bool(re.fullmatch(r"[0-9]{1,9}", column))
 
 
+def asked_names(source: Source) -> list[str]:
+    """The names by which `source` refers to columns."""
+    columns = (source.column, *source.where, *source.time_columns)
+    return [str(column) for column in columns if not is_position(column)]
+
+
 def matches(name: str, names: Sequence[str]) -> list[int]:
     """The columns of that name: exactly, or else in another spelling, or else without the unit."""
-    for spell in (str.strip, fold, lambda text: fold(_BRACKETS.sub("", text))):
-        wanted = name.strip() if spell is str.strip else fold(name)
-        if found := [n for n, other in enumerate(names) if wanted and spell(other) == wanted]:
+    ways = (
+        (name.strip(), names),
+        (fold(name), map(fold, names)),
+        (fold(name), (fold(_BRACKETS.sub("", other)) for other in names)),
+    )
+    for wanted, spellings in ways:
+        if found := [n for n, other in enumerate(spellings) if other and other == wanted]:
             return found
     return []
 

@@ -35,7 +35,7 @@ def read_readings(source: Source, folder: Path) -> Readings:
         return Readings(values, lines, None, notes)
     if not source.time_columns:
         notes.append(f"times are from {series.clock}, {timeline.period_s:.6g} s apart")
-    order = slice(None, None, -1 if timeline.newest_first else 1)
+    order = timeline.oldest_first
     return Readings(values[order], lines[order], timeline, [*notes, *timeline.notes])
 
 

@@ -3,10 +3,11 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TypeVar, get_args
 
-from ehwsn_deploy.traces.cells import is_number, means_no_reading
+from ehwsn_deploy.traces.cells import is_number, means_no_reading, spelling
+from ehwsn_deploy.traces.names import matches
 from ehwsn_deploy.traces.source import Separator
 from ehwsn_deploy.traces.stamps import shape_of
 
@@ -14,7 +15,7 @@ T = TypeVar("T")
 Row = list[str]
 
 # Spreadsheets' error values start with # too.
-COMMENT = r"[ \t]*(?:#(?![A-Z/0]+[!?]|N/?[AV]\b|##+$)|//|%|```)"
+COMMENT = r"[ \t]*+(?:#(?![A-Z/0]+[!?]|N/?[AV]\b|##+$)|//|%|```)"
 
 _DELIMITERS: dict[Separator | None, str] = {
     "tab": "\t",
@@ -25,7 +26,7 @@ _DELIMITERS: dict[Separator | None, str] = {
 }
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|([^ \t\n]+)')
 _ANY_SEPARATOR = re.compile(r"[,;|]\s*|\s+")
-_VOTERS = 60
+_VOTERS = 100
 _CELLS_A_VOTER = 100
 
 
@@ -74,20 +75,34 @@ def later_half(items: Sequence[T]) -> Sequence[T]:
     return items[len(items) // 2 :] if len(items) > 20 else items
 
 
-def find_separator(lines: Sequence[str]) -> Separator | None:
-    """The separator that cuts the lines into values, or None for a single column."""
-    if hint := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
-        for separator, delimiter in _DELIMITERS.items():
-            if delimiter == hint[1]:
-                return separator
-    lines = [line for line in lines if not is_comment(line)]
-    voters = later_half(lines)
-    voters = voters[:: len(voters) // _VOTERS + 1]
+def naming_line(texts: Mapping[int, str], separator: Separator | None, name: str | None) -> int:
+    """The number of the first line that has `name` as a cell, or 0."""
+    if name is None:
+        return 0
+    return next((n for n, text in texts.items() if matches(name, split_line(text, separator))), 0)
+
+
+def find_separator(texts: Mapping[int, str], name: str | None) -> Separator | None:
+    """The separator that cuts numbered lines into values, or None for a single column.
+
+    One that shows a column's `name` is preferred, and is judged by the lines below that name.
+    """
+    hint = re.fullmatch(r'"?sep=(.)"?\s*', texts.get(1, ""))
+    if hinted := [s for s, delimiter in _DELIMITERS.items() if hint and delimiter == hint[1]]:
+        return hinted[0]
+    lines = {n: text for n, text in texts.items() if not is_comment(text)}
     # Commas and spaces also stand inside cells, so the rarer separators go first.
-    order = [*get_args(Separator), None]
-    scores = {separator: _score(voters, separator) for separator in order}
-    best: Separator | None = next(s for s in order if scores[s] >= max(scores.values()) / 2)
-    return "spaces" if best == "tab" and _tabs_only_align(lines) else best
+    order: list[Separator | None] = [*get_args(Separator), None]
+    scores = {separator: _score(list(lines.values()), separator) for separator in order}
+    by_name = {
+        separator: _score([text for n, text in lines.items() if n > header], separator)
+        for separator in order
+        if (header := naming_line(lines, separator, name))
+    }
+    if max(by_name.values(), default=0) > max(scores.values()) / 2:
+        scores = by_name
+    best = next(s for s, score in scores.items() if score >= max(scores.values()) / 2)
+    return "spaces" if best == "tab" and _tabs_only_align(list(lines.values())) else best
 
 
 def _words(line: str) -> Row:
@@ -97,10 +112,23 @@ def _words(line: str) -> Row:
 
 
 def _score(lines: Sequence[str], separator: Separator | None) -> float:
-    rows = [split_line(line, separator)[:_CELLS_A_VOTER] for line in lines]
-    rows = [row for row in rows if (len(row) > 1 or not separator) and any(map(is_value, row))]
-    width = usual_width(rows)
-    return sum(0.25 if any(map(_is_miscut, row)) else 1 for row in rows if len(row) == width)
+    """The share of lines that come out as rows of one width."""
+    voters = later_half(lines)[:: len(lines) // _VOTERS + 1]
+    rows = [(line, split_line(line, separator)[:_CELLS_A_VOTER]) for line in voters]
+    rows = [(line, row) for line, row in rows if any(map(is_value, row))]
+    width = usual_width(row for _, row in rows if len(row) > 1 or not separator)
+    votes = (
+        0.25 if any(map(_is_miscut, row)) or (separator == "comma" and _has_decimals(line)) else 1
+        for line, row in rows
+        if len(row) == width
+    )
+    return sum(votes) / max(len(voters), 1)
+
+
+def _has_decimals(line: str) -> bool:
+    """Whether a line is words between spaces, whose commas all stand inside numbers."""
+    words = line.split(maxsplit=_CELLS_A_VOTER)
+    return len(words) > 1 and all(spelling(word).comma is not None for word in words if "," in word)
 
 
 def _is_miscut(cell: str) -> bool:

@@ -37,9 +37,15 @@ class Skipped(dict[Reason, Tally]):
     def describe(self, reason: Reason) -> str:
         tally = self[reason]
         example = f", {tally.example!r}" if tally.example else ""
-        return f"{counted(tally.count, 'line')} skipped: {reason} (first: line {tally.first_line}{example})"
+        first = f"first: line {tally.first_line}{example}"
+        return f"{counted(tally.count, 'line')} skipped: {reason} ({first})"
 
 
 def counted(count: int, noun: str) -> str:
     """Such as "1 gap" or "1,200 gaps"."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def gaps_found(count: int, seconds: float, first_line: int) -> str:
+    """How every message reports gaps."""
+    return f"{counted(count, 'gap')} of {seconds:.6g} s in all (first: line {first_line})"

@@ -57,12 +57,21 @@ def shape_of(cell: str) -> Shape | None:
     return _shape(cell.strip().lower().translate(_DIGITS_TO_NINES))
 
 
+def stamp_columns(row: Sequence[str]) -> list[int]:
+    """The cells of a row's first time stamp: a date, then any time of day, and AM or PM."""
+    shapes = [(n, shape) for n, cell in enumerate(row) if (shape := shape_of(cell))]
+    dates = [n for n, shape in shapes if shape.date and not row[n].isdecimal()]
+    clocks = [n for n, shape in shapes if not shape.date]
+    halves = [n for n, cell in enumerate(row) if cell.upper() in ("AM", "PM") and n - 1 in clocks]
+    return dates[:1] + clocks[:1] + halves[:1] if dates else []
+
+
 def read_stamps(cells: Sequence[str]) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
     """Each cell's date as `split_date` takes it (0 if none), and its seconds from midnight UTC.
 
     The seconds are NaN for a cell that is no time stamp.
     """
-    cells = [cell.strip() if len(cell) <= _LONGEST and "\n" not in cell else "" for cell in cells]
+    cells = [cell if len(cell) <= _LONGEST and "\n" not in cell else "" for cell in cells]
     rows_by_shape = defaultdict(list)
     for row, text in enumerate("\n".join(cells).translate(_DIGITS_TO_NINES).split("\n")):
         rows_by_shape[text].append(row)
@@ -101,17 +110,19 @@ def _parse_shape(text: str) -> Shape | None:
 
 def _field(match: re.Match[str], name: str, digits: NDArray[np.int32]) -> NDArray[np.int64]:
     start, end = match.span(name)  # An absent field is empty, and so reads as 0.
-    return digits[:, start:end] @ 10 ** np.arange(end - start, dtype=np.int64)[::-1]
+    weights = 10 ** np.arange(end - start, dtype=np.int64)[::-1]
+    return np.asarray(digits[:, start:end] @ weights)
 
 
 def _date(match: re.Match[str], digits: NDArray[np.int32]) -> NDArray[np.int64]:
     """Three numbers in one, negative where the order is known to be year, month, day."""
     a, c = _field(match, "a", digits), _field(match, "c", digits)
     if month := match.groupdict().get("month"):
-        year = np.where(a < 100, a + 2000, a)
-        return -(year * 10_000 + (_MONTHS.index(month) + 1) * 100 + c)
+        return -(a * 10_000 + (_MONTHS.index(month) + 1) * 100 + c)
     b = _field(match, "b", digits)
-    return -(a * 10_000 + b * 100 + c) if len(match["a"]) == 4 else a * 1_000_000 + b * 10_000 + c
+    if len(match["a"]) == 4:
+        return -(a * 10_000 + b * 100 + c)
+    return a * 1_000_000 + b * 10_000 + c
 
 
 def _seconds(match: re.Match[str], digits: NDArray[np.int32]) -> NDArray[np.float64]:

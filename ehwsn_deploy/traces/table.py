@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.traces.cells import is_placeholder, tidy
-from ehwsn_deploy.traces.layout import asked_names, find_layout
+from ehwsn_deploy.traces.cells import PADDING, is_placeholder, tidy
+from ehwsn_deploy.traces.layout import find_layout
 from ehwsn_deploy.traces.limits import Size
-from ehwsn_deploy.traces.names import find_column
+from ehwsn_deploy.traces.names import asked_names, find_column
 from ehwsn_deploy.traces.numbers import NumberReader, proven_mark
 from ehwsn_deploy.traces.rows import COMMENT, Row, filled, holds_a_row, is_value, split
 from ehwsn_deploy.traces.skipped import Reason, Skipped
@@ -51,7 +51,7 @@ class Table:
         # Where the first column holds labels, "Max" is more likely a label than a summary.
         self._summary = re.compile(_SUMMARY if holds_values[0] else _TOTAL, re.I)
         odd_cells = "|".join([self._summary.pattern, *map(re.escape, self._header[:1])])
-        self._odd_start = re.compile(rf"\n(?:{COMMENT}|[ \t\ufeff]*(?i:{odd_cells}|)[ \t]*\n)")
+        self._odd_start = re.compile(rf"\n(?:{COMMENT}|[{PADDING}]*+(?i:{odd_cells}|)[ \t]*+\n)")
 
     def find(self, column: str | int) -> int:
         """The index of a column."""
@@ -83,7 +83,7 @@ class Table:
                 line = int(bounds[-1])
                 rows, lines = self._sift(rows, bounds[:-1], texts[-1].endswith("\n"))
                 if rows:
-                    yield Block(lines, {n: [row[n] for row in rows] for n in columns})
+                    yield Block(lines, {n: _column(rows, n) for n in columns})
 
     def _split(
         self, texts: list[str], more: io.TextIOWrapper, first: int
@@ -116,25 +116,31 @@ class Table:
     def _sift(
         self, rows: list[Row], lines: NDArray[np.int64], ends_whole: bool
     ) -> tuple[list[Row], NDArray[np.int64]]:
-        """The rows that belong to the table, each with a cell for every column."""
-        if set(map(len, rows)) == {self._width}:
-            starts = "\n".join(["", *(row[0] for row in rows), ""])
-            if not self._odd_start.search(starts):
-                return rows, lines
+        """The rows that belong to the table."""
+        if self._is_plain(rows):
+            return rows, lines
         kept = []
         for index, row in enumerate(rows):
             if reason := self._fault(row, ends_whole or index < len(rows) - 1):
                 self.skipped.add(reason, int(lines[index]), " ".join(row))
             else:
-                row += [""] * (self._width - len(row))
                 kept.append(index)
         return [rows[index] for index in kept], lines[kept]
 
+    def _is_plain(self, rows: list[Row]) -> bool:
+        """Whether no row needs a closer look, as in most blocks."""
+        widths = set(map(len, rows))
+        return (
+            min(widths) >= self._least
+            and not (max(widths) > self._width and any(any(row[self._width :]) for row in rows))
+            and not self._odd_start.search("\n".join(["", *_column(rows, 0), ""]))
+        )
+
     def _fault(self, row: Row, is_whole: bool) -> Reason | None:
         """Why a line is no row of the table, if it is none."""
-        if not row or self._odd_start.match(f"\n{row[0]}\n"):
-            if reason := self._other_matter(row):
-                return reason
+        starts_oddly = not row or self._odd_start.match(f"\n{row[0]}\n")
+        if starts_oddly and (reason := self._other_matter(row)):
+            return reason
         if len(row) < self._least:
             # Between spaces, nothing shows which cell is missing.
             if self.layout.separator == "spaces" or not is_whole or not self._lines_up(row):
@@ -159,3 +165,7 @@ class Table:
         """Whether a row of an unusual width has its values where the others have theirs."""
         cells = list(itertools.compress(row, self.layout.holds_values))
         return bool(cells) and all(is_value(cell) or is_placeholder(cell) for cell in cells)
+
+
+def _column(rows: list[Row], index: int) -> list[str]:
+    return [row[index] if index < len(row) else "" for row in rows]

@@ -102,7 +102,10 @@ def _scan(file: TextFile, limit: Size) -> bool:
             unfinished = len(text) - 1 - text.rfind("\n") + (unfinished if first_end < 0 else 0)
             lines += text.count("\n")
             decodes = decodes and "\ufffd" not in text
-            if stream.buffer.tell() > limit.bytes or lines + bool(unfinished) > limit.lines:
+            if (
+                cast(IO[bytes], stream.buffer).tell() > limit.bytes
+                or lines + bool(unfinished) > limit.lines
+            ):
                 raise too_large
     return decodes
 

@@ -34,6 +34,11 @@ class Timeline:
         """All the time that gaps leave without a reading."""
         return float((self.steps[self.gaps] - 1).sum() * self.period_s)
 
+    @property
+    def oldest_first(self) -> slice:
+        """Puts the file's rows in the order of `steps`."""
+        return slice(None, None, -1 if self.newest_first else 1)
+
 
 def even_timeline(count: int, period_s: float) -> Timeline:
     return Timeline(period_s, np.ones(count), np.empty(0, np.intp))

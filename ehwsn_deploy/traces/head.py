@@ -1,0 +1,105 @@
+"""The first lines of a file, from which its layout is worked out."""
+
+import itertools
+import re
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from ehwsn_deploy.traces.cells import is_placeholder
+from ehwsn_deploy.traces.rows import (
+    Row,
+    filled,
+    is_comment,
+    is_value,
+    later_half,
+    naming_line,
+    split_line,
+    usual_width,
+)
+from ehwsn_deploy.traces.source import Separator
+
+_LINES = 500
+_CHARACTERS = 2**18
+_COMMENTS_KEPT = 4
+_OPEN_QUOTE = re.compile(r'(?:^|[,;|\t])"[^"]*$')
+
+
+class Line(NamedTuple):
+    number: int
+    text: str
+    cells: Row
+
+    @property
+    def has_values(self) -> bool:
+        return not is_comment(self.text) and any(map(is_value, self.cells))
+
+    @property
+    def next_number(self) -> int:
+        """The number of the line below. A cell with a line break makes a line take two."""
+        return self.number + max(self.text.count("\n"), 1)
+
+
+def first_lines(stream: Iterable[str], header_line: int | None) -> dict[int, str]:
+    """The first lines that are not blank, by number. Of many comments, only the last few."""
+    numbered = itertools.dropwhile(lambda line: line[0] < (header_line or 0), enumerate(stream, 1))
+    texts: dict[int, str] = {}
+    comments: deque[tuple[int, str]] = deque(maxlen=_COMMENTS_KEPT)
+    size = 0
+    for number, text in _whole(line for line in numbered if not line[1].isspace()):
+        if is_comment(text) and number != header_line:
+            comments.append((number, text))
+            continue
+        texts.update([*comments, (number, text)])
+        comments.clear()
+        size += min(len(text), _CHARACTERS // 16)
+        if len(texts) >= _LINES or size >= _CHARACTERS:
+            break
+    return texts
+
+
+def _whole(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    """Join the two halves of a line that has a break inside quotes."""
+    joined = False
+    for (number, text), (_, below) in itertools.pairwise(itertools.chain(lines, [(0, "")])):
+        if joined:
+            joined = False
+            continue
+        joined = _opens_quote(text) and below.count('"') % 2 == 1
+        yield number, text + below * joined
+
+
+def _opens_quote(text: str) -> bool:
+    return text.count('"') % 2 == 1 and bool(_OPEN_QUOTE.search(text))
+
+
+class Head:
+    """Those lines under one separator, and what their rows have in common."""
+
+    def __init__(
+        self, texts: dict[int, str], separator: Separator | None, name: str | None
+    ) -> None:
+        self.separator = separator
+        lines = (Line(n, text, split_line(text, separator)) for n, text in texts.items())
+        self.lines = [line for line in lines if any(line.cells)]
+        self.rows = [line for line in self.lines if line.has_values]
+        header = naming_line(texts, separator, name)
+        below = [line for line in self.rows if line.number > header]
+        later = [line.cells for line in later_half(below or self.rows)]
+        self.cell_count = usual_width(later)
+        self.typical = [row for row in later if len(row) == self.cell_count]
+        self.width = max((len(filled(row)) for row in self.typical), default=0)
+        """The cell count without the empty cells that trailing separators leave."""
+        self.holds_values = [_holds_values(cells) for cells in zip(*self.typical, strict=True)]
+
+    def is_data(self, line: Line) -> bool:
+        """Whether a line is about as wide as the rows, and starts as they do."""
+        least = sum(self.holds_values) if self.separator == "spaces" else self.width // 2 + 1
+        cells = itertools.compress(line.cells, self.holds_values)
+        first = next(itertools.filterfalse(is_placeholder, cells), "")
+        return len(line.cells) >= least and is_value(first) and not is_comment(line.text)
+
+
+def _holds_values(cells: Sequence[str]) -> bool:
+    given = [cell for cell in cells[:: len(cells) // 20 + 1] if not is_placeholder(cell)]
+    return 2 * sum(map(is_value, given)) >= len(given) > 0

@@ -1,0 +1,83 @@
+import json
+from typing import get_args
+
+import pytest
+
+from ehwsn_deploy.cli.trace import inspect
+from ehwsn_deploy.traces import source
+from tests.support import run
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        ("nrel_bms_2023jan.txt --column 3", (44640, 98.8182, -8.6646, 950.069, 60)),
+        ("surfrad-slv16001.dat --column 9", (1440, 140.369, -4.4, 580.3, None)),
+        ("mementos_rf_2.txt --column 2", (39232, 2.1461, 0.15593, 5.28258, None)),
+        ("mementos_rf_2.txt --column 2 --time-unit ms", (39232, 2.1461, 0.15593, 5.28258, 1e-3)),
+        ("ble_sensor21.mbd --column 4", (3700, -73.6584, -80, -70, 0.455)),
+        ("ble_RSS_humanHP.csv --column rss", (16081, -82.4274, -112, -44, None)),
+        (
+            "grenoble.k7.gz --column mean_rssi --where src=0 --where dst=18",
+            (304, -67.4913, -76.77, -62.39, 566),
+        ),
+    ],
+)
+def test_public_measurements(measured, arguments, expected):
+    name, *options = arguments.split()
+    result = json.loads(run("trace", "inspect", measured / name, *options, "--json").stdout)
+    summary = [result[key] for key in ("count", "mean", "min", "max")]
+    assert summary == pytest.approx(expected[:4], rel=1e-5)
+    assert result["period_s"] == (expected[4] and pytest.approx(expected[4], rel=1e-2))
+
+
+def test_inspect_shows_what_it_understood(save):
+    path = save("Roof\nTime;GHI\ns;W/m2\n0;1,5\n60;NA\n120;2,5\n300;5\n")
+    result = run("trace", "inspect", path, "--column", "ghi")
+    assert result.stdout == (
+        "column     2 of 2, 'GHI'\n"
+        "count      3\n"
+        "mean       3\n"
+        "min        1.5\n"
+        "max        5\n"
+        "encoding   utf-8\n"
+        "separator  semicolon\n"
+        "decimal    comma\n"
+        "header     line 2, units on line 3; rows from line 4\n"
+        "times      column 'Time' in s\n"
+        "period     60 s, over 360 s\n"
+        "gaps       1, of 120 s in all\n"
+        "skipped    1: a missing value (first: line 5)\n"
+    )
+    assert "1 gap of 120 s in all (first: line 6)" in result.stderr
+
+
+def test_times_from_a_column_for_each_number(save):
+    path = save("2016 1 1 1 0 59 5\n2016 1 1 1 1 0 6\n")
+    times = [word for n in (1, 3, 4, 5, 6) for word in ("--time-column", n)]
+    result = run("trace", "inspect", path, "--column", 7, *times, "--json")
+    assert json.loads(result.stdout)["period_s"] == 60
+
+
+@pytest.mark.parametrize(
+    "options", ["--column 0", "--column 1 --where t", "--column 1 --period-s nan", "--column x"]
+)
+def test_bad_options_exit_with_2(save, options):
+    run("trace", "inspect", save("t,ghi\n0,1.5\n"), *options.split(), status=2)
+
+
+def test_a_missing_file_exits_with_2(tmp_path):
+    result = run("trace", "inspect", tmp_path / "none.csv", "--column", 1, status=2)
+    assert "none.csv: cannot be read" in result.stderr
+
+
+def test_options_are_the_keys_of_the_network_file():
+    options = {option.name: option for option in inspect.params}
+    assert set(options) == {*source.Source.model_fields, "as_json"}
+    for name, choices in {
+        "time_unit": source.TimeUnit,
+        "date_order": source.DateOrder,
+        "separator": source.Separator,
+        "decimal": source.DecimalMark,
+    }.items():
+        assert tuple(options[name].type.choices) == get_args(choices)

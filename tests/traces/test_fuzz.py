@@ -1,0 +1,90 @@
+"""Short seeded fuzzing: tables in random dialects read right, and damage never crashes."""
+
+import contextlib
+import csv
+import io
+import json
+import random
+from dataclasses import asdict
+
+import numpy as np
+import pytest
+
+from ehwsn_deploy.errors import InputError
+from ehwsn_deploy.traces import load_channel, load_harvest
+from ehwsn_deploy.traces.inspection import inspect
+from ehwsn_deploy.traces.slotfile import read_slots
+from ehwsn_deploy.traces.source import ChannelSource, HarvestSource, Source
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+COLUMNS = {
+    "time": lambda n, rng: f"2024-05-13 10:{n:02}:00",
+    "epoch": lambda n, rng: str(1_700_000_000 + 60 * n),
+    "site": lambda n, rng: rng.choice(["roof", "lab 2", "a, b", 'the "big" one', "x;y", "Zürich"]),
+    "flag": lambda n, rng: rng.choice(["0", "1", "NA"]),
+    "sample_counts": lambda n, rng: str(rng.randint(-999, 999)),
+    "channel_gain": lambda n, rng: "1",
+    "harvest_j": lambda n, rng: "0",
+}
+SCRAPS = [
+    *(bytes([byte]) for byte in b'\0\n\r\t ,;|."#-:/e\xff'),
+    *(b"1e999", b"1e-320", b"NaN", b"99:99", b"00/00/00", b"9" * 400, "²٣İ".encode(), b"sep=;\n"),
+]
+
+
+def random_table(rng):
+    """A file's bytes, and the values of its column `ghi`."""
+    values = [
+        round(rng.uniform(-50, 900), rng.choice([1, 2, 4])) for _ in range(rng.randint(2, 40))
+    ]
+    names = [*rng.sample(list(COLUMNS), rng.randint(0, len(COLUMNS))), "ghi"]
+    rng.shuffle(names)
+    mark = rng.choice(".,")
+    text = io.StringIO()
+    text.write(rng.choice(["", "Roof log\n", "# logger 7, rev 2\n\n", "Site: 12\nLat: 45.1\n"]))
+    writer = csv.writer(
+        text,
+        delimiter=rng.choice(",;\t| "),
+        quoting=rng.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+        lineterminator=rng.choice(["\n", "\r\n", "\n\n"]),
+    )
+    writer.writerow(names)
+    for n, value in enumerate(values):
+        cell = str(value).replace(".", mark)
+        writer.writerow([cell if name == "ghi" else COLUMNS[name](n, rng) for name in names])
+    return text.getvalue().encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"])), values
+
+
+def read_every_way(path, column):
+    """Each reader gives a sound result or an InputError."""
+    keys = {"file": str(path), "column": column}
+    with contextlib.suppress(InputError):
+        json.dumps(asdict(inspect(Source(**keys))), allow_nan=False)
+    with contextlib.suppress(InputError):
+        log = load_harvest(HarvestSource(**keys, load_ohms=1), path.parent, 60)
+        assert np.all(np.isfinite(log.energy_j) & (log.energy_j >= 0))
+    with contextlib.suppress(InputError):
+        log = load_channel(ChannelSource(**keys), path.parent)
+        assert np.isin(log.at_slots(7, 0, 20), log.gains).all()
+    with contextlib.suppress(InputError):
+        assert all((slots.harvest_j >= 0).all() for slots in read_slots(path))
+
+
+def test_random_dialects_read_right(look):
+    for seed in range(300):
+        content, values = random_table(random.Random(seed))
+        result = look(content, look(content).column if seed % 2 else "ghi")
+        assert (result.count, result.min, result.max) == (len(values), min(values), max(values)), (
+            seed
+        )
+
+
+def test_damage_never_crashes(save):
+    for seed in range(200):
+        rng = random.Random(seed)
+        content = bytearray(random_table(rng)[0])
+        for _ in range(rng.randint(1, 8)):
+            start = rng.randint(0, len(content))
+            content[start : start + rng.choice([0, 1, 30])] = rng.choice(SCRAPS)
+        read_every_way(save(bytes(content)), rng.choice(["ghi", 1, 2]))

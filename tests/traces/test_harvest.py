@@ -1,0 +1,128 @@
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ehwsn_deploy.errors import InputError
+from ehwsn_deploy.schema import validate
+from ehwsn_deploy.traces import load_harvest
+from ehwsn_deploy.traces.harvest import resample
+from ehwsn_deploy.traces.source import HarvestSource
+
+
+@pytest.fixture
+def harvest(save):
+    def load(content, slot_s, **keys):
+        scale = {} if "load_ohms" in keys else {"watts_per_value": 1}
+        source = HarvestSource(file="log.csv", column="p", **scale | keys)
+        return load_harvest(source, save(content).parent, slot_s)
+
+    return load
+
+
+@pytest.mark.parametrize(
+    ("slot_s", "energy_j"),
+    [(60, [60, 120, 240]), (30, [30, 30, 60, 60, 120, 120]), (90, [120, 300]), (180, [420])],
+)
+def test_slots_shorter_and_longer_than_the_period(harvest, slot_s, energy_j):
+    log = harvest("p\n1\n2\n4\n", slot_s, period_s=60)
+    assert log.energy_j == pytest.approx(energy_j)
+    assert log.notes == ()
+
+
+def test_irregular_times(harvest):
+    log = harvest("time_s,p\n0,1\n10,2\n35,0\n55,4\n", 25, time_column="time_s")
+    assert log.energy_j == pytest.approx([10 + 30, 20, 80])
+
+
+def test_newest_first(harvest):
+    assert harvest("sec,p\n2,3\n1,2\n0,1\n", 1).energy_j.tolist() == [1, 2, 3]
+
+
+def test_volts_across_a_load(harvest):
+    log = harvest("p\n2\n-3\n4\n", 1, period_s=1, load_ohms=8)
+    assert log.energy_j.tolist() == [0.5, 0, 2]
+    assert log.notes == ("log.csv: 1 negative reading (down to -3) taken as 0",)
+
+
+def test_rounding_leaks_nothing_into_the_dark_and_loses_no_slot(harvest):
+    log = harvest("p\n" + "1e6\n0\n" * 500, 0.1, period_s=0.3)
+    assert log.energy_j.tolist() == ([1e5] * 3 + [0] * 3) * 500
+    epochs = "".join(f"{1_700_000_000 + n / 1000:.3f},1\n" for n in range(700))
+    assert len(harvest("time,p\n" + epochs, 0.01).energy_j) == 70
+
+
+def test_rows_past_the_last_whole_slot_are_reported(harvest):
+    log = harvest("p\n1\n2\n4\n", 2, period_s=1)
+    assert (log.energy_j.tolist(), log.notes) == (
+        [3],
+        ("log.csv: the last 1 s fill no slot, and are left out",),
+    )
+
+
+GAPPED = "sec,p\n0,1\n1,NA\n2,2\n3,3\n6,4\n7,5\n"
+
+
+@pytest.mark.parametrize(
+    ("keys", "energy_j"),
+    [
+        ({}, [1, 2, 3, 4, 5]),
+        ({"gaps": "zero"}, [1, 0, 2, 3, 0, 0, 4, 5]),
+        ({"gaps": "hold"}, [1, 1, 2, 3, 3, 3, 4, 5]),
+    ],
+)
+def test_gaps_are_always_reported(harvest, keys, energy_j):
+    log = harvest(GAPPED, 1, **keys)
+    assert log.energy_j.tolist() == energy_j
+    assert log.notes[1] == "log.csv: times are from column 'sec' in s, 1 s apart"
+    assert log.notes[2].startswith("log.csv: 2 gaps of 3 s in all (first: line 3); ")
+
+
+def test_a_period_overrides_the_times_but_says_what_they_show(harvest):
+    log = harvest(GAPPED, 10, period_s=10, gaps="zero")
+    assert log.energy_j.tolist() == [10, 0, 20, 30, 40, 50]
+    assert "times show rows 1 s apart and 1 gap of 2 s" in log.notes[1]
+
+
+@pytest.mark.parametrize(
+    ("content", "slot_s", "keys", "message"),
+    [
+        (GAPPED, 1, {"gaps": "error"}, "2 gaps of 3 s"),
+        ("p\n1\n2\n", 1, {}, "give period_s"),
+        ("time,p\n0,1\n5,2\n", 1, {}, "time_unit in a network file"),
+        ("d,p\n01/02/2024,1\n02/02/2024,1\n", 60, {}, "date_order in a network file"),
+        ("p\n1\n2\n", 3, {"period_s": 1}, "outside the limits"),
+        ("p\n1\n", 1, {"period_s": 50_000_001}, "outside the limits of 1 and 50,000,000"),
+        ("p\n1\n", 1e-30, {"period_s": 1e30}, "outside the limits"),
+    ],
+)
+def test_what_a_solve_cannot_use_is_an_error(harvest, content, slot_s, keys, message):
+    with pytest.raises(InputError, match=rf"log\.csv.*{message}"):
+        harvest(content, slot_s, **keys)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({}, "either watts_per_value"),
+        ({"watts_per_value": 1, "load_ohms": 1}, "either watts_per_value"),
+        ({"load_ohms": 1, "period_s": 1, "time_column": 1}, "remove one"),
+        ({"load_ohms": 1, "column": 0}, "column: is 0, but should be a column's name"),
+        ({"load_ohms": 1, "encoding": "hex"}, "no text encoding"),
+    ],
+)
+def test_keys(keys, message):
+    with pytest.raises(InputError, match=message):
+        validate(HarvestSource, {"file": "a", "column": "p"} | keys, "network.toml")
+
+
+@given(st.lists(st.tuples(st.integers(0, 1000), st.integers(0, 40)), min_size=1, max_size=30))
+def test_resampling_is_the_exact_integral(pieces):
+    rates, lengths = zip(*pieces, strict=True)
+    # In sevenths of a slot, the integral is a plain sum.
+    fine = [Fraction(rate, 7) for rate, length in pieces for _ in range(length)]
+    expected = [float(sum(fine[start : start + 7])) for start in range(0, len(fine) - 6, 7)]
+    totals = resample(np.array(rates, dtype=float), np.cumsum([0, *lengths]) / 7)
+    assert totals == pytest.approx(expected, rel=1e-12)
