@@ -9,6 +9,7 @@ from elftools.elf.constants import SH_FLAGS
 from elftools.elf.elffile import ELFFile
 
 from ehwsn_deploy import codegen
+from ehwsn_deploy.pipeline import solve_network
 from ehwsn_deploy.policy import NodePolicy, Policy
 
 HERE = Path(__file__).parent
@@ -52,8 +53,6 @@ class Case(NamedTuple):
 
     def solve(self, folder: Path) -> Policy:
         """The optimal policy."""
-        from ehwsn_deploy.pipeline import solve_network
-
         (folder / "network.toml").write_text(_NETWORK.format(**self._asdict()))
         return solve_network(folder / "network.toml")
 
