@@ -101,10 +101,21 @@ class Board(Record):
         """Whether firmware for this board is a program for this computer."""
         return self.build.objcopy is None
 
+    @property
+    def machine(self) -> str:
+        """What is emulated. Boards that agree on it can run each other's firmware."""
+        if self.simavr:
+            return self.simavr.mcu
+        if self.qemu:
+            return self.qemu.machine
+        return "host" if self.is_host else self.name
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if self.is_host != (self.memory is None):
-            raise ValueError("a microcontroller needs both build.objcopy and [memory]; add it")
+            raise ValueError(
+                "a microcontroller needs both build.objcopy and [memory]; add the other"
+            )
         if sum((self.is_host, bool(self.simavr), bool(self.qemu))) > 1:
             raise ValueError("give one of [simavr] and [qemu] at most, and only with [memory]")
         if self.qemu and "gdb" not in self.programmers:

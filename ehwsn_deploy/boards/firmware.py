@@ -12,7 +12,7 @@ from ehwsn_deploy import codegen
 from ehwsn_deploy.boards import tools
 from ehwsn_deploy.boards.description import PORTS, Board, BoardLike, load_board
 from ehwsn_deploy.boards.images import BIN, ELF, HEX, convert, install
-from ehwsn_deploy.errors import InputError
+from ehwsn_deploy.errors import InputError, SetupError
 from ehwsn_deploy.files import StrPath
 from ehwsn_deploy.policy import Policy
 from ehwsn_deploy.resources import FIRMWARE
@@ -85,7 +85,10 @@ def _link(source: Path, node_name: str, board: Board, stage: Path) -> None:
                 f"node {node_name!r} does not fit the {board.memory.flash_bytes:,} B of flash and "
                 f"{board.memory.ram_bytes:,} B of RAM of {board.name}. {_SHRINK}.\n{error}"
             ) from None
-        raise
+        raise SetupError(
+            f"cannot compile for {board.name}; check the sources, and that the toolchain is "
+            f"whole ({tools.install_line(recipe.compiler)}). {error}"
+        ) from None
 
 
 def _ram_bytes(elf: Path) -> int:

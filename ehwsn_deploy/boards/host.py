@@ -32,7 +32,7 @@ def emulate_host(board: Board, firmware: Path | None) -> Iterator[Emulator]:
             stub.start(firmware)
         stack.enter_context(stub.watching(inbox))
         stack.enter_context(
-            registry.announced(line.port, registry.Entry(board.name, inbox=str(inbox)))
+            registry.announced(line.port, registry.Entry(board.machine, inbox=str(inbox)))
         )
         yield Emulator(line.port, stub.check)
 
@@ -56,6 +56,7 @@ class _Stub:
         self._line = line
         self._running = contextlib.ExitStack()
         self._child: Child | None = None
+        self._changing = threading.Lock()  # A stub that is being replaced has not died.
 
     def start(self, program: Path) -> None:
         self.close()
@@ -75,12 +76,14 @@ class _Stub:
             ) from None
 
     def check(self) -> None:
-        if child := self._child:
-            child.check()
+        with self._changing:
+            if self._child:
+                self._child.check()
 
     def close(self) -> None:
-        self._child = None
-        self._running.close()
+        with self._changing:
+            self._child = None
+            self._running.close()
 
     @contextlib.contextmanager
     def watching(self, inbox: Path) -> Iterator[None]:
@@ -90,7 +93,8 @@ class _Stub:
         def watch() -> None:
             while not done.wait(_POLL_S):
                 if inbox.exists():
-                    self.start(inbox)
+                    with contextlib.suppress(InputError):  # The sender finds the board silent.
+                        self.start(inbox)
                     inbox.unlink()
 
         watcher = threading.Thread(target=watch, daemon=True)

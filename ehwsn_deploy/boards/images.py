@@ -24,18 +24,20 @@ _ANY_FILE = b""
 _NOT_FLASH = (".eeprom", ".fuse", ".lock", ".signature")
 
 
-def check_image(path: Path, board: Board, elf_machine: str) -> None:
-    """Refuse anything but a HEX file, or an ELF file for this kind of processor."""
+def prepare(board: Board, elf_machine: str, source: Path, target: Path) -> None:
+    """Write a user's ELF or HEX file as plain HEX, unless it is damaged or for another chip."""
     remedy = f"give an ELF or HEX file that was built for {board.name}"
-    with path.open("rb") as stream:
-        if stream.read(1) == b":":
-            return
+    with source.open("rb") as stream:
         try:
-            found = ELFFile(stream)["e_machine"]
+            found = elf_machine if stream.read(1) == b":" else ELFFile(stream)["e_machine"]
         except ELFError:
-            raise InputError(f"{path}: not firmware; {remedy}") from None
+            raise InputError(f"{source}: not firmware; {remedy}") from None
     if found != elf_machine:
-        raise InputError(f"{path}: is for the processor {found}, not {elf_machine}; {remedy}")
+        raise InputError(f"{source}: is for the processor {found}, not {elf_machine}; {remedy}")
+    try:
+        convert(board, source, target)
+    except tools.ToolError as error:
+        raise InputError(f"{source}: is damaged; {remedy}. {error}") from None
 
 
 def convert(board: Board, source: Path, target: Path) -> None:

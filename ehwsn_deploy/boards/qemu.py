@@ -14,6 +14,13 @@ from ehwsn_deploy.boards.process import Child, Emulator, supervised
 from ehwsn_deploy.boards.programming import Connection, run_programmer
 from ehwsn_deploy.errors import InputError
 
+# QEMU notices that an nRF51 has started to receive only when its main loop next wakes, and a client
+# that came earlier would wait for ever. An empty packet buffer on a hub to nowhere is a timer.
+_HEARTBEAT = (
+    *("-netdev", "hubport,id=nowhere,hubid=0"),
+    *("-object", "filter-buffer,id=heartbeat,netdev=nowhere,interval=50000"),
+)
+
 
 @contextlib.contextmanager
 def emulate_qemu(board: Board, machine: Qemu, firmware: Path | None) -> Iterator[Emulator]:
@@ -21,8 +28,6 @@ def emulate_qemu(board: Board, machine: Qemu, firmware: Path | None) -> Iterator
 
     An image on QEMU's command line would come back at every reset, over whatever was flashed.
     """
-    if firmware:
-        images.check_image(firmware, board, machine.elf_machine)
     with contextlib.ExitStack() as stack:
         # We listen and QEMU inherits, so that nobody can take a port between the two.
         with listen() as uart, listen() as gdb:
@@ -32,8 +37,8 @@ def emulate_qemu(board: Board, machine: Qemu, firmware: Path | None) -> Iterator
                 supervised(machine.tool, _command(machine, uart, gdb), pass_fds=inherited)
             )
         if firmware:
-            _load(board, firmware, Connection(port, gdb_server=gdb_server), child)
-        entry = registry.Entry(board.name, gdb_server=gdb_server)
+            _load(board, machine, firmware, Connection(port, gdb_server=gdb_server), child)
+        entry = registry.Entry(board.machine, gdb_server=gdb_server)
         stack.enter_context(registry.announced(port, entry))
         yield Emulator(port, child.check, gdb_server)
 
@@ -45,11 +50,13 @@ def _command(machine: Qemu, uart: socket.socket, gdb: socket.socket) -> list[str
         *("-machine", machine.machine, "-nodefaults", "-display", "none", "-S"),
         *("-chardev", f"socket,id=uart,fd={uart.fileno()},{serving}", "-serial", "chardev:uart"),
         *("-chardev", f"socket,id=debug,fd={gdb.fileno()},{serving}", "-gdb", "chardev:debug"),
+        *_HEARTBEAT,
     ]
 
 
-def _load(board: Board, firmware: Path, connection: Connection, qemu: Child) -> None:
+def _load(board: Board, machine: Qemu, firmware: Path, connection: Connection, qemu: Child) -> None:
     with tempfile.TemporaryDirectory(prefix="ehwsn-") as folder:
+        images.prepare(board, machine.elf_machine, firmware, Path(folder, images.HEX))
         shutil.copyfile(firmware, Path(folder, images.ELF))  # gdb tells a HEX by its contents.
         try:
             run_programmer(board.programmers["gdb"], connection, Path(folder))

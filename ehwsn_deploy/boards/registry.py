@@ -23,7 +23,7 @@ if sys.platform != "win32":
 class Entry(NamedTuple):
     """An emulator, and the way by which it takes new firmware, if it has one."""
 
-    board: str
+    machine: str
     bootloader: bool = False
     gdb_server: str | None = None
     inbox: str | None = None

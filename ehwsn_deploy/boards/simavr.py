@@ -12,7 +12,7 @@ from ehwsn_deploy.boards import images, registry, tools
 from ehwsn_deploy.boards.cache import cache_folder
 from ehwsn_deploy.boards.description import Board, Simavr
 from ehwsn_deploy.boards.lines import pty_line
-from ehwsn_deploy.boards.process import Emulator, supervised
+from ehwsn_deploy.boards.process import Child, Emulator, supervised
 from ehwsn_deploy.errors import InputError, SetupError
 from ehwsn_deploy.resources import FIRMWARE
 
@@ -25,11 +25,9 @@ def emulate_simavr(
 ) -> Iterator[Emulator]:
     """Run `firmware` from reset, or else the bootloader on a blank chip."""
     with contextlib.ExitStack() as stack:
-        image = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ehwsn-")), images.HEX)
-        if firmware:
-            _prepare(board, firmware, image)
-        else:
-            _prepare_bootloader(board, chip, image)
+        scratch = tempfile.TemporaryDirectory(prefix="ehwsn-")
+        image = Path(stack.enter_context(scratch), images.HEX)
+        images.prepare(board, "EM_AVR", firmware or _bootloader(board, chip, image.parent), image)
         runner = _runner()
         line = stack.enter_context(pty_line(held_open=False))
         pace = "paced" if paced else "hurried"
@@ -37,11 +35,9 @@ def emulate_simavr(
         child = stack.enter_context(
             supervised("simavr", command, stdin=line.input, stdout=subprocess.PIPE)
         )
-        assert child.process.stdout
-        if not child.process.stdout.read():
-            child.process.wait()
-            child.check()
-        entry = registry.Entry(board.name, bootloader=firmware is None)
+        _await_start(child, firmware or board.name)
+        scratch.cleanup()  # Now, so that not even SIGKILL leaves it behind.
+        entry = registry.Entry(board.machine, bootloader=firmware is None)
         stack.enter_context(registry.announced(line.port, entry))
         yield Emulator(line.port, child.check)
 
@@ -55,40 +51,41 @@ def has_library() -> bool:
     return True
 
 
-def _prepare(board: Board, firmware: Path, image: Path) -> None:
-    images.check_image(firmware, board, "EM_AVR")
+def _await_start(runner: Child, source: object) -> None:
+    assert runner.process.stdout
+    if runner.process.stdout.read():
+        return
+    status = runner.process.wait()
     try:
-        images.convert(board, firmware, image)
+        runner.check()
     except tools.ToolError as error:
-        raise InputError(f"{firmware}: is damaged; build it again. {error}") from None
+        if status != InputError.exit_status:
+            raise
+        raise InputError(f"{source}: does not suit the emulated chip. {error}") from None
 
 
-def _prepare_bootloader(board: Board, chip: Simavr, image: Path) -> None:
-    bootloader = chip.bootloader
-    if not bootloader.is_file():
-        raise tools.not_installed(bootloader.name)
-    if bootloader.suffix == ".c":
-        elf = image.with_name(images.ELF)
-        target = [f"-mmcu={chip.mcu}", f"-DF_CPU={chip.clock_hz}L"]
-        tools.run(board.build.compiler, [*target, *chip.bootloader_flags, bootloader, "-o", elf])
-        bootloader = elf
-    _prepare(board, bootloader, image)
+def _bootloader(board: Board, chip: Simavr, folder: Path) -> Path:
+    """The bootloader's image, which is compiled into `folder` if it comes as C."""
+    if not chip.bootloader.is_file():
+        raise tools.not_installed(chip.bootloader.name)
+    if chip.bootloader.suffix != ".c":
+        return chip.bootloader
+    flags = [f"-mmcu={chip.mcu}", f"-DF_CPU={chip.clock_hz}L", *chip.bootloader_flags]
+    tools.run(board.build.compiler, [*flags, chip.bootloader, "-o", images.ELF], folder)
+    return folder / images.ELF
 
 
 def _runner() -> Path:
-    """The runner for these sources and this machine, from the cache."""
-    sources = sorted(_SOURCES.glob("*.[ch]"))
-    digest = hashlib.sha256(repr(os.uname()).encode())
-    for source in sources:
-        digest.update(source.read_bytes())
-    runner = cache_folder() / f"simavr-{digest.hexdigest()[:16]}"
-    if runner.exists():
-        return runner
+    """The runner, from the cache unless its sources or simavr's headers have changed."""
     tools.find("cc")
     if not has_library():
         raise tools.not_installed("libsimavr")
-    with tempfile.TemporaryDirectory(dir=runner.parent) as scratch:
-        draft = Path(scratch, runner.name)
-        c_files = (source for source in sources if source.suffix == ".c")
-        tools.run("cc", ["-std=gnu99", "-O2", *c_files, "-lsimavr", "-o", draft])
-        return draft.replace(runner)
+    sources = sorted(_SOURCES.glob("*.c"))
+    digest = hashlib.sha256(tools.run("cc", ["-E", "-P", *sources]).encode())
+    runner = cache_folder() / f"simavr-{os.uname().machine}-{digest.hexdigest()[:16]}"
+    if not runner.exists():
+        with tempfile.TemporaryDirectory(dir=runner.parent) as scratch:
+            draft = Path(scratch, runner.name)
+            tools.run("cc", ["-std=gnu99", "-O2", *sources, "-lsimavr", "-o", draft])
+            draft.replace(runner)
+    return runner

@@ -19,23 +19,25 @@ _QUOTED_LINES = 12
 
 def apt_packages() -> list[str]:
     """Every Debian package that some board needs."""
-    return [name for names in read_toml(_PACKAGES)["apt"].values() for name in names]
+    return sorted({name for names in read_toml(_PACKAGES)["apt"].values() for name in names})
 
 
 def install_line(tool: str) -> str:
     """How to get a tool on Debian and Ubuntu."""
-    if tool == "cc" and os.environ.get("CC", "").strip():
-        return "correct CC or unset it; the default comes with: sudo apt-get install gcc"
     for installer, tools in read_toml(_PACKAGES).items():
         if tool in tools:
             return " ".join((_INSTALLERS[installer], *tools[tool]))
-    return "install it, or correct its name in the board file"
+    return "see its own manual, or correct its name in the board file"
 
 
 def not_installed(tool: str) -> SetupError:
     """The error for a tool that is missing."""
-    shown = f"the C compiler {_words(tool)[0]!r}" if tool == "cc" else tool
-    return SetupError(f"{shown} was not found. To install it: {install_line(tool)}")
+    problem = f"{tool} was not found"
+    if tool == "cc":
+        program = _words(tool)[0]
+        origin = "" if program == tool else ", which CC names,"
+        problem = f"the C compiler {program!r}{origin} was not found"
+    return SetupError(f"{problem}. To install it: {install_line(tool)}")
 
 
 def is_installed(tool: str) -> bool:

@@ -79,7 +79,7 @@ def _route(board: Board, port: str, programmer: str | None, gdb_server: str | No
         raise InputError(f"{port!r} is not a port; give a device name or a pyserial URL")
     if emulator := registry.emulator_at(port):
         _check_emulator(emulator, board, port)
-        if emulator.inbox:
+        if emulator.inbox and not (programmer or gdb_server):
             return _Route(Connection(port), Path(emulator.inbox))
         if programmer in (None, "gdb"):
             gdb_server = gdb_server or emulator.gdb_server
@@ -88,9 +88,9 @@ def _route(board: Board, port: str, programmer: str | None, gdb_server: str | No
 
 
 def _check_emulator(emulator: registry.Entry, board: Board, port: str) -> None:
-    if emulator.board != board.name:
+    if emulator.machine != board.machine:
         raise InputError(
-            f"{port} is an emulated {emulator.board}, not a {board.name}; correct the board"
+            f"{port} is an emulated {emulator.machine}, not a {board.name}; correct the board"
         )
     if not (emulator.bootloader or emulator.gdb_server or emulator.inbox):
         raise InputError(

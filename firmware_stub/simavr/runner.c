@@ -27,11 +27,12 @@
 
 #define PTY STDIN_FILENO
 #define SECOND_NS 1000000000LL
-#define SLICE_NS 250000LL        /* The chip runs this long between looks at the outside. */
-#define IDLE_NAP_NS 4000000LL    /* With a quiet wire, wake less often and do more each time. */
-#define MAX_LAG_NS 20000000LL    /* Time lost beyond this to a busy computer is not made up. */
+#define SLICE_NS 250000LL         /* The chip runs this long between looks at the outside. */
+#define IDLE_NAP_NS 4000000LL     /* With a quiet wire, wake less often and do more each time. */
+#define MAX_LAG_NS 20000000LL     /* Time lost beyond this to a busy computer is not made up. */
 #define RESET_PULSE_NS 50000000LL /* Lets the client flush its input before the chip speaks. */
-#define EEPROM_ADDRESS 0x810000u
+#define BAD_INPUT 2
+#define ERASED 0xFFu
 #define SUPPLY_MV 5000u
 #define ADC_CHANNELS 8
 
@@ -77,15 +78,12 @@ static void load(const char *path)
     const int count = read_ihex_chunks(path, &chunks);
 
     if (count <= 0) {
-        errx(EXIT_FAILURE, "the image is empty");
+        errx(BAD_INPUT, "the image is empty");
     }
     avr->reset_pc = avr->flashend;
     for (const ihex_chunk_t *chunk = chunks; chunk < chunks + count; chunk++) {
-        if (chunk->baseaddr >= EEPROM_ADDRESS) {
-            continue;
-        }
         if (chunk->baseaddr + chunk->size > avr->flashend + 1) {
-            errx(EXIT_FAILURE, "the image runs past the end of the flash of an %s", avr->mmcu);
+            errx(BAD_INPUT, "the image runs past the end of the flash of an %s", avr->mmcu);
         }
         avr_loadcode(avr, chunk->data, chunk->size, chunk->baseaddr);
         if (chunk->baseaddr < avr->reset_pc) {
@@ -127,6 +125,9 @@ static void run_slice(void)
             avr_run(avr);
             usart_interrupt();
         }
+    }
+    if (avr->pc < avr->flashend && (avr->flash[avr->pc] & avr->flash[avr->pc + 1]) == ERASED) {
+        avr->state = cpu_Done; /* A blank chip would circle through its flash for ever. */
     }
     if (avr->cycle > start) { /* Some releases of simavr count from zero again at a reset. */
         chip_ns += (int64_t)(avr->cycle - start) * SECOND_NS / avr->frequency;
@@ -187,7 +188,7 @@ static void keep_pace(bool paced)
         chip_ns = now;
     } else if (chip_ns > now) {
         nanosleep(&(struct timespec){.tv_nsec = chip_ns - now}, NULL);
-        if (quiet && (avr->state != cpu_Running)) {
+        if (quiet && avr->state != cpu_Running) {
             ppoll(&pty, has_client(), &(struct timespec){.tv_nsec = IDLE_NAP_NS}, NULL);
         }
     }
@@ -198,7 +199,7 @@ int main(int argc, char **argv)
     const int watch = inotify_init1(IN_NONBLOCK);
 
     if (argc != 6) {
-        errx(EXIT_FAILURE, "usage: runner MCU CLOCK_HZ IMAGE.hex PTY paced|hurried");
+        errx(BAD_INPUT, "usage: runner MCU CLOCK_HZ IMAGE.hex PTY paced|hurried");
     }
     if (watch < 0 || inotify_add_watch(watch, argv[4], IN_OPEN | IN_CLOSE) < 0) {
         err(EXIT_FAILURE, "cannot watch %s", argv[4]);
@@ -209,7 +210,7 @@ int main(int argc, char **argv)
 
     avr = avr_make_mcu_by_name(argv[1]);
     if (avr == NULL || avr_init(avr) != 0 || !usart_attach(avr, on_reset)) {
-        errx(EXIT_FAILURE, "simavr has no chip %s with a USART", argv[1]);
+        errx(BAD_INPUT, "simavr has no chip %s with a USART", argv[1]);
     }
     avr->frequency = (uint32_t)strtoul(argv[2], NULL, 10);
     avr->vcc = avr->avcc = avr->aref = SUPPLY_MV;
@@ -221,8 +222,8 @@ int main(int argc, char **argv)
     fputs("ready\n", ready);
     fclose(ready);
 
-    for (const bool paced = strcmp(argv[5], "paced") == 0;;) {
-        keep_pace(paced);
+    for (;;) {
+        keep_pace(strcmp(argv[5], "paced") == 0);
         if (was_opened(watch)) {
             press_reset();
         } else {

@@ -25,7 +25,7 @@ static struct {
 
 static avr_cycle_count_t frame_cycles(void)
 {
-    const unsigned divider = avr_regbit_get(avr, regs->ubrrh) << 8 | avr_regbit_get(avr, regs->ubrrl);
+    const unsigned divider = avr_regbit_get(avr, regs->ubrrh) << 8 | avr->data[regs->ubrrl.reg];
     const unsigned bit = (divider + 1u) * (avr_regbit_get(avr, regs->u2x) ? 8u : 16u);
     const unsigned parity = (avr->data[regs->r_ucsrc] & UPM1) != 0;
     const unsigned own = bit * (LINE_FRAME_BITS + parity + avr_regbit_get(avr, regs->usbs));

@@ -2,7 +2,7 @@
  * the 16 MHz crystal.
  *
  * Base addresses, pins, the interrupt number and the divider: platform.h and init.c for this board
- * in SiFive's freedom-e-sdk. Offsets and fields: its PRCI and UART headers, and e310x.svd of the
+ * in SiFive's freedom-e-sdk. Offsets and fields: SiFive's PRCI and UART headers, and e310x.svd of the
  * riscv-rust project. The crystal: the board's design.dts.
  */
 #include "byte_queue.h"
@@ -45,8 +45,9 @@
 #define PLIC_CLAIM REGISTER(0x0C200004u)
 
 /* By opcode, since no one -march gives both csrw and libgcc on old and new toolchains alike. */
-#define CSR(function, number, value) \
-    __asm__ volatile(".insn i 0x73, %0, x0, %1, %2" ::"i"(function), "r"(value), "i"(number) : "memory")
+#define CSR(function, number, value)                \
+    __asm__ volatile(".insn i 0x73, %0, x0, %1, %2" \
+                     : : "i"(function), "r"(value), "i"(number) : "memory")
 enum { WRITE = 1, SET = 2, CLEAR = 3 };
 enum { MSTATUS = 0x300, MIE = 0x304, MTVEC = 0x305 };
 #define MSTATUS_MIE (1u << 3)

@@ -1,4 +1,4 @@
-/* The least that a port needs, on the ATmega2560's USART0. Names are from <avr/iom2560.h>. */
+/* The least that a port needs, on the ATmega328P's USART0. Names are from <avr/iom328p.h>. */
 #include <avr/interrupt.h>
 #include <avr/io.h>
 
@@ -7,7 +7,7 @@
 
 static byte_queue_t received;
 
-ISR(USART0_RX_vect)
+ISR(USART_RX_vect)
 {
     (void)byte_queue_push(&received, UDR0);
 }

@@ -1,0 +1,50 @@
+"""What the tests of boards and of flashing share."""
+
+import contextlib
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from ehwsn_deploy import boards
+from tests.support import unavailable
+
+NANO = Path(__file__).parents[2] / "examples" / "nano" / "board.toml"
+MICROCONTROLLERS = ["uno", "microbit", "hifive1"]
+BOARDS = ["host", *MICROCONTROLLERS]
+
+
+def require(board):
+    """Skip unless the board can be built for and emulated."""
+    if missing := boards.missing_tools(board):
+        unavailable(f"{', '.join(missing)}: not installed; `make toolchains` installs them")
+
+
+def board_file(folder, text):
+    """A user's board file."""
+    path = folder / "mine.toml"
+    path.write_text(text)
+    return path
+
+
+def eventually(condition):
+    """Whether something becomes true, given ample time on a busy machine."""
+    deadline = time.monotonic() + 30
+    while not condition() and time.monotonic() < deadline:
+        time.sleep(0.02)
+    return condition()
+
+
+@contextlib.contextmanager
+def emulate_command(*arguments):
+    """`ehwsn-deploy emulate` as a process of its own, and the port that it prints."""
+    command = [sys.executable, "-m", "ehwsn_deploy", "emulate", *map(str, arguments)]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as job:
+        try:
+            port = job.stdout.readline().strip()
+            assert port, job.stderr.read()
+            yield job, port
+        finally:
+            job.terminate()
