@@ -1,5 +1,6 @@
 """What to ask a node, and what the reference says that it must answer."""
 
+import functools
 import itertools
 import struct
 from bisect import bisect_left
@@ -69,10 +70,12 @@ def slot_questions(
     """Slots in closed loop from `state`, each with its right answer."""
     advance = reference.advance
     for record in records:
-        action, state = advance(state, *record)
+        sample, level, harvest_q16 = record
+        action, state = advance(state, sample, level, harvest_q16)
         yield record, _on_the_wire(action) + state
 
 
+@functools.lru_cache(maxsize=4096)
 def _on_the_wire(action: Action) -> Values:
     detected, spent, code = action
     flags = protocol.DETECTED * detected + (protocol.HOOK_CALL if spent else 0)

@@ -21,6 +21,8 @@ from ehwsn_deploy.slots import Slots
 _MOST_EXAMPLES = 3
 _STRETCH_SLOTS = 2048
 
+_Frame = tuple[Values, ...]
+
 
 def check_identity(found: Identity, node: NodePolicy | None) -> Check:
     """Whether the firmware was built for this node and table. None is a node the policy lacks."""
@@ -61,12 +63,12 @@ def check_replay(
 ) -> Check:
     """Replay a trace in closed loop, as far as the first mismatch."""
 
-    def records() -> Iterator[Values]:
+    def stretches() -> Iterator[Iterator[Values]]:
         for chunk in trace:
             for start in range(0, len(chunk), _STRETCH_SLOTS):
                 progress(f"{node.name}: {tally.cases:,} slots replayed")
                 slots = chunk[start : start + _STRETCH_SLOTS]
-                yield from zip(
+                yield zip(
                     slots.sample_counts.tolist(),
                     quantise.channel_levels(node.channel, slots.channel_gain).tolist(),
                     quantise.harvest_q16(conditions, slots.harvest_j).tolist(),
@@ -74,7 +76,7 @@ def check_replay(
                 )
 
     tally = _Tally(link, node)
-    tally.loop(tally.reference.start, records(), numbered=True)
+    tally.loop(tally.reference.start, itertools.chain.from_iterable(stretches()), numbered=True)
     return tally.close(results.REPLAY)
 
 
@@ -103,24 +105,27 @@ class _Tally:
 
     def ask(self, operation: Operation, records: Iterable[Values]) -> None:
         questions = cases.questions(self.reference, operation, records)
-        for (record, expected), actual in self._answers(operation, questions):
-            self.cases += 1
-            if actual != expected:
-                self._note(results.mismatch(Case(operation, record), expected, actual))
+        for asked, expected, actual in self._frames(operation, questions):
+            self.cases += len(asked)
+            for at in _differences(expected, actual):
+                self._note(results.mismatch(Case(operation, asked[at]), expected[at], actual[at]))
 
     def loop(self, state: State, records: Iterable[Values], *, numbered: bool = False) -> None:
         """Stops at a mismatch, after which the two batteries would differ for good."""
         self._link.call(START, START.record.pack(*state))
         questions = cases.slot_questions(self.reference, state, records)
         verified: Values = state
-        for (record, expected), actual in self._answers(SLOT, questions):
-            self.cases += 1
+        for asked, expected, actual in self._frames(SLOT, questions):
             if actual != expected:
-                case = Case(SLOT, verified[-len(state) :] + record)
-                slot = self.cases - 1 if numbered else None
-                self._note(results.mismatch(case, expected, actual, slot))
+                at = next(_differences(expected, actual))
+                before = (verified, *actual)[at][-len(state) :]
+                slot = self.cases + at if numbered else None
+                case = Case(SLOT, before + asked[at])
+                self._note(results.mismatch(case, expected[at], actual[at], slot))
+                self.cases += at + 1
                 return
-            verified = actual
+            self.cases += len(asked)
+            verified = actual[-1]
 
     def close(self, name: str) -> Check:
         stats, (sent, received) = self._link.stats, self._bytes_before
@@ -133,21 +138,27 @@ class _Tally:
             (stats.bytes_sent - sent, stats.bytes_received - received),
         )
 
-    def _answers(
+    def _frames(
         self, operation: Operation, questions: Iterator[Question]
-    ) -> Iterator[tuple[Question, Values]]:
-        asked: deque[list[Question]] = deque()
+    ) -> Iterator[tuple[_Frame, _Frame, _Frame]]:
+        """Each frame's records, its right answers and the node's."""
+        waiting: deque[tuple[_Frame, _Frame]] = deque()
         pack, most = operation.record.pack, operation.records_a_frame
 
         def batches() -> Iterator[bytes]:
             while batch := list(itertools.islice(questions, most)):
-                asked.append(batch)
-                yield b"".join([pack(*record) for record, _ in batch])
+                asked, expected = zip(*batch, strict=True)
+                waiting.append((asked, expected))
+                yield b"".join(itertools.starmap(pack, asked))
 
         for answers in self._link.exchange(operation, batches()):
-            yield from zip(asked.popleft(), operation.answer.iter_unpack(answers), strict=True)
+            yield *waiting.popleft(), tuple(operation.answer.iter_unpack(answers))
 
     def _note(self, mismatch: Mismatch) -> None:
         self._mismatches += 1
         if len(self._examples) < _MOST_EXAMPLES:
             self._examples.append(mismatch)
+
+
+def _differences(expected: _Frame, actual: _Frame) -> Iterator[int]:
+    return (at for at, answer in enumerate(actual) if answer != expected[at])
