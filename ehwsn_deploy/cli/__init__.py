@@ -10,7 +10,7 @@ from types import FrameType
 import click
 
 from ehwsn_deploy import __version__
-from ehwsn_deploy.cli import boards, flash, generate, hil, solve, trace
+from ehwsn_deploy.cli import analysis, boards, flash, generate, hil, replay, solve, studies, trace
 from ehwsn_deploy.errors import EhwsnError, SetupError
 
 _INTERRUPTED = 128 + signal.SIGINT
@@ -48,6 +48,7 @@ def cli() -> None:
 cli.add_command(solve.init)
 cli.add_command(solve.schema)
 cli.add_command(solve.solve)
+cli.add_command(replay.replay)
 cli.add_command(generate.generate)
 cli.add_command(generate.cmake_module)
 cli.add_command(boards.build)
@@ -58,6 +59,11 @@ cli.add_command(flash.fleet)
 cli.add_command(hil.hil)
 cli.add_command(hil.identify)
 cli.add_command(trace.trace)
+cli.add_command(analysis.simulate)
+cli.add_command(analysis.report)
+cli.add_command(studies.sweep)
+cli.add_command(studies.size)
+cli.add_command(studies.figures)
 
 
 def _unwind(number: int, _frame: FrameType | None) -> None:

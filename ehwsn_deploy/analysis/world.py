@@ -1,0 +1,133 @@
+"""What the nodes of a network live through: one event sequence, and each node's own slots."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ehwsn_deploy.files import StrPath
+from ehwsn_deploy.model.draw import Sampler
+from ehwsn_deploy.policy import Policy
+from ehwsn_deploy.slots import Slots
+from ehwsn_deploy.traces.slotfile import read_slots
+
+_BLOCK_SLOTS = 2**15
+_ALIKE = 0.99
+_FEWEST_COMPARED = 30
+
+
+class World:
+    """Slots from a node's trace where it has one, and drawn from its model elsewhere.
+
+    With traces, `slots` is only a cap, and may be None.
+    """
+
+    def __init__(
+        self,
+        policy: Policy,
+        slots: int | None,
+        traces: Mapping[str, StrPath],
+        rng: np.random.Generator,
+    ) -> None:
+        self._prior_h1 = policy.prior_h1
+        self._traces = {policy.node(name).name: path for name, path in traces.items()}
+        self._events, *streams = rng.spawn(len(policy.nodes) + 1)
+        self._samplers = {
+            node.name: Sampler(node, own) for node, own in zip(policy.nodes, streams, strict=True)
+        }
+        self.notes: list[str] = []
+        self.slots = slots or 0
+        self._replays_events = False
+        if traces:
+            self._survey(slots)
+
+    def warm_up(self) -> Iterator[Iterator[Slots]]:
+        """Slots in which drawn batteries forget how they started. A trace has none to spare."""
+        return self._drawn(0 if self._traces else self.slots // 10)
+
+    def blocks(self) -> Iterator[Iterator[Slots]]:
+        """For each stretch of time, the slots of one node after another."""
+        if not self._traces:
+            yield from self._drawn(self.slots)
+            return
+        for recorded in _in_step(self._traces, self.slots):
+            first = next(iter(recorded.values()))
+            event = first.event if self._replays_events else self._draw_events(len(first))
+            yield self._nodes(event, recorded)
+
+    def _drawn(self, count: int) -> Iterator[Iterator[Slots]]:
+        for done in range(0, count, _BLOCK_SLOTS):
+            yield self._nodes(self._draw_events(min(_BLOCK_SLOTS, count - done)), {})
+
+    def _draw_events(self, count: int) -> NDArray[np.bool_]:
+        return self._events.random(count) < self._prior_h1
+
+    def _nodes(self, event: NDArray[np.bool_], recorded: Mapping[str, Slots]) -> Iterator[Slots]:
+        for name, sampler in self._samplers.items():
+            if name not in recorded:
+                yield sampler.draw(event)
+            elif self._replays_events:
+                yield recorded[name]
+            else:
+                samples = sampler.draw(event).sample_counts
+                yield dataclasses.replace(recorded[name], event=event, sample_counts=samples)
+
+    def _survey(self, wanted: int | None) -> None:
+        """Read the traces once, for their length and for whether they tell of the same events."""
+        self.slots, events, agree, same_noise, same_fading = 0, 0, True, False, False
+        for recorded in _in_step(self._traces, wanted):
+            first = next(iter(recorded.values()))
+            self.slots += len(first)
+            events += int(first.event.sum())
+            for one, other in itertools.pairwise(recorded.values()):
+                quiet = ~one.event
+                agree &= np.array_equal(one.event, other.event)
+                same_noise |= _alike(one.sample_counts[quiet], other.sample_counts[quiet])
+                same_fading |= _alike(one.channel_gain, other.channel_gain)
+
+        faults = {
+            "the traces differ in their events": not agree,
+            "the traces do not hold slots both with and without an event": events
+            in (0, self.slots),
+            "the traces' samples hold the same noise": same_noise,
+        }
+        fault = next((text for text, found in faults.items() if found), None)
+        self._replays_events = fault is None
+        if fault:
+            self.notes.append(
+                f"{fault}, so events and samples are drawn from the model; "
+                "harvests and gains are the traces' own"
+            )
+        if same_fading:
+            self.notes.append(
+                "two traces fade together; if the links do not, make each with its own --seed"
+            )
+        if wanted and self.slots < wanted:
+            self.notes.append(f"the run ends with the shortest trace, after {self.slots:,} slots")
+
+
+def _alike(one: NDArray[np.generic], other: NDArray[np.generic]) -> bool:
+    """Whether two series are one and the same, apart from scale and offset."""
+    both = np.array([one, other], dtype=float)
+    if len(one) < _FEWEST_COMPARED or not np.ptp(both, axis=1).all():
+        return False
+    return bool(np.corrcoef(both)[0, 1] > _ALIKE)
+
+
+def _in_step(traces: Mapping[str, StrPath], most: int | None) -> Iterator[dict[str, Slots]]:
+    """The same stretch of every trace, until one ends or `most` slots have passed."""
+    streams = {name: filter(len, read_slots(path)) for name, path in traces.items()}
+    waiting: dict[str, Slots | None] = dict.fromkeys(traces)
+    done = 0
+    while done != most:
+        ready = {}
+        for name, stream in streams.items():
+            if (slots := waiting[name] or next(stream, None)) is None:
+                return
+            ready[name] = slots
+        count = min(_BLOCK_SLOTS, *map(len, ready.values()), most - done if most else _BLOCK_SLOTS)
+        yield {name: slots[:count] for name, slots in ready.items()}
+        waiting = {name: slots[count:] for name, slots in ready.items()}
+        done += count

@@ -1,0 +1,190 @@
+"""`sweep`, `size` and `figures`: how P_D changes with the network."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ehwsn_deploy.cli import common
+from ehwsn_deploy.cli.analysis import run_options, slots_option, with_interval
+from ehwsn_deploy.errors import InputError
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from ehwsn_deploy.analysis.sizing import Resource, Sizing
+    from ehwsn_deploy.analysis.sweeps import Rule, SweepPoint
+
+_METHODS = ("optimal", "published", "fixed", "everything")
+_RESOURCES = ("battery", "harvest", "budget")
+_MOST_VALUES = 1000
+
+
+@click.command()
+@common.network_argument
+@click.option(
+    "--key",
+    required=True,
+    metavar="KEY",
+    help="As in power_budget_w, harvest.mean_j (every node), defaults.battery_units "
+    "or node.north.channel.mean_gain.",
+)
+@click.option(
+    "--values",
+    required=True,
+    metavar="LIST",
+    help="As in 1,2,5, or FIRST:LAST:COUNT in even steps, or FIRST:LAST:COUNT:log.",
+)
+@click.option(
+    "-o",
+    "--output",
+    metavar="SWEEP.csv",
+    type=common.PATH,
+    required=True,
+    help="File to write. The plot goes beside it, as SWEEP.png.",
+)
+@click.option(
+    "--method",
+    "methods",
+    type=click.Choice(_METHODS),
+    multiple=True,
+    default=_METHODS,
+    help="Compare only these. May be repeated.",
+)
+@run_options
+@common.json_option
+def sweep(
+    network_file: Path,
+    key: str,
+    values: str,
+    output: Path,
+    methods: "tuple[Rule, ...]",
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Vary one key, and compare both methods with the best fixed spend and spending everything."""
+    from ehwsn_deploy.analysis import plots, sweeps
+    from ehwsn_deploy.analysis.keys import Key
+    from ehwsn_deploy.files import check_replaceable
+
+    varied = Key(network_file, key)
+    numbers = _numbers(values, varied.is_whole)
+    check_replaceable(output, sweeps.CSV_MARKER)  # Before the long part.
+    if output.suffix.lower() == ".png":
+        raise InputError(f"{output}: name the CSV file; the plot is written beside it")
+    plot = output.with_suffix(".png")
+    check_replaceable(plot, plots.PNG_MARKER)
+    with common.progress() as progress:
+        points = sweeps.sweep(
+            network_file, key, numbers, methods=methods, progress=progress, **options
+        )
+    sweeps.write_csv(output, key, points)
+    model = varied.network(numbers[0]).conditions.model
+    plots.plot_sweep(plot, key, points, model, options["false_alarm"])
+    if as_json:
+        common.print_json({"key": key, "points": [point._asdict() for point in points]})
+    else:
+        _print_points(key, points)
+        click.echo(f"Wrote {output} and {plot}")
+
+
+def _numbers(text: str, whole: bool) -> list[float]:
+    """The values in order, each once. A range over a key of whole numbers is rounded."""
+    import numpy as np
+
+    parts = text.removesuffix(":log").split(":" if ":" in text else ",")
+    try:
+        numbers = [float(part) for part in parts]
+        if not all(map(math.isfinite, numbers)) or len(numbers) > _MOST_VALUES:
+            raise ValueError
+        if ":" in text:
+            first, last, count = numbers
+            logarithmic = text.endswith(":log")
+            if count not in range(2, _MOST_VALUES + 1) or (logarithmic and min(first, last) <= 0):
+                raise ValueError
+            spaced = (np.geomspace if logarithmic else np.linspace)(first, last, int(count))
+            numbers = [round(x) if whole else float(f"{x:.9g}") for x in spaced.tolist()]
+    except ValueError:
+        raise InputError(
+            f"--values {text!r:.60}: give up to {_MOST_VALUES:,} numbers, as in 1,2,5, "
+            "or a range of at least 2, as in 0:20:5 or (above 0) 1:100:7:log"
+        ) from None
+    return list(dict.fromkeys(numbers))
+
+
+def _print_points(key: str, points: "Sequence[SweepPoint]") -> None:
+    rows: dict[float, dict[str, str]] = {}
+    for point in points:
+        mark = " *" if point.over_budget else ""
+        rows.setdefault(point.value, {})[point.method] = f"{point.detection_probability:.3f}{mark}"
+    methods = rows[points[0].value]
+    common.print_table([key, *methods], [[f"{x:g}", *row.values()] for x, row in rows.items()])
+    over = any(point.over_budget for point in points)
+    click.echo("P_D by method" + ("; * breaks the budget" if over else ""))
+
+
+@click.command()
+@common.network_argument
+@click.option("--detection", type=float, required=True, help="The detection probability wanted.")
+@click.option(
+    "--resource",
+    "resources",
+    type=click.Choice(_RESOURCES),
+    multiple=True,
+    default=_RESOURCES,
+    help="Size only these. May be repeated.",
+)
+@run_options
+@common.json_option
+def size(
+    network_file: Path,
+    detection: float,
+    resources: "tuple[Resource, ...]",
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Find the smallest battery, harvest or budget that reaches a detection probability.
+
+    Each is sized alone, with all else as the file has it.
+    """
+    from dataclasses import asdict
+
+    from ehwsn_deploy import analysis
+
+    with common.progress() as progress:
+        answers = [
+            analysis.size(network_file, resource, detection, progress=progress, **options)
+            for resource in dict.fromkeys(resources)
+        ]
+    if as_json:
+        common.print_json({answer.resource: asdict(answer) for answer in answers})
+    else:
+        for answer in answers:
+            click.echo(_sentence(answer, detection))
+
+
+def _sentence(answer: "Sizing", detection: float) -> str:
+    found = with_interval(answer.detection_probability, answer.detection_interval)
+    if answer.reached:
+        return f"Smallest {answer.resource}: {answer.description}, for a P_D of {found}"
+    return (
+        f"No {answer.resource} reaches a P_D of {detection:g}: "
+        f"it stops at {found} with {answer.description}"
+    )
+
+
+@click.command()
+@click.option(
+    "-o", "--output", metavar="DIR", type=common.PATH, required=True, help="Folder to write to."
+)
+@slots_option
+@common.seed_option
+def figures(output: Path, slots: int | None, seed: int) -> None:
+    """Redraw the paper's result figures with both methods."""
+    from ehwsn_deploy.analysis.figures import Runs, draw_figures
+
+    with common.progress() as progress:
+        paths = list(draw_figures(output, Runs(slots, seed, progress)))
+    for path in paths:
+        click.echo(f"Wrote {path}")
