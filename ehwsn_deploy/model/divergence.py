@@ -10,7 +10,8 @@ from ehwsn_deploy.model.spec import Detector
 SILENT_J = {"physical": 0.0, "published": 2.0}
 """J of a node that never sends. The functions below give what sending adds to it."""
 
-_LOG_SNR = np.linspace(np.log(1e-6), np.log(1e3), 900)
+_SATURATED_SNR = 1e3
+_LOG_SNR = np.linspace(np.log(1e-6), np.log(_SATURATED_SNR), 900)
 _NOISE = np.linspace(-8, 8, 65)
 
 
@@ -29,6 +30,7 @@ def moment_matched_j(detector: Detector, snr: Floats) -> Floats:
 def mixture_j(detector: Detector, snr: Floats) -> Floats:
     """J of the two Gaussian mixtures in nats, to about 1 part in 10,000."""
     curve = _flattened_curve(detector.false_alarm, detector.detection)
+    snr = np.minimum(snr, _SATURATED_SNR)
     log_snr = np.log(np.maximum(snr, np.finfo(float).tiny))
     j: Floats = np.exp(np.interp(log_snr, _LOG_SNR, curve)) * snr / (1 + snr)
     return j
@@ -36,7 +38,7 @@ def mixture_j(detector: Detector, snr: Floats) -> Floats:
 
 @functools.lru_cache(maxsize=256)
 def _flattened_curve(false_alarm: float, detection: float) -> Floats:
-    """log(J · (1 + snr) / snr): flat at both ends, so that it also holds beyond the grid."""
+    """log(J · (1 + snr) / snr): nearly straight between points, and flat below the first."""
     snr = np.exp(_LOG_SNR)[:, None]
     # The likelihood ratio of "sent" to "silent" when something was sent. When nothing was,
     # it is distributed as the reciprocal. The cap is far past where J stops depending on it.

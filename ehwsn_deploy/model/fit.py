@@ -10,6 +10,7 @@ from ehwsn_deploy.model.spec import Q16, Bin, Channel, Conditions, Harvest
 
 _VALUES_A_BIN = 32
 _DARK_SHARE_OF_MEAN = 0.05
+_LEAST_RECURRING = 2 / 3
 
 
 def harvest_thresholds(conditions: Conditions, energy_j: Floats, states: int) -> tuple[int, ...]:
@@ -33,6 +34,19 @@ def fit_harvest(conditions: Conditions, energy_j: Floats, thresholds_q16: Sequen
         measured=_bins(energy_j, state, floors),
         transitions=_transitions(state, len(floors), lag=1) if thresholds_q16 else None,
     )
+
+
+def forgetful(harvest: Harvest, chance: float) -> Harvest:
+    """The chain when each slot has that chance of drawing its state afresh.
+
+    A Markov chain takes a night's length as geometric, so it fears nights that last for days and
+    hoards energy. Forgetting takes that tail away and keeps the share of each state.
+    """
+    if not (chance and harvest.transitions and harvest.measured):
+        return harvest
+    shares = np.array([state.share for state in harvest.measured])
+    rows = (1 - chance) * np.array(harvest.transitions) + chance * shares
+    return harvest.model_copy(update={"transitions": tuple(map(tidy_all, rows))})
 
 
 def gain_thresholds(gains: Floats, levels: int) -> tuple[float, ...]:
@@ -85,11 +99,17 @@ def _equal_slices(values: Floats) -> Floats:
 
 
 def _transitions(path: Ints, count: int, lag: int) -> tuple[tuple[float, ...], ...]:
-    """Counted round the path as a loop, so that its shares are exactly the chain's steady state.
+    """How often each state follows each other, `lag` samples later.
 
-    That also leaves no dead end. A state that was never seen leads straight to the steady state.
+    A state that a trace only ends in would hold the chain for ever. So if most of the trace cannot
+    be reached again from its end, the end is joined to the start. A state that was never left
+    leads to the others by their shares.
     """
-    pairs = np.bincount(path * count + np.roll(path, -lag), minlength=count**2).reshape(count, -1)
-    seen = pairs.sum(axis=1)
-    pairs[seen == 0] = seen
+    steps = path * count + np.roll(path, -lag)
+    seen = np.bincount(path, minlength=count)
+    pairs = np.bincount(steps[:-lag], minlength=count**2).reshape(count, count)
+    reached = np.linalg.matrix_power((pairs > 0) | np.eye(count, dtype=bool), count)[path[-1]]
+    if seen[reached].sum() < _LEAST_RECURRING * len(path):
+        pairs = np.bincount(steps, minlength=count**2).reshape(count, count)
+    pairs[pairs.sum(axis=1) == 0] = seen
     return tuple(tidy_all(row / row.sum()) for row in pairs)

@@ -16,7 +16,7 @@ _MOST_NAMED = 5
 def optimal_doubts(solution: Solution) -> list[str]:
     """Why the tables fall short of the bound, if they do."""
     short = solution.bound - sum(table.reward for table in solution.tables)
-    if short <= _NOTABLE_GAP * solution.bound:
+    if not solution.price or short <= _NOTABLE_GAP * solution.bound:
         return []
     return [
         f"the tables are {short / solution.bound:.1%} short of the bound, because the budget buys "
@@ -50,9 +50,7 @@ def review(policy: Policy, processes: Sequence[Process], tables: Sequence[Scored
             f"{budget_w:.6g} W. The optimal method keeps to it"
         )
     yield from _outage_breaches(policy, processes, tables)
-    if mute := [
-        node.name for node, t in zip(policy.nodes, tables, strict=True) if not t.actions.any()
-    ]:
+    if mute := [node.name for node, t in zip(policy.nodes, tables, strict=True) if not t.reward]:
         yield f"{_names(mute)}: never sends; check the budget, the outage limit and the harvest"
     unit_j = policy.energy_unit_j
     if starved := [n.name for n in policy.nodes if n.harvest.mean_j <= n.idle_q16 / Q16 * unit_j]:

@@ -1,7 +1,7 @@
 """A node's slot trace: measured where the network file names a measurement, and drawn elsewhere."""
 
 import dataclasses
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.files import StrPath
@@ -9,6 +9,7 @@ from ehwsn_deploy.model.draw import draw_slots
 from ehwsn_deploy.network import MeasuredChannel, MeasuredHarvest, load_network
 from ehwsn_deploy.pipeline.measurements import Measurements
 from ehwsn_deploy.pipeline.specs import node_spec
+from ehwsn_deploy.progress import quiet
 from ehwsn_deploy.slots import Slots
 
 DEFAULT_SLOTS = 10_000
@@ -20,7 +21,7 @@ def make_slots(
     count: int | None = None,
     seed: int = 0,
     *,
-    warn: Callable[[Iterable[str]], None] | None = None,
+    warn: Callable[[str], None] = quiet,
 ) -> Iterator[Slots]:
     """`count` slots, or else the whole measured harvest. A log that is too short is repeated."""
     network = load_network(network_file)
@@ -43,8 +44,8 @@ def make_slots(
         lasts = len(log.gains) if log.times_s is None else int(log.times_s[-1] / slot_s) + 1
         if count > lasts:
             notes.append(f"the channel log lasts {lasts:,} slots, and is repeated")
-    if warn:
-        warn(notes)
+    for note in notes:
+        warn(note)
 
     def chunks() -> Iterator[Slots]:
         first = 0

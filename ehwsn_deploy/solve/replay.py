@@ -9,6 +9,7 @@ from ehwsn_deploy.model.chain import Chain
 from ehwsn_deploy.model.process import Process
 from ehwsn_deploy.model.quantise import harvest_q16
 from ehwsn_deploy.model.spec import Q16, Conditions, NodeSpec
+from ehwsn_deploy.progress import Progress, quiet
 from ehwsn_deploy.solve.iteration import best_actions
 
 
@@ -60,14 +61,16 @@ def replay(process: Process, actions: Ints, trace: Course) -> Replayed:
     )
 
 
-def foresight(process: Process, gained: Ints) -> float:
+def foresight(process: Process, gained: Ints, progress: Progress = quiet) -> float:
     """The mean reward of a node that knows every harvest in advance, by backward induction.
 
     It is free of the budget and of the outage limit, so it bounds every table.
     """
     chain, chance = Chain(process), process.spend_chance
     values = np.zeros((1, *chain.shape[1:]))
-    for units in reversed(gained.tolist()):
+    for done, units in enumerate(reversed(gained.tolist())):
+        if done % 100 == 0:
+            progress(f"foresight bound: slot {done:,} of {len(gained):,}")
         worth = chain.context_step @ values[:, :, _landing(chain, units)]
         _, best = best_actions(process.spends, chain.battery[None], process.rewards, chance * worth)
         values = chain.mix @ best + (1 - chance) * worth

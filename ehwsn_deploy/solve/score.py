@@ -9,6 +9,9 @@ from ehwsn_deploy.model.chain import Chain
 from ehwsn_deploy.model.process import Process
 from ehwsn_deploy.solve.linear import System
 
+_NOTHING = 1e-9
+"""Below this share, a table sends only in states that the node never comes back to."""
+
 
 @dataclass(frozen=True, eq=False)
 class Scored:
@@ -37,7 +40,9 @@ class Scorer:
         sides = (self.chain.mix @ by_cell).reshape(2, -1)
         values = self._system.solve(process.spends[actions], sides)
         reward, cost = (values @ self._system.start).tolist()
-        return Scored(actions, max(reward, 0), max(cost, 0), values.reshape(2, *self.chain.shape))
+        if reward < _NOTHING * process.rewards.max() and cost < _NOTHING * process.costs.max():
+            reward = cost = 0.0
+        return Scored(actions, reward, cost, values.reshape(2, *self.chain.shape))
 
     def action_values(self, table: Scored, options: Ints) -> Floats:
         """The reward and the cost of taking each option once, and following `table` from then on.

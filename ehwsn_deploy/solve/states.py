@@ -1,12 +1,93 @@
-"""Choose a node's harvest states by validation within its own measurements."""
+"""Choose a node's harvest states by validation within its own measurements.
 
+Each candidate chain is solved, and its table is run along the measured harvest and along a dimmer
+and a brighter copy. The chain never sees the order of the slots beyond one step, so the real
+order is a fair test of it, and the copies punish a table that suits one season only.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from ehwsn_deploy.limits import MAX_NODE_CELLS
 from ehwsn_deploy.model import fit
 from ehwsn_deploy.model.arrays import Floats
+from ehwsn_deploy.model.process import Process, describe
 from ehwsn_deploy.model.spec import Conditions, Harvest, NodeSpec
 from ehwsn_deploy.progress import Progress
+from ehwsn_deploy.solve.iteration import best_table
+from ehwsn_deploy.solve.replay import Course, course
+
+_USUAL_STATES = 4
+_OTHER_STATES = (2, 6)
+_FORGETTING = (1, 4, 16)
+"""How often the chain forgets its state in the time that the mean harvest fills the battery."""
+_CLEARLY_BETTER = 1.005
+_AS_GOOD = 0.999
+
+_BRIGHTNESS = (0.7, 1.0, 1.4)
+_SLOTS_A_COPY = 100_000
+_WINDOWS = 20
 
 
 def choose_harvest(
     conditions: Conditions, node: NodeSpec, energy_j: Floats, progress: Progress
 ) -> Harvest:
-    return fit.fit_harvest(conditions, energy_j, fit.harvest_thresholds(conditions, energy_j, 4))
+    """The chain whose table does best, leaving aside the budget and the channel's memory."""
+    node = node.model_copy(
+        update={"channel": node.channel.model_copy(update={"transitions": None})}
+    )
+    most_states = MAX_NODE_CELLS // math.prod(node.shape[1:])
+    fills_a_slot = node.harvest.mean_j / conditions.energy_unit_j / node.battery_units
+    trials = _trials(energy_j)
+
+    @functools.cache
+    def fitted(states: int) -> Harvest:
+        thresholds = fit.harvest_thresholds(conditions, energy_j, min(states, most_states))
+        return fit.fit_harvest(conditions, energy_j, thresholds)
+
+    def chain(states: int, forgetting: int) -> Harvest:
+        return fit.forgetful(fitted(states), min(forgetting * fills_a_slot, 1))
+
+    @functools.cache
+    def score(harvest: Harvest) -> float:
+        progress(f"{node.name}: trying {len(harvest.thresholds_q16) + 1} harvest states")
+        candidate = node.model_copy(update={"harvest": harvest})
+        courses = [course(conditions, candidate, trial) for trial in trials]
+        return _earned(describe(conditions, candidate), courses)
+
+    forgetting = max((0, *_FORGETTING), key=lambda rate: score(chain(_USUAL_STATES, rate)))
+    best = max((chain(states, forgetting) for states in (_USUAL_STATES, *_OTHER_STATES)), key=score)
+    if score(fitted(1)) >= _AS_GOOD * score(best):
+        return fitted(1)
+    # A small lead on the data at hand seldom holds on the data to come.
+    usual = fitted(_USUAL_STATES)
+    return best if score(best) > _CLEARLY_BETTER * score(usual) else usual
+
+
+def _trials(energy_j: Floats) -> list[Floats]:
+    """About as many slots whatever the trace: windows from a long one, repeats of a short one."""
+    if len(energy_j) > _SLOTS_A_COPY:
+        width = _SLOTS_A_COPY // _WINDOWS
+        starts = np.linspace(0, len(energy_j) - width, _WINDOWS).astype(int)
+        energy_j = energy_j[np.add.outer(starts, np.arange(width)).ravel()]
+    repeats = min(_SLOTS_A_COPY // len(energy_j), 100)
+    return [energy_j * brightness for brightness in _BRIGHTNESS] * repeats
+
+
+def _earned(process: Process, courses: list[Course]) -> float:
+    """The best table's total reward. Every candidate meets the same decisions and fading."""
+    actions = best_table(process, 0).table.actions
+    spends, rewards = process.spends[actions].tolist(), process.rewards_of(actions).tolist()
+    rng, total, full = np.random.default_rng(0), 0.0, process.shape[2] - 1
+    for states, gained in courses:
+        levels = rng.choice(len(process.level_shares), len(states), p=process.level_shares)
+        sends = rng.random(len(states)) < process.spend_chance
+        battery = process.start_battery
+        slots = zip(*(part.tolist() for part in (states, levels, sends, gained)), strict=True)
+        for state, level, sending, units in slots:
+            total += rewards[state][level][battery]
+            battery += units - sending * spends[state][level][battery]
+            battery = 0 if battery < 0 else full if battery > full else battery
+    return total

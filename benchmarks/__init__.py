@@ -1,0 +1,1 @@
+"""The figures of docs/benchmarks.md, each beside a peer. `python -m benchmarks` runs them all."""

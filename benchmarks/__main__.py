@@ -1,0 +1,16 @@
+"""Run every benchmark, or those named, each in a fresh process."""
+
+import subprocess
+import sys
+
+NAMES = ("solver", "scaling", "startup", "harvests", "lookup", "link", "reading", "simulation")
+
+
+def main() -> None:
+    for name in sys.argv[1:] or NAMES:
+        print(f"\n## {name}\n", flush=True)
+        subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
+
+
+if __name__ == "__main__":
+    main()
