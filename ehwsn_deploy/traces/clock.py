@@ -12,6 +12,7 @@ from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.traces.cells import fold, is_number, spelling
 from ehwsn_deploy.traces.dates import read_days, stated_order
 from ehwsn_deploy.traces.layout import Layout
+from ehwsn_deploy.traces.numbers import OVERLOAD
 from ehwsn_deploy.traces.source import Source, TimeUnit, option
 from ehwsn_deploy.traces.stamps import DAY_S, Shape, read_stamps, shape_of
 from ehwsn_deploy.traces.table import Block, Table
@@ -97,7 +98,7 @@ class _NumberClock:
             )
         times = np.concatenate(self._parts)
         self._parts.clear()
-        times[~(np.abs(times) < 1e30)] = np.nan
+        times[~(np.abs(times) < OVERLOAD)] = np.nan
         times -= times[np.isfinite(times).argmax()]
         return times * _SECONDS_IN[unit], f"in {unit}"
 
@@ -183,13 +184,15 @@ def _numbers(layout: Layout, column: int) -> list[float]:
     numbers = [cell for cell in cells if is_number(cell)]
     if 2 * len(numbers) <= len(cells) or all(map(_COMPACT_DATE.fullmatch, numbers)):
         return []
-    return [point or comma or 0.0 for point, comma, _ in map(spelling, numbers)]
+    values = (point or comma or 0.0 for point, comma, _ in map(spelling, numbers))
+    return [value for value in values if abs(value) < OVERLOAD]
 
 
 def _runs_like_time(layout: Layout, column: int) -> bool:
     """Whether a column runs one way, and is named as time is or stands where time would."""
     words = _words(layout.names[column])
-    named = any(map(_TIME_WORD.fullmatch, words)) or (len(words) == 1 and bool(_named_unit(words)))
+    is_unit = len(words) == 1 and len(words[0]) > 1 and _named_unit(words) is not None
+    named = is_unit or any(map(_TIME_WORD.fullmatch, words))
     if not (named or column == 0 or not any(layout.names)):
         return False
     numbers = _numbers(layout, column)

@@ -52,7 +52,7 @@ def first_lines(stream: Iterable[str], header_line: int | None) -> dict[int, str
             continue
         texts.update([*comments, (number, text)])
         comments.clear()
-        size += min(len(text), _CHARACTERS // 16)
+        size += min(len(text), _CHARACTERS // 8)
         if len(texts) >= _LINES or size >= _CHARACTERS:
             break
     return texts

@@ -110,9 +110,9 @@ def _likely_header(head: Head) -> Line | None:
 def _fits(head: Head, line: Line) -> bool:
     """Whether a line has as many names as a header might."""
     names = filled(names_in(head, line))
-    if all(is_value(name) for name in names):
-        return False
     lacking = head.width - len(names)
+    if all(map(is_value, names)) or (lacking < 0 and any(map(is_value, names))):
+        return False
     if is_comment(line.text):
         return 0 <= lacking <= len(_rest_of_stamp(head))
     if head.separator == "spaces":
@@ -155,6 +155,4 @@ def _has_row_names(rows: Sequence[Row], first_name: str) -> bool:
         return True
     if re.search("time|date|epoch", first_name, re.IGNORECASE) and is_value(labels[0]):
         return bool(stamp_columns(rows[0][1:2]))
-    if all(map(is_position, labels)):  # What is left of a count after some rows were removed.
-        return sorted(labels, key=int) == labels
-    return not any(map(is_number, labels))
+    return all(map(is_position, labels)) or not any(map(is_number, labels))

@@ -17,7 +17,7 @@ from ehwsn_deploy.traces.header import (
     names_in,
 )
 from ehwsn_deploy.traces.limits import MAX_COLUMNS
-from ehwsn_deploy.traces.names import asked_names
+from ehwsn_deploy.traces.names import asked_names, is_position
 from ehwsn_deploy.traces.rows import Row, filled, find_separator, is_comment, is_value, later_half
 from ehwsn_deploy.traces.source import Separator, Source, option
 from ehwsn_deploy.traces.text import TextFile
@@ -46,7 +46,7 @@ def find_layout(file: TextFile, source: Source) -> Layout:
     head = _head(texts, source.separator or find_separator(texts, name), name, file.path)
     if not source.separator and _is_one_column(head, source, file.path):
         head = _head(texts, None, name, file.path)
-    return _layout(head, _header(head, source, file.path))
+    return _layout(head, _header(head, source, file.path), source.column)
 
 
 def _name(source: Source) -> str | None:
@@ -84,7 +84,7 @@ def _is_one_column(head: Head, source: Source, path: Path) -> bool:
     if not all(is_number(text) or means_no_reading(text) for text in texts):
         return False
     header = _header(head, source, path)
-    if source.column == 2 or (header and len(filled(names_in(head, header))) > 1):
+    if source.column in (2, "2") or (header and len(filled(names_in(head, header))) > 1):
         return False
     if source.decimal:
         return source.decimal == "comma"
@@ -98,12 +98,13 @@ def _is_one_column(head: Head, source: Source, path: Path) -> bool:
     )
 
 
-def _layout(head: Head, header: Line | None) -> Layout:
+def _layout(head: Head, header: Line | None, column: str | int) -> Layout:
     described = [header, *lines_of_units(head, header)] if header else []
     first = described[-1].next_number if described else first_data(head).number
     units = next((line for line in described[1:] if not is_comment(line.text)), None)
     names = (by_column(head, header) or filled(names_in(head, header))) if header else []
-    width = max(head.width, len(names))
+    position = min(int(column), head.cell_count) if is_position(column) else 0
+    width = max(head.width, len(names), position)  # The column asked for may be empty so far.
 
     def padded(row: Row) -> Row:
         return (row + [""] * width)[:width]
@@ -118,12 +119,14 @@ def _layout(head: Head, header: Line | None) -> Layout:
         units=padded((by_column(head, units) or units.cells) if units else []),
         holds_values=(head.holds_values + [False] * width)[:width],
         sample=[padded(row) for row in rows if len(row) == head.cell_count],
-        doubts=_doubts(head, header, first),
+        doubts=_doubts(head, header, first, padded(names)[position - 1] if position else ""),
     )
 
 
-def _doubts(head: Head, header: Line | None, first: int) -> list[str]:
+def _doubts(head: Head, header: Line | None, first: int, name: str) -> list[str]:
     doubts = []
+    if header and is_number(name):
+        doubts.append(f"line {header.number} has a number, but is taken for the header")
     above = [line for line in head.rows if line.number < first and line != header]
     if lost := [line for line in above if head.is_data(line) or all(map(is_value, line.cells))]:
         doubts.append(f"line {lost[0].number} has numbers, but is taken for a title")

@@ -12,6 +12,9 @@ from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.traces.cells import spelling
 from ehwsn_deploy.traces.source import DecimalMark, Separator, option
 
+OVERLOAD = 1e30
+"""No reading is this large. Instruments write 9.9e37, and netCDF 9.97e36, for none."""
+
 _VOTERS = 500
 
 
@@ -50,8 +53,9 @@ class NumberReader:
         if "_" not in text and not (self.mark == "comma" and "." in text):
             plain = [cell.replace(",", ".") for cell in cells] if self.mark == "comma" else cells
             with contextlib.suppress(ValueError):
-                return np.array(list(map(float, plain)))
-        return np.array(list(map(self._read_cell, cells)))
+                return np.fromiter(map(float, plain), float, len(cells))
+        known = {cell: self._read_cell(cell) for cell in set(cells)}
+        return np.fromiter(map(known.__getitem__, cells), float, len(cells))
 
     def _read_cell(self, cell: str) -> float:
         if "_" not in cell and not (self.mark == "comma" and "." in cell):

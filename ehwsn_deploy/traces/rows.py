@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TypeVar, get_args
 
 from ehwsn_deploy.traces.cells import is_number, means_no_reading, spelling
+from ehwsn_deploy.traces.limits import MAX_COLUMNS
 from ehwsn_deploy.traces.names import matches
 from ehwsn_deploy.traces.source import Separator
 from ehwsn_deploy.traces.stamps import shape_of
@@ -27,6 +28,8 @@ _DELIMITERS: dict[Separator | None, str] = {
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|([^ \t\n]+)')
 _ANY_SEPARATOR = re.compile(r"[,;|]\s*|\s+")
 _VOTERS = 100
+_MISCUT_VOTE = 0.25
+_NEARLY_BEST = 0.7
 _CELLS_A_VOTER = 100
 
 
@@ -37,17 +40,35 @@ def split(lines: Iterable[str], separator: Separator | None) -> Iterator[Row]:
     return csv.reader(lines, delimiter=_DELIMITERS[separator], skipinitialspace=True)
 
 
+def split_columns(lines: Sequence[str], separator: Separator | None) -> list[Sequence[str]]:
+    """The columns of lines that are each one row of the same width, or else none."""
+    text = "".join(lines)
+    if '"' in text or (separator == "spaces" and not text.isascii()):
+        try:
+            *rows, _ = split([*lines, ""], separator)  # An open quote swallows the extra line.
+            return list(zip(*rows, strict=True)) if len(rows) == len(lines) else []
+        except (csv.Error, ValueError):
+            return []
+    # One split for all lines is several times quicker. A quote marks the end of each.
+    delimiter = _DELIMITERS.get(separator)
+    cells = text.replace("\n", '{0}"{0}'.format(delimiter or " ")).split(delimiter)
+    stride = len(lines[0].split(delimiter)) + 1
+    if cells[stride - 1 :: stride] != ['"'] * len(lines):
+        return []
+    return [cells[column : stride * len(lines) : stride] for column in range(stride - 1)]
+
+
 def split_line(line: str, separator: Separator | None) -> Row:
     """The trimmed cells of one line, or none if it is no row."""
     try:
-        return [cell.strip() for cell in next(split([line], separator))]
+        return [cell.strip() for cell in next(split([line], separator))[: MAX_COLUMNS + 1]]
     except csv.Error:
         return []
 
 
 def holds_a_row(cell: str, separator: Separator | None, width: int) -> bool:
     """Whether a quoted cell has run on over a whole row."""
-    return "\n" in cell and cell.count(_DELIMITERS[separator]) >= width - 1
+    return "\n" in cell.rstrip() and cell.count(_DELIMITERS[separator]) >= width - 1
 
 
 def is_value(cell: str) -> bool:
@@ -70,9 +91,9 @@ def usual_width(rows: Iterable[Row]) -> int:
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
-def later_half(items: Sequence[T]) -> Sequence[T]:
+def later_half(items: Sequence[T], least: int = 3) -> Sequence[T]:
     """The part of a file's start that is least likely to be a title."""
-    return items[len(items) // 2 :] if len(items) > 20 else items
+    return items[-max(len(items) // 2, least) :]
 
 
 def naming_line(texts: Mapping[int, str], separator: Separator | None, name: str | None) -> int:
@@ -101,7 +122,7 @@ def find_separator(texts: Mapping[int, str], name: str | None) -> Separator | No
     }
     if max(by_name.values(), default=0) > max(scores.values()) / 2:
         scores = by_name
-    best = next(s for s, score in scores.items() if score >= max(scores.values()) / 2)
+    best = next(s for s, score in scores.items() if score >= _NEARLY_BEST * max(scores.values()))
     return "spaces" if best == "tab" and _tabs_only_align(list(lines.values())) else best
 
 
@@ -113,16 +134,16 @@ def _words(line: str) -> Row:
 
 def _score(lines: Sequence[str], separator: Separator | None) -> float:
     """The share of lines that come out as rows of one width."""
-    voters = later_half(lines)[:: len(lines) // _VOTERS + 1]
+    voters = later_half(lines, least=20)[:: len(lines) // _VOTERS + 1]
     rows = [(line, split_line(line, separator)[:_CELLS_A_VOTER]) for line in voters]
     rows = [(line, row) for line, row in rows if any(map(is_value, row))]
     width = usual_width(row for _, row in rows if len(row) > 1 or not separator)
-    votes = (
-        0.25 if any(map(_is_miscut, row)) or (separator == "comma" and _has_decimals(line)) else 1
+    miscut = [
+        any(map(_is_miscut, row)) or (separator == "comma" and _has_decimals(line))
         for line, row in rows
         if len(row) == width
-    )
-    return sum(votes) / max(len(voters), 1)
+    ]
+    return (miscut.count(False) + _MISCUT_VOTE * miscut.count(True)) / max(len(voters), 1)
 
 
 def _has_decimals(line: str) -> bool:

@@ -1,6 +1,7 @@
 """One column of a measurement file, as the file has it, with its times."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -13,16 +14,15 @@ from ehwsn_deploy.errors import InputError, suggest
 from ehwsn_deploy.traces.cells import is_placeholder, means_no_reading, spelling, tidy
 from ehwsn_deploy.traces.clock import Clock, find_clock
 from ehwsn_deploy.traces.limits import MAX_MEASUREMENT
-from ehwsn_deploy.traces.numbers import NumberReader
+from ehwsn_deploy.traces.numbers import OVERLOAD, NumberReader
 from ehwsn_deploy.traces.skipped import HARMLESS, Reason, Skipped
 from ehwsn_deploy.traces.source import Source, option
 from ehwsn_deploy.traces.table import Block, Table
 from ehwsn_deploy.traces.timeline import Timeline, timeline_of
 
-_OVERLOAD = 1e30  # Instruments write 9.9e37, and netCDF 9.97e36, for no reading.
 _MARKERS = np.array([
-    -999, -999.9, -999.99, -999.999, -6999, -7999, -9900, -9999, -9999.9, -9999.99, -9999.999,
-    -99999, -99999.9, -999999, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999,
+    -99.9, -99.99, -999, -999.9, -999.99, -999.999, -6999, -7999, -9900, -9999, -9999.9, -9999.99,
+    -9999.999, -32768, -99999, -99999.9, -999999, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999,
 ])  # fmt: skip
 
 
@@ -115,16 +115,15 @@ def _read(
     values = reader.read(cells, lines)
     markers = {tidy(str(marker)).casefold() for marker in source.missing}
     numbers = [point for point, _, _ in map(spelling, markers) if point is not None]
-    is_marker = np.isin(values, numbers) | (np.abs(values) >= _OVERLOAD)
+    is_marker = np.isin(values, numbers) | (np.abs(values) >= OVERLOAD)
     values[is_marker] = np.nan
-    reasons: dict[str, Reason] = {}
+    rows_by_cell = defaultdict(list)
     for row in np.flatnonzero(np.isnan(values)).tolist():
-        if (cell := cells[row]) not in reasons:
-            known = (
-                is_placeholder(cell) or means_no_reading(cell) or tidy(cell).casefold() in markers
-            )
-            reasons[cell] = Reason.MISSING if known or is_marker[row] else Reason.NOT_A_NUMBER
-        skipped.add(reasons[cell], int(lines[row]), cell)
+        rows_by_cell[cells[row]].append(row)
+    for cell, rows in rows_by_cell.items():
+        is_word = is_placeholder(cell) or means_no_reading(cell) or tidy(cell).casefold() in markers
+        reason = Reason.MISSING if is_word or is_marker[rows[0]] else Reason.NOT_A_NUMBER
+        skipped.add(reason, int(lines[rows[0]]), cell, len(rows))
     return values
 
 
@@ -157,7 +156,7 @@ class _Where:
             keep = [cell in equal for cell in block.cells[column]]
             self.refused += keep.count(False)
             cells = {n: list(itertools.compress(part, keep)) for n, part in block.cells.items()}
-            block = Block(block.lines[np.array(keep, dtype=bool)], dict(cells))
+            block = Block(block.lines[np.array(keep, dtype=bool)], cells)
         return block
 
     def why_empty(self) -> str:

@@ -7,7 +7,7 @@ are then read for all of its cells together, which is what makes a million rows 
 import functools
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,13 +71,11 @@ def read_stamps(cells: Sequence[str]) -> tuple[NDArray[np.int32], NDArray[np.flo
 
     The seconds are NaN for a cell that is no time stamp.
     """
-    cells = [cell if len(cell) <= _LONGEST and "\n" not in cell else "" for cell in cells]
-    rows_by_shape = defaultdict(list)
-    for row, text in enumerate("\n".join(cells).translate(_DIGITS_TO_NINES).split("\n")):
-        rows_by_shape[text].append(row)
+    if max(map(len, cells)) > _LONGEST or "\n" in "".join(cells):
+        cells = [cell if len(cell) <= _LONGEST and "\n" not in cell else "" for cell in cells]
     digits = np.array(cells, dtype=np.str_).view(np.int32).reshape(len(cells), -1) - ord("0")
     dates, seconds = np.zeros(len(cells), np.int32), np.full(len(cells), np.nan)
-    for text, rows in rows_by_shape.items():
+    for text, rows in _rows_by_shape(cells).items():
         if shape := _shape(text.lower()):
             own = digits[rows]
             dates[rows] = _date(shape.date, own) if shape.date else 0
@@ -90,6 +88,16 @@ def split_date(date: int) -> tuple[int, int, int]:
     if date < 0:
         return -date // 10_000, -date // 100 % 100, -date % 100
     return date // 1_000_000, date // 10_000 % 100, date % 10_000
+
+
+def _rows_by_shape(cells: Sequence[str]) -> Mapping[str, slice | list[int]]:
+    texts = "\n".join(cells).translate(_DIGITS_TO_NINES).split("\n")
+    if texts.count(texts[0]) == len(texts):
+        return {texts[0]: slice(None)}
+    rows = defaultdict(list)
+    for row, text in enumerate(texts):
+        rows[text].append(row)
+    return rows
 
 
 def _shape(text: str) -> Shape | None:

@@ -1,12 +1,12 @@
 """Chosen columns of a file, a block of rows at a time, with an account of every other line."""
 
 import csv
-import io
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,15 @@ from ehwsn_deploy.traces.layout import find_layout
 from ehwsn_deploy.traces.limits import Size
 from ehwsn_deploy.traces.names import asked_names, find_column
 from ehwsn_deploy.traces.numbers import NumberReader, proven_mark
-from ehwsn_deploy.traces.rows import COMMENT, Row, filled, holds_a_row, is_value, split
+from ehwsn_deploy.traces.rows import (
+    COMMENT,
+    Row,
+    filled,
+    holds_a_row,
+    is_value,
+    split,
+    split_columns,
+)
 from ehwsn_deploy.traces.skipped import Reason, Skipped
 from ehwsn_deploy.traces.source import Source
 from ehwsn_deploy.traces.text import survey
@@ -32,7 +40,7 @@ class Block:
     """Some rows: the line of each, and their cells by column index."""
 
     lines: NDArray[np.int64]
-    cells: dict[int, Sequence[str]]
+    cells: Mapping[int, Sequence[str]]
 
 
 class Table:
@@ -76,65 +84,61 @@ class Table:
         """The rows of the table. Lines that are none are entered in `skipped`."""
         line = self.layout.first_line
         with self.file.open() as stream:
-            for _ in itertools.islice(iter(stream.readline, ""), line - 1):
-                pass
+            for _ in range(line - 1):
+                stream.readline()
             while texts := stream.readlines(_BLOCK_CHARACTERS):
-                rows, bounds = self._split(texts, stream, line)
-                line = int(bounds[-1])
-                rows, lines = self._sift(rows, bounds[:-1], texts[-1].endswith("\n"))
-                if rows:
-                    yield Block(lines, {n: _column(rows, n) for n in columns})
+                if block := self._plain_block(texts, line, columns):
+                    line += len(texts)
+                else:
+                    rows, line = self._rows(texts, stream, line)
+                    block = Block(
+                        np.array(list(rows)), {n: _column(rows.values(), n) for n in columns}
+                    )
+                if len(block.lines):
+                    yield block
 
-    def _split(
-        self, texts: list[str], more: io.TextIOWrapper, first: int
-    ) -> tuple[list[Row], NDArray[np.int64]]:
-        """Rows, and the line on which each starts, followed by that of the next block."""
-        separator = self.layout.separator
-        bounds = [first]
-        try:
-            rows = list(split([*texts, ""], separator))
-            if len(rows) > len(texts):  # The empty line came through, so no quote is open.
-                return rows[:-1], np.arange(first, first + len(rows))
-        except csv.Error:
-            pass
-        rows = []
+    def _plain_block(self, texts: list[str], line: int, wanted: Sequence[int]) -> Block | None:
+        """The quick way, for blocks in which no line needs a closer look."""
+        lines = np.arange(line, line + len(texts))
+        blank = lines[:0]
+        if "\n" in texts:
+            is_blank = np.array([text == "\n" for text in texts])
+            lines, blank = lines[~is_blank], lines[is_blank]
+            texts = [text for text in texts if text != "\n"]
+        columns = split_columns(texts, self.layout.separator) if texts else [[]] * self._width
+        if (
+            len(columns) < self._least
+            or any(map(any, columns[self._width :]))
+            or self._odd_start.search("\n".join(["", *columns[0], ""]))
+        ):
+            return None
+        if len(blank):
+            self.skipped.add(Reason.BLANK, int(blank[0]), "", len(blank))
+        return Block(
+            lines, {n: columns[n] if n < len(columns) else [""] * len(lines) for n in wanted}
+        )
+
+    def _rows(self, texts: list[str], more: TextIO, line: int) -> tuple[dict[int, Row], int]:
+        """The rows in `texts` by line, and the next line. The last row may go on in `more`."""
+        separator, end, rows = self.layout.separator, line + len(texts), {}
+        cut_line = 0 if texts[-1].endswith("\n") else end - 1
         try:
             for row in split(itertools.chain(texts, iter(more.readline, "")), separator):
-                if any(holds_a_row(cell.rstrip("\n"), separator, self._width) for cell in row):
+                breaks = "".join(row).count("\n")
+                if breaks and any(holds_a_row(cell, separator, self._width) for cell in row):
                     raise csv.Error
-                rows.append(row)
-                bounds.append(bounds[-1] + 1 + sum(cell.count("\n") for cell in row))
-                if bounds[-1] >= first + len(texts):
+                if reason := self._fault(row, is_whole=line != cut_line):
+                    self.skipped.add(reason, line, " ".join(row))
+                else:
+                    rows[line] = row
+                if (line := line + 1 + breaks) >= end:
                     break
         except csv.Error:
             raise InputError(
-                f"{self.file.path}, line {bounds[-1]}: a cell is too long, or its quote is not "
-                "closed and would swallow the rows below; correct that line"
+                f"{self.file.path}, line {line}: a cell is too long, or its quote is not closed "
+                "and would swallow the rows below; correct that line"
             ) from None
-        return rows, np.array(bounds)
-
-    def _sift(
-        self, rows: list[Row], lines: NDArray[np.int64], ends_whole: bool
-    ) -> tuple[list[Row], NDArray[np.int64]]:
-        """The rows that belong to the table."""
-        if self._is_plain(rows):
-            return rows, lines
-        kept = []
-        for index, row in enumerate(rows):
-            if reason := self._fault(row, ends_whole or index < len(rows) - 1):
-                self.skipped.add(reason, int(lines[index]), " ".join(row))
-            else:
-                kept.append(index)
-        return [rows[index] for index in kept], lines[kept]
-
-    def _is_plain(self, rows: list[Row]) -> bool:
-        """Whether no row needs a closer look, as in most blocks."""
-        widths = set(map(len, rows))
-        return (
-            min(widths) >= self._least
-            and not (max(widths) > self._width and any(any(row[self._width :]) for row in rows))
-            and not self._odd_start.search("\n".join(["", *_column(rows, 0), ""]))
-        )
+        return rows, line
 
     def _fault(self, row: Row, is_whole: bool) -> Reason | None:
         """Why a line is no row of the table, if it is none."""
@@ -167,5 +171,5 @@ class Table:
         return bool(cells) and all(is_value(cell) or is_placeholder(cell) for cell in cells)
 
 
-def _column(rows: list[Row], index: int) -> list[str]:
+def _column(rows: Iterable[Row], index: int) -> list[str]:
     return [row[index] if index < len(row) else "" for row in rows]

@@ -11,7 +11,9 @@ from ehwsn_deploy.traces.source import option
 
 _Floats = NDArray[np.float64]
 
+_FINEST_STEP_S = 1e-15
 _JITTER = 0.1
+_STEADY_SHARE = 0.75
 _STEADY_GAP = 1.5  # Periods, in a log that keeps its period: one missed reading is a gap.
 _IRREGULAR_GAP = 10
 
@@ -69,7 +71,9 @@ def timeline_of(times_s: _Floats, lines: NDArray[np.int32], place: str) -> Timel
     note(np.flatnonzero(steps == 0) + 1, "repeated time", "such rows share the time to the next")
     if not (steps > 0).any():
         raise InputError(f"{place}: the times never advance; give {option('period_s')}")
-    period_s, steps, gaps = _in_periods(steps)
+    period_s, gaps = _in_periods(steps)
+    if (longest := np.delete(steps, gaps).max()) > _STEADY_GAP:
+        notes.append(f"irregular times; a reading holds for up to {longest * period_s:.6g} s")
     return Timeline(period_s, steps, gaps, newest_first, tuple(notes))
 
 
@@ -85,39 +89,47 @@ def _steps(times: _Floats, unknown: NDArray[np.intp]) -> _Floats:
         known = np.delete(np.arange(len(times)), unknown)
         times = times.copy()
         times[unknown] = np.interp(unknown, known, times[known], left=np.nan, right=np.nan)
-    return np.diff(times, append=np.nan)
+    steps = np.diff(times, append=np.nan)
+    steps[np.abs(steps) < _FINEST_STEP_S] = 0
+    return steps
 
 
-def _in_periods(steps: _Floats) -> tuple[float, _Floats, NDArray[np.intp]]:
-    """The period, each row's step in periods, and the gaps."""
-    # Rows with one time make a run: a clock coarser than the rate, or a row written twice.
-    last_rows = np.flatnonzero(steps != 0)
-    sizes = np.diff(last_rows, prepend=-1)
-    ticks = steps[last_rows]
-    tick = _middle(ticks[ticks > 0])
-    ticks[~(ticks > 0)] = tick
-    is_gap = _is_gap(ticks / tick)
-    shares = np.where(is_gap, tick, ticks) / sizes
-    period_s = _usual_step(np.repeat(shares, sizes))
-    steps = np.repeat(shares / period_s, sizes)
-    gaps = last_rows[is_gap]
-    steps[gaps] += (ticks[is_gap] - tick) / period_s
-    return period_s, steps, gaps
+def _in_periods(steps: _Floats) -> tuple[float, NDArray[np.intp]]:
+    """Turn `steps` from seconds into periods, and return the period and the gaps."""
+    tick = _middle(steps[steps > 0])
+    steps[~(steps >= 0)] = tick
+    advances = steps > 0
+    is_gap = np.zeros(len(steps), dtype=bool)
+    is_gap[advances] = _is_gap(steps[advances] / tick)
+    gaps = np.flatnonzero(is_gap)
+    gaps_s = steps[gaps] - tick
+    steps[gaps] = tick
+    if not advances.all():  # A clock that is coarser than the rate, or a row written twice.
+        sizes = np.diff(np.flatnonzero(advances), prepend=-1)
+        steps[:] = np.repeat(steps[advances] / sizes, sizes)
+    period_s = _usual_step(steps)
+    steps[gaps] += gaps_s
+    steps /= period_s
+    return period_s, gaps
 
 
 def _middle(values: _Floats, share: float = 0.5) -> float:
     return float(np.quantile(values, share, method="lower"))
 
 
+def _near(values: _Floats, middle: float, share: float) -> NDArray[np.bool_]:
+    return (values >= middle * (1 - share)) & (values <= middle * (1 + share))
+
+
 def _usual_step(steps: _Floats) -> float:
     """The median, averaged with the steps that differ from it only by the clock's rounding."""
     middle = _middle(steps)
-    return float(f"{steps[np.abs(steps - middle) < 0.01 * middle].mean():.9g}")
+    return float(f"{steps[_near(steps, middle, 0.01)].mean():.9g}")
 
 
 def _is_gap(steps: _Floats) -> NDArray[np.bool_]:
     """Which steps, given in usual steps, are gaps."""
-    if np.mean(np.abs(steps - 1) < _JITTER) < 0.6:
+    if np.mean(_near(steps, 1, _JITTER)) < _STEADY_SHARE:
         is_long = steps > _IRREGULAR_GAP * _middle(steps, 0.75)
     else:
         is_long = steps > _STEADY_GAP

@@ -5,6 +5,8 @@ import pytest
 
 from ehwsn_deploy.cli.trace import inspect
 from ehwsn_deploy.traces import source
+from ehwsn_deploy.traces.limits import MAX_SLOTS
+from ehwsn_deploy.traces.slotfile import read_slots
 from tests.support import run
 
 
@@ -81,3 +83,28 @@ def test_options_are_the_keys_of_the_network_file():
         "decimal": source.DecimalMark,
     }.items():
         assert tuple(options[name].type.choices) == get_args(choices)
+
+
+def test_make_replays_measured_files_and_reports_their_faults(save, tmp_path):
+    save("GHI\n100\n-2\n50\n", "roof.csv")
+    save("rssi\n-60\n-70\n", "link.csv")
+    network = save(
+        """
+        network = { slot_s = 30, energy_unit_j = 0.01 }
+        [[node]]
+        name = "roof"
+        battery_units = 20
+        false_alarm = 0.2
+        detection = 0.9
+        noise_power_w = 1e-10
+        harvest = { file = "roof.csv", column = "GHI", period_s = 60, watts_per_value = 2e-5 }
+        channel = { file = "link.csv", column = "rssi", transmit_dbm = 0, thresholds = [5e-7] }
+        """,
+        "network.toml",
+    )
+    make = ("trace", "make", network, "--node", "roof", "-o", tmp_path / "slots.csv")
+    assert "roof.csv: 1 negative reading" in run(*make).stderr
+    run(*make, "--slots", MAX_SLOTS + 1, status=2)
+    (slots,) = read_slots(tmp_path / "slots.csv")
+    assert slots.harvest_j == pytest.approx([0.06, 0.06, 0, 0, 0.03, 0.03])
+    assert slots.channel_gain == pytest.approx([1e-6, 1e-7] * 3)

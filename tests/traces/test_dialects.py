@@ -39,6 +39,8 @@ NAMED = {
     "a title with the name in it": "ghi log\n" + PLAIN.replace(",", " "),
     "many comments": "# calibrated, 2024\n" * 2000 + PLAIN,
     "metadata as wide as the table": "lat,lon\n45.1,7.6\n" + PLAIN,
+    "metadata wider than the table": "site,id,lat,lon\nroof,7,45.1,7.6\n"
+    + PLAIN.replace("\n", ",,\n"),
     "a title with an open quote": '"Roof\n' + PLAIN,
     "a JSON line": '{"site": "roof", "channels": [11, 12, 13]}\n' + PLAIN,
     "a separator hint": "sep=;\n" + PLAIN.replace(",", ";"),
@@ -54,7 +56,7 @@ NAMED = {
     '"","","Avg"\n"2024-05-01 00:00:00",0,3.25\n"2024-05-01 00:01:00",1,-1.5\n'
     '"2024-05-01 00:02:00",2,10.25\n',
     "R": '"ghi" "t"\n"1" 3.25 0\n"2" -1.5 60\n"3" 10.25 120\n',
-    "R with commas": '"ghi","t"\n"4",3.25,0\n"9",-1.5,60\n"11",10.25,120\n',
+    "R with commas": '"ghi","t"\n"9",3.25,0\n"4",-1.5,60\n"11",10.25,120\n',
     "R with labels": "ghi\tt\na\t3.25\t0\nb\t-1.5\t60\nc\t10.25\t120\n",
     "R with one column": '"ghi"\n"1" 3.25\n"2" -1.5\n"3" 10.25\n',
     "pandas": ",ghi,t\n0,3.25,0\n1,-1.5,60\n2,10.25,120\n",
@@ -171,10 +173,20 @@ def test_a_name_finds_a_small_table_below_many_settings(look):
     assert summary(look("".join(f"Setting {n}: {n * 7}\n" for n in range(80)) + PLAIN)) == RIGHT
 
 
+def test_a_column_that_starts_empty(look):
+    assert summary(look("0,\n" * 900 + PLAIN.removeprefix("t,ghi\n"), 2)) == RIGHT
+
+
 def test_a_capture_that_starts_in_the_middle_of_a_row(look):
     result = look("25\n0,1,3.25\n1,1,-1.5\n2,1,10.25\n", 3)
     assert summary(result) == RIGHT
     assert "line 1 has numbers" in result.warnings[0]
+
+
+def test_a_spoilt_first_row_that_passes_for_a_header(look):
+    result = look("x0,7\n" + PLAIN.removeprefix("t,ghi\n"), 2)
+    assert summary(result) == RIGHT
+    assert "line 1 has a number" in result.warnings[0]
 
 
 def test_an_unnamed_last_column_is_not_taken_for_row_names(look):

@@ -56,9 +56,9 @@ def random_table(rng):
     return text.getvalue().encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"])), values
 
 
-def read_every_way(path, column):
+def read_every_way(path, column, **more):
     """Each reader gives a sound result or an InputError."""
-    keys = {"file": str(path), "column": column}
+    keys = {"file": str(path), "column": column, **more}
     with contextlib.suppress(InputError):
         json.dumps(asdict(inspect(Source(**keys))), allow_nan=False)
     with contextlib.suppress(InputError):
@@ -88,3 +88,11 @@ def test_damage_never_crashes(save):
             start = rng.randint(0, len(content))
             content[start : start + rng.choice([0, 1, 30])] = rng.choice(SCRAPS)
         read_every_way(save(bytes(content)), rng.choice(["ghi", 1, 2]))
+
+
+def test_wild_times_never_crash(save):
+    times = ["0", "0", "1", "2", "3", "-7", "1e-320", "1e-12", "9e29", "-9e29", "1e999", "x", ""]
+    for seed in range(200):
+        rng = random.Random(seed)
+        rows = [f"{time},{rng.choice(['1', '9e29', 'NA'])}\n" for time in rng.choices(times, k=6)]
+        read_every_way(save("sec,ghi\n" + "".join(rows[: rng.randint(1, 6)])), "ghi", time_column=1)

@@ -146,13 +146,14 @@ def test_faulty_times_are_mended_and_reported(look, times, expected, note):
 
 
 @pytest.mark.parametrize(
-    "times",
-    [[0, 10, 30, 35, 60, 100, 170], [*range(30), *range(30, 70, 5)]],
+    ("times", "longest"),
+    [([0, 10, 30, 35, 60, 100, 170], 70), ([*range(30), *range(30, 70, 5)], 5)],
     ids=["uneven", "slower"],
 )
-def test_irregular_times_are_no_gaps(look, times):
+def test_irregular_times_are_no_gaps(look, times, longest):
     result = look(log("time_s", str, times))
-    assert (result.gaps, result.warnings) == (0, [])
+    assert result.gaps == 0
+    assert result.warnings[0].endswith(f"irregular times; a reading holds for up to {longest} s")
 
 
 @given(
