@@ -29,18 +29,12 @@ class Series(NamedTuple):
     colour: str = BLUE
     style: str = "line"
     """A class of the style sheet: line, dashed or area."""
+    width: float = 1.6
 
 
 class Tick(NamedTuple):
     share: float
     label: str
-
-
-class Path(NamedTuple):
-    label: str
-    colour: str
-    style: str
-    data: str
 
 
 class Chart(NamedTuple):
@@ -49,7 +43,8 @@ class Chart(NamedTuple):
     y_label: str
     x_ticks: list[Tick]
     y_ticks: list[Tick]
-    paths: list[Path]
+    paths: list[tuple[Series, str]]
+    """Each series with its SVG path data."""
 
 
 def chart(title: str, x_label: str, y_label: str, series: Sequence[Series]) -> Chart:
@@ -57,7 +52,7 @@ def chart(title: str, x_label: str, y_label: str, series: Sequence[Series]) -> C
     x_end = max(float(np.max(each.x)) for each in series) or 1.0
     y_end = max(float(np.max(each.y)) for each in series) or 1.0
     y_end = _round_values(y_end)[-1]
-    paths = [Path(s.label, s.colour, s.style, _path(s, x_end, y_end)) for s in series]
+    paths = [(each, _path(each, x_end, y_end)) for each in series]
     return Chart(title, x_label, y_label, _ticks(x_end), _ticks(y_end), paths)
 
 
@@ -69,7 +64,7 @@ def bars(edges: Floats, heights: Floats, label: str = "", colour: str = BLUE) ->
 def grouped(shares: Floats) -> tuple[Floats, Floats]:
     """The edges and heights of few enough bars to see, for a distribution over 0, 1, 2..."""
     starts = np.arange(0, len(shares), math.ceil(len(shares) / _MOST_BARS))
-    edges = (np.append(starts, len(shares)) - 0.5).clip(min=0)
+    edges = np.append(starts, len(shares)).astype(float)
     return edges, np.add.reduceat(shares, starts)
 
 

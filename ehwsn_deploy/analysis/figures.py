@@ -30,6 +30,8 @@ METHODS: tuple[Method, ...] = get_args(Method)
 BUDGETS_W = (2, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 100, 120)
 _COMPARED_BUDGETS_W = (0.5, 1, 2, 5, 10, 20, 50, 100)
 _BUDGET_LABEL = "Power budget $P_{tot}$ (W)"
+_RARE = 1e-3
+_CLOSE_UP_FROM_W = 50
 _UNITS = "units of 0.1 J"
 _SETTING_COLOURS = ("#0072b2", "#e69f00")
 
@@ -93,19 +95,22 @@ def draw_figures(folder: Path, runs: Runs) -> Iterator[Path]:
 
 
 def _alpha_map() -> Figure:
-    budget_w = 20
+    setting, budget_w = PAPER._replace(model="physical"), 20
     figure, row = plots.panels(len(METHODS), share_y=True)
     for axes, method in zip(row, METHODS, strict=True):
-        node = solve_network(PAPER.network(budget_w), method=method).nodes[0]
+        node = solve_network(setting.network(budget_w), method=method).nodes[0]
         shades = colormaps["viridis"](np.linspace(0, 0.85, node.shape[1]))
         for level, gain in enumerate((0, *node.channel.thresholds)):
             spends = node.alpha[0][level]
             label = f"level {level}: gain ≥ {gain:g}"
             axes.step(range(len(spends)), spends, where="mid", color=shades[level], label=label)
-            axes.annotate(f" {level}", (len(spends) - 1, spends[-1]), va="center", size="small")
+        ends = [spends[-1] for spends in node.alpha[0]]
+        for end in set(ends):
+            levels = ", ".join(str(level) for level, spend in enumerate(ends) if spend == end)
+            axes.annotate(f" {levels}", (node.battery_units, end), va="center", size="small")
         axes.set(title=f"{method} method", xlabel=f"Battery $k$ ({_UNITS})")
     row[0].set_ylabel(f"Spend on a report $α$ ({_UNITS})")
-    figure.suptitle(f"First node, published model: {PAPER}, $P_{{tot}}$ = {budget_w} W")
+    figure.suptitle(f"First node, physical model: {setting}, $P_{{tot}}$ = {budget_w} W")
     lines, _ = row[0].get_legend_handles_labels()
     figure.legend(
         handles=lines, loc="outside lower center", ncols=len(lines), frameon=False, fontsize="small"
@@ -125,9 +130,15 @@ def _battery() -> Figure:
     for axes, setting in zip(row, settings, strict=True):
         for method in METHODS:
             shares, colour = steady_battery(setting, method), plots.COLOURS[method]
-            axes.plot(shares, color=colour, ls=plots.DASHES[method], marker=".", label=method)
+            axes.plot(
+                np.ma.masked_less(shares, _RARE),
+                color=colour,
+                ls=plots.DASHES[method],
+                marker=".",
+                label=method,
+            )
         axes.set(title=str(setting), xlabel=f"Battery $k$ ({_UNITS})", yscale="log")
-    row[0].set(ylabel="Share of slots $ψ_k$", ylim=(1e-4, 1))
+    row[0].set(ylabel="Share of slots $ψ_k$", ylim=(_RARE, 1))
     figure.suptitle("First node in the steady state, published model, no budget")
     row[0].legend(frameon=False)
     return figure
@@ -136,11 +147,16 @@ def _battery() -> Figure:
 def _by_budget(curve: Callable[[Setting], list[SweepPoint]], field: str, label: str) -> Figure:
     figure, row = plots.panels(2, share_y=True)
     for axes, other in zip(row, (LESS_HARVEST, LESS_BATTERY), strict=True):
-        lines = []
+        close_up, lines = axes.inset_axes((0.42, 0.1, 0.56, 0.52)), []
+        close_up.tick_params(labelsize="small")
         for setting, colour in zip((PAPER, other), _SETTING_COLOURS, strict=True):
-            plots.curves(axes, curve(setting), field, colour)
+            points = curve(setting)
+            plots.curves(axes, points, field, colour)
+            plots.curves(
+                close_up, [p for p in points if p.value >= _CLOSE_UP_FROM_W], field, colour
+            )
             lines.append(Line2D([], [], color=colour, linewidth=6, label=str(setting)))
-        axes.legend(handles=lines, loc="lower right", frameon=False)
+        axes.legend(handles=lines, loc=(0, 1.02), ncols=2, frameon=False)
         axes.set_xlabel(_BUDGET_LABEL)
     row[0].set_ylabel(label)
     figure.suptitle("The paper's network, published model")

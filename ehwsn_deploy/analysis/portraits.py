@@ -49,14 +49,17 @@ def _alpha_map(node: NodePolicy, process: Process, state: int, units: str) -> Ch
     _, levels, length = node.shape
     battery = np.linspace(0, length - 1, min(length, _MOST_MAP_POINTS)).round().astype(int)
     spends = np.array(node.alpha[state])[:, battery]
+    widths = np.linspace(1.3, 3.8, levels)[::-1]  # So that lines which coincide all show.
     series = [
-        Series(f"level {level}", battery, spends[level], colour)
+        Series(f"level {level}", battery, spends[level], colour, width=round(widths[level], 1))
         for level, colour in enumerate(charts.shades(levels))
     ]
     # Only as far up as the map reaches, or a radio's few units would vanish below the limit.
     limit = process.limit[state, battery]
     if (shown := limit <= 1.25 * np.max(node.alpha)).sum() > 1:
-        series.append(Series("most allowed", battery[shown], limit[shown], charts.GREY, "dashed"))
+        series.append(
+            Series("most allowed", battery[shown], limit[shown], charts.GREY, "dashed", 1)
+        )
     title = "α map"
     if thresholds := node.harvest_thresholds_j:
         side = f"from {quantity(thresholds[state - 1], 'J')}"

@@ -41,7 +41,7 @@ def write_report(
             policy=policy,
             run=run,
             seed=seed,
-            warnings=[*policy.warnings, *_mute_warning(run), *run.warnings],
+            warnings=[*policy.warnings, *_mute_warning(policy, run), *run.warnings],
             bottleneck=_bottleneck(policy, run),
             model_note=model_note(policy),
             overview=[_roc(run), *(_spreads(run) if many else ())],
@@ -64,8 +64,12 @@ def _portraits(
         yield portrait(policy, node, process, outcome, rng)
 
 
-def _mute_warning(run: Simulation) -> Sequence[str]:
-    mute = [node for node in run.nodes if node.mute_share >= _NOTABLY_MUTE]
+def _mute_warning(policy: Policy, run: Simulation) -> Sequence[str]:
+    """Of nodes that send at all: the solver has warned of the others."""
+    sending = (
+        did for node, did in zip(policy.nodes, run.nodes, strict=True) if node.average_power_w
+    )
+    mute = [node for node in sending if node.mute_share >= _NOTABLY_MUTE]
     if not mute:
         return []
     worst = max(mute, key=lambda node: node.mute_share)
@@ -81,14 +85,14 @@ def _bottleneck(policy: Policy, run: Simulation) -> str:
     lost = float(np.mean([node.harvest_lost_share for node in run.nodes]))
     if lost >= _OVERFLOWS_FROM:
         return f"Harvest goes unused: on average {lost:.0%} of it finds the battery full."
-    return f"The harvest holds the tables back: only {lost:.0%} of it is lost to a full battery."
+    return f"The harvest holds the tables back: {1 - lost:.0%} of it is already used."
 
 
 def _roc(run: Simulation) -> Chart:
     reached = run.false_alarm_probability, run.detection_probability
     series = [
         Series("this network", *np.array(run.roc).T),
-        Series("guessing", (0, 1), (0, 1), charts.GREY, "dashed"),
+        Series("guessing", (0, 1), (0, 1), charts.GREY, "dashed", 1),
         Series("as set", (0, reached[0], reached[0]), (reached[1], reached[1], 0), charts.ORANGE),
     ]
     title = "Fusion centre (ROC)"

@@ -43,6 +43,7 @@ class Sizing:
     """The amount in words and units."""
     detection_probability: float
     detection_interval: tuple[float, float]
+    warnings: tuple[str, ...]
 
 
 class _Trial(NamedTuple):
@@ -95,6 +96,7 @@ def size(
         _description(network, resource, found),
         found.run.detection_probability,
         found.run.detection_interval,
+        found.policy.warnings + found.run.warnings,
     )
 
 

@@ -36,6 +36,7 @@ class SweepPoint(NamedTuple):
     average_power_w: float
     budget_w: float | None
     over_budget: bool
+    warnings: tuple[str, ...]
 
 
 def sweep(
@@ -93,6 +94,7 @@ def compare(
             policy.average_power_w,
             budget_w,
             over_budget=budget_w is not None and policy.average_power_w > budget_w * (1 + 1e-8),
+            warnings=policy.warnings + run.warnings,
         )
 
 
@@ -110,11 +112,11 @@ def _policies(
 
 
 def write_csv(path: Path, key: str, points: Sequence[SweepPoint]) -> None:
-    """One row a point, under the key's own name."""
+    """One row a point, under the key's own name, and without the warnings."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([key, *SweepPoint._fields[1:]])
-    writer.writerows(map(_cell, point) for point in points)
+    writer.writerow([key, *SweepPoint._fields[1:-1]])
+    writer.writerows(map(_cell, point[:-1]) for point in points)
     write_bytes(path, text.getvalue().encode(), CSV_MARKER)
 
 

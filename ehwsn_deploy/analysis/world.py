@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import sys
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -14,6 +15,7 @@ from ehwsn_deploy.slots import Slots
 from ehwsn_deploy.traces.slotfile import read_slots
 
 _BLOCK_SLOTS = 2**15
+_MOST_WARM_UP = 100_000
 _ALIKE = 0.99
 _FEWEST_COMPARED = 30
 
@@ -45,14 +47,14 @@ class World:
 
     def warm_up(self) -> Iterator[Iterator[Slots]]:
         """Slots in which drawn batteries forget how they started. A trace has none to spare."""
-        return self._drawn(0 if self._traces else self.slots // 10)
+        return self._drawn(0 if self._traces else min(self.slots // 10, _MOST_WARM_UP))
 
     def blocks(self) -> Iterator[Iterator[Slots]]:
         """For each stretch of time, the slots of one node after another."""
         if not self._traces:
             yield from self._drawn(self.slots)
             return
-        for recorded in _in_step(self._traces, self.slots):
+        for recorded in _InStep(self._traces, self.slots):
             first = next(iter(recorded.values()))
             event = first.event if self._replays_events else self._draw_events(len(first))
             yield self._nodes(event, recorded)
@@ -77,7 +79,8 @@ class World:
     def _survey(self, wanted: int | None) -> None:
         """Read the traces once, for their length and for whether they tell of the same events."""
         self.slots, events, agree, same_noise, same_fading = 0, 0, True, False, False
-        for recorded in _in_step(self._traces, wanted):
+        stretches = _InStep(self._traces, wanted)
+        for recorded in stretches:
             first = next(iter(recorded.values()))
             self.slots += len(first)
             events += int(first.event.sum())
@@ -104,7 +107,7 @@ class World:
             self.notes.append(
                 "two traces fade together; if the links do not, make each with its own --seed"
             )
-        if wanted and self.slots < wanted:
+        if self.slots != wanted and (wanted or stretches.uneven):
             self.notes.append(f"the run ends with the shortest trace, after {self.slots:,} slots")
 
 
@@ -116,18 +119,25 @@ def _alike(one: NDArray[np.generic], other: NDArray[np.generic]) -> bool:
     return bool(np.corrcoef(both)[0, 1] > _ALIKE)
 
 
-def _in_step(traces: Mapping[str, StrPath], most: int | None) -> Iterator[dict[str, Slots]]:
+class _InStep:
     """The same stretch of every trace, until one ends or `most` slots have passed."""
-    streams = {name: filter(len, read_slots(path)) for name, path in traces.items()}
-    waiting: dict[str, Slots | None] = dict.fromkeys(traces)
-    done = 0
-    while done != most:
-        ready = {}
-        for name, stream in streams.items():
-            if (slots := waiting[name] or next(stream, None)) is None:
+
+    def __init__(self, traces: Mapping[str, StrPath], most: int | None) -> None:
+        self._streams = {name: filter(len, read_slots(path)) for name, path in traces.items()}
+        self._left = most or sys.maxsize
+        self.uneven = False
+        """Whether one trace has ended before another."""
+
+    def __iter__(self) -> Iterator[dict[str, Slots]]:
+        waiting: dict[str, Slots] = {}
+        while self._left:
+            for name, stream in self._streams.items():
+                if name not in waiting and (slots := next(stream, None)):
+                    waiting[name] = slots
+            if len(waiting) < len(self._streams):
+                self.uneven = bool(waiting)
                 return
-            ready[name] = slots
-        count = min(_BLOCK_SLOTS, *map(len, ready.values()), most - done if most else _BLOCK_SLOTS)
-        yield {name: slots[:count] for name, slots in ready.items()}
-        waiting = {name: slots[count:] for name, slots in ready.items()}
-        done += count
+            count = min(_BLOCK_SLOTS, self._left, *map(len, waiting.values()))
+            yield {name: waiting[name][:count] for name in self._streams}
+            waiting = {name: slots[count:] for name, slots in waiting.items() if len(slots) > count}
+            self._left -= count

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _METHODS = ("optimal", "published", "fixed", "everything")
 _RESOURCES = ("battery", "harvest", "budget")
 _MOST_VALUES = 1000
+_MOST_WARNINGS = 3
 
 
 @click.command()
@@ -87,6 +88,7 @@ def sweep(
     else:
         _print_points(key, points)
         click.echo(f"Wrote {output} and {plot}")
+    _warn_briefly(points)
 
 
 def _numbers(text: str, whole: bool) -> list[float]:
@@ -111,6 +113,17 @@ def _numbers(text: str, whole: bool) -> list[float]:
             "or a range of at least 2, as in 0:20:5 or (above 0) 1:100:7:log"
         ) from None
     return list(dict.fromkeys(numbers))
+
+
+def _warn_briefly(points: "Sequence[SweepPoint]") -> None:
+    """Each warning once, with the first point that has it."""
+    lines: dict[str, str] = {}
+    for point in points:
+        for text in point.warnings:
+            lines.setdefault(text, f"{point.method} at {point.value:g}: {text}")
+    common.warn(list(lines.values())[:_MOST_WARNINGS])
+    if (more := len(lines) - _MOST_WARNINGS) > 0:
+        common.warn([f"and {more:,} more; --json lists them all"])
 
 
 def _print_points(key: str, points: "Sequence[SweepPoint]") -> None:
@@ -162,6 +175,7 @@ def size(
     else:
         for answer in answers:
             click.echo(_sentence(answer, detection))
+    common.warn(dict.fromkeys(text for answer in answers for text in answer.warnings))
 
 
 def _sentence(answer: "Sizing", detection: float) -> str:
