@@ -89,6 +89,12 @@ def size(
 
     search = _Search(attempt, detection, whole=resource == "battery")
     found = search.smallest(_range(network, resource, progress))
+    warnings = found.policy.warnings + found.run.warnings
+    if resource == "battery" and found.amount == MAX_BATTERY_UNITS and not search.reaches(found):
+        warnings += (
+            f"batteries were tried up to the limit of {MAX_BATTERY_UNITS:,} units; "
+            "raise energy_unit_j to try larger ones",
+        )
     return Sizing(
         resource,
         search.reaches(found),
@@ -96,7 +102,7 @@ def size(
         _description(network, resource, found),
         found.run.detection_probability,
         found.run.detection_interval,
-        found.policy.warnings + found.run.warnings,
+        warnings,
     )
 
 

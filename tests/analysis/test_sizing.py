@@ -57,3 +57,12 @@ def test_a_plain_statement_when_nothing_reaches(paper_file):
 @pytest.mark.parametrize("detection", [0.1, 1.5, "nan"])
 def test_bad_targets(paper_file, detection):
     assert "wanted P_D" in run("size", paper_file, "--detection", detection, status=2).stderr
+
+
+def test_the_limit_on_batteries_is_named(paper_file, tmp_path, monkeypatch):
+    monkeypatch.setattr("ehwsn_deploy.analysis.sizing.MAX_BATTERY_UNITS", 8)
+    small = tmp_path / "small.toml"
+    small.write_text(paper_file.read_text().replace("battery_units = 100", "battery_units = 1"))
+    answer = size(small, "battery", 0.74, slots=SLOTS)
+    assert (answer.reached, answer.amount) == (False, 8)
+    assert "limit of 8 units" in answer.warnings[-1]
