@@ -47,12 +47,15 @@ class Chain:
         """For each cell, the state that its spend leads to, as an index into a flat array."""
         return self._rows + self.battery - alpha
 
+    def refilled(self, state: int, values: Floats) -> Floats:
+        """From each battery level, the mean of `values` after a harvest in that state."""
+        return np.correlate(values[self._landing], self.chances[state])
+
     def before_refill(self, values: Floats) -> Floats:
         """What each state is worth just after the spend, given `values` a slot later."""
         refilled = np.empty(self.shape)
         for state, context in np.ndindex(self.shape[:2]):
-            padded = values[state, context, self._landing]
-            refilled[state, context] = np.correlate(padded, self.chances[state])
+            refilled[state, context] = self.refilled(state, values[state, context])
         return self._surroundings(self.process.harvest_step, self.context_step, refilled)
 
     def expect(self, alpha: Ints, values: Floats) -> Floats:
@@ -85,18 +88,19 @@ class Chain:
         matrices[:, :, -1] += wide[:, :, below + length :].sum(axis=2)
         return matrices
 
-    def matrix(self, alpha: Ints, refill: Floats) -> Floats:
-        """The dense transition matrix, from `refill_matrices`."""
-        states, _, length = self.shape
-        chance = self.process.spend_chance
-        spent = refill.take(self.battery - alpha, axis=1).reshape(states, *alpha.shape[:2], -1)
-        moves = ((chance * self.mix) @ spent).reshape(states, *self.shape, length)
-        moves += (1 - chance) * refill[:, None, None]
-        if self.size == length:
-            return moves.reshape(length, length)
-        steps = (self.process.harvest_step, self.context_step)
-        matrix: Floats = np.einsum("hg,cd,ghckj->hckgdj", *steps, moves)
-        return matrix.reshape(self.size, self.size)
+    def matrix(self, alpha: Ints, refill: Floats, points: Ints) -> Floats:
+        """The transition matrix between some battery levels, given `refill` from any to those."""
+        states, contexts, _ = self.shape
+        chance, size = self.process.spend_chance, states * contexts * len(points)
+        spent = refill.take(points - alpha[..., points], axis=1).reshape(
+            states, *alpha.shape[:2], -1
+        )
+        moves = ((chance * self.mix) @ spent).reshape(states, states, contexts, len(points), -1)
+        moves += (1 - chance) * refill[:, None, None, points]
+        if size > len(points):
+            steps = (self.process.harvest_step, self.context_step)
+            moves = np.einsum("hg,cd,ghckj->hckgdj", *steps, moves)
+        return moves.reshape(size, size)
 
     def _surroundings(self, harvest_step: Floats, context_step: Floats, array: Floats) -> Floats:
         if self.size == self.shape[2]:

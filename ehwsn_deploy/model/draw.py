@@ -1,5 +1,7 @@
 """Random slots from a node's model."""
 
+from __future__ import annotations
+
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 
@@ -18,9 +20,13 @@ CHUNK_SLOTS = 2**14
 def draw_slots(
     conditions: Conditions, node: NodeSpec, count: int, seed: int = 0
 ) -> Iterator[Slots]:
-    """`count` slots in chunks. With one seed, a shorter trace is the start of a longer one."""
-    events, own = np.random.default_rng(seed).spawn(2)
-    sampler = Sampler(node, own)
+    """`count` slots in chunks.
+
+    With one seed, all nodes see the same events but have their own noise, fading and harvests,
+    and a shorter trace is the start of a longer one.
+    """
+    events = np.random.default_rng(seed)
+    sampler = Sampler(node, np.random.default_rng([*node.name.encode(), 0, seed]))
     for done in range(0, count, CHUNK_SLOTS):
         yield sampler.draw(events.random(min(CHUNK_SLOTS, count - done)) < conditions.prior_h1)
 
@@ -32,6 +38,7 @@ class Sampler:
         self._node = node
         # A stream for each quantity, so that what is drawn does not depend on the chunks.
         self._noise, self._gain, self._energy, levels, states = rng.spawn(5)
+        self._fading = Fading(node.channel.rician_factor)
         self._level_shares = level_shares(node.channel)
         self._levels = _Walk(self._level_shares, node.channel.transitions, levels)
         harvest_shares = [state.share for state in node.harvest.measured or ()] or [1.0]
@@ -51,7 +58,7 @@ class Sampler:
         if channel.transitions:
             level, shares = self._levels.next(count), self._level_shares
             place = np.cumsum(shares)[level] - shares[level] * (1 - place)
-        return channel.mean_gain * Fading(channel.rician_factor).quantile(place.clip(min=0))
+        return channel.mean_gain * self._fading.quantile(place.clip(min=0))
 
     def _harvests(self, count: int) -> Floats:
         harvest = self._node.harvest

@@ -36,9 +36,13 @@ class Fading:
     def quantile(self, share: Floats) -> Floats:
         if not self._factor:
             return -np.log1p(-np.minimum(share, 1 - 2**-53))
-        amplitudes = np.linspace(*self._span(0, math.inf), 8193)
-        gain: Floats = np.interp(share, self.cdf(amplitudes**2), amplitudes) ** 2
+        gain: Floats = np.interp(share, *self._cdf_by_amplitude) ** 2
         return gain
+
+    @functools.cached_property
+    def _cdf_by_amplitude(self) -> tuple[Floats, Floats]:
+        amplitudes = np.linspace(*self._span(0, math.inf), 2049)
+        return self.cdf(amplitudes**2), amplitudes
 
     def shares(self, thresholds: Floats) -> Floats:
         """The probability of each level (π)."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,7 +20,7 @@ class Income:
     lowest: int
     at_least: Floats
 
-    @property
+    @cached_property
     def chances(self) -> Floats:
         """Pr(β = lowest + i). The last entry takes all that would overfill any battery."""
         return -np.diff(self.at_least, append=0)

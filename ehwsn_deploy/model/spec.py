@@ -20,10 +20,12 @@ Q16 = 2**16
 UINT32_MAX = 2**32 - 1
 SAMPLE_MIN, SAMPLE_MAX = -(2**15), 2**15 - 1
 
+# C++ reserves every name with two underscores in a row, and ours are joined by one.
+_NAME_PATTERN = "^[A-Za-z](_?[A-Za-z0-9])*$"
+
 
 def _c_name(name: str) -> str:
-    # C++ reserves every name with two underscores in a row, and ours are joined by one.
-    if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", name):
+    if not re.fullmatch(_NAME_PATTERN, name):
         raise ValueError(
             f"{name!r:.50} cannot be part of a C identifier; start with a letter, "
             "and use ASCII letters and digits with single underscores between them"
@@ -44,7 +46,11 @@ def _stochastic(rows: tuple[tuple[float, ...], ...]) -> tuple[tuple[float, ...],
     return rows
 
 
-Name = Annotated[str, Field(max_length=limits.MAX_NAME_LENGTH), AfterValidator(_c_name)]
+Name = Annotated[
+    str,
+    Field(max_length=limits.MAX_NAME_LENGTH, json_schema_extra={"pattern": _NAME_PATTERN}),
+    AfterValidator(_c_name),
+]
 BatteryUnits = Annotated[Integer, Field(ge=1, le=limits.MAX_BATTERY_UNITS)]
 RadioCode = Annotated[Integer, Field(ge=0, le=2**16 - 1)]
 RicianFactor = Annotated[Number, Field(ge=0, le=1000)]

@@ -11,6 +11,7 @@ from ehwsn_deploy.solve.score import Scored, Scorer
 _TOLERANCE = 1e-9
 """As a share of the highest reward, like every tolerance here, so that units do not matter."""
 _MOST_ROUNDS = 300
+_LARGE_BATTERY = 128
 _BLOCK_CELLS = 2**16
 
 
@@ -28,18 +29,33 @@ def best_table(process: Process, price: float, start: Scored | None = None) -> P
     net = process.rewards - price * process.costs
     tolerance = _TOLERANCE * process.rewards.max()
     table = start or scorer.score(_first_guess(process, price))
-    for _ in range(_MOST_ROUNDS):
+    reach = _reach(process, table)
+    for rounds_left in reversed(range(_MOST_ROUNDS)):
+        limit = np.minimum(process.limit, reach) if rounds_left else process.limit
         values = table.values[0] - price * table.values[1]
         worth = chain.before_refill(values)
-        actions, best = best_actions(process.spends, process.limit, net, chance * worth)
+        actions, best = best_actions(process.spends, limit, net, chance * worth)
         after = chain.after_spend(process.spends[table.actions])
         earned = process.rewards_of(table.actions) - price * process.costs[table.actions]
         better = best > earned + chance * worth.take(after) + tolerance
-        if not better.any():
+        if better.any():
+            table = scorer.score(np.where(better, actions, table.actions), table)
+            reach = _reach(process, table)
+        elif reach < process.limit.max():
+            reach = process.shape[2]
+        else:
             break
-        table = scorer.score(np.where(better, actions, table.actions))
     # Odoni's bound holds for any values at all, so it rests on no convergence or rounding.
     return Priced(table, float((chain.mix @ best + (1 - chance) * worth - values).max()))
+
+
+def _reach(process: Process, table: Scored) -> int:
+    """The highest spend to try next; the last round always tries them all.
+
+    Early rounds overshoot wildly, which on a large battery makes each step slow.
+    """
+    highest = int(process.spends[table.actions.max()])
+    return highest + highest // 4 + 2 if process.shape[2] > _LARGE_BATTERY else process.shape[2]
 
 
 def best_actions(spends: Ints, limit: Ints, net: Floats, worth: Floats) -> tuple[Ints, Floats]:

@@ -14,10 +14,9 @@ from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.process import Process
 from ehwsn_deploy.solve.score import Scored, Scorer
 
-_GOOD_GAP = 5e-5
+_GOOD_GAP = 1e-4
 _MOST_NODES = 8
-_MOST_CELLS = 60
-_ROUNDS = 8
+_CELLS_BY_ROUND = (20, 40, 60, 60, 60, 60, 60, 60)
 _NEARBY = np.array([0, -1, 1, -2, 2, -3, 3])
 
 
@@ -56,14 +55,15 @@ def spend_the_rest(
     ceiling = bound - _reward(tables) + _reward(best)
     ends = [pairs[index] for index in pool]
     for trial in (best, [ends[0][1], *best[1:]]):
-        for _ in range(_ROUNDS):
+        for cells in _CELLS_BY_ROUND:
             gap = ceiling - _reward(best)
             if gap <= _GOOD_GAP * bound:
                 break
-            changed = _change_cells(scorers, trial, ends, allowance - _cost(trial), price, gap)
-            if changed == trial:
+            choices = _cheapest(scorers, trial, ends, price, gap)[:cells]
+            picks = _knapsack(choices, allowance - _cost(trial), price, gap)
+            if not any(picks) and cells == _CELLS_BY_ROUND[-1]:
                 break
-            trial = changed
+            trial = _changed(scorers, trial, choices, picks)
             if _cost(trial) <= allowance and _reward(trial) > _reward(best):
                 best = trial
     for index, table in zip(pool, best, strict=True):
@@ -79,28 +79,35 @@ def _reward(tables: Sequence[Scored]) -> float:
     return sum(table.reward for table in tables)
 
 
-def _change_cells(
+def _cheapest(
     scorers: Sequence[Scorer],
     tables: Sequence[Scored],
     ends: Sequence[tuple[Scored, Scored]],
-    spare: float,
     price: float,
     gap: float,
-) -> list[Scored]:
-    """The tables after the changes that promise most for `spare`, which may be negative."""
+) -> list[_Choice]:
+    """The cells of all the nodes, starting with those whose change loses least."""
     ranked = [
         entry
         for node, parts in enumerate(zip(scorers, tables, ends, strict=True))
         for entry in _choices(node, *parts, price, gap)
     ]
-    choices = [choice for _, choice in sorted(ranked, key=lambda entry: entry[0])[:_MOST_CELLS]]
+    return [choice for _, choice in sorted(ranked, key=lambda entry: entry[0])]
+
+
+def _changed(
+    scorers: Sequence[Scorer],
+    tables: Sequence[Scored],
+    choices: Sequence[_Choice],
+    picks: list[int],
+) -> list[Scored]:
     changed: dict[int, Ints] = {}
-    for choice, pick in zip(choices, _knapsack(choices, spare, price, gap), strict=True):
+    for choice, pick in zip(choices, picks, strict=True):
         if pick:
             actions = changed.setdefault(choice.node, tables[choice.node].actions.copy())
             actions.flat[choice.cell] = choice.actions[pick]
     return [
-        scorers[node].score(changed[node]) if node in changed else table
+        scorers[node].score(changed[node], table) if node in changed else table
         for node, table in enumerate(tables)
     ]
 
@@ -115,6 +122,8 @@ def _choices(
     options = options.clip(0, process.actions(process.limit)[:, None])
     totals = scorer.action_values(table, options)
     changes = (totals - totals[:, :1]) * scorer.occupancy(table.actions)
+    # A small toll on each step keeps rows smooth, and so easy to read and to pack.
+    changes[0] -= np.abs(options - table.actions).clip(max=3) * gap / 150
     rewards, costs = changes.reshape(2, len(options), -1)
 
     losses, sizes = price * costs - rewards, price * np.abs(costs)
@@ -122,7 +131,9 @@ def _choices(
     rates = np.where(useful, losses / np.maximum(sizes, gap / 200), np.inf).min(axis=0)
     useful[0] = True
     actions = options.reshape(len(options), -1)
-    for cell in np.argsort(rates, kind="stable")[: min(np.isfinite(rates).sum(), _MOST_CELLS)]:
+    for cell in np.argsort(rates, kind="stable")[
+        : min(np.isfinite(rates).sum(), _CELLS_BY_ROUND[-1])
+    ]:
         kept = useful[:, cell]
         choice = _Choice(
             node, int(cell), actions[kept, cell], rewards[kept, cell], costs[kept, cell]
@@ -141,7 +152,7 @@ def _knapsack(choices: Sequence[_Choice], spare: float, price: float, gap: float
         order = np.flatnonzero(losses <= losses.min() + 2 * gap)
         order = order[np.argsort(costs[order], kind="stable")]
         # A dearer point stays if it is better by a step, which bounds the size of the front.
-        step = max(gap / 100, np.ptp(rewards[order]) / 2000)
+        step = max(gap / 100, np.ptp(rewards[order]) / (25 * len(choices)))
         record = np.maximum.accumulate(np.floor(rewards[order] / step))
         kept = order[np.diff(record, prepend=-np.inf) > 0]
         history.append((kept, len(rewards) // len(choice.rewards)))

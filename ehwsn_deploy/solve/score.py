@@ -34,11 +34,14 @@ class Scorer:
         self.chain = Chain(process)
         self._system = System(self.chain)
 
-    def score(self, actions: Ints) -> Scored:
+    def score(self, actions: Ints, similar: Scored | None = None) -> Scored:
+        """Knowing a `similar` table saves time on a large chain."""
         process = self.process
         by_cell = np.array([process.rewards_of(actions), process.costs[actions]])
         sides = (self.chain.mix @ by_cell).reshape(2, -1)
-        values = self._system.solve(process.spends[actions], sides)
+        values = self._system.solve(
+            process.spends[actions], sides, similar.values if similar else None
+        )
         reward, cost = (values @ self._system.start).tolist()
         if reward < _NOTHING * process.rewards.max() and cost < _NOTHING * process.costs.max():
             reward = cost = 0.0

@@ -171,7 +171,7 @@ def test_a_chain_that_falls_apart_is_scored_from_its_start():
     assert whole.bound >= mean
 
 
-@pytest.mark.parametrize("cheap_flops", [0, 1e12], ids=["plain GMRES", "banded"])
+@pytest.mark.parametrize("cheap_flops", [0, 1e12], ids=["coarse grid", "banded"])
 @given(process=processes())
 @settings(max_examples=15)
 def test_the_large_chain_solvers_agree_with_the_dense_one(cheap_flops, process):
