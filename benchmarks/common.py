@@ -1,5 +1,6 @@
 """What the benchmarks share: the paper's network, a stopwatch and a table."""
 
+import compileall
 import statistics
 import time
 from collections.abc import Callable, Iterable
@@ -19,6 +20,11 @@ def paper_tables(*, nodes: int = 2, budget_w: float | None = 20) -> dict[str, An
     tables["network"].update(model="published", power_budget_w=budget_w)
     del tables["node"][nodes:]
     return tables
+
+
+def compile_package() -> None:
+    """Give a checkout the bytecode that pip gives an installed package."""
+    compileall.compile_dir(PAPER.parent.parent / "ehwsn_deploy", quiet=1)
 
 
 def timed(work: Callable[[], T], repeats: int) -> tuple[float, T]:

@@ -4,7 +4,7 @@ Nothing here uses the package's chain or solver: only the probabilities and rewa
 """
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -73,7 +73,7 @@ class Programme(NamedTuple):
     sides: Floats
 
     def solve(self, budget: float | None, algorithm: Algorithm = "highs-ipm") -> float:
-        result = linprog(
+        result = linprog(  # type: ignore[call-overload]  # The stubs lack sparse matrices.
             -self.rewards,
             A_ub=None if budget is None else self.costs[None],
             b_ub=None if budget is None else [budget],
@@ -82,11 +82,11 @@ class Programme(NamedTuple):
             method=algorithm,
         )
         assert result.fun is not None, result.message
-        return -result.fun
+        return float(-result.fun)
 
 
-def programme(processes: Sequence[Process], *, factored: bool = True) -> Programme:
-    """With `factored`, extra variables for the states after the spend make the matrix sparse."""
+def programme(processes: Sequence[Process]) -> Programme:
+    """Extra variables for the states after the spend keep it sparse, which HiGHS needs."""
     rewards, costs, blocks, sides = [], [], [], []
     for process in processes:
         node = pairs(process)
@@ -95,16 +95,9 @@ def programme(processes: Sequence[Process], *, factored: bool = True) -> Program
             (np.ones(count), (node.states, np.arange(count))), (states, count)
         )
         total = sparse.csr_array(np.ones((1, count)))
-        if factored:
-            eye = sparse.eye_array(extra)
-            block = sparse.block_array(
-                [[leaving, -node.refill.T], [node.spend.T, -eye], [total, None]]
-            )
-        else:
-            block, extra = (
-                sparse.block_array([[leaving - (node.spend @ node.refill).T], [total]]),
-                0,
-            )
+        eye = sparse.eye_array(extra)
+        parts: Any = [[leaving, -node.refill.T], [node.spend.T, -eye], [total, None]]
+        block = sparse.block_array(parts)
         blocks.append(block)
         sides.append(np.append(np.zeros(block.shape[0] - 1), 1))
         rewards.append(np.pad(node.rewards, (0, extra)))

@@ -14,12 +14,12 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from benchmarks import peers
-from benchmarks.common import PAPER, paper_tables, print_table, timed
+from benchmarks.common import PAPER, compile_package, paper_tables, print_table, timed
 from ehwsn_deploy.model.process import Process, describe
 from ehwsn_deploy.network.loading import parse_network
 from ehwsn_deploy.pipeline import solve_network
-from ehwsn_deploy.pipeline.assembly import one_thread
 from ehwsn_deploy.solve.optimal import optimal
+from ehwsn_deploy.solve.threads import one_thread
 
 Row = tuple[str, str, str, str, str]
 _DISCOUNT = 1 - 1e-7
@@ -36,6 +36,7 @@ def ours(nodes: list[Process], budget: float | None) -> tuple[float, float]:
 
 
 def whole_command() -> float:
+    compile_package()
     with TemporaryDirectory() as folder:
         network = Path(folder, "network.toml")
         network.write_text(PAPER.read_text().replace('"physical"', '"published"'))
@@ -52,14 +53,11 @@ def under_a_budget() -> Iterator[Row]:
     yield work, "ehwsn-deploy", f"{seconds:.3g}", f"{4 + bound:.6f}", ""
     yield work, "ehwsn-deploy, the whole `solve` command", f"{command:.3g}", "", ""
     algorithms: dict[peers.Algorithm, str] = {"highs-ds": "simplex", "highs-ipm": "interior point"}
-    for factored, form in ((False, "plain"), (True, "factored")):
-        programme = peers.programme(nodes, factored=factored)
-        for algorithm, name in algorithms.items():
-            theirs, best = timed(
-                functools.partial(programme.solve, 20, algorithm), 1 + 2 * factored
-            )
-            ratio = f"{theirs / seconds:.0f}× ({theirs / command:.1f}× the command)"
-            yield work, f"HiGHS {name}, {form} programme", f"{theirs:.3g}", f"{4 + best:.6f}", ratio
+    programme = peers.programme(nodes)
+    for algorithm, name in algorithms.items():
+        theirs, best = timed(functools.partial(programme.solve, 20, algorithm), 3)
+        ratio = f"{theirs / seconds:.0f}× ({theirs / command:.1f}× the command)"
+        yield work, f"HiGHS, {name}", f"{theirs:.3g}", f"{4 + best:.6f}", ratio
 
 
 def toolboxes(process: Process) -> Iterator[tuple[str, Callable[[], float]]]:

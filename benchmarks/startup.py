@@ -5,7 +5,7 @@ import subprocess
 import sys
 from tempfile import TemporaryDirectory
 
-from benchmarks.common import PAPER, print_table, timed
+from benchmarks.common import PAPER, compile_package, print_table, timed
 
 _TOOL = ["-m", "ehwsn_deploy"]
 _COMMANDS = {
@@ -17,6 +17,7 @@ _COMMANDS = {
 
 
 def main() -> None:
+    compile_package()
     rows = []
     with TemporaryDirectory() as folder:
         for name, words in _COMMANDS.items():

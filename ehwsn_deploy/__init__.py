@@ -1,3 +1,66 @@
-"""Transmit-energy tables for energy-harvesting sensor nodes."""
+"""Transmit-energy tables for energy-harvesting sensor nodes.
 
-__version__ = "1.0.0"
+The names below are the whole public API; every module is private. Each is imported on first use,
+because the command line and pytest load this package and should start quickly.
+"""
+
+from typing import TYPE_CHECKING
+
+from ehwsn_deploy.lazy import exporter as _exporter
+from ehwsn_deploy.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from ehwsn_deploy.analysis import FusionCentre, Threshold, simulate, size, sweep
+    from ehwsn_deploy.boards import build, emulate
+    from ehwsn_deploy.codegen import generate
+    from ehwsn_deploy.deploy import flash
+    from ehwsn_deploy.errors import CheckError, EhwsnError, InputError, SetupError
+    from ehwsn_deploy.hil import identify, run_hil
+    from ehwsn_deploy.hil.node import HilNode
+    from ehwsn_deploy.pipeline import solve_network
+    from ehwsn_deploy.pipeline.replay import replay_harvest
+    from ehwsn_deploy.policy import NodePolicy, Policy, load_policy, save_policy
+    from ehwsn_deploy.reference import ReferenceNode
+else:
+    __getattr__ = _exporter(
+        __name__,
+        {
+            "analysis": "FusionCentre Threshold simulate size sweep",
+            "boards": "build emulate",
+            "codegen": "generate",
+            "deploy": "flash",
+            "errors": "CheckError EhwsnError InputError SetupError",
+            "hil": "identify run_hil",
+            "hil.node": "HilNode",
+            "pipeline": "solve_network",
+            "pipeline.replay": "replay_harvest",
+            "policy": "NodePolicy Policy load_policy save_policy",
+            "reference": "ReferenceNode",
+        },
+    )
+
+__all__ = [
+    "CheckError",
+    "EhwsnError",
+    "FusionCentre",
+    "HilNode",
+    "InputError",
+    "NodePolicy",
+    "Policy",
+    "ReferenceNode",
+    "SetupError",
+    "Threshold",
+    "build",
+    "emulate",
+    "flash",
+    "generate",
+    "identify",
+    "load_policy",
+    "replay_harvest",
+    "run_hil",
+    "save_policy",
+    "simulate",
+    "size",
+    "solve_network",
+    "sweep",
+]

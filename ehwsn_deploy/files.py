@@ -4,16 +4,16 @@ import codecs
 import contextlib
 import os
 import shutil
-import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, Self
 
 from ehwsn_deploy.errors import InputError, SetupError
 
 StrPath = str | os.PathLike[str]
 
 _HEAD_BYTES = 4096
+_DRAFT_NAME = ".ehwsn-{}.staged"
 _BYTE_ORDER_MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's.
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -28,11 +28,8 @@ def marked_encoding(head: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
-    zeros = tuple(byte == 0 for byte in head[:4])
-    return {
-        (False, True, False, True): "utf-16-le",
-        (True, False, True, False): "utf-16-be",
-    }.get(zeros)  # type: ignore[arg-type]
+    zeros = [at for at, byte in enumerate(head[:4]) if byte == 0]
+    return "utf-16-le" if zeros == [1, 3] else "utf-16-be" if zeros == [0, 2] else None
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -79,33 +76,81 @@ def replacing(path: Path, marker: bytes) -> Iterator[BinaryIO]:
 
     What is written must contain `marker` in its first 4 KiB, so that the next run knows the file.
     """
-    target = Path(os.path.realpath(path))  # Keep a symbolic link, and replace what it names.
-    partial = target.with_name(f".ehwsn-{uuid.uuid4().hex[:12]}.partial")
-    try:
-        check_replaceable(path, marker)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("xb") as stream:
+    check_replaceable(path, marker)
+    with _Draft(path) as draft:
+        with draft.writing() as stream:
             yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        if target.exists():
-            shutil.copymode(target, partial)
-        partial.replace(target)
-    except (FileExistsError, NotADirectoryError):
-        raise InputError(
-            f"{path}: a file stands where a folder must; choose another path"
-        ) from None
-    except OSError as error:
-        raise SetupError(
-            f"{path}: cannot be written ({error.strerror}); earlier output is intact. "
-            "Check the free space and the folder's permissions"
-        ) from None
-    finally:
-        with contextlib.suppress(OSError):
-            partial.unlink()
+        draft.commit()
 
 
 def write_bytes(path: Path, data: bytes, marker: bytes) -> None:
     """Write a whole file by way of `replacing`."""
     with replacing(path, marker) as stream:
         stream.write(data)
+
+
+def write_together(contents: Mapping[Path, bytes]) -> None:
+    """Replace no file until all are on the disk. The caller has checked that they are ours."""
+    with contextlib.ExitStack() as stack:
+        drafts = [(stack.enter_context(_Draft(path)), data) for path, data in contents.items()]
+        for draft, data in drafts:
+            with draft.writing() as stream:
+                stream.write(data)
+        for draft, data in drafts:
+            draft.commit(data)
+
+
+def remove_drafts(folder: Path) -> None:
+    """Clear away what a killed run left behind."""
+    for draft in folder.glob(_DRAFT_NAME.format("?" * 12)):
+        draft.unlink(missing_ok=True)
+
+
+class _Draft:
+    """A file's next contents, under another name in its folder until they are whole."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._target = Path(os.path.realpath(path))  # Keep a symbolic link; replace what it names.
+        self._draft = self._target.with_name(_DRAFT_NAME.format(os.urandom(6).hex()))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with contextlib.suppress(OSError):
+            self._draft.unlink()
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[BinaryIO]:
+        with self._explained():
+            self._draft.parent.mkdir(parents=True, exist_ok=True)
+            with self._draft.open("xb") as stream:
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            with contextlib.suppress(FileNotFoundError):
+                shutil.copymode(self._target, self._draft)
+
+    def commit(self, data: bytes | None = None) -> None:
+        with self._explained():
+            try:
+                self._draft.replace(self._target)
+            except FileNotFoundError:
+                # Under `make -j`, a twin run may have finished first and cleared the drafts.
+                if self._target.read_bytes() != data:
+                    raise
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (FileExistsError, NotADirectoryError):
+            raise InputError(
+                f"{self._path}: a file stands where a folder must; choose another path"
+            ) from None
+        except OSError as error:
+            raise SetupError(
+                f"{self._path}: cannot be written ({error.strerror}); earlier output is intact. "
+                "Check the free space and the folder's permissions"
+            ) from None

@@ -61,6 +61,8 @@ def validate(kind: type[R], data: object, source: object) -> R:
         return kind.model_validate(data)
     except ValidationError as failure:
         errors = failure.errors(include_url=False)
+        # A list whose entries all failed is reported as too short besides, which would mislead.
+        errors = [error for error in errors if error["type"] != "too_short"] or errors
         lines = [
             ": ".join(filter(None, (str(source), _place(data, error["loc"]), _complaint(error))))
             for error in errors[:_MOST_ERRORS]

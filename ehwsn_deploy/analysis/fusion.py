@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -61,33 +60,34 @@ class Threshold:
     log_ratio: float
     tie_chance: float
 
-    @classmethod
-    def calibrate(cls, quiet_log_ratios: ArrayLike, false_alarm: float = FALSE_ALARM) -> Self:
+    @staticmethod
+    def calibrate(quiet_log_ratios: ArrayLike, false_alarm: float = FALSE_ALARM) -> "Threshold":
         """The threshold that this share of these slots pass. They must hold no event."""
         counts = np.bincount(grade(quiet_log_ratios).ravel(), minlength=GRADES)
-        return cls.from_counts(counts, false_alarm)
-
-    @classmethod
-    def from_counts(cls, counts: Ints, false_alarm: float) -> Self:
-        """`calibrate`, from the number of slots in each grade."""
-        check_false_alarm(false_alarm)
-        at_least = np.cumsum(counts[::-1])
-        if not at_least[-1]:
-            raise InputError("a threshold needs slots with no event; give at least one")
-        allowed = false_alarm * at_least[-1]
-        from_top = int(np.searchsorted(at_least, allowed))
-        chance = 1 - (at_least[from_top] - allowed) / counts[-1 - from_top]
-        return cls(float(_FINEST * np.sinh((_MIDDLE - from_top) / _STEPS)), float(chance))
+        return threshold_for(counts, false_alarm)
 
     def decide(self, log_ratios: ArrayLike, rng: np.random.Generator) -> NDArray[np.bool_]:
         """Whether to declare an event in each slot."""
         above = grade(log_ratios) - grade(self.log_ratio)
         return np.where(above == 0, rng.random(above.shape) < self.tie_chance, above > 0)
 
-    def passing(self, counts: Ints) -> float:
-        """The share of slots, counted by grade, in which `decide` says yes on average."""
-        tied = int(grade(self.log_ratio))
-        return float((counts[tied + 1 :].sum() + self.tie_chance * counts[tied]) / counts.sum())
+
+def threshold_for(counts: Ints, false_alarm: float) -> Threshold:
+    """`Threshold.calibrate`, from the number of slots in each grade."""
+    check_false_alarm(false_alarm)
+    at_least = np.cumsum(counts[::-1])
+    if not at_least[-1]:
+        raise InputError("a threshold needs slots with no event; give at least one")
+    allowed = false_alarm * at_least[-1]
+    from_top = int(np.searchsorted(at_least, allowed))
+    chance = 1 - (at_least[from_top] - allowed) / counts[-1 - from_top]
+    return Threshold(float(_FINEST * np.sinh((_MIDDLE - from_top) / _STEPS)), float(chance))
+
+
+def share_passing(threshold: Threshold, counts: Ints) -> float:
+    """The share of slots, counted by grade, in which `decide` says yes on average."""
+    tied = int(grade(threshold.log_ratio))
+    return float((counts[tied + 1 :].sum() + threshold.tie_chance * counts[tied]) / counts.sum())
 
 
 def grade(log_ratios: ArrayLike) -> Ints:

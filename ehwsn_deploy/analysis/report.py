@@ -6,7 +6,6 @@ from pathlib import Path
 import jinja2
 import numpy as np
 
-from ehwsn_deploy import __version__
 from ehwsn_deploy.analysis import charts
 from ehwsn_deploy.analysis.charts import Chart, Series
 from ehwsn_deploy.analysis.portraits import Portrait, portrait, quantity
@@ -16,6 +15,7 @@ from ehwsn_deploy.pipeline.assembly import describe_all
 from ehwsn_deploy.policy import Policy
 from ehwsn_deploy.progress import Progress, quiet
 from ehwsn_deploy.resources import TEMPLATES
+from ehwsn_deploy.version import __version__
 
 REPORT_MARKER = b'<meta name="generator" content="ehwsn-deploy'
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ehwsn_deploy.analysis.fusion import GRADES, Threshold, grade
+from ehwsn_deploy.analysis.fusion import GRADES, grade, share_passing, threshold_for
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.model.arrays import Floats, Ints
 
@@ -56,7 +56,7 @@ class Scores:
                 f"of {self._totals.sum():,} slots, {self._totals[_EVENT]:,} hold the event: too "
                 "few of one kind to set a threshold and score it; simulate more slots"
             )
-        self.threshold = Threshold.from_counts(self._counts[_CALIBRATION], false_alarm)
+        self.threshold = threshold_for(self._counts[_CALIBRATION], false_alarm)
         self.reached = self._point(false_alarm)
         self._swings = self._jackknife()
 
@@ -83,8 +83,8 @@ class Scores:
             yield "P_D drifts over the run, so its interval may be too narrow; simulate more slots"
 
     def _point(self, false_alarm: float) -> Point:
-        threshold = Threshold.from_counts(self._counts[_CALIBRATION], false_alarm)
-        return Point(*(threshold.passing(self._counts[use]) for use in (_QUIET, _EVENT)))
+        threshold = threshold_for(self._counts[_CALIBRATION], false_alarm)
+        return Point(*(share_passing(threshold, self._counts[use]) for use in (_QUIET, _EVENT)))
 
     def _resolves(self, false_alarm: float) -> bool:
         """Whether enough slots lie on either side of the threshold to place it."""
@@ -101,7 +101,7 @@ class Scores:
             calibration, _, events = self._counts - batch
             if not (calibration.any() and events.any() and self._resolves(self._false_alarm)):
                 return None
-            without.append(Threshold.from_counts(calibration, self._false_alarm).passing(events))
+            without.append(share_passing(threshold_for(calibration, self._false_alarm), events))
         swings: Floats = (np.array(without) - np.mean(without)).round(12)
         return swings
 

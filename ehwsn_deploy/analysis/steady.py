@@ -4,9 +4,9 @@ import numpy as np
 
 from ehwsn_deploy.model.arrays import Floats
 from ehwsn_deploy.model.process import Process
-from ehwsn_deploy.pipeline.assembly import one_thread
 from ehwsn_deploy.policy import NodePolicy
 from ehwsn_deploy.solve.score import Scorer
+from ehwsn_deploy.solve.threads import one_thread
 
 
 def battery_shares(process: Process, node: NodePolicy) -> Floats:

@@ -82,7 +82,6 @@ def compare(
 
     for method, policy in _policies(network, methods, tell):
         run = simulate(policy, slots=slots, seed=seed, false_alarm=false_alarm, progress=tell)
-        budget_w = policy.power_budget_w
         yield SweepPoint(
             value,
             method,
@@ -92,8 +91,8 @@ def compare(
             policy.j_divergence,
             policy.upper_bound,
             policy.average_power_w,
-            budget_w,
-            over_budget=budget_w is not None and policy.average_power_w > budget_w * (1 + 1e-8),
+            policy.power_budget_w,
+            over_budget=policy.over_budget,
             warnings=policy.warnings + run.warnings,
         )
 

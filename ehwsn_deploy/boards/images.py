@@ -1,6 +1,5 @@
 """Firmware files: check a user's, convert between formats, and put ours in place."""
 
-import contextlib
 import hashlib
 import json
 import shutil
@@ -20,7 +19,6 @@ ELF, HEX, BIN = "firmware.elf", "firmware.hex", "firmware.bin"
 # An image has no room for a mark of ours, so a list of checksums beside it says that we wrote it.
 _MANIFEST = "firmware.json"
 _MARKER = b'"ehwsn_deploy_sha256"'
-_ANY_FILE = b""
 _NOT_FLASH = (".eeprom", ".fuse", ".lock", ".signature")
 
 
@@ -55,15 +53,11 @@ def install(stage: Path, folder: Path, facts: Mapping[str, str]) -> None:
     }
     sums = {name: hashlib.sha256(data).hexdigest() for name, data in images.items()}
     ours = _our_images(folder, sums)
-    for name in images.keys() - ours:
+    for name in (_MANIFEST, *(images.keys() - ours)):
         files.check_replaceable(folder / name, _MARKER)
     manifest = json.dumps({**facts, json.loads(_MARKER): sums}, indent=2) + "\n"
-    with contextlib.ExitStack() as pending:
-        for name, data in {_MANIFEST: manifest.encode(), **images}.items():
-            marker = _MARKER if name == _MANIFEST else _ANY_FILE
-            stream = pending.enter_context(files.replacing(folder / name, marker))
-            stream.write(data)
-            stream.flush()
+    contents = {**images, _MANIFEST: manifest.encode()}
+    files.write_together({folder / name: data for name, data in contents.items()})
     shutil.copymode(stage / ELF, folder / ELF)
     for name in ours - images.keys():  # Another board's HEX must not pass for this build's.
         (folder / name).unlink()

@@ -9,9 +9,9 @@ from types import FrameType
 
 import click
 
-from ehwsn_deploy import __version__
 from ehwsn_deploy.cli import analysis, boards, flash, generate, hil, replay, solve, studies, trace
 from ehwsn_deploy.errors import EhwsnError, SetupError
+from ehwsn_deploy.version import __version__
 
 _INTERRUPTED = 128 + signal.SIGINT
 

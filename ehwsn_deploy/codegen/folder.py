@@ -1,20 +1,16 @@
 """Bring an output folder up to date, touching only files that bear our stamp."""
 
 import contextlib
-import os
-import shutil
-import uuid
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from ehwsn_deploy.codegen.layouts import SUBFOLDERS, Layout, render
 from ehwsn_deploy.codegen.source import stamp
-from ehwsn_deploy.errors import CheckError, InputError, SetupError
-from ehwsn_deploy.files import StrPath, check_replaceable, is_ours
+from ehwsn_deploy.errors import CheckError
+from ehwsn_deploy.files import StrPath, check_replaceable, is_ours, remove_drafts, write_together
 from ehwsn_deploy.policy import Policy
 
-_STAGED = ".ehwsn-{}.staged"
 _MOST_LISTED = 10
 
 
@@ -94,53 +90,11 @@ def _staleness(folder: Path, changes: Changes) -> str:
 def _apply(folder: Path, files: Mapping[str, str], left_over: Sequence[str]) -> None:
     for path in files:
         check_replaceable(folder / path, _marker(path))
-    try:
-        _replace_together(folder, files)
-        for path in left_over:
-            _remove(folder, Path(path))
-        for subfolder in SUBFOLDERS:
-            for abandoned in (folder / subfolder).glob(_STAGED.format("*")):  # by a killed run
-                abandoned.unlink(missing_ok=True)
-    except (FileExistsError, NotADirectoryError):
-        raise InputError(
-            f"{folder}: a file stands where a folder must; choose another path"
-        ) from None
-    except OSError as error:
-        raise SetupError(
-            f"{folder}: cannot be written ({error.strerror}). "
-            "Check the free space and the folder's permissions"
-        ) from None
-
-
-def _replace_together(folder: Path, files: Mapping[str, str]) -> None:
-    """Replace nothing until every new file is on the disk; what remains then takes no space."""
-    staged: dict[Path, tuple[Path, str]] = {}
-    try:
-        for path, text in files.items():
-            target = Path(os.path.realpath(folder / path))  # Keep a symbolic link.
-            draft = target.with_name(_STAGED.format(uuid.uuid4().hex[:12]))
-            staged[draft] = target, text
-            _write_draft(draft, target, text)
-        for draft, (target, text) in staged.items():
-            try:
-                draft.replace(target)
-            except FileNotFoundError:
-                if not _holds(target, text):  # Under `make -j`, a twin run may have finished first.
-                    raise
-    finally:
-        for draft in staged:
-            with contextlib.suppress(OSError):
-                draft.unlink()
-
-
-def _write_draft(draft: Path, target: Path, text: str) -> None:
-    draft.parent.mkdir(parents=True, exist_ok=True)
-    with draft.open("xb") as stream:
-        stream.write(text.encode())
-        stream.flush()
-        os.fsync(stream.fileno())
-    with contextlib.suppress(FileNotFoundError):
-        shutil.copymode(target, draft)
+    write_together({folder / path: text.encode() for path, text in files.items()})
+    for path in left_over:
+        _remove(folder, Path(path))
+    for subfolder in SUBFOLDERS:
+        remove_drafts(folder / subfolder)
 
 
 def _remove(folder: Path, path: Path) -> None:

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Literal, get_args
 
-from ehwsn_deploy import __version__
 from ehwsn_deploy.codegen.packing import pack
 from ehwsn_deploy.codegen.source import fill, node_files, stamp
 from ehwsn_deploy.errors import InputError, suggest
 from ehwsn_deploy.policy import Policy
 from ehwsn_deploy.resources import FIRMWARE
+from ehwsn_deploy.version import __version__
 
 Layout = Literal["c", "arduino", "cmake"]
 

@@ -1,7 +1,6 @@
 """Flash one board: build, program, wait for the port, and ask the board what it runs."""
 
 import tempfile
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +18,7 @@ from ehwsn_deploy.errors import CheckError, InputError, SetupError
 from ehwsn_deploy.hil.port import Port
 from ehwsn_deploy.hil.protocol import BAUD
 from ehwsn_deploy.policy import Policy
+from ehwsn_deploy.progress import Progress, quiet
 
 _RETURN_S = 10.0
 """How long a board may take to come back on the bus, and then to start."""
@@ -40,7 +40,7 @@ def flash(
     *,
     programmer: str | None = None,
     gdb_server: str | None = None,
-    progress: Callable[[str], None] = lambda _: None,
+    progress: Progress = quiet,
 ) -> hil.Identity:
     """Put a node on the board at `port`, and return what the board then reports.
 

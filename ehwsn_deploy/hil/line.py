@@ -104,6 +104,8 @@ class Line:
                 f"{self.port.name}: wrong baud rate: the node answers at {other_baud}, "
                 f"not at {self.port.baud}; pass --baud {other_baud}"
             )
+        if (greeting := self._hello_after_silence(session)) is not None:
+            return self._parse(greeting)
         raise failure
 
     def _hello(self, session: int, wait_s: float) -> bytes | None:
@@ -114,6 +116,14 @@ class Line:
                 if message and message[:2] == (protocol.REPLY | protocol.HELLO, session):
                     return message[3]
         return None
+
+    def _hello_after_silence(self, session: int) -> bytes | None:
+        """An Arduino Mega's bootloader stays while it hears bytes, so reset it and keep quiet."""
+        if not self._reopen or "://" in self.port.name:
+            return None
+        self.port.reopen(self.patience_s)
+        time.sleep(LONGEST_WAIT_S)
+        return self._hello(session, 4 * _FIRST_WAIT_S)
 
     def _find_baud(self) -> int | None:
         try:

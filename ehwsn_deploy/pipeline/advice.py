@@ -43,11 +43,10 @@ def published_doubts(nodes: Sequence[NodeSpec], converged: bool) -> list[str]:
 
 def review(policy: Policy, processes: Sequence[Process], tables: Sequence[Scored]) -> Iterator[str]:
     """Warnings about limits that are broken, and about nodes that cannot do their job."""
-    budget_w = policy.power_budget_w
-    if budget_w is not None and policy.average_power_w > budget_w * (1 + 1e-8):
+    if policy.over_budget:
         yield (
             f"the tables break the budget: they use {policy.average_power_w:.6g} W of "
-            f"{budget_w:.6g} W. The optimal method keeps to it"
+            f"{policy.power_budget_w:.6g} W. The optimal method keeps to it"
         )
     yield from _outage_breaches(policy, processes, tables)
     if mute := [node.name for node, t in zip(policy.nodes, tables, strict=True) if not t.reward]:

@@ -1,10 +1,6 @@
 """Between specs and the solver's units, and from its tables to a policy."""
 
-import contextlib
-import functools
-from collections.abc import Iterator, Sequence
-
-from threadpoolctl import ThreadpoolController
+from collections.abc import Sequence
 
 from ehwsn_deploy.model.divergence import SILENT_J
 from ehwsn_deploy.model.process import Process, describe
@@ -16,15 +12,6 @@ from ehwsn_deploy.solve.score import Scored
 
 _DIGITS = 9
 """Of the stored scores: fewer than linear algebra libraries agree on."""
-
-_thread_pools = functools.cache(ThreadpoolController)
-
-
-@contextlib.contextmanager
-def one_thread() -> Iterator[None]:
-    """The matrices are small: more threads only wait for each other, and change the rounding."""
-    with _thread_pools().limit(limits=1):
-        yield
 
 
 def budget_units(conditions: Conditions) -> float | None:

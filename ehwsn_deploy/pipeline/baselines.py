@@ -2,9 +2,10 @@
 
 from typing import Literal
 
-from ehwsn_deploy.pipeline.assembly import assemble, budget_units, describe_all, one_thread
+from ehwsn_deploy.pipeline.assembly import assemble, budget_units, describe_all
 from ehwsn_deploy.policy import Policy
 from ehwsn_deploy.solve.baselines import best_fixed, spend_everything
+from ehwsn_deploy.solve.threads import one_thread
 
 
 def baseline_policy(policy: Policy, rule: Literal["fixed", "everything"]) -> Policy:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from ehwsn_deploy import codegen
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.model.arrays import Ints
 from ehwsn_deploy.model.process import Process
@@ -47,10 +46,10 @@ def fit_flash(
                 f"(the exact table needs {needed}), or use fewer channel levels or harvest states"
             )
         tables[index], spare = coarse, spare + exact.cost - coarse.cost
-        lost = exact.reward - coarse.reward
+        change = coarse.reward - exact.reward
         notes.append(
             f"{spec.name}: coarsened from {needed} to {size.of(coarse.actions)} bytes of flash, "
-            f"which loses {lost:.3g} of J ({lost / exact.reward:.2%} of what the node adds)"
+            f"which changes J by {change:+.3g} ({change / exact.reward:+.2%} of what the node adds)"
         )
     return tables, notes
 
@@ -65,6 +64,8 @@ class _Size:
         self._limit = limit
 
     def of(self, actions: Ints) -> int:
+        from ehwsn_deploy import codegen  # Jinja is slow to import, and few nodes set a limit.
+
         alpha = self._spends[actions].tolist()
         return codegen.table_bytes(node_policy(self._conditions, self._spec, alpha, 0, 0))
 

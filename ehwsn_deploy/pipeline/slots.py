@@ -1,11 +1,13 @@
 """A node's slot trace: measured where the network file names a measurement, and drawn elsewhere."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Iterator
 
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.files import StrPath
 from ehwsn_deploy.model.draw import draw_slots
+from ehwsn_deploy.model.quantise import tidy
 from ehwsn_deploy.network import MeasuredChannel, MeasuredHarvest, load_network
 from ehwsn_deploy.pipeline.measurements import Measurements
 from ehwsn_deploy.pipeline.specs import node_spec
@@ -41,7 +43,7 @@ def make_slots(
     if harvest is not None and count > len(harvest):
         notes.append(f"the measured harvest lasts {len(harvest):,} slots, and is repeated")
     if log is not None:
-        lasts = len(log.gains) if log.times_s is None else int(log.times_s[-1] / slot_s) + 1
+        lasts = math.ceil(tidy(log.duration_s / slot_s)) if log.duration_s else len(log.gains)
         if count > lasts:
             notes.append(f"the channel log lasts {lasts:,} slots, and is repeated")
     for note in notes:

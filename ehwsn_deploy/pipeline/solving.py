@@ -10,7 +10,7 @@ from ehwsn_deploy.model.process import Process
 from ehwsn_deploy.model.spec import Conditions, NodeSpec
 from ehwsn_deploy.network import Network, load_network
 from ehwsn_deploy.pipeline import advice
-from ehwsn_deploy.pipeline.assembly import assemble, budget_units, describe_all, one_thread
+from ehwsn_deploy.pipeline.assembly import assemble, budget_units, describe_all
 from ehwsn_deploy.pipeline.flash_limit import fit_flash
 from ehwsn_deploy.pipeline.measurements import Measurements
 from ehwsn_deploy.pipeline.specs import node_specs
@@ -19,6 +19,7 @@ from ehwsn_deploy.progress import Progress, quiet
 from ehwsn_deploy.solve.optimal import optimal
 from ehwsn_deploy.solve.published import published
 from ehwsn_deploy.solve.score import Scored, Scorer
+from ehwsn_deploy.solve.threads import one_thread
 
 
 def solve_network(

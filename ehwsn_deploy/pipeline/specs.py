@@ -4,8 +4,6 @@ import contextlib
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from ehwsn_deploy import limits
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.model import channel, detector, fit, radio, storage
@@ -182,14 +180,13 @@ def _measured_channel(
 ) -> Channel:
     log = measurements.channel(given)
     gains, lag = log.gains, 1
-    if given.markov and log.times_s is not None:
+    if given.markov and (duration_s := log.duration_s):
         # An even grid as fine as the log, of which a whole number of steps make a slot.
-        duration_s = float(log.times_s[-1])
         if duration_s < 10 * conditions.slot_s:
             raise ValueError("the log is shorter than 10 slots; remove markov, or log for longer")
-        lag = int(np.ceil(conditions.slot_s * len(gains) / duration_s))
+        lag = math.ceil(tidy(conditions.slot_s * len(gains) / duration_s))
         step_s = conditions.slot_s / lag
-        gains = log.at_slots(step_s, 0, min(int(duration_s / step_s) + 1, _MOST_CHANNEL_SAMPLES))
+        gains = log.at_slots(step_s, 0, min(round(duration_s / step_s), _MOST_CHANNEL_SAMPLES))
     thresholds = given.thresholds or fit.gain_thresholds(gains, given.level_count)
     if len(thresholds) + 1 < given.level_count:
         note = f"{given.file}: its values make only {len(thresholds) + 1} distinct channel levels"

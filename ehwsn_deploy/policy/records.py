@@ -66,6 +66,12 @@ class Policy(Conditions):
         reach = self.upper_bound - self.silent_j_divergence
         return (self.upper_bound - self.j_divergence) / reach if reach > 0 else 0.0
 
+    @property
+    def over_budget(self) -> bool:
+        """Whether the tables use more power than the budget, as the published method's can."""
+        budget_w = self.power_budget_w
+        return budget_w is not None and self.average_power_w > budget_w * (1 + 1e-8)
+
     def node(self, name: str) -> NodePolicy:
         """The node of that name."""
         for node in self.nodes:

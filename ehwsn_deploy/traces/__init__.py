@@ -5,19 +5,16 @@ columns, a block at a time), `series` (values and times) and `timeline` (how lon
 holds). `harvest`, `channel` and `inspection` start from there, and `slotfile` from `table`.
 """
 
-import importlib
 from typing import TYPE_CHECKING
+
+from ehwsn_deploy.lazy import exporter
 
 if TYPE_CHECKING:
     from ehwsn_deploy.traces.channel import ChannelLog, load_channel
-    from ehwsn_deploy.traces.harvest import HarvestLog, load_harvest
+    from ehwsn_deploy.traces.harvest import load_harvest
+else:  # A network without measured files does not pay for the reader.
+    __getattr__ = exporter(
+        __name__, {"channel": "ChannelLog load_channel", "harvest": "load_harvest"}
+    )
 
-__all__ = ["ChannelLog", "HarvestLog", "load_channel", "load_harvest"]
-
-
-def __getattr__(name: str) -> object:
-    # On first use, so that `source` and `limits` can be imported without NumPy.
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = "channel" if "channel" in name.lower() else "harvest"
-    return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+__all__ = ["ChannelLog", "load_channel", "load_harvest"]

@@ -52,6 +52,19 @@ def test_a_bootloader_that_waits_for_silence_gets_it_and_hears_no_command(plug):
     assert not any(0x20 <= byte < 0x80 for byte in heard)
 
 
+def test_a_bootloader_that_stays_once_it_has_heard_anything(plug):
+    board = plug()
+    board.on_open = lambda: board.reset(1.0)
+
+    def to_node(data):
+        if board.clock.now < board.deaf_until:
+            board.deaf_until = board.clock.now + 4
+        return data
+
+    board.to_node = to_node
+    assert identify("sim") == NORTH
+
+
 def test_stray_bytes_in_both_directions_do_not_stall_the_greeting(plug):
     board, noise = plug(), random.Random(1).randbytes(3000)
     board.say(noise)
@@ -69,7 +82,7 @@ def test_silence(plug):
     board.deaf_until = 1000
     with pytest.raises(SilenceError, match=r"sim: no answer to the greeting in 5 s: .* silent"):
         identify("sim")
-    assert board.clock.now < 7
+    assert board.clock.now < 9
 
 
 @pytest.mark.parametrize("every", [5, 9, 30])

@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV := .venv
+READY := $(VENV)/ready
+SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
+APT_INSTALL := $(SUDO) env DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends
+export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+
+.PHONY: demo test lint bench toolchains checkers
+
+# Solve the paper's network, generate C, and check it on the host stub.
+demo: $(READY)
+	$(VENV)/bin/ehwsn-deploy solve examples/paper.toml -o build/demo/policy.json
+	$(VENV)/bin/ehwsn-deploy generate build/demo/policy.json -o build/demo/c
+	$(VENV)/bin/ehwsn-deploy hil build/demo/policy.json
+
+# Tests whose tools are missing are skipped and named. With CI set, they fail.
+test: $(READY)
+	$(VENV)/bin/pytest -n auto --dist worksteal
+
+lint: $(READY)
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports
+
+bench: $(READY)
+	$(VENV)/bin/pip install --quiet --editable '.[bench]'
+	$(VENV)/bin/python -m benchmarks
+
+# Cross compilers, programmers and emulators for the boards, on Debian and Ubuntu.
+toolchains: $(READY)
+	$(SUDO) apt-get update
+	$(APT_INSTALL) $$($(VENV)/bin/python -m ehwsn_deploy.boards)
+
+# What only the tests need: other compilers, build systems, analysers and the fuzzer.
+checkers: toolchains
+	$(APT_INSTALL) arduino-builder clang cmake cppcheck frama-c-base g++ git libclang-rt-dev lld ninja-build
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/pip install --quiet --editable '.[dev]'
+	touch $@

@@ -1,0 +1,103 @@
+"""The public names, pinned. A line may be added to surface.txt; none may change or go."""
+
+import inspect
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import click
+import pytest
+
+import ehwsn_deploy
+from ehwsn_deploy.cli import cli
+from ehwsn_deploy.codegen import render
+from ehwsn_deploy.network import json_schema
+from tests.networks import PAPER
+from tests.support import make_node, make_policy, run
+
+
+def parameters(name, function):
+    """One line each, so that a new optional parameter changes no old line."""
+    for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+        where = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else place
+        optional = "" if parameter.default is parameter.empty else ", optional"
+        yield f"python {name}: {parameter.name} ({where}{optional})"
+
+
+def python_names():
+    for name in ehwsn_deploy.__all__:
+        value = getattr(ehwsn_deploy, name)
+        yield f"python {name}"
+        if inspect.isfunction(value):
+            yield from parameters(name, value)
+            continue
+        yield from (f"python {name}.{field}" for field in getattr(value, "model_fields", ()))
+        for member, part in vars(value).items():
+            if member.startswith(("_", "model_")):
+                continue
+            yield f"python {name}.{member}"
+            if inspect.isroutine(part):
+                yield from parameters(f"{name}.{member}", getattr(value, member))
+
+
+def flags(command, path):
+    for parameter in command.params:
+        yield from (f"command {path} {flag}" for flag in parameter.opts if flag.startswith("-"))
+    if isinstance(command, click.Group):
+        for name, inner in command.commands.items():
+            yield f"command {path} {name}"
+            yield from flags(inner, f"{path} {name}")
+
+
+def c_names():
+    files = render(make_policy(make_node(gauge=True)), agent=True)
+    for name in ("ehwsn.h", "ehwsn_north.h", "hil_agent/hil_agent.h"):
+        code = re.sub(r"/\*.*?\*/", "", files[name], flags=re.DOTALL)
+        yield from (f"c {macro}" for macro in re.findall(r"#define (\w+)[ (]", code))
+        declared = r"^(?:typedef struct \{[^}]*\} ehwsn\w+|\w[^;{}#]*\(\*?(?:ehwsn)?[^;{}#]*\));"
+        for text in re.findall(declared, code, re.MULTILINE):
+            yield "c " + " ".join(text.split())
+
+
+def network_keys():
+    for table, schema in json_schema()["$defs"].items():
+        yield from (f"key {table}.{key}" for key in schema["properties"])
+
+
+def surface():
+    return {*python_names(), *flags(cli, "ehwsn-deploy"), *c_names(), *network_keys()}
+
+
+def test_the_public_names_are_those_that_are_pinned():
+    assert surface() == set(Path(__file__).with_name("surface.txt").read_text().splitlines())
+
+
+def test_version():
+    assert run("--version").stdout == f"ehwsn-deploy, version {ehwsn_deploy.__version__}\n"
+
+
+def test_completion():
+    words = {"COMP_WORDS": "ehwsn-deploy solve --me", "COMP_CWORD": "2"}
+    result = command([], _EHWSN_DEPLOY_COMPLETE="bash_complete", **words)
+    assert result.stdout == "plain,--method\n"
+
+
+def command(words, *options, **environment):
+    line = [sys.executable, *options, "-m", "ehwsn_deploy", *map(str, words)]
+    return subprocess.run(line, env=environment, capture_output=True, text=True, check=True)
+
+
+def test_output_in_a_pipe_is_plain_in_any_code_page(tmp_path):
+    text = command(["solve", PAPER, "-o", tmp_path / "p.json"], PYTHONIOENCODING="ascii").stdout
+    assert "upper bound" in text
+    assert not re.search("\x1b| $", text, re.MULTILINE)
+
+
+@pytest.mark.parametrize(("words", "heavy"), [("--help", "pydantic"), ("generate", "rich")])
+def test_commands_that_run_in_builds_import_nothing_heavy(tmp_path, words, heavy):
+    run("solve", PAPER, "-o", tmp_path / "p.json")
+    words = [words, tmp_path / "p.json", "-o", tmp_path / "c"] if words == "generate" else [words]
+    loaded = set(re.findall(r"\| +(\w+)$", command(words, "-Ximporttime").stderr, re.MULTILINE))
+    assert "click" in loaded
+    assert loaded.isdisjoint({"numpy", "scipy", "matplotlib", heavy})
