@@ -15,11 +15,14 @@ import numpy as np
 from benchmarks.common import paper_tables, print_table
 from ehwsn_deploy import traces
 from ehwsn_deploy.model.arrays import Floats
+from ehwsn_deploy.model.process import describe
 from ehwsn_deploy.network.loading import parse_network
 from ehwsn_deploy.pipeline import solve_network
-from ehwsn_deploy.pipeline.baselines import baseline_policy
+from ehwsn_deploy.pipeline.assembly import with_table
 from ehwsn_deploy.pipeline.replay import replay_harvest
 from ehwsn_deploy.policy import Method, Policy
+from ehwsn_deploy.solve.baselines import fixed_spends
+from ehwsn_deploy.solve.replay import course, replay
 from ehwsn_deploy.traces.source import HarvestSource
 
 TRACES = {
@@ -51,13 +54,23 @@ def fitted(energy_j: Floats, method: Method = "optimal", states: int | None = No
         return solve_network(parse_network(tables, Path(folder, "network.toml")), method=method)
 
 
+def best_fixed(policy: Policy, energy_j: Floats) -> Policy:
+    """The policy with the fixed spend that does best along these harvests."""
+    (node,) = policy.nodes
+    process, trace = describe(policy, node), course(policy, node, energy_j)
+    best = max(
+        fixed_spends(process), key=lambda table: replay(process, table.actions, trace).reward
+    )
+    return policy.model_copy(update={"nodes": (with_table(policy, node, process, best),)})
+
+
 def cells(folder: Path, name: str) -> Iterator[str]:
     first, second = halves(folder, name)
     independent, default = fitted(first, states=1), fitted(first)
     yield name
     for policy in (
         fitted(first, "published", states=1),
-        baseline_policy(independent, "fixed"),
+        best_fixed(independent, first),
         independent,
         fitted(first, states=4),
         default,

@@ -161,10 +161,10 @@ class RadioLevel(Record):
 
 
 class Outage(Record):
-    """Keep more than `keep_fraction` (η) of the charge with at least `probability` (ζ)."""
+    """After each slot, keep more than a share of the charge with at least some probability."""
 
-    keep_fraction: Annotated[Share, Field(lt=1)]
-    probability: Share
+    keep_fraction: Share = Field(lt=1, description="The share of the charge to keep (η)")
+    probability: Share = Field(description="The least chance of keeping it (ζ); 0 for no limit")
 
 
 class Gauge(Record):

@@ -20,8 +20,8 @@ def optimal_doubts(solution: Solution) -> list[str]:
         return []
     return [
         f"the tables are {short / solution.bound:.1%} short of the bound, because the budget buys "
-        "only a few steps of spend a slot; a smaller energy unit (energy_unit_j), or finer radio "
-        "levels, closes the gap"
+        "only a few steps of spend a slot; a smaller energy unit (energy_unit_j) closes the gap, "
+        "or with a radio, more channel levels"
     ]
 
 

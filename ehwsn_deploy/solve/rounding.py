@@ -1,69 +1,56 @@
-"""From the two tables that straddle the budget to a single one that nearly meets it.
+"""From the two sets of tables that straddle the budget to one that nearly meets it.
 
-The bound is reached by choosing at random between the two, which a table cannot do. So cells
-that cost little are changed until the budget is used: a knapsack, on first-order estimates that
-exact scores then correct.
+The bound is reached by drawing lots between the two, which a table cannot do. So whole nodes move
+from one set to the other, then cells of the node that does not fit whole, and last a knapsack
+changes whichever cells lose least. Every trial is scored exactly.
 """
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
-from ehwsn_deploy.model.arrays import Floats, Ints
+from ehwsn_deploy.model.arrays import Ints
 from ehwsn_deploy.model.process import Process
+from ehwsn_deploy.solve import knapsack
 from ehwsn_deploy.solve.score import Scored, Scorer
+
+Pair = tuple[Scored, Scored]
+"""A node's tables on the cheap and on the dear side of the budget."""
 
 _GOOD_GAP = 1e-4
 _MOST_NODES = 8
-_CELLS_BY_ROUND = (20, 40, 60, 60, 60, 60, 60, 60)
-_NEARBY = np.array([0, -1, 1, -2, 2, -3, 3])
-
-
-class _Choice(NamedTuple):
-    """Actions that one cell could take, the present one first, with what each would change."""
-
-    node: int
-    cell: int
-    actions: Ints
-    rewards: Floats
-    costs: Floats
+_CELLS_BY_ROUND = (20, 40, *[knapsack.MOST_CELLS] * 6)
 
 
 def spend_the_rest(
-    processes: Sequence[Process],
-    pairs: Sequence[tuple[Scored, Scored]],
-    budget: float,
-    price: float,
-    bound: float,
+    processes: Sequence[Process], pairs: Sequence[Pair], budget: float, price: float, bound: float
 ) -> list[Scored]:
-    """Tables within the budget, from each node's (under, over) pair."""
-    tables = [under for under, _ in pairs]
-    spare = budget - _cost(tables)
-    stuck = []
-    for index, (under, over) in enumerate(pairs):
-        if over.cost - under.cost > spare:
-            stuck.append(index)
-        elif over.reward > under.reward:
-            tables[index] = over
-            spare -= over.cost - under.cost
+    """Tables within the budget."""
+    tables, stuck = _move_nodes(pairs, budget)
+    good = _GOOD_GAP * bound
+    if bound - _reward(tables) <= good:
+        return tables
 
-    pool = list(dict.fromkeys([*stuck[:1], *range(len(tables))]))[:_MOST_NODES]
-    scorers = [Scorer(processes[index]) for index in pool]
-    best = [tables[index] for index in pool]
-    allowance = _cost(best) + spare
-    ceiling = bound - _reward(tables) + _reward(best)
-    ends = [pairs[index] for index in pool]
-    for trial in (best, [ends[0][1], *best[1:]]):
-        for cells in _CELLS_BY_ROUND:
-            gap = ceiling - _reward(best)
-            if gap <= _GOOD_GAP * bound:
+    pool = list(dict.fromkeys([stuck, *range(len(tables))]))[:_MOST_NODES]
+    scorers, ends = [Scorer(processes[index]) for index in pool], [pairs[index] for index in pool]
+    first, *others = (tables[index] for index in pool)
+    allowance = budget - _cost(tables) + _cost([first, *others])
+    ceiling = bound - _reward(tables) + _reward([first, *others])
+
+    starts = [
+        [table, *others]
+        for table in _move_cells(scorers[0], first, ends[0][1], allowance - _cost(others))
+    ]
+    best = max([first, *others], starts[0], key=_reward)
+    for trial in starts:
+        for count in _CELLS_BY_ROUND:
+            if (gap := ceiling - _reward(best)) <= good:
                 break
-            choices = _cheapest(scorers, trial, ends, price, gap)[:cells]
-            picks = _knapsack(choices, allowance - _cost(trial), price, gap)
-            if not any(picks) and cells == _CELLS_BY_ROUND[-1]:
+            cells = _cheapest(scorers, trial, ends, price, gap)[:count]
+            picks = knapsack.pack(cells, allowance - _cost(trial), price, gap)
+            if not any(picks) and count == knapsack.MOST_CELLS:
                 break
-            trial = _changed(scorers, trial, choices, picks)
+            trial = _changed(scorers, trial, cells, picks)
             if _cost(trial) <= allowance and _reward(trial) > _reward(best):
                 best = trial
     for index, table in zip(pool, best, strict=True):
@@ -79,30 +66,52 @@ def _reward(tables: Sequence[Scored]) -> float:
     return sum(table.reward for table in tables)
 
 
+def _move_nodes(pairs: Sequence[Pair], budget: float) -> tuple[list[Scored], int]:
+    """The dear table for each node for which it fits, and the first node for which it does not."""
+    tables = [under for under, _ in pairs]
+    spare, stuck = budget - _cost(tables), []
+    for index, (under, over) in enumerate(pairs):
+        if over.cost - under.cost > spare:
+            stuck.append(index)
+        elif over.reward > under.reward:
+            tables[index] = over
+            spare -= over.cost - under.cost
+    return tables, min(stuck, default=0)
+
+
+def _move_cells(scorer: Scorer, under: Scored, over: Scored, allowance: float) -> Pair:
+    """Two blends of the tables that straddle the allowance, and differ in one cell."""
+    while len(differ := np.flatnonzero(under.actions != over.actions)) > 1:
+        battery = differ % under.actions.shape[2]
+        fullest = differ[np.argsort(battery, kind="stable")[len(differ) // 2 :]]
+        actions = under.actions.copy()
+        actions.flat[fullest] = over.actions.flat[fullest]
+        blend = scorer.score(actions, under)
+        under, over = (blend, over) if blend.cost <= allowance else (under, blend)
+    return under, over
+
+
 def _cheapest(
     scorers: Sequence[Scorer],
     tables: Sequence[Scored],
-    ends: Sequence[tuple[Scored, Scored]],
+    ends: Sequence[Pair],
     price: float,
     gap: float,
-) -> list[_Choice]:
+) -> list[knapsack.Choice]:
     """The cells of all the nodes, starting with those whose change loses least."""
-    ranked = [
-        entry
-        for node, parts in enumerate(zip(scorers, tables, ends, strict=True))
-        for entry in _choices(node, *parts, price, gap)
-    ]
-    return [choice for _, choice in sorted(ranked, key=lambda entry: entry[0])]
+    nodes = enumerate(zip(scorers, tables, ends, strict=True))
+    cells = (cell for node, parts in nodes for cell in knapsack.choices(node, *parts, price, gap))
+    return sorted(cells, key=lambda cell: cell.rate)
 
 
 def _changed(
     scorers: Sequence[Scorer],
     tables: Sequence[Scored],
-    choices: Sequence[_Choice],
-    picks: list[int],
+    cells: Sequence[knapsack.Choice],
+    picks: Sequence[int],
 ) -> list[Scored]:
     changed: dict[int, Ints] = {}
-    for choice, pick in zip(choices, picks, strict=True):
+    for choice, pick in zip(cells, picks, strict=True):
         if pick:
             actions = changed.setdefault(choice.node, tables[choice.node].actions.copy())
             actions.flat[choice.cell] = choice.actions[pick]
@@ -110,57 +119,3 @@ def _changed(
         scorers[node].score(changed[node], table) if node in changed else table
         for node, table in enumerate(tables)
     ]
-
-
-def _choices(
-    node: int, scorer: Scorer, table: Scored, ends: Sequence[Scored], price: float, gap: float
-) -> Iterator[tuple[float, _Choice]]:
-    """The cells worth changing, each with the least reward that it loses for a unit of cost."""
-    process = scorer.process
-    nearby = table.actions + _NEARBY[:, None, None, None]
-    options = np.concatenate([nearby, [end.actions for end in ends]])
-    options = options.clip(0, process.actions(process.limit)[:, None])
-    totals = scorer.action_values(table, options)
-    changes = (totals - totals[:, :1]) * scorer.occupancy(table.actions)
-    # A small toll on each step keeps rows smooth, and so easy to read and to pack.
-    changes[0] -= np.abs(options - table.actions).clip(max=3) * gap / 150
-    rewards, costs = changes.reshape(2, len(options), -1)
-
-    losses, sizes = price * costs - rewards, price * np.abs(costs)
-    useful = (losses < gap) & (np.maximum(sizes, -losses) > gap / 200)
-    rates = np.where(useful, losses / np.maximum(sizes, gap / 200), np.inf).min(axis=0)
-    useful[0] = True
-    actions = options.reshape(len(options), -1)
-    for cell in np.argsort(rates, kind="stable")[
-        : min(np.isfinite(rates).sum(), _CELLS_BY_ROUND[-1])
-    ]:
-        kept = useful[:, cell]
-        choice = _Choice(
-            node, int(cell), actions[kept, cell], rewards[kept, cell], costs[kept, cell]
-        )
-        yield rates[cell], choice
-
-
-def _knapsack(choices: Sequence[_Choice], spare: float, price: float, gap: float) -> list[int]:
-    """One option of each choice, for the most reward within `spare`, by Pareto fronts."""
-    rewards, costs = np.zeros(1), np.zeros(1)
-    history = []
-    for choice in choices:
-        rewards = np.add.outer(choice.rewards, rewards).ravel()
-        costs = np.add.outer(choice.costs, costs).ravel()
-        losses = price * costs - rewards
-        order = np.flatnonzero(losses <= losses.min() + 2 * gap)
-        order = order[np.argsort(costs[order], kind="stable")]
-        # A dearer point stays if it is better by a step, which bounds the size of the front.
-        step = max(gap / 100, np.ptp(rewards[order]) / (25 * len(choices)))
-        record = np.maximum.accumulate(np.floor(rewards[order] / step))
-        kept = order[np.diff(record, prepend=-np.inf) > 0]
-        history.append((kept, len(rewards) // len(choice.rewards)))
-        rewards, costs = rewards[kept], costs[kept]
-
-    point = max(int(np.searchsorted(costs, spare, side="right")) - 1, 0)
-    picks = []
-    for kept, before in reversed(history):
-        pick, point = divmod(int(kept[point]), before)
-        picks.append(pick)
-    return picks[::-1]

@@ -101,6 +101,14 @@ def test_the_gap_on_other_networks(seed):
     assert 0 <= solved(tables).gap < 0.005
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_the_gap_where_j_is_convex_and_nodes_save_up_for_bursts(seed):
+    rng = np.random.default_rng(seed)
+    weak = {"false_alarm": 0.02, "detection": 0.33, "noise_power_w": rng.uniform(5, 20)}
+    tables = paper_tables("published", rng.uniform(1, 6), 50, rng.uniform(12, 30), **weak)
+    assert solved(tables).gap < 0.005
+
+
 def test_a_budget_of_a_fraction_of_a_unit_is_explained():
     policy = solved(paper_tables("published", budget_w=0.2, nodes=1, harvest_j=30))
     assert policy.gap > 0.005
