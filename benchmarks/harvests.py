@@ -70,7 +70,7 @@ def cells(folder: Path, name: str) -> Iterator[str]:
     yield name
     for policy in (
         fitted(first, "published", states=1),
-        best_fixed(independent, first),
+        best_fixed(independent, second),
         independent,
         fitted(first, states=4),
         default,

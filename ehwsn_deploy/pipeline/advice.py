@@ -21,7 +21,7 @@ def optimal_doubts(solution: Solution) -> list[str]:
     return [
         f"the tables are {short / solution.bound:.1%} short of the bound, because the budget buys "
         "only a few steps of spend a slot; a smaller energy unit (energy_unit_j) closes the gap, "
-        "or with a radio, more channel levels"
+        "or more channel levels where a step is a whole report"
     ]
 
 

@@ -44,9 +44,10 @@ def choices(
     useful = (losses < gap) & (np.maximum(sizes, -losses) > gap / 200)
     rates = np.where(useful, losses / np.maximum(sizes, gap / 200), np.inf).min(axis=0)
     useful[0] = True
-    parts = options.reshape(len(options), -1), rewards, costs
+    actions = options.reshape(len(options), -1)
     for cell in np.argsort(rates, kind="stable")[: min(np.isfinite(rates).sum(), MOST_CELLS)]:
-        yield Choice(rates[cell], node, int(cell), *(part[useful[:, cell], cell] for part in parts))
+        kept = useful[:, cell], cell
+        yield Choice(rates[cell], node, int(cell), actions[kept], rewards[kept], costs[kept])
 
 
 def pack(cells: Sequence[Choice], spare: float, price: float, gap: float) -> list[int]:
