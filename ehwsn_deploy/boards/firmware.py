@@ -63,13 +63,21 @@ def compile_firmware(
     return Firmware(Path(folder, ELF), flash_bytes, ram_bytes)
 
 
+def node_flags(name: str) -> list[str]:
+    """The compiler options that tell the agent's main.c its node."""
+    return [
+        f'-DHIL_NODE_HEADER="ehwsn_{name}.h"',
+        f"-DHIL_NODE_ADC_BITS=EHWSN_{name.upper()}_ADC_BITS",
+        f"-DHIL_NODE_BATTERY=ehwsn_{name}_battery",
+        f"-DHIL_NODE=HIL_DESCRIBE_NODE(node,{name},{name.upper()},HIL_GAUGE)",
+    ]
+
+
 def _link(source: Path, node_name: str, board: Board, stage: Path) -> None:
     recipe = board.build
     arguments: list[StrPath] = [
         *recipe.flags,
-        f"-DHIL_NODE={node_name}",
-        f"-DHIL_NODE_UPPER={node_name.upper()}",
-        f'-DHIL_NODE_HEADER="ehwsn_{node_name}.h"',
+        *node_flags(node_name),
         *(f"-I{folder}" for folder in (_AGENT, _COMMON, source.parent)),
         *((f"-L{_COMMON}", "-T", recipe.linker_script) if recipe.linker_script else ()),
         *recipe.sources,

@@ -1,28 +1,23 @@
 /* The stand-alone firmware: one node's agent on a port's UART. For a node `north`, compile with
- * -DHIL_NODE=north -DHIL_NODE_UPPER=NORTH -DHIL_NODE_HEADER="ehwsn_north.h" (quotes included).
+ *
+ *     -DHIL_NODE_HEADER="ehwsn_north.h"      (quotes included)
+ *     -DHIL_NODE_ADC_BITS=EHWSN_NORTH_ADC_BITS
+ *     -DHIL_NODE_BATTERY=ehwsn_north_battery
+ *     -DHIL_NODE=HIL_DESCRIBE_NODE(node,north,NORTH,HIL_GAUGE)
+ *
+ * The bare name goes through no other macro, where one such as `f_cpu` or `linux` would expand.
  */
 #include HIL_NODE_HEADER
 #include "hil_agent.h"
 #include "hil_port.h"
 
-/* These are legal names for a node, and must not expand on their way through the macros below. */
-#undef AVR
-#undef NULL
-#undef bool
-#undef false
-#undef linux
-#undef true
-#undef unix
-
-#define HIL_PASTE(prefix, name, suffix) prefix##name##suffix
-#define HIL_SYMBOL(prefix, name, suffix) HIL_PASTE(prefix, name, suffix)
-#define HIL_DESCRIBE(name, NAME, gauge) HIL_DESCRIBE_NODE(node, name, NAME, gauge)
-
-#if HIL_SYMBOL(EHWSN_, HIL_NODE_UPPER, _ADC_BITS)
-HIL_DESCRIBE(HIL_NODE, HIL_NODE_UPPER, HIL_SYMBOL(ehwsn_, HIL_NODE, _battery));
+#if HIL_NODE_ADC_BITS
+#define HIL_GAUGE HIL_NODE_BATTERY
 #else
-HIL_DESCRIBE(HIL_NODE, HIL_NODE_UPPER, HIL_NO_GAUGE);
+#define HIL_GAUGE HIL_NO_GAUGE
 #endif
+
+HIL_NODE;
 
 int main(void)
 {

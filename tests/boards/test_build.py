@@ -9,8 +9,9 @@ import tempfile
 
 import pytest
 
-from ehwsn_deploy import boards, codegen
+from ehwsn_deploy import boards, codegen, hil
 from ehwsn_deploy.boards.description import PORTS
+from ehwsn_deploy.boards.firmware import node_flags
 from ehwsn_deploy.errors import InputError, SetupError
 from ehwsn_deploy.policy import save_policy
 from ehwsn_deploy.resources import FIRMWARE
@@ -65,7 +66,7 @@ def test_no_warning_and_all_frames_together_fit_the_stack(board, tmp_path):
     codegen.generate(make_policy(node), tmp_path)
     agent = FIRMWARE / "agent"
     command = [board.build.compiler, *board.build.flags, "-c", "-Werror", "-fstack-usage"]
-    command += ["-DHIL_NODE=north", "-DHIL_NODE_UPPER=NORTH", '-DHIL_NODE_HEADER="ehwsn_north.h"']
+    command += node_flags("north")
     command += ["-I.", f"-I{agent}", f"-I{PORTS / 'common'}"]
     sources = [*board.build.sources, *agent.glob("*.c"), "ehwsn_north.c"]
     subprocess.run([*command, *sources], cwd=tmp_path, check=True)
@@ -123,6 +124,22 @@ def test_a_rebuild_removes_our_stale_images_and_no_others(tmp_path):
     assert set(contents(tmp_path)) == {"firmware.elf", "firmware.json", "firmware.bin"}
     assert OTHER.nodes[0].fingerprint.encode() in firmware.elf.read_bytes()
     assert subprocess.run([firmware.elf], input=b"").returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("board", "name", "gauge"),
+    [
+        ("host", "size_max", True),
+        ("host", "linux", False),
+        ("host", "hil_node", True),
+        ("host", "hil_gauge", False),
+        ("uno", "f_cpu", True),
+    ],
+)
+def test_a_node_may_be_named_as_a_macro_is(board, name, gauge):
+    require(board)
+    policy = make_policy(make_node(name, shape=(1, 2, 11), gauge=gauge))
+    assert hil.run_hil(policy, board=board, slots=0, patience_s=30).mismatches == 0
 
 
 def test_a_full_disk_leaves_earlier_output_whole(tmp_path, monkeypatch):

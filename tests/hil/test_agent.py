@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ehwsn_deploy.boards.firmware import node_flags
 from ehwsn_deploy.hil import frames, protocol, run_hil
 from ehwsn_deploy.hil.cases import slot_questions
 from ehwsn_deploy.hil.protocol import ALPHA, HEADER, HELLO, REPLY, SLOT, START
@@ -118,9 +119,8 @@ def test_any_legal_node_name_builds_and_answers(name):
 )
 def test_the_agent_compiles_cleanly_with_no_library_and_no_variables(command, tmp_path):
     includes = write_sources(POLICY, tmp_path)[:4]
-    node = ["-DHIL_NODE=north", "-DHIL_NODE_UPPER=NORTH", '-DHIL_NODE_HEADER="ehwsn_north.h"']
     sources = [*AGENT_SOURCES, FIRMWARE / "agent" / "main.c"]
-    flags = ["-Os", "-ffreestanding", *WARNINGS, *includes, *node]
+    flags = ["-Os", "-ffreestanding", *WARNINGS, *includes, *node_flags("north")]
     subprocess.run([*command, *flags, "-c", *sources], cwd=tmp_path, check=True)
     listing = subprocess.check_output(["nm", "-Po", "hil_agent.o", "hil_frame.o"], cwd=tmp_path)
     symbols = [line.split()[1:3] for line in listing.decode().splitlines()]

@@ -4,6 +4,7 @@ import subprocess
 from pathlib import Path
 
 from ehwsn_deploy import codegen
+from ehwsn_deploy.boards.firmware import node_flags
 from ehwsn_deploy.hil import Identity, cases, frames, protocol
 from ehwsn_deploy.hil.link import Link, open_line
 from ehwsn_deploy.hil.protocol import ALPHA, BATTERY, HARVEST_STATE, HEADER, SLOT, START, STEP
@@ -18,10 +19,9 @@ REQUESTS, REPLIES = ([bytes.fromhex(x[1:]) for x in LINES if x[:1] == mark] for 
 
 def test_todays_agent_gives_the_recorded_replies(tmp_path):
     codegen.generate(load_policy(FORMAT1 / "policy.json"), tmp_path, nodes=["roof"])
-    node = ["-DHIL_NODE=roof", "-DHIL_NODE_UPPER=ROOF", '-DHIL_NODE_HEADER="ehwsn_roof.h"']
     flags = ["-DHIL_WINDOW=2", "-I", tmp_path, "-I", FIRMWARE / "agent", "-o", tmp_path / "stub"]
     sources = [*FIRMWARE.glob("agent/*.c"), FIRMWARE / "ports/host/port.c", *tmp_path.glob("*.c")]
-    subprocess.run(["cc", *node, *flags, *sources], check=True)
+    subprocess.run(["cc", *node_flags("roof"), *flags, *sources], check=True)
     replies = subprocess.check_output([tmp_path / "stub"], input=b"".join(REQUESTS))
     assert replies == b"".join(REPLIES)
 
