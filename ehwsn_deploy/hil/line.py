@@ -10,7 +10,7 @@ from ehwsn_deploy.hil.protocol import HEADER, Identity
 
 PATIENCE_S = 5.0
 LONGEST_WAIT_S = 2.0
-"""Waits double up to this. Some bootloaders start the firmware only after a second of silence."""
+"""Some bootloaders start the firmware only after a second of silence."""
 
 _FIRST_WAIT_S = 0.1
 _PROBE_WAIT_S = 0.15

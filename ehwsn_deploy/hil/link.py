@@ -14,7 +14,8 @@ from ehwsn_deploy.hil.line import LONGEST_WAIT_S, PATIENCE_S, Line, Message
 from ehwsn_deploy.hil.port import Port
 from ehwsn_deploy.hil.protocol import SLOT, START, Identity, Operation
 
-_FIRST_WAIT_S = 0.25
+_SHORT_WAIT_S = 0.25
+_SHORT_WAITS_IN_A_ROW = 6
 _EXCHANGE_BITS = 10 * 162  # The longest request and reply, with start and stop bits.
 _MOST_QUICK_RETRIES = 40
 _MOST_RESETS_IN_A_ROW = 8
@@ -146,8 +147,8 @@ class Link:
     def _wait_and_retry(self, oldest: _Request) -> None:
         line = self._line
         line.heard = Heard(agent=True)
-        wait_s = _FIRST_WAIT_S + 2 * _EXCHANGE_BITS / line.port.baud
-        waited_s = 0.0
+        waits = _waits(line.port.baud)
+        wait_s, waited_s = next(waits), 0.0
         for retries in itertools.count():
             began = time.monotonic()
             self._listen(oldest, began + wait_s, quick=retries < _MOST_QUICK_RETRIES)
@@ -161,7 +162,7 @@ class Link:
                 )
                 raise diagnose(line.port.name, line.port.baud, awaited, line.heard)
             if took_s >= wait_s:
-                wait_s = max(wait_s, min(2 * wait_s, LONGEST_WAIT_S))
+                wait_s = next(waits)
             self.stats.retries += 1
             self._sent = self._smooth = 0
             self._send()
@@ -194,6 +195,12 @@ class Link:
             )
         request.reply = payload
         return True
+
+
+def _waits(baud: int) -> Iterator[float]:
+    """A lossy line needs many tries, and a bootloader needs a silence now and then."""
+    short_s = _SHORT_WAIT_S + 2 * _EXCHANGE_BITS / baud
+    return itertools.cycle([*[short_s] * _SHORT_WAITS_IN_A_ROW, max(short_s, LONGEST_WAIT_S)])
 
 
 @contextlib.contextmanager

@@ -1,6 +1,7 @@
 """The link under injected faults: no false pass, no false mismatch, no slot twice, no hang."""
 
 import json
+import random
 from collections import Counter
 
 import numpy as np
@@ -96,6 +97,28 @@ def test_a_node_that_overstates_its_buffer_still_passes(plug):
         board.to_node = lambda data: data[:64]
         assert check_table(link, NODE).mismatches == 0
     assert link.stats.retries > 0
+
+
+def test_a_line_that_silently_loses_one_frame_in_five_each_way(plug):
+    board, rng = plug(), random.Random(0)
+    board.to_node = board.from_node = lambda data: b"" if rng.random() < 0.2 else data
+    check, stats = replay(5000)
+    assert (check.cases, check.mismatches) == (5000, 0)
+    assert stats.retries > 200
+
+
+def test_retries_pause_for_a_bootloader_that_waits_for_silence(plug):
+    board = plug()
+
+    def to_node(data):
+        if board.clock.now < board.deaf_until:
+            board.deaf_until = board.clock.now + 1.5
+        return data
+
+    board.to_node = to_node
+    after(board, 20, lambda: board.reset(boot_s=1.5))
+    check, stats = replay(1000)
+    assert (check.cases, check.mismatches, stats.resets) == (1000, 0, 1)
 
 
 def test_a_slow_line_needs_no_retries(plug):
