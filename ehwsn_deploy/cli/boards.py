@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import signal
 from pathlib import Path
 
 import click
@@ -48,6 +49,8 @@ def emulate(board: str, firmware: Path | None) -> None:
     """Start an emulated board, print its port, and run until interrupted."""
     from ehwsn_deploy import boards
 
+    # A script starts `emulate &` with SIGINT ignored, and then `kill -INT` would wait for ever.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt), boards.emulate(board, firmware) as emulator:
         click.echo(emulator.port)
         if emulator.gdb_server:

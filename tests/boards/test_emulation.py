@@ -84,7 +84,7 @@ def test_the_host_stub_falls_back_to_a_loopback_socket(built, monkeypatch):
     ],
 )
 def test_no_emulator_outlives_its_command(board, number, status, built):
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # Not inherited as ignored.
+    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)  # As a script's `&` leaves it.
     try:
         with emulate_command("--board", board, "--firmware", built(board)) as (job, port):
             assert hil.identify(port, patience_s=20) == NORTH
