@@ -70,8 +70,9 @@ class _Stub:
                 )
             )
         except OSError as error:
+            first = "allow it with `chmod +x`, " if isinstance(error, PermissionError) else ""
             raise InputError(
-                f"{program}: does not run on this computer ({error.strerror}); "
+                f"{program}: does not run on this computer ({error.strerror}); {first}"
                 "build it with `--board host`, or name the board that it is for"
             ) from None
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ehwsn_deploy.cli import common
-from ehwsn_deploy.errors import CheckError, EhwsnError
+from ehwsn_deploy.errors import CheckError, EhwsnError, SetupError
 
 if TYPE_CHECKING:
     from ehwsn_deploy.hil.results import Check, HilResult
@@ -71,13 +71,12 @@ def hil(policy_file: Path, junit: Path | None, as_json: bool, **options: Any) ->
     Compares fingerprints, reads back every table cell, tries both sides of every threshold, and
     replays slots in closed loop. With no --port it builds the firmware and starts an emulator.
     """
-    from ehwsn_deploy.files import check_replaceable
     from ehwsn_deploy.hil import junit as reports
     from ehwsn_deploy.hil import run_hil
     from ehwsn_deploy.policy import load_policy
 
-    if junit:
-        check_replaceable(junit, reports.MARKER)
+    if junit:  # This stays if a CI server's time limit kills us.
+        reports.write_junit_error(junit, SetupError("the run was stopped before its end"))
     try:
         with common.progress() as progress:
             result = run_hil(load_policy(policy_file), progress=progress, **options)
@@ -139,7 +138,7 @@ def _print(result: HilResult) -> None:
     link = _listed(totals, "retries", "resets", "reconnects")
     if totals["bytes_per_slot"]:
         sent, received = totals["bytes_per_slot"].values()
-        link += f"; {sent:.1f} bytes a slot to the node and {received:.1f} back"
+        link += f"; bytes a slot: {sent:.1f} out, {received:.1f} back"
     click.echo(f"link: {link}")
 
 

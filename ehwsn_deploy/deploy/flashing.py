@@ -15,7 +15,7 @@ from ehwsn_deploy.boards.programming import (
 )
 from ehwsn_deploy.deploy import usb
 from ehwsn_deploy.errors import CheckError, InputError, SetupError
-from ehwsn_deploy.hil.port import Port
+from ehwsn_deploy.hil.port import Port, check_name
 from ehwsn_deploy.hil.protocol import BAUD
 from ehwsn_deploy.policy import Policy
 from ehwsn_deploy.progress import Progress, quiet
@@ -75,8 +75,7 @@ def flash_command(
 
 
 def _route(board: Board, port: str, programmer: str | None, gdb_server: str | None) -> _Route:
-    if not port or "\0" in port:
-        raise InputError(f"{port!r} is not a port; give a device name or a pyserial URL")
+    check_name(port)
     if emulator := registry.emulator_at(port):
         _check_emulator(emulator, board, port)
         if emulator.inbox and not (programmer or gdb_server):

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 from ehwsn_deploy.files import write_bytes
 from ehwsn_deploy.hil.results import Check, HilResult, NodeResult
 
-MARKER = b'<testsuites name="ehwsn-deploy hil"'
+_MARKER = b'<testsuites name="ehwsn-deploy hil"'
 
 # XML 1.0 has no way to write these, not even as character references.
 _ILLEGAL = re.compile(r"[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
@@ -64,4 +64,4 @@ def _write(path: Path, root: Element) -> None:
         for total, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error")):
             group.set(total, str(len(group.findall(f".//{tag}"))))
     ElementTree.indent(root)
-    write_bytes(path, ElementTree.tostring(root, "utf-8", xml_declaration=True) + b"\n", MARKER)
+    write_bytes(path, ElementTree.tostring(root, "utf-8", xml_declaration=True) + b"\n", _MARKER)

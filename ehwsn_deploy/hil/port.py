@@ -4,6 +4,7 @@ import contextlib
 import errno
 import socket
 import time
+from urllib.parse import urlsplit
 
 import serial
 
@@ -23,11 +24,24 @@ class PortLostError(SetupError):
     """An open port stopped working."""
 
 
+def check_name(name: str) -> None:
+    """Refuse what no port is called, such as a script's unset variable."""
+    if not name or "\0" in name:
+        raise InputError(f"{name!r} is not a port; give a device name or a pyserial URL")
+    scheme = name.lower().rpartition("://")[0]
+    if scheme in ("socket", "rfc2217"):
+        with contextlib.suppress(ValueError):
+            if urlsplit(name).port:
+                return
+        raise InputError(f"{name!r} is not a port; give it as {scheme}://HOST:NUMBER")
+
+
 class Port:
     """An exclusive connection to a device name or a pyserial URL."""
 
     def __init__(self, name: str, baud: int, patience_s: float) -> None:
         """Open the port. One that is absent is waited for, as it is after programming."""
+        check_name(name)
         self.name = name
         self.baud = baud
         try:

@@ -51,7 +51,7 @@ def test_every_node_is_checked_unless_one_is_named_or_already_built(firmware, tm
 def test_the_summary_gives_bytes_a_slot(policy_file, firmware):
     output = run("hil", policy_file, "--firmware", firmware, "--slots", 7000).stdout
     assert "passed: cells 732, slots 7,000, mismatches 0" in output
-    assert "bytes a slot to the node and 14.0 back" in output
+    assert "bytes a slot: 9.0 out, 14.0 back" in output
 
 
 @pytest.mark.parametrize(("cap", "slots"), [((), 30), (("--slots", 8), 8), (("--slots", 99), 30)])
@@ -90,6 +90,17 @@ def test_junit_has_a_case_for_each_check_and_never_keeps_an_earlier_pass(
     assert outcomes(junit) == {("hil", "run"): [Error]}
 
 
+def test_an_interrupted_run_leaves_no_earlier_pass(policy_file, firmware, tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    command = ["hil", policy_file, "--firmware", firmware, "--junit", tmp_path / "junit.xml"]
+    run(*command, "--slots", 10)
+    monkeypatch.setattr("ehwsn_deploy.hil.checks.check_edges", interrupt)
+    run(*command, status=130)
+    assert outcomes(tmp_path / "junit.xml") == {("hil", "run"): [Error]}
+
+
 @given(st.text(st.characters() | st.sampled_from("<>&\"']\0\x1b\ud800\uffff")))
 def test_junit_survives_any_text(tmp_path_factory, text):
     path = tmp_path_factory.getbasetemp() / "any.xml"
@@ -113,6 +124,9 @@ def test_junit_leaves_a_users_file_alone(policy_file):
         (["--board", "hots"], "did you mean 'host'"),
         (["--firmware", "absent.elf"], "absent.elf: no such file"),
         (["--firmware", "x", "--port", "y"], "cannot go with a port"),
+        (["--port", ""], "is not a port"),
+        (["--port", "socket://127.0.0.1"], "socket://HOST:NUMBER"),
+        (["--port", "socket://127.0.0.1:99999"], "socket://HOST:NUMBER"),
         (["--trace", "absent.csv"], "absent.csv"),
         (["--case", "alpha:0,0"], "is not a case"),
         (["--case", "alpha:0,256,0"], "is not a case"),
@@ -124,10 +138,15 @@ def test_bad_input(policy_file, options, words):
     assert words in run("hil", policy_file, *options, status=2).stderr
 
 
+def test_a_stub_that_lost_its_mode_in_a_download(policy_file, firmware, tmp_path):
+    (copy := tmp_path / "firmware.elf").write_bytes(firmware.read_bytes())
+    assert "chmod +x" in run("hil", policy_file, "--firmware", copy, status=2).stderr
+
+
 def test_a_stub_that_crashes_is_named(policy_file, tmp_path):
     write_sources(POLICY, tmp_path, (r"transmit\(context,.*", "__builtin_trap();"))
     elf = boards.compile_firmware(tmp_path, "north", "host", tmp_path / "build").elf
-    result = run("hil", policy_file, "--firmware", elf, "--patience", 1, status=3)
+    result = run("hil", policy_file, "--firmware", elf, status=3)
     assert "the host stub stopped" in result.stderr
 
 
