@@ -18,6 +18,8 @@ from ehwsn_deploy.traces.source import Source
 from ehwsn_deploy.traces.table import Block, Table
 
 _HEADER = "slot,event,sample_counts,channel_gain,harvest_j"
+# CSV readers ignore these quotes and spreadsheets drop them, so they tell our files from users'.
+_OWN_HEADER = _HEADER.replace("slot", '"slot"').encode() + b"\n"
 _ROWS_A_WRITE = 2**16
 _TRUTH = {"true": "1", "false": "0"}
 # Each column's lowest and highest value, and whether it is whole.
@@ -31,9 +33,9 @@ _RANGES = {
 
 def write_slots(path: StrPath, chunks: Iterable[Slots]) -> int:
     """Write a slot trace whole or not at all, and return the number of slots."""
-    count, header = 0, f"{_HEADER}\n".encode()
-    with replacing(Path(path), marker=header) as stream:
-        stream.write(header)
+    count = 0
+    with replacing(Path(path), marker=_OWN_HEADER) as stream:
+        stream.write(_OWN_HEADER)
         for chunk in chunks:
             if count + len(chunk) > MAX_SLOTS:
                 raise InputError(f"{path}: past the limit of {MAX_SLOTS:,} slots; ask for fewer")

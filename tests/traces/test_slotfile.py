@@ -98,3 +98,10 @@ def test_writing_spares_other_files_and_earlier_output(tmp_path, save, monkeypat
     with pytest.raises(InputError, match="limit of 5 slots"):
         write_slots(path, [drawn(3), drawn(3)])
     assert columns(read_slots(path)) == columns([drawn(2)])
+
+
+def test_a_recorded_trace_with_the_same_columns_is_not_replaced(save):
+    path = save(recorded := HEADER + "0,1,512,0.5,0.25\n")
+    with pytest.raises(InputError, match="not earlier output"):
+        write_slots(path, [drawn(1)])
+    assert path.read_text() == recorded
