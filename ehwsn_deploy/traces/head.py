@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from ehwsn_deploy.traces.cells import is_placeholder
+from ehwsn_deploy.traces.cells import is_number, is_placeholder
 from ehwsn_deploy.traces.rows import (
     Row,
     filled,
@@ -97,7 +97,16 @@ class Head:
         least = sum(self.holds_values) if self.separator == "spaces" else self.width // 2 + 1
         cells = itertools.compress(line.cells, self.holds_values)
         first = next(itertools.filterfalse(is_placeholder, cells), "")
-        return len(line.cells) >= least and is_value(first) and not is_comment(line.text)
+        is_heading = is_comment(line.text) or self._numbers_the_columns(line)
+        return len(line.cells) >= least and is_value(first) and not is_heading
+
+    def _numbers_the_columns(self, line: Line) -> bool:
+        """Whether a line is the 0, 1, 2... that pandas writes for columns with no names."""
+        if line is not self.lines[0] or not self.typical:
+            return False
+        index, names = self.typical[0][0], line.cells[not line.cells[0] :]
+        unlike_a_row = not is_number(index) if line.cells[0] else bool(index)
+        return unlike_a_row and names == [str(n) for n in range(len(names))] and self.width > 1
 
 
 def _holds_values(cells: Sequence[str]) -> bool:

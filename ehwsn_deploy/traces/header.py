@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Sequence
 
-from ehwsn_deploy.traces.cells import is_number, is_placeholder
+from ehwsn_deploy.traces.cells import is_number, is_placeholder, spelling
 from ehwsn_deploy.traces.head import Head, Line
 from ehwsn_deploy.traces.names import is_position, matches
 from ehwsn_deploy.traces.rows import COMMENT, Row, filled, is_comment, is_value, split_line
@@ -73,18 +73,21 @@ def by_column(head: Head, line: Line) -> Row | None:
     """A header's names with a blank for each column that has none. None if that is in doubt."""
     cells = names_in(head, line)
     names = filled(cells)
-    lacking = head.width - len(names)
+    below = [row for row in head.rows if row.number > line.number]
+    rows = [row for row in below if len(row.cells) == head.cell_count]
+    # A last column that is seldom filled still needs a name.
+    lacking = max([head.width, *(len(filled(row.cells)) for row in rows)]) - len(names)
     if lacking <= 0 or len(cells) >= head.cell_count:
         return names
-    if lacking <= len(rest := _rest_of_stamp(head)):
-        for column in rest[-lacking:]:
+    if lacking <= len(unnamed := _unnamed(head)):
+        for column in unnamed[-lacking:]:
             names.insert(column, "")
         return names
-    if _ends_in_free_text(head, names) and '"' not in line.text:
-        return names
-    rows = [row.cells for row in head.rows if row.number > line.number]
-    rows = [row for row in rows if len(row) == head.cell_count]
-    return ["", *names] if lacking == 1 and _has_row_names(rows, names[0]) else None
+    free_text = _ends_in_free_text(head, names) and '"' not in line.text
+    is_ragged = len(rows) < len(below)
+    if lacking == 1 and not (free_text and is_ragged) and _has_row_names(rows, names[0]):
+        return ["", *names]
+    return names if free_text else None
 
 
 def counts_rows(rows: Sequence[Row]) -> bool:
@@ -116,7 +119,7 @@ def _fits(head: Head, line: Line) -> bool:
     if is_comment(line.text):
         return 0 <= lacking <= len(_rest_of_stamp(head))
     if head.separator == "spaces":
-        most = head.width if _ends_in_free_text(head, names) else len(_rest_of_stamp(head)) or 1
+        most = head.width if _ends_in_free_text(head, names) else len(_unnamed(head)) or 1
         return 0 <= lacking <= most
     return lacking <= 1
 
@@ -146,13 +149,35 @@ def _rest_of_stamp(head: Head) -> list[int]:
     return stamp_columns(head.typical[0])[1:] if head.separator == "spaces" else []
 
 
-def _has_row_names(rows: Sequence[Row], first_name: str) -> bool:
+def _unnamed(head: Head) -> list[int]:
+    """Those columns, after one that only counts the rows."""
+    rest = _rest_of_stamp(head)
+    return [0, *rest] if rest and counts_rows(head.typical) else rest
+
+
+def _has_row_names(lines: Sequence[Line], first_name: str) -> bool:
     """Whether the first column labels the rows and has no name, as when R writes a table."""
+    rows = [line.cells for line in lines]
     labels = [row[0] for row in rows]
     if len(set(labels)) < len(labels):
         return False
-    if counts_rows(rows):
+    if counts_rows(rows) or all(map(_quotes_a_label, lines)):
         return True
-    if re.search("time|date|epoch", first_name, re.IGNORECASE) and is_value(labels[0]):
-        return bool(stamp_columns(rows[0][1:2]))
-    return all(map(is_position, labels)) or not any(map(is_number, labels))
+    are_numbers = all(map(is_position, labels))
+    if re.search("time|date|epoch|^ts?$", first_name, re.IGNORECASE) and is_value(labels[0]):
+        next_cells = [row[1] for row in rows]
+        return bool(stamp_columns(next_cells[:1])) or (are_numbers and _rises(next_cells))
+    return are_numbers or not any(map(is_number, labels))
+
+
+def _quotes_a_label(line: Line) -> bool:
+    """Whether a row starts with a number in quotes, although it leaves other cells bare."""
+    first, *others = line.cells
+    is_label = is_number(first) and "," not in first  # A decimal comma needs its quotes.
+    bare = (cell for cell in others if f'"{cell}"' not in line.text)
+    return is_label and line.text.startswith(f'"{first}"') and any(map(is_number, bare))
+
+
+def _rises(cells: Sequence[str]) -> bool:
+    numbers = [point or comma or 0 for point, comma, _ in map(spelling, cells)]
+    return all(number < later for number, later in itertools.pairwise(numbers))

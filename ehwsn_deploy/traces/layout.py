@@ -1,6 +1,7 @@
 """How a file's table is laid out: its separator, its header, and where its rows begin."""
 
 import re
+import string
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -90,12 +91,19 @@ def _is_one_column(head: Head, source: Source, path: Path) -> bool:
         return source.decimal == "comma"
     if any("," not in text or re.search(r",0\d", text) for text in texts):
         return True
-    if header and not counts_rows(head.typical):
+    if (header and not counts_rows(head.typical)) or _has_tenths(head.typical):
         return True
     raise InputError(
         f"{path}, line {head.rows[-1].number}: {texts[-1]!r} may be two columns, or one number "
         f"with a decimal comma; settle it with {option('decimal')}: point or comma"
     )
+
+
+def _has_tenths(rows: Sequence[Row]) -> bool:
+    """Whether the second cells are all ten digits and no more, after cells that are no clock."""
+    wholes, tenths = zip(*rows, strict=True)
+    numbers = [int(cell) for cell in wholes if cell.removeprefix("-").isdecimal()]
+    return set(tenths) == set(string.digits) and sorted(numbers) not in (numbers, numbers[::-1])
 
 
 def _layout(head: Head, header: Line | None, column: str | int) -> Layout:

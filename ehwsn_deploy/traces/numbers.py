@@ -39,6 +39,7 @@ class NumberReader:
         self.mark = given
         self.unit: str | None = None
         """What most cells have beside their number. Cells with another unit are not read."""
+        self.doubt: str | None = None
         self._place = place
         self._separator = separator
         self._elsewhere = elsewhere
@@ -80,7 +81,16 @@ class NumberReader:
         if self._elsewhere is not None:
             if self._elsewhere == mark or may_group or self._separator == "comma":
                 return self._elsewhere
-        elif not may_group if self._separator == "semicolon" else mark == "point":
+        elif self._separator == "semicolon":  # Chosen where the comma marks decimals.
+            if mark == "comma":
+                return mark
+            if not may_group:
+                self.doubt = (
+                    f"the point in {doubtful.strip()!r} is taken to mark decimals, and not "
+                    f"thousands; {option('decimal')} sets it"
+                )
+                return mark
+        elif mark == "point":
             return mark
         raise InputError(
             f"{self._place}, line {lines[cells.index(doubtful)]}: the {mark} in {doubtful!r} may "

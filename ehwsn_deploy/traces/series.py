@@ -20,10 +20,10 @@ from ehwsn_deploy.traces.source import Source, option
 from ehwsn_deploy.traces.table import Block, Table
 from ehwsn_deploy.traces.timeline import Timeline, timeline_of
 
-_MARKERS = np.array([
-    -99.9, -99.99, -999, -999.9, -999.99, -999.999, -6999, -7999, -9900, -9999, -9999.9, -9999.99,
-    -9999.999, -32768, -99999, -99999.9, -999999, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999,
-])  # fmt: skip
+_NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(2, 8) for part in range(4)]
+_MARKERS = np.array(
+    [-6999, -7999, -9900, -32768, *(-n for n in _NINES), *(n for n in _NINES if n >= 9999)]
+)
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,8 @@ class Series:
         notes = [*self.table.layout.doubts]
         if file.encoding_is_guess:
             notes.append(f"not clean UTF-8; read as {file.encoding}. {option('encoding')} sets it")
+        if self.reader.doubt:
+            notes.append(self.reader.doubt)
         if self.reader.unit:
             notes.append(f"the unit {self.reader.unit!r} beside the values is not used")
         # In a single column, a blank line may be a missing reading.
@@ -131,7 +133,8 @@ def _blank_markers(values: NDArray[np.float64], lines: NDArray[np.int32], skippe
     """Take -9999 and its like for missing, unless real readings come near them."""
     suspect = np.isin(values, _MARKERS)
     for marker in np.unique(values[suspect]).tolist():
-        if not np.any((values / marker > 0.5) & ~suspect):
+        near = 0.2 if abs(marker) < 100 else 0.5  # -99 is a common RSSI, even on a strong link.
+        if not np.any((values / marker > near) & ~suspect):
             rows = np.flatnonzero(values == marker)
             skipped.add(Reason.MISSING, int(lines[rows[0]]), f"{marker:.10g}", len(rows))
             values[rows] = np.nan

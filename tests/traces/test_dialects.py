@@ -58,6 +58,12 @@ NAMED = {
     "R": '"ghi" "t"\n"1" 3.25 0\n"2" -1.5 60\n"3" 10.25 120\n',
     "R with commas": '"ghi","t"\n"9",3.25,0\n"4",-1.5,60\n"11",10.25,120\n',
     "R with labels": "ghi\tt\na\t3.25\t0\nb\t-1.5\t60\nc\t10.25\t120\n",
+    "R with text last": "ghi\tsite\tsky\n1\t3.25\ta\tok\n2\t-1.5\ta\tok\n3\t10.25\ta\tok\n",
+    "R with a bare time stamp": "time ghi\n1 2024-05-01 00:00 3.25\n2 2024-05-01 00:01 -1.5\n"
+    "3 2024-05-01 00:02 10.25\n",
+    "two words at the end": "t ghi sky\n0 3.25 no cloud\n60 -1.5 thin cloud\n120 10.25 no cloud\n",
+    "R with some rows of a log": "t\tghi\n2\t0\t3.25\n5\t60\t-1.5\n9\t120\t10.25\n",
+    "R with rows taken twice": '"t" "ghi"\n"7" 9 3.25\n"7.1" 9 -1.5\n"2" 4 10.25\n',
     "R with one column": '"ghi"\n"1" 3.25\n"2" -1.5\n"3" 10.25\n',
     "pandas": ",ghi,t\n0,3.25,0\n1,-1.5,60\n2,10.25,120\n",
     "a space in the time stamp": "ghi time\n3.25 2024-05-01 00:00\n-1.5 2024-05-01 00:01\n"
@@ -100,6 +106,7 @@ def test_by_name_and_by_position(look, content):
         ("0,3.25\n60,-1.5\n120,10.25\n", 2, 1),
         ("3.25\n-1.5\n10.25\n", 1, 1),
         ("a,3.25\nb,-1.5\nc,10.25\n", 2, 1),
+        ("0,1\n00:00,3.25\n00:01,-1.5\n00:02,10.25\n", 2, 2),
         ("NaN\n3.25\n-1.5\n10.25\n", 1, 1),
         ("Alps\n 37.7 105.9 m\n1 2 3 4 3.25\n1 2 3 4 -1.5\n1 2 3 4 10.25\n", 5, 3),
         ("2024-05-01 00:00:00,250 3.25\n2024-05-01 00:00:00,500 -1.5\n"
@@ -136,6 +143,30 @@ def test_missing_values_are_counted(look, marker):
     result = look(f"ghi,t\n{marker},0\n3.25,1\n-1.5,2\n{marker},3\n10.25,4\n")
     assert (summary(result), reasons(result)) == (RIGHT, {"a missing value": (2, 2)})
     assert "2 lines skipped: a missing value" in result.warnings[0]
+
+
+@pytest.mark.parametrize("marker", ["-99", "-99.999", "-9999999", "99999.99"])
+def test_any_run_of_nines_far_from_the_readings_is_missing(look, marker):
+    assert summary(look(f"{PLAIN}180,{marker}\n")) == RIGHT
+
+
+def test_a_deep_fade_is_a_reading(look):
+    assert look("rssi\n-40\n-42\n-99\n", 1).min == -99
+
+
+def test_a_first_row_of_zero_and_one_is_a_row(look):
+    assert look("0,1\n60,2.5\n120,3.5\n", 2).count == 3
+
+
+def test_a_bare_column_of_tenths_with_decimal_commas(look):
+    tenths = look("".join(f"{n * 37 % 100},{n % 10}\n" for n in range(100)), 1)
+    assert (tenths.count, tenths.mean) == (100, pytest.approx(49.95))
+    with pytest.raises(InputError, match="--decimal"):  # The first cells may be a clock.
+        look("".join(f"{n},{n % 10}\n" for n in range(100)), 1)
+
+
+def test_the_zero_that_pandas_names_a_series_is_no_reading(look):
+    assert summary(look(",0\n0,3.25\n1,-1.5\n2,10.25\n", 2)) == RIGHT
 
 
 def test_a_marker_among_like_readings_is_a_reading(look):
@@ -195,6 +226,11 @@ def test_an_unnamed_last_column_is_not_taken_for_row_names(look):
     assert "fewer names" in result.warnings[0]
 
 
+def test_row_names_beside_a_last_column_that_is_seldom_filled(look):
+    rows = "".join(f"{n},7,2.5,{'moved' * (n == 2)}\n" for n in range(1, 40))
+    assert summary(look("room,ghi,note\n" + rows)) == (39, 2.5, 2.5, 2.5)
+
+
 def test_line_numbers_hold_across_blocks(look):
     rows = ['"a\nb",1.5\n' if n % 1000 == 7 else "text,1.5\n" for n in range(40_000)]
     result = look("note,ghi\n" + "".join(rows) + "last,oops\n")
@@ -211,6 +247,7 @@ def test_line_numbers_hold_across_blocks(look):
         ("0,5;1.234\n1,5;987\n", 1234),
         ('0.5,"1,234"\n1.5,987\n', 1234),
         ("0;3,301\n1;3,298\n", 3.301),
+        ("0;3,301\n1;0\n", 3.301),
         ("0;3.301\n1;3.298\n", 3.301),
         ("0;0\n" * 50_000 + "1;2,5\n", 2.5),
     ],
@@ -233,6 +270,10 @@ def test_a_doubt_about_the_values_is_an_error(look, content, with_point, with_co
         look(content, 1)
     assert look(content, 1, decimal="point").max == with_point
     assert look(content, 1, decimal="comma").max == with_comma
+
+
+def test_points_between_semicolons_are_not_guessed_in_silence(look):
+    assert "'3.600' is taken to mark decimals" in look("t;ghi\n0;3.600\n1;12.450\n").warnings[0]
 
 
 def test_where(look):
