@@ -105,7 +105,8 @@ class World:
             )
         if same_fading:
             self.notes.append(
-                "two traces fade together; if the links do not, make each with its own --seed"
+                "two traces fade together; if the links do not, give each node its own channel log "
+                "and trace"
             )
         if self.slots != wanted and (wanted or stretches.uneven):
             self.notes.append(f"the run ends with the shortest trace, after {self.slots:,} slots")
