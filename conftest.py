@@ -17,7 +17,7 @@ def pytest_runtest_setup(item):
     for mark in item.iter_markers("needs"):
         for tool in mark.args:
             if shutil.which(tool) is None:
-                unavailable(f"{tool} is not installed; `make toolchains` installs it")
+                unavailable(f"{tool} is not installed; `make checkers` installs every tool")
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""The measured files of a network, each read once."""
+"""The measured files of a network."""
 
 from typing import TYPE_CHECKING
 

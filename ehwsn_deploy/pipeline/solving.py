@@ -34,7 +34,10 @@ def solve_network(
     with one_thread():
         specs = node_specs(network, measurements, progress)
         processes = describe_all(conditions, specs, progress)
-        solution = optimal(processes, budget_units(conditions), progress)
+        try:
+            solution = optimal(processes, budget_units(conditions), progress)
+        except InputError as error:
+            raise InputError(f"{network.path}: {error}") from None
         if method == "published":  # The optimal method still gives the bound.
             tables, doubts = _published(conditions, specs, processes, progress)
             solution = solution._replace(tables=tables)

@@ -1,16 +1,19 @@
 """Policy iteration: the best table for one node at a given price (λ) on power."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.process import Process
+from ehwsn_deploy.progress import Progress, quiet
 from ehwsn_deploy.solve.score import Scored, Scorer
 
 _TOLERANCE = 1e-9
 """As a share of the highest reward, like every tolerance here, so that units do not matter."""
 _MOST_ROUNDS = 300
+_MOST_IDLE_ROUNDS = 20
 _LARGE_BATTERY = 128
 _BLOCK_CELLS = 2**16
 
@@ -22,40 +25,52 @@ class Priced(NamedTuple):
     bound: float
 
 
-def best_table(process: Process, price: float, start: Scored | None = None) -> Priced:
+def best_table(
+    process: Process, price: float, start: Scored | None = None, progress: Progress = quiet
+) -> Priced:
     """Improve `start` until no cell gains. Nothing here assumes that rewards are concave."""
     scorer = Scorer(process)
-    chain, chance = scorer.chain, process.spend_chance
+    table = start or scorer.score(_first_guess(process, price))
+    if process.shape[2] > _LARGE_BATTERY:
+        table = _improve(scorer, price, table, progress, cautious=True).table
+    return _improve(scorer, price, table, progress, cautious=False)
+
+
+def _improve(
+    scorer: Scorer, price: float, table: Scored, progress: Progress, *, cautious: bool
+) -> Priced:
+    """If `cautious`, try only spends a little above the highest so far; the bound is then theirs.
+
+    Early rounds overshoot wildly, which on a large battery makes every step slow.
+    """
+    process, chain, chance = scorer.process, scorer.chain, scorer.process.spend_chance
     net = process.rewards - price * process.costs
     tolerance = _TOLERANCE * process.rewards.max()
-    table = start or scorer.score(_first_guess(process, price))
-    reach = _reach(process, table)
-    for rounds_left in reversed(range(_MOST_ROUNDS)):
-        limit = np.minimum(process.limit, reach) if rounds_left else process.limit
+    tightest, record, idle_rounds = Priced(table, np.inf), -np.inf, 0
+    for number in itertools.count(1):
+        progress(f"round {number}")
+        reach = process.spends[table.actions.max()] * 5 // 4 + 2
+        limit = np.minimum(process.limit, reach) if cautious else process.limit
         values = table.values[0] - price * table.values[1]
         worth = chain.before_refill(values)
         actions, best = best_actions(process.spends, limit, net, chance * worth)
         after = chain.after_spend(process.spends[table.actions])
         earned = process.rewards_of(table.actions) - price * process.costs[table.actions]
         better = best > earned + chance * worth.take(after) + tolerance
-        if better.any():
-            table = scorer.score(np.where(better, actions, table.actions), table)
-            reach = _reach(process, table)
-        elif reach < process.limit.max():
-            reach = process.shape[2]
-        else:
+        # Odoni's bound holds for any values at all, so it rests on no convergence.
+        latest = Priced(table, float((chain.mix @ best + (1 - chance) * worth - values).max()))
+        if not better.any():
+            return latest
+
+        # Where a chain nearly falls apart, rounding can flip ties for ever.
+        gain = table.reward - price * table.cost
+        moved = gain > record + tolerance or latest.bound < tightest.bound - tolerance
+        idle_rounds, record = 0 if moved else idle_rounds + 1, max(gain, record)
+        tightest = min(tightest, latest, key=lambda priced: priced.bound)
+        if idle_rounds == _MOST_IDLE_ROUNDS or number == _MOST_ROUNDS:
             break
-    # Odoni's bound holds for any values at all, so it rests on no convergence or rounding.
-    return Priced(table, float((chain.mix @ best + (1 - chance) * worth - values).max()))
-
-
-def _reach(process: Process, table: Scored) -> int:
-    """The highest spend to try next; the last round always tries them all.
-
-    Early rounds overshoot wildly, which on a large battery makes each step slow.
-    """
-    highest = int(process.spends[table.actions.max()])
-    return highest + highest // 4 + 2 if process.shape[2] > _LARGE_BATTERY else process.shape[2]
+        table = scorer.score(np.where(better, actions, table.actions), table)
+    return tightest
 
 
 def best_actions(spends: Ints, limit: Ints, net: Floats, worth: Floats) -> tuple[Ints, Floats]:

@@ -35,7 +35,7 @@ class Iterative:
             moved = (1 - self._restart) * step(alpha, vector.reshape(chain.shape)).ravel()
             return vector - moved + (start * vector.sum() if transposed else start @ vector)
 
-        with one_thread():
+        with one_thread():  # Again, since SciPy brings a library of its own.
             for inverse in self._inverses(alpha, transposed):
                 solutions = guess.copy()
                 pairs = zip(sides, solutions, strict=True)

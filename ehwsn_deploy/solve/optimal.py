@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ehwsn_deploy.model.process import Process
-from ehwsn_deploy.progress import Progress, quiet
+from ehwsn_deploy.progress import Progress, quiet, within
 from ehwsn_deploy.solve.iteration import best_table
 from ehwsn_deploy.solve.rounding import spend_the_rest
 from ehwsn_deploy.solve.score import Scored, silence
@@ -72,11 +72,13 @@ def _at_price(
     """The best tables at a price, and the bound on their summed reward − price × cost."""
     tables, reward, cost, bound = {}, 0.0, 0.0, 0.0
     for number, (process, count) in enumerate(counts.items(), 1):
-        progress(f"solving node {number} of {len(counts)} at a price of {price:.6g}")
-        best = best_table(process, price, start.tables[process] if start else None)
+        tell = within(progress, f"solving node {number} of {len(counts)} at price {price:.6g}")
+        best = best_table(process, price, start.tables[process] if start else None, tell)
         tables[process] = best.table
         reward += count * best.table.reward
         cost += count * best.table.cost
-        # The two can cross in the last digit.
-        bound += count * max(best.bound, best.table.reward - price * best.table.cost)
+        # A bound that differs from the table's own value only by rounding is that value.
+        reached = best.table.reward - price * best.table.cost
+        rounding = _TOLERANCE * process.rewards.max()
+        bound += count * (best.bound if best.bound > reached + rounding else reached)
     return _Line(tables, reward, cost), bound

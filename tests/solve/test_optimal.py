@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from benchmarks.peers import pairs, programme
 from ehwsn_deploy.model.channel import with_doppler
 from ehwsn_deploy.model.process import describe
+from ehwsn_deploy.model.spec import NodeSpec
 from ehwsn_deploy.solve import banded, linear
 from ehwsn_deploy.solve.optimal import optimal
 from ehwsn_deploy.solve.score import Scorer
@@ -167,6 +168,17 @@ def test_awkward_chains(harvest, budget, dense_states, monkeypatch):
     else:
         assert table.cost <= budget
         assert 0.85 * best <= table.reward <= best + 1e-6
+
+
+def test_ties_in_a_chain_that_nearly_falls_apart():
+    """A steady trickle into a radio: every table that wastes nothing is as good as another."""
+    harvest = measured([0.0, 0.0648], [[0, 1], [1, 0]])
+    radio = [{"units": 4 + 2 * n, "code": n, "output_w": 2.0**n} for n in range(4)]
+    spec = make_spec(shape=(1, 3, 131), harvest=harvest, outage=OUTAGE)
+    process = describe(CONDITIONS, NodeSpec.model_validate(dict(spec) | {"radio": radio}))
+    (table,), bound, _ = optimal([process], None)
+    best = programme([process]).solve(None)
+    assert (table.reward, bound) == pytest.approx((best, best), rel=1e-4)
 
 
 def test_a_chain_that_falls_apart_is_scored_from_its_start():
