@@ -54,11 +54,15 @@ def pack(cells: Sequence[Choice], spare: float, price: float, gap: float) -> lis
     """An option for each cell, by Pareto fronts. `spare` may be negative."""
     rewards, costs = np.zeros(1), np.zeros(1)
     history = []
+    savings = -sum(choice.costs.min() for choice in cells)
     for choice in cells:
         rewards = np.add.outer(choice.rewards, rewards).ravel()
         costs = np.add.outer(choice.costs, costs).ravel()
         losses = price * costs - rewards
-        order = np.flatnonzero(losses <= losses.min() + 2 * gap)
+        savings += choice.costs.min()
+        # Keep what the remaining cells can still bring within the budget, and else the cheapest.
+        order = np.flatnonzero(costs <= max(spare + savings, costs.min()))
+        order = order[losses[order] <= losses[order].min() + 2 * gap]
         order = order[np.argsort(costs[order], kind="stable")]
         # A dearer point stays if it is better by a step, which bounds the size of the front.
         step = max(gap / 100, np.ptp(rewards[order]) / (25 * len(cells)))

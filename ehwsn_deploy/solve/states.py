@@ -7,17 +7,19 @@ order is a fair test of it, and the copies punish a table that suits one season 
 
 import functools
 import math
+from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 
 from ehwsn_deploy.limits import MAX_NODE_CELLS
 from ehwsn_deploy.model import fit
 from ehwsn_deploy.model.arrays import Floats
-from ehwsn_deploy.model.process import Process, describe
+from ehwsn_deploy.model.process import describe
 from ehwsn_deploy.model.spec import Conditions, Harvest, NodeSpec
 from ehwsn_deploy.progress import Progress
 from ehwsn_deploy.solve.iteration import best_table
-from ehwsn_deploy.solve.replay import Course, course
+from ehwsn_deploy.solve.replay import course
 
 _USUAL_STATES = 4
 _OTHER_STATES = (2, 6)
@@ -25,10 +27,18 @@ _FORGETTING = (1, 4, 16)
 """How often the chain forgets its state in the time that the mean harvest fills the battery."""
 _CLEARLY_BETTER = 1.005
 _AS_GOOD = 0.999
+_MISLEADING = 0.1
 
 _BRIGHTNESS = (0.7, 1.0, 1.4)
 _SLOTS_A_COPY = 100_000
 _WINDOWS = 20
+
+
+class _Outcome(NamedTuple):
+    score: float
+    """The table's mean reward along the trace and its copies."""
+    error: float
+    """How far the chain's own figure for that table is from the trace's, as a share."""
 
 
 def choose_harvest(
@@ -50,20 +60,27 @@ def choose_harvest(
     def chain(states: int, forgetting: int) -> Harvest:
         return fit.forgetful(fitted(states), min(forgetting * fills_a_slot, 1))
 
-    @functools.cache
+    tried: dict[Harvest, _Outcome] = {}
+
     def score(harvest: Harvest) -> float:
-        progress(f"{node.name}: trying {len(harvest.thresholds_q16) + 1} harvest states")
-        candidate = node.model_copy(update={"harvest": harvest})
-        courses = [course(conditions, candidate, trial) for trial in trials]
-        return _earned(describe(conditions, candidate), courses)
+        if harvest not in tried:
+            progress(f"{node.name}: trying {len(harvest.thresholds_q16) + 1} harvest states")
+            tried[harvest] = _try(conditions, node.model_copy(update={"harvest": harvest}), trials)
+        return tried[harvest].score
 
     forgetting = max((0, *_FORGETTING), key=lambda rate: score(chain(_USUAL_STATES, rate)))
     best = max((chain(states, forgetting) for states in (_USUAL_STATES, *_OTHER_STATES)), key=score)
-    if score(fitted(1)) >= _AS_GOOD * score(best):
-        return fitted(1)
+    independent, usual = fitted(1), fitted(_USUAL_STATES)
+    if score(independent) >= _AS_GOOD * score(best) and tried[independent].error < _MISLEADING:
+        return independent
     # A small lead on the data at hand seldom holds on the data to come.
-    usual = fitted(_USUAL_STATES)
-    return best if score(best) > _CLEARLY_BETTER * score(usual) else usual
+    if score(best) > _CLEARLY_BETTER * score(usual):
+        return best
+    if tried[usual].error < _MISLEADING:
+        return usual
+    # Simulation and sizing draw from the chain, so among equal tables it should be the truest.
+    equals = (harvest for harvest in tried if score(harvest) >= _AS_GOOD * score(usual))
+    return min(equals, key=lambda harvest: tried[harvest].error)
 
 
 def _trials(energy_j: Floats) -> list[Floats]:
@@ -76,18 +93,23 @@ def _trials(energy_j: Floats) -> list[Floats]:
     return [energy_j * brightness for brightness in _BRIGHTNESS] * repeats
 
 
-def _earned(process: Process, courses: list[Course]) -> float:
-    """The best table's total reward. Every candidate meets the same decisions and fading."""
-    actions = best_table(process, 0).table.actions
-    spends, rewards = process.spends[actions].tolist(), process.rewards_of(actions).tolist()
-    rng, total, full = np.random.default_rng(0), 0.0, process.shape[2] - 1
-    for states, gained in courses:
-        levels = rng.choice(len(process.level_shares), len(states), p=process.level_shares)
-        sends = rng.random(len(states)) < process.spend_chance
-        battery = process.start_battery
+def _try(conditions: Conditions, node: NodeSpec, trials: list[Floats]) -> _Outcome:
+    """Every candidate meets the same decisions and fading."""
+    process, rng = describe(conditions, node), np.random.default_rng(0)
+    table = best_table(process, 0).table
+    spends = process.spends[table.actions].tolist()
+    rewards = process.rewards_of(table.actions).tolist()
+    means, full = [], node.battery_units
+    for trial in trials:
+        states, gained = course(conditions, node, trial)
+        levels = rng.choice(len(process.level_shares), len(trial), p=process.level_shares)
+        sends = rng.random(len(trial)) < process.spend_chance
+        battery, total = process.start_battery, 0.0
         slots = zip(*(part.tolist() for part in (states, levels, sends, gained)), strict=True)
         for state, level, sending, units in slots:
             total += rewards[state][level][battery]
             battery += units - sending * spends[state][level][battery]
             battery = 0 if battery < 0 else full if battery > full else battery
-    return total
+        means.append(total / len(trial))
+    earned = fmean(means[_BRIGHTNESS.index(1) :: len(_BRIGHTNESS)])
+    return _Outcome(fmean(means), abs(table.reward - earned) / (earned or 1))

@@ -21,6 +21,8 @@ from ehwsn_deploy.traces.table import Block, Table
 from ehwsn_deploy.traces.timeline import Timeline, timeline_of
 
 _NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(2, 8) for part in range(4)]
+# As 32-bit floats print them. Longer runs of nines round to whole numbers, which may be readings.
+_NINES += [round(float(np.float32(n)), places) for n in (999.9, 9999.9) for places in (6, 17)]
 _MARKERS = np.array(
     [-6999, -7999, -9900, -32768, *(-n for n in _NINES), *(n for n in _NINES if n >= 9999)]
 )

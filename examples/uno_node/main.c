@@ -22,8 +22,8 @@ enum {
     BEACON_PIN     /* A3, in the place of the level that the fusion centre feeds back */
 };
 
-/* A slot's harvest at 1 W/m2, in 1/65536 of an energy unit: 2 nW * 300 s / 30 uJ * 65536. */
-#define HARVEST_Q16_PER_COUNT 1311UL
+/* A slot's harvest at 1 W/m2, in 1/65536 of an energy unit: 3 nW * 300 s / 30 uJ * 65536. */
+#define HARVEST_Q16_PER_COUNT 1966UL
 
 HIL_DESCRIBE_NODE(roof, roof, ROOF, ehwsn_roof_battery);
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.harvests import fitted, halves
-from ehwsn_deploy import InputError, load_policy, replay_harvest
+from ehwsn_deploy import InputError, load_policy, replay_harvest, solve_network
 from ehwsn_deploy.codegen import table_bytes
 from ehwsn_deploy.pipeline import make_slots
 from tests.networks import PAPER, SOLAR, paper_tables, processes_of, solved
@@ -80,6 +80,14 @@ def test_a_flash_limit_that_cannot_be_met():
 def test_validation_keeps_one_state_for_independent_harvests():
     policy = fitted(np.random.default_rng(0).exponential(2, 3000))
     assert policy.nodes[0].harvest_thresholds_j == ()
+
+
+def test_the_chosen_chain_predicts_what_its_table_earns():
+    policy = solve_network(SOLAR)
+    harvest_j = np.concatenate([slots.harvest_j for slots in make_slots(SOLAR, "roof")])
+    found = replay_harvest(policy, "roof", harvest_j)
+    assert policy.j_divergence == pytest.approx(found.j_divergence, rel=0.1)
+    assert found.foresight_share > 0.98
 
 
 def test_validation_finds_states_that_pay_on_unseen_days():

@@ -117,6 +117,15 @@ def test_a_budget_of_a_fraction_of_a_unit_is_explained():
     assert "a smaller energy unit" in " ".join(policy.warnings)
 
 
+def test_what_is_left_is_spent_even_when_the_best_report_is_far_too_dear():
+    weak = {"false_alarm": 0.001, "noise_power_w": 30, "outage": None}
+    tables = paper_tables(
+        "physical", 50, 50, 0.5, 1, channel={"mean_gain": 5, "thresholds": [1]}, **weak
+    )
+    tables["network"]["prior_h1"] = 0.9
+    assert solved(tables).nodes[0].alpha[0][0][50] == 3  # At 0.147 W a unit; level 1 takes 0.66 W.
+
+
 def test_a_budget_of_nothing_gives_silence():
     for method in ("optimal", "published"):
         policy = solved(paper_tables(budget_w=0), method)

@@ -145,7 +145,7 @@ def test_missing_values_are_counted(look, marker):
     assert "2 lines skipped: a missing value" in result.warnings[0]
 
 
-@pytest.mark.parametrize("marker", ["-99", "-99.999", "-9999999", "99999.99"])
+@pytest.mark.parametrize("marker", ["-99", "-99.999", "-9999.900391", "-9999999", "99999.99"])
 def test_any_run_of_nines_far_from_the_readings_is_missing(look, marker):
     assert summary(look(f"{PLAIN}180,{marker}\n")) == RIGHT
 
