@@ -32,7 +32,7 @@ def processes(nodes: int) -> list[Process]:
 
 def ours(nodes: list[Process], budget: float | None) -> tuple[float, float]:
     with one_thread():
-        return timed(lambda: optimal(nodes, budget).bound, 51)
+        return timed(lambda: optimal(nodes, budget).bound, 51 if budget else 1001)
 
 
 def whole_command() -> float:

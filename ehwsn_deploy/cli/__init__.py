@@ -3,6 +3,8 @@
 Modules import the library inside their commands, so that `--help` and `generate` start quickly.
 """
 
+import atexit
+import gc
 import signal
 import sys
 from types import FrameType
@@ -74,6 +76,7 @@ def main() -> None:
     """Run the command line."""
     # Leave by an exception, so that emulators are stopped and partial files removed.
     signal.signal(signal.SIGTERM, _unwind)
+    atexit.register(gc.freeze)  # Collecting garbage on the way out is a sixth of `generate`.
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")  # A legacy code page has no α.

@@ -10,6 +10,8 @@ from ehwsn_deploy.analysis.figures import Setting
 from ehwsn_deploy.analysis.scoring import Scoreboard
 from ehwsn_deploy.pipeline import solve_network
 from ehwsn_deploy.policy import save_policy
+from ehwsn_deploy.schema import read_toml
+from tests.networks import SOLAR, solved
 from tests.support import make_node, make_policy, run
 
 # From a separate implementation, to ±0.004: γe, K, model, P_tot, method, P_D.
@@ -46,8 +48,10 @@ def test_reference_values(row):
         assert result.average_power_w == pytest.approx(policy.average_power_w, rel=0.02)
 
 
-def test_a_solar_node_gets_a_longer_run_and_agrees_with_the_solver(paper_file):
-    policy = solve_network(paper_file.parent / "solar" / "network.toml")
+def test_a_solar_node_gets_a_longer_run_and_agrees_with_the_solver():
+    tables = read_toml(SOLAR)
+    tables["node"][0]["harvest"]["states"] = 4  # A chain that never forgets has long nights.
+    policy = solved(tables, folder=SOLAR.parent)
     result = simulate(policy)
     assert result.slots > 1_000_000
     assert result.j_divergence == pytest.approx(policy.j_divergence, rel=0.02)
