@@ -77,6 +77,8 @@ def by_column(head: Head, line: Line) -> Row | None:
     rows = [row for row in below if len(row.cells) == head.cell_count]
     # A last column that is seldom filled still needs a name.
     lacking = max([head.width, *(len(filled(row.cells)) for row in rows)]) - len(names)
+    if len(cells) + 1 == head.cell_count and rows and all(map(_quotes_a_label, rows)):
+        return ["", *names]  # R's row names, even if the last column is never filled.
     if lacking <= 0 or len(cells) >= head.cell_count:
         return names
     if lacking <= len(unnamed := _unnamed(head)):

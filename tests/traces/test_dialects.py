@@ -314,3 +314,7 @@ def test_layout_can_be_given(look):
 def test_bad_input_names_the_file_and_the_remedy(look, content, keys, message):
     with pytest.raises(InputError, match=rf"log\.csv.*{message}"):
         look(content, **keys)
+
+
+def test_r_row_names_before_a_last_column_that_is_always_empty(look):
+    assert look('"t","ghi","note"\n"1",0,5,\n"2",60,7,\n"3",120,9,\n').mean == 7
