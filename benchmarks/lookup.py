@@ -2,12 +2,14 @@
 
 import subprocess
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from elftools.elf.constants import SH_FLAGS
 from elftools.elf.elffile import ELFFile
 
+from benchmarks.common import print_table
 from ehwsn_deploy import codegen
 from ehwsn_deploy.pipeline import solve_network
 from ehwsn_deploy.policy import NodePolicy, Policy
@@ -125,7 +127,10 @@ def main() -> None:
     """Print the flash of the lookup with its data, and the worst cycle counts over all cells."""
     header = ["Table", "Encoding", *(f"{core}, B" for core in COMPILERS)]
     header += ["AVR RAM, B", "AVR cycles, lookup", "AVR cycles, whole routine"]
-    print(f"| {' | '.join(header)} |\n{'|---' * len(header)}|")
+    print_table(header, _rows())
+
+
+def _rows() -> Iterator[list[str]]:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         simulator, source = build_simulator(folder), folder / "ehwsn_north.c"
@@ -140,8 +145,7 @@ def main() -> None:
                 ]
                 figures = [*(size.flash for size in sizes), sizes[0].ram, *cycles]
                 table = f"K = {case.battery_units}, {len(case.thresholds) + 1} levels"
-                cells = [table, "plain" if plain else "packed", *(f"{n:,}" for n in figures)]
-                print(f"| {' | '.join(cells)} |")
+                yield [table, "plain" if plain else "packed", *(f"{n:,}" for n in figures)]
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from ehwsn_deploy.model.quantise import tidy
 from ehwsn_deploy.network import MeasuredHarvest, Network, NodeKeys, load_network
 from ehwsn_deploy.pipeline import solve_network
 from ehwsn_deploy.policy import Policy
-from ehwsn_deploy.progress import Progress, quiet
+from ehwsn_deploy.progress import Progress, quiet, within
 
 Resource = Literal["battery", "harvest", "budget"]
 
@@ -80,9 +80,7 @@ def size(
     network = load_network(network_file)
 
     def attempt(amount: float) -> _Trial:
-        def tell(message: str) -> None:
-            progress(f"{resource} at {amount:g}: {message}")
-
+        tell = within(progress, f"{resource} at {amount:g}")
         policy = solve_network(_resized(network, resource, amount), progress=tell)
         run = simulate(policy, slots=slots, seed=seed, false_alarm=false_alarm, progress=tell)
         return _Trial(amount, policy, run)

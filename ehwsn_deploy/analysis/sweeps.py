@@ -15,7 +15,7 @@ from ehwsn_deploy.network import Network
 from ehwsn_deploy.pipeline import solve_network
 from ehwsn_deploy.pipeline.baselines import baseline_policy
 from ehwsn_deploy.policy import Policy
-from ehwsn_deploy.progress import Progress, quiet
+from ehwsn_deploy.progress import Progress, quiet, within
 
 Rule = Literal["optimal", "published", "fixed", "everything"]
 RULES: tuple[Rule, ...] = get_args(Rule)
@@ -76,10 +76,7 @@ def compare(
     progress: Progress = quiet,
 ) -> Iterator[SweepPoint]:
     """A point for each method on one network."""
-
-    def tell(message: str) -> None:
-        progress(f"at {value:g}: {message}")
-
+    tell = within(progress, f"at {value:g}")
     for method, policy in _policies(network, methods, tell):
         run = simulate(policy, slots=slots, seed=seed, false_alarm=false_alarm, progress=tell)
         yield SweepPoint(

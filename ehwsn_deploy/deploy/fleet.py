@@ -1,7 +1,6 @@
 """Flash many boards from a file that maps nodes to ports or USB serial numbers."""
 
 import contextlib
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Self
@@ -16,6 +15,7 @@ from ehwsn_deploy.deploy.flashing import flash, flash_command
 from ehwsn_deploy.errors import EhwsnError, InputError, SetupError
 from ehwsn_deploy.files import StrPath
 from ehwsn_deploy.policy import Policy
+from ehwsn_deploy.progress import Progress, quiet
 from ehwsn_deploy.schema import Record, read_toml, validate
 
 _LOOK_S = 3.0
@@ -65,7 +65,7 @@ class Outcome:
 
 
 def flash_fleet(
-    policy: Policy, fleet_file: StrPath, *, progress: Callable[[str], None] = lambda _: None
+    policy: Policy, fleet_file: StrPath, *, progress: Progress = quiet
 ) -> list[Outcome]:
     """Flash every board in turn. A mistake in the file stops all before any is touched; a board
     that fails stops no other."""

@@ -21,6 +21,11 @@ def tidy_all(values: Iterable[float], digits: int = 12) -> tuple[float, ...]:
     return tuple(tidy(value, digits) for value in values)
 
 
+def watts(dbm: float) -> float:
+    """A power given in dBm."""
+    return tidy(10 ** (dbm / 10 - 3))
+
+
 def channel_levels(channel: Channel, gain: Floats) -> Ints:
     """The level that the fusion centre feeds back for each gain."""
     return np.searchsorted(channel.thresholds, gain, side="right")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ehwsn_deploy.model.quantise import SLACK, tidy
+from ehwsn_deploy.model.quantise import SLACK, watts
 from ehwsn_deploy.model.spec import RadioLevel
 
 
@@ -44,7 +44,7 @@ def useful_levels(
 
     levels: list[RadioLevel] = []
     for setting in sorted(settings, key=lambda setting: (units(setting), -setting.output_dbm)):
-        output_w = tidy(10 ** (setting.output_dbm / 10 - 3))
+        output_w = watts(setting.output_dbm)
         if units(setting) <= capacity and (not levels or output_w > levels[-1].output_w):
             levels.append(RadioLevel(units=units(setting), code=setting.code, output_w=output_w))
     if not levels:

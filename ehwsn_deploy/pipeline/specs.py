@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from ehwsn_deploy import limits
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.model import channel, detector, fit, radio, storage
-from ehwsn_deploy.model.quantise import SLACK, tidy
+from ehwsn_deploy.model.quantise import SLACK, tidy, watts
 from ehwsn_deploy.model.spec import (
     Q16,
     Channel,
@@ -21,7 +21,7 @@ from ehwsn_deploy.model.spec import (
 )
 from ehwsn_deploy.network import MeasuredChannel, MeasuredHarvest, Network, NodeKeys
 from ehwsn_deploy.pipeline.measurements import Measurements
-from ehwsn_deploy.progress import Progress, quiet
+from ehwsn_deploy.progress import Progress
 from ehwsn_deploy.schema import explain
 from ehwsn_deploy.solve.states import choose_harvest
 
@@ -69,7 +69,7 @@ def node_spec(network: Network, keys: NodeKeys, measurements: Measurements) -> N
         return NodeSpec(
             name=keys.name,
             battery_units=capacity,
-            noise_power_w=keys.noise_power_w or tidy(10 ** ((keys.noise_power_dbm or 0) / 10 - 3)),
+            noise_power_w=keys.noise_power_w or watts(keys.noise_power_dbm or 0),
             idle_q16=idle_q16,
             detector=sensing,
             channel=fading,
@@ -206,7 +206,7 @@ def _with_states(
     node: NodeSpec,
     source: MeasuredHarvest,
     measurements: Measurements,
-    progress: Progress = quiet,
+    progress: Progress,
 ) -> NodeSpec:
     if conditions.model == "published":
         if (source.states or 1) > 1:
