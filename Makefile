@@ -34,7 +34,8 @@ toolchains: $(READY)
 
 # What only the tests need: other compilers, build systems, analysers and the fuzzer.
 checkers: toolchains
-	$(APT_INSTALL) arduino-builder clang cmake cppcheck frama-c-base g++ git libclang-rt-dev lld ninja-build
+	$(APT_INSTALL) arduino-builder clang cmake cppcheck frama-c-base g++ git libclang-rt-dev lld \
+		mosquitto mosquitto-clients ninja-build
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
