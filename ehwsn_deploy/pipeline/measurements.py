@@ -24,13 +24,13 @@ class Measurements:
         """The energy of each slot."""
         if self._harvest is None or self._harvest[0] != source:
             log = traces.load_harvest(source, self._folder, self._slot_s)
-            self.notes |= dict.fromkeys(log.notes)
+            self.notes |= dict.fromkeys(log.notes + log.warnings)
             self._harvest = source, log.energy_j
         return self._harvest[1]
 
     def channel(self, source: MeasuredChannel) -> "ChannelLog":
         if self._channel is None or self._channel[0] != source:
             log = traces.load_channel(source, self._folder)
-            self.notes |= dict.fromkeys(log.notes)
+            self.notes |= dict.fromkeys(log.notes + log.warnings)
             self._channel = source, log
         return self._channel[1]

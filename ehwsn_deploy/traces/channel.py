@@ -25,6 +25,9 @@ class ChannelLog:
     times_s: NDArray[np.float64] | None
     """When each gain starts to hold, from 0. None means one gain a slot."""
     notes: tuple[str, ...]
+    """Plain facts on how the file was read."""
+    warnings: tuple[str, ...]
+    """Doubts that the user must hear."""
     duration_s: float | None = None
     """When the last gain ends."""
 
@@ -42,12 +45,18 @@ def load_channel(source: ChannelSource, folder: Path) -> ChannelLog:
     readings = read_readings(source, folder)
     known = np.flatnonzero(~np.isnan(readings.values))
     gains = _gains(readings, source, folder / source.file)[known]
-    notes, times_s, duration_s = readings.notes, None, None
+    warnings, times_s, duration_s = readings.warnings, None, None
     if readings.timeline:
         steps, gap_notes = _close_gaps(readings, readings.timeline, known)
         edges_s = np.append(0, np.cumsum(steps)) * readings.timeline.period_s
-        notes, times_s, duration_s = notes + gap_notes, edges_s[:-1], float(edges_s[-1])
-    return ChannelLog(gains, times_s, tuple(f"{source.file}: {note}" for note in notes), duration_s)
+        warnings, times_s, duration_s = warnings + gap_notes, edges_s[:-1], float(edges_s[-1])
+    return ChannelLog(
+        gains,
+        times_s,
+        tuple(f"{source.label}: {note}" for note in readings.notes),
+        tuple(f"{source.label}: {warning}" for warning in warnings),
+        duration_s,
+    )
 
 
 def _close_gaps(

@@ -55,8 +55,8 @@ class Clock(Protocol):
 
     def add(self, block: Block) -> None: ...
 
-    def finish(self) -> tuple[NDArray[np.float64], str]:
-        """The times in seconds, with NaN where there is none, and how they were read."""
+    def finish(self) -> tuple[NDArray[np.float64], float | None, str]:
+        """The seconds, their origin in seconds since 1970 if known, and how they were read."""
 
 
 def find_clock(table: Table, source: Source, value_column: int) -> Clock | None:
@@ -87,7 +87,7 @@ class _NumberClock:
         except InputError as error:  # Doubtful times must not stop the values from being read.
             self._failure = self._failure or error
 
-    def finish(self) -> tuple[NDArray[np.float64], str]:
+    def finish(self) -> tuple[NDArray[np.float64], float | None, str]:
         if self._failure:
             raise self._failure
         unit = self._unit or _named_unit([self._reader.unit or ""])
@@ -99,8 +99,10 @@ class _NumberClock:
         times = np.concatenate(self._parts)
         self._parts.clear()
         times[~(np.abs(times) < OVERLOAD)] = np.nan
-        times -= times[np.isfinite(times).argmax()]
-        return times * _SECONDS_IN[unit], f"in {unit}"
+        first = float(times[np.isfinite(times).argmax()])
+        origin_s = first * _SECONDS_IN[unit]
+        is_dated = _EPOCH_S[0] < origin_s < _EPOCH_S[1] and unit != "d"
+        return (times - first) * _SECONDS_IN[unit], origin_s if is_dated else None, f"in {unit}"
 
 
 class _StampClock:
@@ -123,15 +125,16 @@ class _StampClock:
         cells = [map(str.strip, block.cells[column]) for column in self.columns]
         self._parts.append(read_stamps(list(map(self._form.format, *cells))))
 
-    def finish(self) -> tuple[NDArray[np.float64], str]:
+    def finish(self) -> tuple[NDArray[np.float64], float | None, str]:
         dates, seconds = (np.concatenate(part) for part in zip(*self._parts, strict=True))
         self._parts.clear()
         if dates.any():
-            seconds += read_days(dates, self._given, self._stated, self._place) * DAY_S
-            return seconds, "as dates"
+            days = read_days(dates, self._given, self._stated, self._place)
+            first = float(days[np.isfinite(days).argmax()])
+            return seconds + (days - first) * DAY_S, first * DAY_S, "as dates"
         known = np.isfinite(seconds)
         seconds[known] = _past_midnight(seconds[known])
-        return seconds, "as times of day"
+        return seconds, None, "as times of day"
 
 
 def _past_midnight(seconds: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -27,7 +27,7 @@ def stated_order(heading: str, example: str) -> DateOrder | None:
 def read_days(
     dates: NDArray[np.int32], given: DateOrder | None, stated: DateOrder | None, place: str
 ) -> NDArray[np.float64]:
-    """Days from the first date, and NaN for a date that does not exist."""
+    """Days since 1970, and NaN for a date that does not exist."""
     distinct = np.unique(dates)
     readings = {
         order: np.array([_day(date, order) for date in distinct.tolist()])
@@ -36,11 +36,7 @@ def read_days(
     fewest = min(np.isnan(days).sum() for days in readings.values())
     if fewest == len(distinct):
         return np.full(len(dates), np.nan)
-    possible = {
-        order: days - np.nanmin(days)
-        for order, days in readings.items()
-        if np.isnan(days).sum() == fewest
-    }
+    possible = {order: days for order, days in readings.items() if np.isnan(days).sum() == fewest}
     days = possible[stated] if stated in possible else _only_reading(possible, distinct, place)
     return days[np.searchsorted(distinct, dates)]
 
@@ -49,11 +45,11 @@ def _only_reading(
     possible: dict[DateOrder, NDArray[np.float64]], dates: NDArray[np.int32], place: str
 ) -> NDArray[np.float64]:
     # With two-digit years, the wrong end for the year turns each day into a year.
-    shortest = min(np.nanmax(days) for days in possible.values())
-    likely = {order: days for order, days in possible.items() if np.nanmax(days) <= 100 * shortest}
-    first, *others = likely.values()
-    if all(np.array_equal(first, days, equal_nan=True) for days in others):
-        return first
+    spans = {order: days - np.nanmin(days) for order, days in possible.items()}
+    shortest = min(np.nanmax(days) for days in spans.values())
+    likely = [order for order, days in spans.items() if np.nanmax(days) <= 100 * shortest]
+    if all(np.array_equal(spans[likely[0]], spans[order], equal_nan=True) for order in likely):
+        return possible[likely[0]]
     example = "/".join(f"{number:02}" for number in split_date(int(dates[-1])))
     raise InputError(
         f"{place}: dates such as {example} are ambiguous, as the day or the month may come first; "
@@ -67,6 +63,6 @@ def _day(date: int, order: DateOrder) -> float:
     if year < 100:
         year += 1900 if year >= _FIRST_YEAR_OF_1900S else 2000
     try:
-        return datetime.date(year, parts["m"], parts["d"]).toordinal()
+        return (datetime.date(year, parts["m"], parts["d"]) - datetime.date(1970, 1, 1)).days
     except ValueError:
         return math.nan

@@ -31,7 +31,12 @@ class HarvestLog:
     """The energy of each whole slot, and what the user should know about it."""
 
     energy_j: _Floats
+    times_s: _Floats | None
+    """When each slot starts, in seconds since 1970. None if the file has no dates."""
     notes: tuple[str, ...]
+    """Plain facts on how the file was read."""
+    warnings: tuple[str, ...]
+    """Doubts that the user must hear."""
 
 
 def load_harvest(source: HarvestSource, folder: Path, slot_s: float) -> HarvestLog:
@@ -43,12 +48,12 @@ def load_harvest(source: HarvestSource, folder: Path, slot_s: float) -> HarvestL
             f"{path}: found no column of times; give period_s, the time from row to row, "
             "or time_column"
         )
-    notes = readings.notes + _clamp_notes(readings)
+    notes, warnings = readings.notes, readings.warnings + _clamp_notes(readings)
     if gaps := _gaps(readings, timeline):
         if source.gaps == "error":
             raise InputError(f"{path}: {gaps}; mend the file, or set gaps to skip, zero or hold")
-        notes.append(f'{gaps}; {_TREATMENTS[source.gaps]} (gaps = "{source.gaps}")')
-    power_w, steps = _close_gaps(_power_w(readings.values, source), timeline, source.gaps)
+        warnings.append(f'{gaps}; {_TREATMENTS[source.gaps]} (gaps = "{source.gaps}")')
+    power_w, steps, starts_s = _close_gaps(_power_w(readings.values, source), timeline, source.gaps)
     edges = _edges(steps, timeline.period_s / slot_s)
     if not 1 <= edges[-1] < MAX_SLOTS + 1:
         raise InputError(
@@ -58,7 +63,19 @@ def load_harvest(source: HarvestSource, folder: Path, slot_s: float) -> HarvestL
     if (rest_s := edges[-1] % 1 * slot_s) > timeline.period_s / 2:
         notes.append(f"the last {rest_s:.6g} s fill no slot, and are left out")
     energy_j = resample(power_w * slot_s, edges)
-    return HarvestLog(energy_j, tuple(f"{source.file}: {note}" for note in notes))
+    return HarvestLog(
+        energy_j,
+        None if starts_s is None else _slot_starts(starts_s, edges, slot_s),
+        tuple(f"{source.label}: {note}" for note in notes),
+        tuple(f"{source.label}: {warning}" for warning in warnings),
+    )
+
+
+def _slot_starts(starts_s: _Floats, edges: _Floats, slot_s: float) -> _Floats:
+    """The time of each whole slot, by the stamp of the reading in which it starts."""
+    slots_in = np.diff(np.ceil(edges)).astype(np.intp)
+    times_s = np.repeat(starts_s - edges[:-1] * slot_s, slots_in)[: math.floor(edges[-1])]
+    return times_s + np.arange(len(times_s)) * slot_s
 
 
 def _power_w(values: _Floats, source: HarvestSource) -> _Floats:
@@ -97,18 +114,22 @@ def _edges(steps: _Floats, slots_a_period: float) -> _Floats:
     return edges
 
 
-def _close_gaps(power_w: _Floats, timeline: Timeline, treatment: str) -> tuple[_Floats, _Floats]:
-    """Powers and their lengths in periods, with nothing missing."""
-    after = timeline.gaps + 1
+def _close_gaps(
+    power_w: _Floats, timeline: Timeline, treatment: str
+) -> tuple[_Floats, _Floats, _Floats | None]:
+    """Powers, their lengths in periods and their times, with nothing missing."""
+    after, starts_s = timeline.gaps + 1, timeline.starts_s
+    if starts_s is not None:
+        starts_s = np.insert(starts_s, after, starts_s[timeline.gaps] + timeline.period_s)
     steps = np.insert(timeline.steps, after, timeline.steps[timeline.gaps] - 1)
     steps[timeline.gaps + np.arange(len(after))] = 1
     power_w = np.insert(power_w, after, np.nan)
     known = ~np.isnan(power_w)
     if treatment == "zero":
-        return np.where(known, power_w, 0), steps
+        return np.where(known, power_w, 0), steps, starts_s
     if treatment == "hold":  # Before the first reading, that one holds.
-        return power_w[known][np.maximum(np.cumsum(known) - 1, 0)], steps
-    return power_w[known], steps[known]
+        return power_w[known][np.maximum(np.cumsum(known) - 1, 0)], steps, starts_s
+    return power_w[known], steps[known], None if starts_s is None else starts_s[known]
 
 
 def _clamp_notes(readings: Readings) -> list[str]:

@@ -20,23 +20,23 @@ class Readings:
     lines: NDArray[np.int32]
     timeline: Timeline | None
     notes: list[str]
+    warnings: list[str]
 
 
 def read_readings(source: Source, folder: Path) -> Readings:
     """A column for a solve, to which a doubt about the times is an error."""
     series = read_series(source, folder)
-    values, lines, timeline, notes = series.values, series.lines, series.timeline, series.notes()
+    values, lines, timeline, warnings = series.values, series.lines, series.timeline, series.notes()
     if source.period_s is not None:
-        notes += disagreements(series, source.period_s)
-        return Readings(values, lines, even_timeline(len(values), source.period_s), notes)
+        warnings += disagreements(series, source.period_s)
+        return Readings(values, lines, even_timeline(len(values), source.period_s), [], warnings)
     if series.time_problem:
         raise series.time_problem
     if timeline is None:
-        return Readings(values, lines, None, notes)
-    if not source.time_columns:
-        notes.append(f"times are from {series.clock}, {timeline.period_s:.6g} s apart")
+        return Readings(values, lines, None, [], warnings)
+    notes = [f"times are from {series.clock}, {timeline.period_s:.6g} s apart"]
     order = timeline.oldest_first
-    return Readings(values[order], lines[order], timeline, [*notes, *timeline.notes])
+    return Readings(values[order], lines[order], timeline, notes, [*warnings, *timeline.notes])
 
 
 def disagreements(series: Series, period_s: float) -> list[str]:

@@ -102,8 +102,9 @@ def _times(
         return None, None, None
     label = table.label(*clock.columns)
     try:
-        times_s, how = clock.finish()
-        return f"{label} {how}", timeline_of(times_s, lines, f"{table.file.path}, {label}"), None
+        times_s, origin_s, how = clock.finish()
+        timeline = timeline_of(times_s, origin_s, lines, f"{table.file.path}, {label}")
+        return f"{label} {how}", timeline, None
     except InputError as problem:
         return label, None, problem
 

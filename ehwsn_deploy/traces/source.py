@@ -90,6 +90,16 @@ class Source(Record):
         return self
 
     @property
+    def files(self) -> tuple[str, ...]:
+        """The names of the files that are read."""
+        return (self.file,)
+
+    @property
+    def label(self) -> str:
+        """What a message calls this source."""
+        return self.file
+
+    @property
     def time_columns(self) -> tuple[str | int, ...]:
         """`time_column` as a list, which is empty if the times are to be detected."""
         if isinstance(self.time_column, str | int):
@@ -120,6 +130,15 @@ class HarvestSource(Source):
                 "or load_ohms for volts across a load"
             )
         return self
+
+    @property
+    def scale(self) -> float:
+        """A positive factor to which the energy is proportional."""
+        return self.watts_per_value or 1 / (self.load_ohms or 1)
+
+    def unscaled(self) -> Self:
+        """The same source with a `scale` of 1, which nodes with different panels share."""
+        return self.model_copy(update={"load_ohms" if self.load_ohms else "watts_per_value": 1.0})
 
 
 class ChannelSource(Source):

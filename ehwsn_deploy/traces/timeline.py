@@ -30,6 +30,8 @@ class Timeline:
     newest_first: bool = False
     """If so, `steps` and `gaps` count from the file's last row."""
     notes: tuple[str, ...] = ()
+    starts_s: _Floats | None = None
+    """Each row's time in seconds since 1970, if the file has dates."""
 
     @property
     def gap_s(self) -> float:
@@ -46,7 +48,9 @@ def even_timeline(count: int, period_s: float) -> Timeline:
     return Timeline(period_s, np.ones(count), np.empty(0, np.intp))
 
 
-def timeline_of(times_s: _Floats, lines: NDArray[np.int32], place: str) -> Timeline:
+def timeline_of(
+    times_s: _Floats, origin_s: float | None, lines: NDArray[np.int32], place: str
+) -> Timeline:
     """The timeline of rows with these times, which are NaN where they could not be read."""
     notes = []
 
@@ -74,7 +78,21 @@ def timeline_of(times_s: _Floats, lines: NDArray[np.int32], place: str) -> Timel
     period_s, gaps = _in_periods(steps)
     if (longest := np.delete(steps, gaps).max()) > _STEADY_GAP:
         notes.append(f"irregular times; a reading holds for up to {longest * period_s:.6g} s")
-    return Timeline(period_s, steps, gaps, newest_first, tuple(notes))
+    starts_s = None
+    if origin_s is not None:
+        starts_s = origin_s + _starts(times_s, np.concatenate([unread, strays]), steps * period_s)
+    return Timeline(period_s, steps, gaps, newest_first, tuple(notes), starts_s)
+
+
+def _starts(times_s: _Floats, unknown: NDArray[np.intp], steps_s: _Floats) -> _Floats:
+    """Each row's own time. A row without one, or with a repeated one, follows the row before."""
+    has_own = np.diff(times_s, prepend=np.nan) != 0
+    has_own[unknown] = False
+    if has_own.all():
+        return times_s
+    anchors = np.maximum.accumulate(np.where(has_own, np.arange(len(times_s)), has_own.argmax()))
+    elapsed_s = np.cumsum(steps_s) - steps_s
+    return times_s[anchors] + (elapsed_s - elapsed_s[anchors])
 
 
 def _strays(times: _Floats) -> NDArray[np.intp]:

@@ -33,7 +33,7 @@ def test_runs_are_joined_short_gaps_held_and_long_ones_cut(channel):
     times = [50, 51, 52, 54, 55, 10, 11, 12, 900, 901]
     log = channel("sec,g\n" + "".join(f"{time},{n}\n" for n, time in enumerate(times)))
     assert log.times_s.tolist() == [0, 1, 2, 4, 5, 6, 7, 8, 9, 10]
-    assert log.notes[1:] == (
+    assert log.warnings == (
         "log.csv: 1 backward step (first: line 7); the rows are joined in file order",
         "log.csv: 1 gap of 1 s in all (first: line 4); the last gain is held",
         "log.csv: 1 gap of 887 s in all (first: line 9); cut out",

@@ -44,7 +44,7 @@ def test_newest_first(harvest):
 def test_volts_across_a_load(harvest):
     log = harvest("p\n2\n-3\n4\n", 1, period_s=1, load_ohms=8)
     assert log.energy_j.tolist() == [0.5, 0, 2]
-    assert log.notes == ("log.csv: 1 negative reading (down to -3) taken as 0",)
+    assert log.warnings == ("log.csv: 1 negative reading (down to -3) taken as 0",)
 
 
 def test_rounding_leaks_nothing_into_the_dark_and_loses_no_slot(harvest):
@@ -62,6 +62,27 @@ def test_rows_past_the_last_whole_slot_are_reported(harvest):
     )
 
 
+@pytest.mark.parametrize(
+    ("gaps", "seconds"), [("skip", [0, 3, 6, 9, 34, 37, 40]), ("zero", range(0, 42, 3))]
+)
+def test_slots_have_the_times_of_the_stamps(harvest, gaps, seconds):
+    rows = "".join(f"2023-11-14 23:13:{20 + n}+01:00,1\n" for n in [*range(11), *range(33, 40)])
+    log = harvest(
+        "t,p\n" + rows + "".join(f"2023-11-14T22:14:0{n}Z,1\n" for n in range(3)), 3, gaps=gaps
+    )
+    assert (log.times_s - 1_700_000_000).tolist() == list(seconds)
+    assert harvest("sec,p\n0,1\n1,1\n", 1).times_s is None
+
+
+@pytest.mark.parametrize("keys", [{"watts_per_value": 0.25}, {"load_ohms": 4}])
+def test_the_energy_is_proportional_to_the_scale(save, keys):
+    source = HarvestSource(file="log.csv", column="p", period_s=1, **keys)
+    folder = save("p\n2\n3\n").parent
+    own, shared = (load_harvest(s, folder, 1).energy_j for s in (source, source.unscaled()))
+    assert (source.scale, source.unscaled().scale) == (0.25, 1)
+    assert own == pytest.approx(shared * 0.25)
+
+
 GAPPED = "sec,p\n0,1\n1,NA\n2,2\n3,3\n6,4\n7,5\n"
 
 
@@ -76,14 +97,14 @@ GAPPED = "sec,p\n0,1\n1,NA\n2,2\n3,3\n6,4\n7,5\n"
 def test_gaps_are_always_reported(harvest, keys, energy_j):
     log = harvest(GAPPED, 1, **keys)
     assert log.energy_j.tolist() == energy_j
-    assert log.notes[1] == "log.csv: times are from column 'sec' in s, 1 s apart"
-    assert log.notes[2].startswith("log.csv: 2 gaps of 3 s in all (first: line 3); ")
+    assert log.notes[0] == "log.csv: times are from column 'sec' in s, 1 s apart"
+    assert log.warnings[1].startswith("log.csv: 2 gaps of 3 s in all (first: line 3); ")
 
 
 def test_a_period_overrides_the_times_but_says_what_they_show(harvest):
     log = harvest(GAPPED, 10, period_s=10, gaps="zero")
     assert log.energy_j.tolist() == [10, 0, 20, 30, 40, 50]
-    assert "times show rows 1 s apart and 1 gap of 2 s" in log.notes[1]
+    assert "times show rows 1 s apart and 1 gap of 2 s" in log.warnings[1]
 
 
 @pytest.mark.parametrize(
