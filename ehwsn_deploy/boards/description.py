@@ -83,6 +83,8 @@ class Qemu(Record):
     tool: Word
     machine: Word
     elf_machine: Word
+    uart: Annotated[Integer, Field(ge=0, le=15)] = 0
+    """Which of the machine's serial ports the firmware uses, counted from 0."""
 
 
 class Board(Record):

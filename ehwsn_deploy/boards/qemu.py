@@ -48,6 +48,7 @@ def _command(machine: Qemu, uart: socket.socket, gdb: socket.socket) -> list[str
     return [
         *tools.find(machine.tool),
         *("-machine", machine.machine, "-nodefaults", "-display", "none", "-S"),
+        *("-serial", "null") * machine.uart,
         *("-chardev", f"socket,id=uart,fd={uart.fileno()},{serving}", "-serial", "chardev:uart"),
         *("-chardev", f"socket,id=debug,fd={gdb.fileno()},{serving}", "-gdb", "chardev:debug"),
         *_HEARTBEAT,

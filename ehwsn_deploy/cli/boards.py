@@ -9,7 +9,7 @@ import click
 
 from ehwsn_deploy.cli.common import PATH, json_option, policy_argument, print_json, print_table
 
-BOARD_HELP = "host, uno, microbit, hifive1, or the path of a board file."
+BOARD_HELP = "host, uno, microbit, hifive1, stm32f4, or the path of a board file."
 board_option = click.option("--board", required=True, metavar="BOARD", help=BOARD_HELP)
 node_option = click.option("--node", required=True, metavar="NAME", help="A node of the policy.")
 

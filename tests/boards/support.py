@@ -10,7 +10,7 @@ from ehwsn_deploy import boards
 from tests.support import unavailable
 
 NANO = Path(__file__).parents[2] / "examples" / "nano" / "board.toml"
-MICROCONTROLLERS = ["uno", "microbit", "hifive1"]
+MICROCONTROLLERS = ["uno", "microbit", "hifive1", "stm32f4"]
 BOARDS = ["host", *MICROCONTROLLERS]
 
 

@@ -67,6 +67,7 @@ def test_the_first_installed_programmer_is_chosen(monkeypatch):
         ("microbit", "pyocd", "No target device available"),
         ("microbit", "openocd", "unable to find a matching CMSIS-DAP device"),
         ("hifive1", "openocd", "unable to open ftdi device"),
+        ("stm32f4", "openocd", "open failed"),
     ],
 )
 def test_the_real_tool_accepts_the_command_as_far_as_the_probe(board, tool, last_words, tmp_path):

@@ -50,7 +50,7 @@ def running_first(policies, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "board", ["host", pytest.param("uno", marks=avrdude), "microbit", "hifive1"]
+    "board", ["host", pytest.param("uno", marks=avrdude), "microbit", "hifive1", "stm32f4"]
 )
 def test_two_policies_in_turn_over_one_port(board, policies):
     require(board)

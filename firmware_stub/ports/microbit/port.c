@@ -5,9 +5,8 @@
  * Pins: Zephyr's defaults for bbc_microbit, and the UART chapter of the MicroRust book.
  * RAM banks: anomaly 16, as OpenOCD's target/nrf51.cfg describes it.
  */
-#include "byte_queue.h"
+#include "cortex_m.h"
 #include "hil_port.h"
-#include "runtime.h"
 
 #define CLOCK_TASKS_HFCLKSTART REGISTER(0x40000000u)
 #define CLOCK_EVENTS_HFCLKSTARTED REGISTER(0x40000100u)
@@ -37,9 +36,6 @@
 #define TX_PIN 24u
 #define RX_PIN 25u
 
-#define NVIC_ISER REGISTER(0xE000E100u)
-#define FIRST_IRQ_VECTOR 16u
-
 static byte_queue_t received;
 
 /* The bank that holds the stack may be off after a reset, so POWER.RAMON is set without one. */
@@ -50,13 +46,6 @@ __attribute__((naked)) void reset(void)
             "str r1, [r0]\n"
             "bl start\n"
             ".ltorg");
-}
-
-static void halt(void)
-{
-    for (;;) {
-        __asm__ volatile("wfi");
-    }
 }
 
 static void on_uart(void)
@@ -93,21 +82,14 @@ void hil_port_init(void)
     UART0_CONFIG = NO_PARITY_OR_FLOW_CONTROL;
     UART0_ENABLE = ENABLED;
     UART0_INTENSET = INTEN_RXDRDY;
-    NVIC_ISER = 1u << UART0_IRQ;
+    enable_interrupt(UART0_IRQ);
     UART0_TASKS_STARTTX = 1u;
     UART0_TASKS_STARTRX = 1u;
 }
 
 uint8_t hil_port_read(void)
 {
-    while (byte_queue_is_empty(&received)) {
-        __asm__ volatile("cpsid i" ::: "memory"); /* A masked interrupt still ends the wait. */
-        if (byte_queue_is_empty(&received)) {
-            __asm__ volatile("wfi");
-        }
-        __asm__ volatile("cpsie i\nisb" ::: "memory");
-    }
-    return byte_queue_pop(&received);
+    return await_byte(&received);
 }
 
 void hil_port_write(uint8_t byte)

@@ -1,0 +1,8 @@
+/* STM32F401RE: FLASH_BASE, FLASH_END and SRAM1_BASE in ST's stm32f401xe.h. */
+MEMORY
+{
+    FLASH (rx) : ORIGIN = 0x08000000, LENGTH = 512K
+    RAM (rw) : ORIGIN = 0x20000000, LENGTH = 96K
+}
+ENTRY(start)
+INCLUDE sections.ld
