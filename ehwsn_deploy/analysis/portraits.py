@@ -37,7 +37,7 @@ def portrait(
     units = f"units of {quantity(policy.energy_unit_j, 'J')}"
     pictures = [_alpha_map(node, process, state, units) for state in range(node.shape[0])]
     pictures += [_distribution(node, process, units), _stretch(policy, node, rng, units)]
-    return Portrait(node, outcome, table_bytes(node), pictures)
+    return Portrait(node, outcome, table_bytes(node, node.alpha), pictures)
 
 
 def quantity(value: float, unit: str) -> str:

@@ -41,7 +41,7 @@ def render(
     sources = _ARDUINO_SOURCES if layout == "arduino" else ""
     files = {f"{sources}ehwsn.h": fill("c/ehwsn.h", f"{sources}ehwsn.h")}
     for node in chosen:
-        files |= node_files(policy, node, pack(node, plain=plain), sources)
+        files |= node_files(policy, node, pack(node, node.alpha, plain=plain), sources)
     if agent or layout == "arduino":
         files |= _agent_files(sources or _AGENT_FOLDER)
 

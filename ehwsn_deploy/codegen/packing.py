@@ -6,7 +6,10 @@ from dataclasses import dataclass
 
 from ehwsn_deploy.codegen import encodings
 from ehwsn_deploy.codegen.encodings import Array, Part, Row
-from ehwsn_deploy.policy import NodePolicy
+from ehwsn_deploy.model.spec import NodeSpec
+
+Spends = Sequence[Sequence[Sequence[int]]]
+"""The energy units to spend, by harvest state, channel level and battery level."""
 
 # One byte needs the least code. Eight need little more than a bit a cell, and still bound the time.
 _BLOCK_CELLS = (8, 64)
@@ -57,21 +60,21 @@ class Packed:
         return self.data_bytes + _CALL_BYTES + code + sums
 
 
-def table_bytes(node: NodePolicy) -> int:
+def table_bytes(spec: NodeSpec, spends: Spends) -> int:
     """The most flash that `ehwsn_<node>_alpha` and its data add to an AVR image, at `-Os`."""
-    return pack(node).avr_bytes
+    return pack(spec, spends).avr_bytes
 
 
-def pack(node: NodePolicy, *, plain: bool = False) -> Packed:
+def pack(spec: NodeSpec, spends: Spends, *, plain: bool = False) -> Packed:
     """The smallest encoding, or with `plain` the whole table as it is."""
-    options = candidates(node)
+    options = candidates(spec, spends)
     return next(options) if plain else min(options, key=lambda packed: packed.avr_bytes)
 
 
-def candidates(node: NodePolicy) -> Iterator[Packed]:
+def candidates(spec: NodeSpec, spends: Spends) -> Iterator[Packed]:
     """Every encoding that can hold the node's table, the plain array first."""
-    states, levels, _ = node.shape
-    rows = list(itertools.chain.from_iterable(node.alpha))
+    states, levels, _ = spec.shape
+    rows = [tuple(row) for by_level in spends for row in by_level]
     most_units = max(map(max, rows))
     first_row = encodings.listed(range(0, len(rows), levels)) if states > 1 else None
     for parts in _splits(rows, 256 ** encodings.width(most_units)):

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.model.arrays import Ints
 from ehwsn_deploy.model.process import Process
-from ehwsn_deploy.model.spec import Conditions, NodeSpec
+from ehwsn_deploy.model.spec import NodeSpec
 from ehwsn_deploy.network import Network
 from ehwsn_deploy.pipeline.assembly import budget_units
-from ehwsn_deploy.policy import Method, node_policy
+from ehwsn_deploy.policy import Method
 from ehwsn_deploy.progress import Progress
 from ehwsn_deploy.solve.coarsen import coarsen
 from ehwsn_deploy.solve.optimal import Solution
@@ -24,14 +24,14 @@ def fit_flash(
     progress: Progress,
 ) -> tuple[list[Scored], list[str]]:
     """The tables, coarsened where they pass `flash_limit_bytes`, and a note of each loss."""
-    conditions, tables, notes = network.conditions, list(solution.tables), []
-    budget = budget_units(conditions)
+    tables, notes = list(solution.tables), []
+    budget = budget_units(network.conditions)
     spare = float("inf") if budget is None else budget - sum(table.cost for table in tables)
     for index, (keys, spec, process) in enumerate(
         zip(network.nodes, specs, processes, strict=True)
     ):
         limit, exact = keys.flash_limit_bytes, tables[index]
-        size = _Size(conditions, spec, process, limit or 0)
+        size = _Size(spec, process, limit or 0)
         if limit is None or size.fits(exact.actions):
             continue
         place = f"{network.path}: node {spec.name!r}.flash_limit_bytes"
@@ -57,17 +57,13 @@ def fit_flash(
 class _Size:
     """The flash that a node's table would take."""
 
-    def __init__(
-        self, conditions: Conditions, spec: NodeSpec, process: Process, limit: int
-    ) -> None:
-        self._conditions, self._spec, self._spends = conditions, spec, process.spends
-        self._limit = limit
+    def __init__(self, spec: NodeSpec, process: Process, limit: int) -> None:
+        self._spec, self._spends, self._limit = spec, process.spends, limit
 
     def of(self, actions: Ints) -> int:
         from ehwsn_deploy import codegen  # Jinja is slow to import, and few nodes set a limit.
 
-        alpha = self._spends[actions].tolist()
-        return codegen.table_bytes(node_policy(self._conditions, self._spec, alpha, 0, 0))
+        return codegen.table_bytes(self._spec, self._spends[actions].tolist())
 
     def fits(self, actions: Ints) -> bool:
         return self.of(actions) <= self._limit

@@ -49,7 +49,7 @@ def test_the_verdict_comes_first_and_then_each_node(paper, policy_file, report):
         "The power budget holds the tables back",
     ]
     for node in paper.nodes:
-        expected += [f"flash {table_bytes(node)} B", node.fingerprint, "α map"]
+        expected += [f"flash {table_bytes(node, node.alpha)} B", node.fingerprint, "α map"]
         expected += ["Battery (units of 100 mJ)", "Battery in the long run", "Time (s)"]
     assert re.search(".*".join(map(re.escape, expected)), page.text)
 

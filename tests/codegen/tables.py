@@ -73,7 +73,7 @@ def write_encodings(folder, alpha, prefix="n", **changes):
     """One node for each encoding that holds `alpha`: (node, its encoding, its C file)."""
     model = make_node(alpha=alpha, **changes)
     files, written = {"ehwsn.h": codegen.render(make_policy())["ehwsn.h"]}, []
-    for number, packed in enumerate(candidates(model)):
+    for number, packed in enumerate(candidates(model, model.alpha)):
         node = model.model_copy(update={"name": f"{prefix}{number}"})
         files |= node_files(CONDITIONS, node, packed)
         written.append((node, packed, folder / f"ehwsn_{node.name}.c"))

@@ -11,7 +11,7 @@ from ehwsn_deploy.codegen.packing import pack
 from ehwsn_deploy.reference import ReferenceNode
 from tests.codegen import tables
 from tests.codegen.tables import STRICT, table, tool, write_encodings
-from tests.support import make_node, make_policy
+from tests.support import make_node, make_policy, make_spec
 
 DRIVER = """
 #include <stdio.h>
@@ -97,19 +97,21 @@ def test_more_cells_and_runs_than_16_bits_can_count(tmp_path):
 )
 def test_each_table_gets_the_encoding_that_suits_it(kinds, chosen):
     node = make_node(alpha=table(kinds, (2, 8, 1000), repeats=0))
-    assert [part.kind for part in pack(node).parts] == chosen
+    assert [part.kind for part in pack(node, node.alpha).parts] == chosen
 
 
 @pytest.mark.parametrize("kind", tables.ROW_KINDS)
 def test_a_repeated_row_costs_only_its_index(kind):
     [[row]] = table([kind], (1, 1, 1000), seed=5)
-    once, often = (codegen.table_bytes(make_node(alpha=[[row] * count])) for count in (1, 21))
+    once, often = (
+        codegen.table_bytes(make_spec(shape=(1, count, 1000)), [[row] * count]) for count in (1, 21)
+    )
     assert often - once <= 20 * 5
 
 
 def test_a_radio_with_few_levels_costs_a_few_bytes_a_run():
     node = make_node(shape=(1, 8, 4096), radio=[(40, 3), (90, 7), (200, 31)])
-    assert pack(node).data_bytes <= 8 * (4 * 3 + 1)
+    assert pack(node, node.alpha).data_bytes <= 8 * (4 * 3 + 1)
 
 
 def test_plain_keeps_the_whole_table_in_the_narrowest_type():

@@ -58,7 +58,7 @@ def test_the_papers_tables_keep_their_limits(tmp_path, simulator, case):
     node, source = policy.node("north"), tmp_path / "ehwsn_north.c"
 
     flash, ram = lookup.footprint(source, "ATmega328P", "ehwsn_north_alpha")
-    assert flash <= codegen.table_bytes(node) <= case.most_bytes
+    assert flash <= codegen.table_bytes(node, node.alpha) <= case.most_bytes
     assert ram == 0
     calls = lookup.avr_calls(simulator, source, node, "alpha")
     assert [call.result for call in calls] == cells(node)

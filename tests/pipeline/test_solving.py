@@ -57,7 +57,8 @@ def test_solve_overwrites_nothing_but_its_own_output(tmp_path):
 def test_a_flash_limit_keeps_the_other_limits_and_states_its_loss(budget_w, limit):
     exact = solved(paper_tables(budget_w=budget_w))
     coarse = solved(paper_tables(budget_w=budget_w, flash_limit_bytes=limit))
-    assert table_bytes(exact.nodes[0]) > limit >= max(map(table_bytes, coarse.nodes))
+    before, *after = (table_bytes(node, node.alpha) for node in (exact.nodes[0], *coarse.nodes))
+    assert before > limit >= max(after)
     assert not coarse.over_budget
     for node, process in zip(coarse.nodes, processes_of(coarse), strict=True):
         assert (np.array(node.alpha) <= process.limit[:, None]).all()
