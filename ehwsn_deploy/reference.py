@@ -8,8 +8,9 @@ from bisect import bisect_right
 from typing import NamedTuple
 
 from ehwsn_deploy.errors import InputError
+from ehwsn_deploy.model.packet import NO_RSSI, Payload
 from ehwsn_deploy.model.spec import Q16
-from ehwsn_deploy.policy import NodePolicy
+from ehwsn_deploy.policy import NodePolicy, PacketNodePolicy
 
 
 class Action(NamedTuple):
@@ -57,7 +58,7 @@ class ReferenceNode:
         return bisect_right(self.node.harvest.thresholds_q16, harvest_q16)
 
     def battery(self, adc_reading: int) -> int:
-        """The whole units in the capacitor at an ADC reading."""
+        """The whole units in the store at an ADC reading."""
         gauge = self.node.gauge
         if gauge is None:
             raise InputError(
@@ -65,6 +66,9 @@ class ReferenceNode:
             )
         scaled = min(adc_reading, 2**gauge.adc_bits - 1) * 2 ** (16 - gauge.adc_bits)
         units = (scaled**2 - gauge.empty_square) // gauge.unit_square
+        for bend in gauge.bends or ():
+            beyond = (scaled**2 - bend.square) // bend.unit_square
+            units = min(units, bend.units - 1) if beyond < 0 else bend.units + beyond
         return max(0, min(units, self.node.battery_units))
 
     def advance(
@@ -75,3 +79,46 @@ class ReferenceNode:
         gained, carry = divmod(state.carry_q16 + harvest_q16 - self.node.idle_q16, Q16)
         battery = max(0, min(state.battery - action.spent_units + gained, self.node.battery_units))
         return action, State(battery, carry, self.harvest_state(harvest_q16))
+
+
+class Packet(NamedTuple):
+    """One call of the send hook."""
+
+    radio_code: int
+    payload: bytes
+
+
+class PacketState(NamedTuple):
+    """`ehwsn_<node>_state_t`. Every value is valid, and the default is that after a reset."""
+
+    credit: int = 0
+    """Microseconds of airtime that the duty cycle allows. Untouched for a node without one."""
+
+
+class PacketReference:
+    """`ehwsn_<node>_slot`, the whole of a packet node's slot."""
+
+    def __init__(self, node: PacketNodePolicy) -> None:
+        self.node = node
+        self.start = PacketState()
+
+    def slot(
+        self, state: PacketState, sample: int, store_adc: int, rssi_dbm: int = NO_RSSI
+    ) -> tuple[Packet | None, PacketState]:
+        """What is sent, if anything, and the next state. Too high a reading counts as full."""
+        node, bits = self.node, self.node.storage.adc_bits
+        reading = min(store_adc, 2**bits - 1)
+        level = bisect_right(node.rssi_thresholds_dbm, rssi_dbm)
+        grade = bisect_right(node.grade_thresholds, sample)
+        charge = bisect_right(node.charge_thresholds, reading)
+        # The table's level or, if the duty cycle forbids it, the best cheaper one that it allows.
+        allowed = list(node.radio[: node.alpha[level][grade][charge]])
+        credit = state.credit
+        if node.duty:
+            credit = min(credit + node.duty.refill_us, node.duty.cap_us)
+            allowed = [setting for setting in allowed if setting.airtime_us <= credit]
+            credit -= allowed[-1].airtime_us if allowed else 0
+        if not allowed:
+            return None, PacketState(credit)
+        payload = Payload(grade, reading * 256 // 2**bits, node.tag)
+        return Packet(allowed[-1].code, payload.encode()), PacketState(credit)

@@ -20,6 +20,9 @@ NonNegative = Annotated[float, Field(strict=True, ge=0, le=1e30)]
 Positive = Annotated[float, Field(strict=True, ge=1e-30, le=1e30)]
 Share = Annotated[float, Field(strict=True, ge=0, le=1)]
 Probability = Annotated[float, Field(strict=True, gt=0, lt=1)]
+Decibels = Annotated[Number, Field(ge=-250, le=200)]
+UINT32_MAX = 2**32 - 1
+Uint32 = Annotated[Integer, Field(ge=0, le=UINT32_MAX)]
 
 _MOST_ERRORS = 5
 
@@ -45,6 +48,15 @@ class Record(BaseModel):
 
 
 R = TypeVar("R", bound=Record)
+
+
+def require_one(record: Record, first: str, second: str, *, or_none: bool = False) -> None:
+    """Refuse two keys that say the same thing, and unless `or_none` the lack of both."""
+    given = [getattr(record, key) is not None for key in (first, second)]
+    if all(given):
+        raise ValueError(f"{first} and {second} say the same thing; remove one")
+    if not any(given) and not or_none:
+        raise ValueError(f"{first} is missing; add it, or {second}")
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -7,8 +7,16 @@ import pytest
 from click.testing import CliRunner
 
 from ehwsn_deploy.cli import cli
+from ehwsn_deploy.model.packet import NO_RSSI, PacketConditions, PacketNodeSpec
 from ehwsn_deploy.model.spec import Q16, Conditions, NodeSpec
-from ehwsn_deploy.policy import Policy, node_policy
+from ehwsn_deploy.policy import (
+    PacketPolicy,
+    PacketTable,
+    Policy,
+    Zone,
+    node_policy,
+    packet_node_policy,
+)
 
 CONDITIONS = Conditions(slot_s=0.1, energy_unit_j=0.1)
 
@@ -98,4 +106,92 @@ def make_policy(*nodes):
         silent_j_divergence=0.0,
         average_power_w=1.0,
         nodes=nodes or (make_node(),),
+    )
+
+
+LORA_AIRTIMES_US = (56_600, 102_900, 185_300, 370_700, 741_400, 1_318_900)
+LORA_SENSITIVITIES_DBM = (-123, -126, -129, -132, -134.5, -137)
+PACKET_CONDITIONS = PacketConditions(link="packet", slot_s=60, false_alarms_per_day=0.03)
+
+
+def make_packet_node(
+    name="gate", *, shape=(1, 15, 64), alpha=None, seed=0, adc_bits=12, radios=6, **changes
+):
+    """A LoRa node with `alpha`, or else with rows that rise at random as solved ones do.
+
+    `changes` replace fields of its spec or its table.
+    """
+    rng = random.Random(seed)
+    levels, grades, bands = (len(alpha), len(alpha[0]), len(alpha[0][0])) if alpha else shape
+    settings = zip(LORA_AIRTIMES_US[:radios], LORA_SENSITIVITIES_DBM, strict=False)
+    spec = {
+        "name": name,
+        "zone": "all",
+        "device": name,
+        "sensor": {"offset_counts": 512, "signal_counts": 30, "noise_counts": 15},
+        "storage": {"capacitance_f": 0.22, "min_v": 2.2, "max_v": 4.5, "adc_bits": adc_bits},
+        "idle_power_w": 4e-6,
+        "harvest": {"mean_j": 1e-3},
+        "channel": {"mean_gain": 10**-13.4, "thresholds": []},
+        "radio": [
+            {
+                "code": 7 + place,
+                "output_dbm": 14,
+                "sensitivity_dbm": sensitivity_dbm,
+                "airtime_us": airtime_us,
+                "cost_j": 2e-3 + airtime_us * 1e-7,
+            }
+            for place, (airtime_us, sensitivity_dbm) in enumerate(settings)
+        ],
+        "duty": {"refill_us": 450_000, "cap_us": 9_000_000},
+    }
+    readings = range(2 ** (adc_bits - 1), 2**adc_bits)
+    table = {
+        "rssi_thresholds_dbm": [NO_RSSI + 1, *range(-130, 0, 2)][: levels - 1],
+        "grade_thresholds": [516 + 5 * grade for grade in range(grades - 1)],
+        "charge_thresholds": sorted(rng.sample(readings, bands - 1)),
+        "alpha": alpha
+        or [
+            [[0] * bands] + [_rising_levels(bands, radios, rng) for _ in range(grades - 1)]
+            for _ in range(levels)
+        ],
+    }
+    table |= {key: changes.pop(key) for key in list(changes) if key in table}
+    figures = {
+        "j_divergence": 1.0,
+        "average_power_w": 1e-5,
+        "weights": [0, *(9 * grade for grade in range(1, grades))],
+        "silent_after_s": 6 * 3600,
+        "low_charge_v": 2.5,
+    }
+    figures |= {key: changes.pop(key) for key in list(changes) if key in figures}
+    return packet_node_policy(
+        PACKET_CONDITIONS,
+        PacketNodeSpec.model_validate(spec | changes),
+        PacketTable.model_validate(table),
+        figures,
+    )
+
+
+def _rising_levels(bands, radios, rng):
+    starts = sorted(rng.randint(1, bands) for _ in range(radios))
+    return [sum(band >= start for start in starts) for band in range(bands)]
+
+
+def make_packet_policy(*nodes, threshold=200, **changes):
+    """A policy of these nodes, or of one default node. Its scores are placeholders."""
+    nodes = nodes or (make_packet_node(),)
+    zones = [
+        Zone(name=name, threshold=threshold, detection_probability=0.5, false_alarms_per_day=0.01)
+        for name in dict.fromkeys(node.zone for node in nodes)
+    ]
+    return PacketPolicy(
+        **PACKET_CONDITIONS.model_dump() | changes,
+        method="optimal",
+        j_divergence=1.0,
+        upper_bound=1.0,
+        silent_j_divergence=0.0,
+        average_power_w=1.0,
+        zones=zones,
+        nodes=nodes,
     )

@@ -13,11 +13,22 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from ehwsn_deploy import limits
-from ehwsn_deploy.schema import Integer, NonNegative, Number, Positive, Probability, Record, Share
+from ehwsn_deploy.model.gauge import Gauge as Gauge
+from ehwsn_deploy.model.storage import Storage
+from ehwsn_deploy.schema import UINT32_MAX as UINT32_MAX
+from ehwsn_deploy.schema import (
+    Integer,
+    NonNegative,
+    Number,
+    Positive,
+    Probability,
+    Record,
+    Share,
+    Uint32,
+)
 
 Q16 = 2**16
 """Nodes count harvests in 1/65536 of an energy unit, so that dim light is not rounded to none."""
-UINT32_MAX = 2**32 - 1
 SAMPLE_MIN, SAMPLE_MAX = -(2**15), 2**15 - 1
 
 # C++ reserves every name with two underscores in a row, and ours are joined by one.
@@ -33,7 +44,7 @@ def _c_name(name: str) -> str:
     return name
 
 
-def _rising(values: tuple[float, ...]) -> tuple[float, ...]:
+def rising(values: tuple[float, ...]) -> tuple[float, ...]:
     for low, high in itertools.pairwise(values):
         if low >= high:
             raise ValueError(f"{high} follows {low}; list the values in rising order, each once")
@@ -54,9 +65,8 @@ Name = Annotated[
 BatteryUnits = Annotated[Integer, Field(ge=1, le=limits.MAX_BATTERY_UNITS)]
 RadioCode = Annotated[Integer, Field(ge=0, le=2**16 - 1)]
 RicianFactor = Annotated[Number, Field(ge=0, le=1000)]
-Uint32 = Annotated[Integer, Field(ge=0, le=UINT32_MAX)]
 GainThresholds = Annotated[
-    tuple[Positive, ...], Field(max_length=limits.MAX_CHANNEL_LEVELS - 1), AfterValidator(_rising)
+    tuple[Positive, ...], Field(max_length=limits.MAX_CHANNEL_LEVELS - 1), AfterValidator(rising)
 ]
 Transitions = Annotated[tuple[tuple[Share, ...], ...], AfterValidator(_stochastic)]
 
@@ -137,16 +147,22 @@ class Harvest(Record):
     thresholds_q16: Annotated[
         tuple[Annotated[Uint32, Field(ge=1)], ...],
         Field(max_length=limits.MAX_HARVEST_STATES - 1),
-        AfterValidator(_rising),
+        AfterValidator(rising),
     ] = ()
     measured: tuple[Bin, ...] | None = None
     transitions: Transitions | None = None
+    record: Annotated[Integer, Field(ge=0)] | None = None
+    """The place in the policy's `records` of the slots that the field runs along."""
+    scale: Positive | None = None
+    """The node harvests this many times the record's energy."""
 
     @model_validator(mode="after")
     def _one_entry_a_state(self) -> Self:
         if self.thresholds_q16 and not (self.measured and self.transitions):
             raise ValueError("harvest states need `measured` and `transitions`")
-        if not (self.measured or self.mean_j):
+        if (self.record is None) != (self.scale is None):
+            raise ValueError("`record` and `scale` go together")
+        if not (self.measured or self.mean_j or self.scale):
             raise ValueError("an exponential harvest needs a mean above 0")
         _check_bins(len(self.thresholds_q16) + 1, self.measured, self.transitions)
         return self
@@ -158,6 +174,8 @@ class RadioLevel(Record):
     units: BatteryUnits
     code: RadioCode
     output_w: Positive
+    cost_j: Positive | None = None
+    """What a report really takes. Format 1 has only the units, which are rounded up."""
 
 
 class Outage(Record):
@@ -165,19 +183,6 @@ class Outage(Record):
 
     keep_fraction: Share = Field(lt=1, description="The share of the charge to keep (η)")
     probability: Share = Field(description="The least chance of keeping it (ζ); 0 for no limit")
-
-
-class Gauge(Record):
-    """From an ADC reading of a capacitor's voltage to battery units.
-
-    With the reading shifted up to 16 bits, units = (reading² − empty_square) // unit_square,
-    held within the battery. Both constants are rounded up, so the result is never too high.
-    """
-
-    adc_bits: Annotated[Integer, Field(ge=1, le=16)]
-    adc_full_scale_v: Positive
-    empty_square: Uint32
-    unit_square: Annotated[Uint32, Field(ge=1)]
 
 
 class NodeSpec(Record):
@@ -195,6 +200,10 @@ class NodeSpec(Record):
     """By rising cost. Empty for the paper's radio, which turns any spend into output."""
     outage: Outage | None = None
     gauge: Gauge | None = None
+    storage: Storage | None = None
+    """What the gauge was made for. Format 1 has only the gauge."""
+    idle_power_w: NonNegative | None = None
+    """What `idle_q16` was rounded up from. Format 1 lacks it."""
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -207,7 +216,7 @@ class NodeSpec(Record):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        _rising(tuple(level.units for level in self.radio))
+        rising(tuple(level.units for level in self.radio))
         check_cells("the table", math.prod(self.shape), limits.MAX_NODE_CELLS)
         return self
 

@@ -1,33 +1,138 @@
-"""A capacitor as the battery: E = ½CV².
+"""The store: a capacitor or a lithium cell, and the ADC through which a node sees it.
 
-Decimal inputs are taken as exact fractions, so that rounding goes the safe way every time.
+A capacitor holds E = ½CV². A cell holds E = ∫V dq along a curve of straight pieces, and on each
+piece that is again ½(dq/dV)V² plus a constant. So either store is a few knots (V, E), between
+which E is linear in V². Decimal inputs are taken as exact fractions, so that whatever is rounded
+from them goes the safe way every time.
 """
 
+import functools
+import itertools
 import math
 from fractions import Fraction
+from typing import Annotated, NamedTuple, Self
 
-from ehwsn_deploy.model.spec import UINT32_MAX, Gauge
+from pydantic import Field, model_validator
+
+from ehwsn_deploy import limits
+from ehwsn_deploy.schema import Integer, NonNegative, Positive, Record, Share, require_one
+
+_COULOMBS_A_MAH = Fraction(18, 5)
+_FEWEST_READINGS = 3
+"""Empty, full and something between."""
 
 
-def _exact(value: float) -> Fraction:
+class Knot(NamedTuple):
+    volts: Fraction
+    joules: Fraction
+
+
+def exact(value: float) -> Fraction:
+    """The decimal that the user wrote, not the float nearest to it."""
     return Fraction(str(value))
 
 
-def capacity_units(capacitance_f: float, min_v: float, max_v: float, unit_j: float) -> int:
-    """The whole units between the two voltages (K)."""
-    usable_j = _exact(capacitance_f) * (_exact(max_v) ** 2 - _exact(min_v) ** 2) / 2
-    return math.floor(usable_j / _exact(unit_j))
+class Storage(Record):
+    """A capacitor or a lithium cell, whose voltage the node reads with an ADC."""
 
-
-def gauge(
-    capacitance_f: float, min_v: float, adc_bits: int, full_scale_v: float, unit_j: float
-) -> Gauge:
-    """The constants for an ADC whose reading r means at least r / 2^bits of `full_scale_v`."""
-    volts_a_count = _exact(full_scale_v) / 2**16
-    unit_square = 2 * _exact(unit_j) / _exact(capacitance_f) / volts_a_count**2
-    return Gauge(
-        adc_bits=adc_bits,
-        adc_full_scale_v=full_scale_v,
-        empty_square=min(math.ceil((_exact(min_v) / volts_a_count) ** 2), UINT32_MAX),
-        unit_square=min(math.ceil(unit_square), UINT32_MAX),
+    capacitance_f: Positive | None = Field(
+        None, description="Capacitance; give the low end of its tolerance"
     )
+    capacity_mah: Positive | None = Field(None, description="A cell's, in place of capacitance_f")
+    curve: tuple[tuple[Positive, Share], ...] | None = Field(
+        None,
+        min_length=2,
+        max_length=limits.MAX_CURVE_POINTS,
+        description="A cell's volts and share of charge, in rising pairs",
+    )
+    min_v: NonNegative = Field(description="The voltage below which the node goes off")
+    restart_v: NonNegative | None = Field(
+        None, description="The voltage at which it comes on again; min_v if left out"
+    )
+    max_v: Positive = Field(description="The voltage that counts as full")
+    leakage_a: NonNegative = Field(0.0, description="What the store loses by itself, on or off")
+    adc_bits: Annotated[Integer, Field(ge=1, le=16)] = Field(10, description="The ADC's resolution")
+    adc_full_scale_v: Positive | None = Field(
+        None, description="The store's voltage at the ADC's full scale; max_v if left out"
+    )
+
+    @property
+    def full_scale_v(self) -> float:
+        return self.adc_full_scale_v or self.max_v
+
+    @property
+    def knots(self) -> tuple[Knot, ...]:
+        """From no energy at all upwards. They end at `max_v`, or where a cell's curve does."""
+        return _knots(self.capacitance_f, self.max_v, self.capacity_mah, self.curve)
+
+    @property
+    def usable_j(self) -> Fraction:
+        """The energy between `min_v` and `max_v`."""
+        return self.joules(exact(self.max_v)) - self.joules(exact(self.min_v))
+
+    def joules(self, volts: Fraction) -> Fraction:
+        """The energy held at a voltage, or at the nearest one that the store can have."""
+        volts = min(max(volts, self.knots[0].volts), self.knots[-1].volts)
+        low, high = next(pair for pair in itertools.pairwise(self.knots) if volts <= pair[1].volts)
+        share = (volts**2 - low.volts**2) / (high.volts**2 - low.volts**2)
+        return low.joules + share * (high.joules - low.joules)
+
+    def reading(self, volts: float) -> int:
+        """What the ADC reads at a voltage."""
+        counts = 1 << self.adc_bits
+        return min(math.floor(exact(volts) / exact(self.full_scale_v) * counts), counts - 1)
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        require_one(self, "capacitance_f", "capacity_mah")
+        if (self.capacity_mah is None) != (self.curve is None):
+            raise ValueError(
+                "capacity_mah and curve describe a cell together; give both or neither"
+            )
+        for low, high in itertools.pairwise(self.curve or ()):
+            if low[0] >= high[0] or low[1] >= high[1]:
+                raise ValueError(
+                    f"curve has {list(high)} after {list(low)}; list [volts, share of charge] "
+                    "pairs in which both rise"
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.min_v >= self.max_v:
+            raise ValueError("min_v should be below max_v")
+        if not self.usable_j:
+            raise ValueError("the curve lies outside min_v to max_v; give the cell's own voltages")
+        if self.restart_v is not None and not self.min_v <= self.restart_v <= self.max_v:
+            raise ValueError("restart_v should lie between min_v and max_v")
+        if self.full_scale_v < self.max_v:
+            raise ValueError("the ADC cannot see max_v; raise adc_full_scale_v with a divider")
+        lowest = max(self.min_v, float(self.knots[0].volts))
+        highest = min(self.max_v, float(self.knots[-1].volts))
+        if (count := self.reading(highest) - self.reading(lowest) + 1) < _FEWEST_READINGS:
+            raise ValueError(
+                f"the ADC cannot see the store: with {self.adc_bits} bits for "
+                f"{self.full_scale_v:g} V, it has only {count} reading(s) from empty to full; "
+                "raise adc_bits, or give adc_full_scale_v in volts and close to max_v"
+            )
+        return self
+
+
+@functools.lru_cache(maxsize=256)
+def _knots(
+    capacitance_f: float | None,
+    max_v: float,
+    capacity_mah: float | None,
+    curve: tuple[tuple[float, float], ...] | None,
+) -> tuple[Knot, ...]:
+    if capacitance_f:
+        full = Knot(exact(max_v), exact(capacitance_f) * exact(max_v) ** 2 / 2)
+        return Knot(Fraction(0), Fraction(0)), full
+    assert capacity_mah
+    assert curve
+    knots = [Knot(exact(curve[0][0]), Fraction(0))]
+    for (low_v, low_share), (high_v, high_share) in itertools.pairwise(curve):
+        coulombs = (exact(high_share) - exact(low_share)) * exact(capacity_mah) * _COULOMBS_A_MAH
+        mean_v = (exact(low_v) + exact(high_v)) / 2
+        knots.append(Knot(exact(high_v), knots[-1].joules + mean_v * coulombs))
+    return tuple(knots)

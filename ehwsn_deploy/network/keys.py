@@ -13,20 +13,20 @@ from ehwsn_deploy.model.spec import (
     RadioCode,
     RicianFactor,
 )
-from ehwsn_deploy.schema import Integer, NonNegative, Number, Positive, Probability, Record
+from ehwsn_deploy.model.storage import Storage
+from ehwsn_deploy.schema import (
+    Decibels,
+    Integer,
+    NonNegative,
+    Number,
+    Positive,
+    Probability,
+    Record,
+    require_one,
+)
 from ehwsn_deploy.traces.source import ChannelSource, HarvestSource
 
-Decibels = Annotated[Number, Field(ge=-250, le=200)]
 DetectorProbability = Annotated[Probability, Field(ge=1e-12, le=1 - 1e-12)]
-
-
-def require_one(record: Record, first: str, second: str, *, or_none: bool = False) -> None:
-    """Refuse two keys that say the same thing, and unless `or_none` the lack of both."""
-    given = [getattr(record, key) is not None for key in (first, second)]
-    if all(given):
-        raise ValueError(f"{first} and {second} say the same thing; remove one")
-    if not any(given) and not or_none:
-        raise ValueError(f"{first} is missing; add it, or {second}")
 
 
 class ModelledHarvest(Record):
@@ -100,26 +100,6 @@ class Radio(Record):
     @model_validator(mode="after")
     def _one_way(self) -> Self:
         require_one(self, "preset", "levels")
-        return self
-
-
-class Storage(Record):
-    """A capacitor whose voltage the node reads with an ADC."""
-
-    capacitance_f: Positive = Field(description="Capacitance; give the low end of its tolerance")
-    min_v: NonNegative = Field(description="The voltage that counts as empty")
-    max_v: Positive = Field(description="The voltage that counts as full")
-    adc_bits: Annotated[Integer, Field(ge=1, le=16)] = Field(10, description="The ADC's resolution")
-    adc_full_scale_v: Positive | None = Field(
-        None, description="Capacitor voltage at the ADC's full scale; max_v if left out"
-    )
-
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        if self.min_v >= self.max_v:
-            raise ValueError("min_v should be below max_v")
-        if (self.adc_full_scale_v or self.max_v) < self.max_v:
-            raise ValueError("the ADC cannot see max_v; raise adc_full_scale_v with a divider")
         return self
 
 

@@ -10,8 +10,8 @@ from ehwsn_deploy import limits
 from ehwsn_deploy.errors import InputError, suggest
 from ehwsn_deploy.files import StrPath
 from ehwsn_deploy.model.spec import Conditions, check_distinct
-from ehwsn_deploy.network.keys import RIVALS, Defaults, NodeKeys, require_one
-from ehwsn_deploy.schema import Record, read_toml, validate
+from ehwsn_deploy.network.keys import RIVALS, Defaults, NodeKeys
+from ehwsn_deploy.schema import Record, read_toml, require_one, validate
 from ehwsn_deploy.traces.source import Source
 
 

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 from ehwsn_deploy import limits
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.model import channel, detector, fit, radio, storage
+from ehwsn_deploy.model import channel, detector, fit, radio
+from ehwsn_deploy.model.gauge import capacity_units, gauge_for
 from ehwsn_deploy.model.quantise import SLACK, tidy, watts
 from ehwsn_deploy.model.spec import (
     Q16,
@@ -109,10 +110,7 @@ def _capacity(conditions: Conditions, keys: NodeKeys) -> int:
     if keys.battery_units:
         return keys.battery_units
     assert keys.storage
-    store = keys.storage
-    units = storage.capacity_units(
-        store.capacitance_f, store.min_v, store.max_v, conditions.energy_unit_j
-    )
+    units = capacity_units(keys.storage, conditions.energy_unit_j)
     if not 1 <= units <= limits.MAX_BATTERY_UNITS:
         raise ValueError(
             f"holds {units:,} energy units, and should hold 1 to {limits.MAX_BATTERY_UNITS:,}; "
@@ -122,12 +120,7 @@ def _capacity(conditions: Conditions, keys: NodeKeys) -> int:
 
 
 def _gauge(conditions: Conditions, keys: NodeKeys) -> Gauge | None:
-    if (store := keys.storage) is None:
-        return None
-    full_scale_v = store.adc_full_scale_v or store.max_v
-    return storage.gauge(
-        store.capacitance_f, store.min_v, store.adc_bits, full_scale_v, conditions.energy_unit_j
-    )
+    return gauge_for(keys.storage, conditions.energy_unit_j) if keys.storage else None
 
 
 def _detector(keys: NodeKeys) -> Detector:

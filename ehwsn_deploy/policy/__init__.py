@@ -1,15 +1,36 @@
 """The policy: every node's table and constants, and the file that holds them."""
 
-from ehwsn_deploy.policy.records import Method, NodePolicy, Policy, Table, node_policy
-from ehwsn_deploy.policy.storage import POLICY_MARKER, load_policy, save_policy
+from ehwsn_deploy.policy.analog import NodePolicy, Policy, node_policy
+from ehwsn_deploy.policy.common import Method, Table
+from ehwsn_deploy.policy.file import (
+    POLICY_MARKER,
+    AnyNodePolicy,
+    AnyPolicy,
+    load_policy,
+    save_policy,
+)
+from ehwsn_deploy.policy.packet import (
+    PacketNodePolicy,
+    PacketPolicy,
+    PacketTable,
+    Zone,
+    packet_node_policy,
+)
 
 __all__ = [
     "POLICY_MARKER",
+    "AnyNodePolicy",
+    "AnyPolicy",
     "Method",
     "NodePolicy",
+    "PacketNodePolicy",
+    "PacketPolicy",
+    "PacketTable",
     "Policy",
     "Table",
+    "Zone",
     "load_policy",
     "node_policy",
+    "packet_node_policy",
     "save_policy",
 ]

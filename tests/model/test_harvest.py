@@ -5,11 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ehwsn_deploy.model import fit, radio, storage
+from ehwsn_deploy.model import fit, radio
+from ehwsn_deploy.model.gauge import capacity_units, gauge_for
 from ehwsn_deploy.model.harvest import income
 from ehwsn_deploy.model.process import describe
 from ehwsn_deploy.model.quantise import harvest_q16
 from ehwsn_deploy.model.spec import Q16
+from ehwsn_deploy.model.storage import Storage
 from ehwsn_deploy.reference import ReferenceNode
 from tests.support import CONDITIONS, make_node, make_spec
 
@@ -97,12 +99,33 @@ def test_radio_costs_round_up_and_weaker_levels_of_the_same_cost_go():
 )
 def test_the_gauge_rounds_down_by_less_than_a_unit(bits, min_v, full_scale_v, units):
     unit_j = 0.01 * (3.3**2 - min_v**2) / 2 / units
-    capacity = storage.capacity_units(0.01, min_v, 3.3, unit_j)
-    gauge = storage.gauge(0.01, min_v, bits, full_scale_v, unit_j)
+    store = Storage(
+        capacitance_f=0.01, min_v=min_v, max_v=3.3, adc_bits=bits, adc_full_scale_v=full_scale_v
+    )
+    capacity, gauge = capacity_units(store, unit_j), gauge_for(store, unit_j)
     node = make_node(alpha=[[[0] * (capacity + 1)]]).model_copy(update={"gauge": gauge})
     readings = np.linspace(0, 2**bits - 1, 200).astype(int)
     stored = 0.01 * ((readings / 2**bits * full_scale_v) ** 2 - min_v**2) / 2 / unit_j
     found = [ReferenceNode(node).battery(reading) for reading in readings.tolist()]
     short = stored.clip(0, capacity) - found
     assert short.min() > -1e-9
+    assert short.max() < 1.05
+
+
+@given(st.sampled_from([8, 12, 16]), st.floats(3.0, 3.7), st.integers(3, 4000))
+def test_a_cells_gauge_follows_the_integral_of_its_curve(bits, min_v, units):
+    curve = [(3.3, 0.0), (3.6, 0.1), (3.8, 0.55), (4.2, 1.0)]
+    volts = np.linspace(3.3, 4.2, 90_001)
+    coulombs = 40 * 3.6 * np.interp(volts, *np.array(curve).T)
+    joules = np.append(0, np.cumsum(np.diff(coulombs) * (volts[1:] + volts[:-1]) / 2))
+    joules -= np.interp(min_v, volts, joules)
+    unit_j = joules[-1] / (units + 0.5)
+    store = Storage(capacity_mah=40, curve=curve, min_v=min_v, max_v=4.2, adc_bits=bits)
+    assert capacity_units(store, unit_j) == units
+    gauge = gauge_for(store, unit_j)
+    node = make_node(alpha=[[[0] * (units + 1)]]).model_copy(update={"gauge": gauge})
+    readings = np.linspace(0, 2**bits - 1, 500).astype(int)
+    stored = np.interp(readings / 2**bits * 4.2, volts, joules) / unit_j
+    short = stored.clip(0, units) - [ReferenceNode(node).battery(r) for r in readings.tolist()]
+    assert short.min() > -1e-4
     assert short.max() < 1.05

@@ -33,7 +33,9 @@ def python_names():
             yield from parameters(name, value)
             continue
         yield from (f"python {name}.{field}" for field in getattr(value, "model_fields", ()))
-        for member, part in vars(value).items():
+        ours = (kind for kind in value.__mro__ if kind.__module__.startswith("ehwsn_deploy"))
+        inherited = {key: part for kind in ours for key, part in vars(kind).items()}
+        for member, part in inherited.items():
             if member.startswith(("_", "model_")):
                 continue
             yield f"python {name}.{member}"

@@ -6,14 +6,21 @@ from pathlib import Path
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.files import StrPath, read_text, write_bytes
 from ehwsn_deploy.limits import MAX_POLICY_BYTES
-from ehwsn_deploy.policy.records import FORMAT, Policy
+from ehwsn_deploy.policy.analog import NodePolicy, Policy
+from ehwsn_deploy.policy.packet import PacketNodePolicy, PacketPolicy
 from ehwsn_deploy.schema import validate
+
+FORMAT = 2
+"""The newest that this release reads."""
+
+AnyPolicy = Policy | PacketPolicy
+AnyNodePolicy = NodePolicy | PacketNodePolicy
 
 POLICY_MARKER = b'"silent_j_divergence"'
 _REMEDY = "Restore the file, or write it again with `ehwsn-deploy solve`."
 
 
-def load_policy(path: StrPath) -> Policy:
+def load_policy(path: StrPath) -> AnyPolicy:
     """Read a policy file and check it against its fingerprints."""
     try:
         data = json.loads(read_text(Path(path), MAX_POLICY_BYTES))
@@ -28,14 +35,16 @@ def load_policy(path: StrPath) -> Policy:
             "upgrade ehwsn-deploy"
         )
     try:
-        return validate(Policy, data, path)
+        return (
+            validate(PacketPolicy, data, path) if "link" in data else validate(Policy, data, path)
+        )
     except InputError as error:
         raise InputError(f"{error}\nThe policy is damaged. {_REMEDY}") from None
 
 
-def save_policy(policy: Policy, path: StrPath) -> None:
+def save_policy(policy: AnyPolicy, path: StrPath) -> None:
     """Write a policy file atomically. Any other kind of file at `path` is left alone."""
-    data = {"format": FORMAT} | policy.model_dump(exclude_none=True)
+    data = {"format": policy.format} | policy.model_dump(exclude_none=True)
     text = f"{_layout(data)}\n".encode()
     if len(text) > MAX_POLICY_BYTES:
         raise InputError(

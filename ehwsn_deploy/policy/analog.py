@@ -1,8 +1,5 @@
-"""What a policy holds, and the checks that make it safe to turn into firmware."""
+"""What the policy of an analog network holds, and the checks that make it safe to flash."""
 
-import hashlib
-import json
-import math
 import operator
 from collections.abc import Sequence
 from typing import Annotated, Literal, Self
@@ -10,14 +7,10 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from ehwsn_deploy import limits
-from ehwsn_deploy.errors import InputError, suggest
-from ehwsn_deploy.model.spec import Q16, Conditions, NodeSpec, check_cells, check_distinct
-from ehwsn_deploy.schema import Integer, NonNegative
-
-FORMAT = 1
-
-Method = Literal["optimal", "published"]
-Table = tuple[tuple[tuple[Integer, ...], ...], ...]
+from ehwsn_deploy.model.record import HarvestRecord
+from ehwsn_deploy.model.spec import Q16, Conditions, NodeSpec
+from ehwsn_deploy.policy.common import Solved, Table, check_nodes, digest, find_node
+from ehwsn_deploy.schema import NonNegative
 
 
 class NodePolicy(NodeSpec):
@@ -46,25 +39,12 @@ class NodePolicy(NodeSpec):
         return self
 
 
-class Policy(Conditions):
-    """A solved network. J and power are steady-state sums over the nodes, under `model`."""
+class Policy(Solved, Conditions):
+    """A solved network on the analog link."""
 
-    format: Literal[1] = 1
-    method: Method
-    j_divergence: NonNegative
-    upper_bound: NonNegative
-    """No policy within the budget and the outage limit has a higher J."""
-    silent_j_divergence: NonNegative
-    """J when no node ever sends."""
-    average_power_w: NonNegative
-    warnings: tuple[str, ...] = ()
+    format: Literal[1, 2] = 1
     nodes: Annotated[tuple[NodePolicy, ...], Field(min_length=1, max_length=limits.MAX_NODES)]
-
-    @property
-    def gap(self) -> float:
-        """How far J is below the bound, as a share of what sending can gain at all."""
-        reach = self.upper_bound - self.silent_j_divergence
-        return (self.upper_bound - self.j_divergence) / reach if reach > 0 else 0.0
+    records: tuple[HarvestRecord, ...] | None = None
 
     @property
     def over_budget(self) -> bool:
@@ -74,17 +54,11 @@ class Policy(Conditions):
 
     def node(self, name: str) -> NodePolicy:
         """The node of that name."""
-        for node in self.nodes:
-            if node.name == name:
-                return node
-        names = (node.name for node in self.nodes)
-        raise InputError(f"the policy has no node {name!r}; {suggest(name, names)}")
+        return find_node(self.nodes, name)
 
     @model_validator(mode="after")
     def _intact(self) -> Self:
-        check_distinct(node.name for node in self.nodes)
-        cells = sum(math.prod(node.shape) for node in self.nodes)
-        check_cells("the tables", cells, limits.MAX_NETWORK_CELLS)
+        check_nodes(self.nodes, self.records)
         for node in self.nodes:
             if node.harvest_thresholds_j != _harvest_thresholds_j(self, node):
                 raise ValueError(f"node {node.name!r}: harvest_thresholds_j was changed")
@@ -120,9 +94,10 @@ def _harvest_thresholds_j(conditions: Conditions, node: NodeSpec) -> tuple[float
 def _fingerprint(
     conditions: Conditions, node: NodeSpec, alpha: Sequence[Sequence[Sequence[int]]]
 ) -> str:
-    """64 bits of SHA-256 over all that decides the node's actions. Part of format 1: frozen."""
+    """Over all that decides the node's actions. Part of format 1: frozen."""
     gauge = node.gauge
-    decisive = [
+    bends = [(b.square, b.units, b.unit_square) for b in (gauge and gauge.bends) or ()]
+    return digest(
         conditions.slot_s,
         conditions.energy_unit_j,
         node.detector.sample_threshold,
@@ -130,7 +105,6 @@ def _fingerprint(
         node.harvest.thresholds_q16,
         node.idle_q16,
         [(level.units, level.code) for level in node.radio],
-        gauge and (gauge.adc_bits, gauge.empty_square, gauge.unit_square),
+        gauge and (gauge.adc_bits, gauge.empty_square, gauge.unit_square, *bends),
         alpha,
-    ]
-    return hashlib.sha256(json.dumps(decisive, separators=(",", ":")).encode()).hexdigest()[:16]
+    )

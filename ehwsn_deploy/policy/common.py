@@ -1,0 +1,73 @@
+"""What the policies of both links share."""
+
+import hashlib
+import json
+import math
+from collections.abc import Sequence
+from typing import Literal, Protocol, TypeVar
+
+from ehwsn_deploy import limits
+from ehwsn_deploy.errors import InputError, suggest
+from ehwsn_deploy.model.record import HarvestRecord
+from ehwsn_deploy.model.spec import Harvest, check_cells, check_distinct
+from ehwsn_deploy.schema import Integer, NonNegative, Record
+
+Method = Literal["optimal", "published"]
+Table = tuple[tuple[tuple[Integer, ...], ...], ...]
+
+
+class Solved(Record):
+    """The figures of a solved network. J and power are long-run sums over the nodes."""
+
+    method: Method
+    j_divergence: NonNegative
+    upper_bound: NonNegative
+    """In the solver's chain, no policy within the budget and the outage limit has a higher J."""
+    silent_j_divergence: NonNegative
+    """J when no node ever sends."""
+    average_power_w: NonNegative
+    chain_j_divergence: NonNegative | None = None
+    """The tables' J in the chain, where `j_divergence` and the power come from the field."""
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] | None = None
+    """How the measurement files were read, and other facts that call for no action."""
+
+    @property
+    def gap(self) -> float:
+        """How far the chain's J is below its bound, as a share of what sending can gain at all."""
+        reached = self.j_divergence if self.chain_j_divergence is None else self.chain_j_divergence
+        reach = self.upper_bound - self.silent_j_divergence
+        return (self.upper_bound - reached) / reach if reach > 0 else 0.0
+
+
+class _Node(Protocol):
+    @property
+    def name(self) -> str: ...
+    @property
+    def harvest(self) -> Harvest: ...
+    @property
+    def shape(self) -> tuple[int, int, int]: ...
+
+
+_N = TypeVar("_N", bound=_Node)
+
+
+def find_node(nodes: Sequence[_N], name: str) -> _N:
+    for node in nodes:
+        if node.name == name:
+            return node
+    raise InputError(f"the policy has no node {name!r}; {suggest(name, (n.name for n in nodes))}")
+
+
+def check_nodes(nodes: Sequence[_Node], records: Sequence[HarvestRecord] | None) -> None:
+    """Refuse names that clash, tables past the limit, and a harvest whose record is missing."""
+    check_distinct(node.name for node in nodes)
+    check_cells("the tables", sum(math.prod(n.shape) for n in nodes), limits.MAX_NETWORK_CELLS)
+    for node in nodes:
+        if node.harvest.record is not None and node.harvest.record >= len(records or ()):
+            raise ValueError(f"node {node.name!r}: its harvest's record is missing")
+
+
+def digest(*decisive: object) -> str:
+    """A fingerprint: 64 bits of SHA-256."""
+    return hashlib.sha256(json.dumps(decisive, separators=(",", ":")).encode()).hexdigest()[:16]

@@ -1,0 +1,155 @@
+"""What the policy of a packet network holds, and the checks that make it safe to flash."""
+
+import itertools
+from collections import Counter
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from ehwsn_deploy import limits
+from ehwsn_deploy.model.packet import Int16, Label, PacketConditions, PacketNodeSpec
+from ehwsn_deploy.model.record import HarvestRecord
+from ehwsn_deploy.model.spec import check_cells, rising
+from ehwsn_deploy.policy.common import Solved, Table, check_nodes, digest, find_node
+from ehwsn_deploy.schema import Integer, NonNegative, Positive, Record, Share
+
+
+class PacketTable(Record):
+    """From three raw readings to a radio level.
+
+    Each reading becomes an index: the number of its thresholds that it reaches. Then
+    `alpha[level][grade][charge]` is 0 for silence, and else 1 + the place in the node's `radio`.
+    """
+
+    rssi_thresholds_dbm: Annotated[
+        tuple[Int16, ...], Field(max_length=limits.MAX_CHANNEL_LEVELS), AfterValidator(rising)
+    ]
+    """Empty without feedback. Else the first is NO_RSSI + 1, so level 0 is for an unknown link."""
+    grade_thresholds: Annotated[
+        tuple[Int16, ...], Field(min_length=1, max_length=limits.MAX_GRADES), AfterValidator(rising)
+    ]
+    charge_thresholds: Annotated[
+        tuple[Annotated[Integer, Field(ge=1, le=2**16 - 1)], ...],
+        Field(max_length=limits.MAX_CHARGE_THRESHOLDS),
+        AfterValidator(rising),
+    ]
+    """ADC readings of the store."""
+    alpha: Table
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The table's size: channel levels, grades, bands of charge."""
+        return (
+            len(self.rssi_thresholds_dbm) + 1,
+            len(self.grade_thresholds) + 1,
+            len(self.charge_thresholds) + 1,
+        )
+
+
+class PacketNodePolicy(PacketTable, PacketNodeSpec):
+    """A node with its table, and what the gateway needs to know of it."""
+
+    fingerprint: str
+    j_divergence: NonNegative
+    average_power_w: NonNegative
+    weights: tuple[Annotated[Integer, Field(ge=0, le=2**15)], ...]
+    """What a packet of each grade adds to its zone's score."""
+    silent_after_s: Positive | None = None
+    """A working node is all but sure to be heard within this time. None if there is none."""
+    low_charge_v: NonNegative
+    """Below this, the gateway says that the node is low on charge."""
+
+    @property
+    def tag(self) -> int:
+        """What its payloads carry of the fingerprint."""
+        return int(self.fingerprint[:4], 16)
+
+    @model_validator(mode="after")
+    def _table_is_safe(self) -> Self:
+        levels, grades, bands = self.shape
+        check_cells("the table", levels * grades * bands, limits.MAX_NODE_CELLS)
+        if [[len(row) for row in rows] for rows in self.alpha] != [[bands] * grades] * levels:
+            raise ValueError(f"alpha should have the shape {levels} × {grades} × {bands}")
+        rows = list(itertools.chain.from_iterable(self.alpha))
+        if min(map(min, rows)) < 0 or max(map(max, rows)) > len(self.radio):
+            raise ValueError("alpha names a level that the radio lacks")
+        if any(any(by_grade[0]) for by_grade in self.alpha):
+            raise ValueError("alpha sends at grade 0, which is no sign of an event")
+        if any(low.cost_j > high.cost_j for low, high in itertools.pairwise(self.radio)):
+            raise ValueError("the radio's levels should rise in cost")
+        if max(self.charge_thresholds, default=0) >= 2**self.storage.adc_bits:
+            raise ValueError("charge_thresholds has a reading that the ADC cannot give")
+        if len(self.weights) != grades:
+            raise ValueError(f"weights should have one entry for each of the {grades} grades")
+        return self
+
+
+class Zone(Record):
+    """Nodes that see the same events. Its figures are the field's."""
+
+    name: Label
+    threshold: Annotated[Integer, Field(ge=1)]
+    """The score at which the gateway raises an alarm."""
+    detection_probability: Share
+    false_alarms_per_day: NonNegative
+
+
+class PacketPolicy(Solved, PacketConditions):
+    """A solved packet network."""
+
+    format: Literal[2] = 2
+    zones: Annotated[tuple[Zone, ...], Field(min_length=1)]
+    nodes: Annotated[tuple[PacketNodePolicy, ...], Field(min_length=1, max_length=limits.MAX_NODES)]
+    records: tuple[HarvestRecord, ...] | None = None
+
+    @property
+    def hold_off_s(self) -> float:
+        """How long after an alarm packets can still tell of the same event."""
+        longest_us = max(level.airtime_us for node in self.nodes for level in node.radio)
+        return self.window_s + longest_us / 1e6
+
+    def node(self, name: str) -> PacketNodePolicy:
+        """The node of that name."""
+        return find_node(self.nodes, name)
+
+    @model_validator(mode="after")
+    def _intact(self) -> Self:
+        check_nodes(self.nodes, self.records)
+        if sorted(zone.name for zone in self.zones) != sorted({node.zone for node in self.nodes}):
+            raise ValueError("zones should list each zone of the nodes once")
+        device, count = Counter(node.device for node in self.nodes).most_common(1)[0]
+        if count > 1:
+            raise ValueError(f"{count} nodes have the device {device!r}; give each its own")
+        for node in self.nodes:
+            if node.fingerprint != _fingerprint(self, node, node):
+                raise ValueError(f"node {node.name!r}: the fingerprint does not match the contents")
+        return self
+
+
+def packet_node_policy(
+    conditions: PacketConditions,
+    spec: PacketNodeSpec,
+    table: PacketTable,
+    figures: Mapping[str, Any],
+) -> PacketNodePolicy:
+    """Join a node to its table. `figures` has the other fields, but for the fingerprint."""
+    return PacketNodePolicy.model_validate(
+        {name: getattr(spec, name) for name in PacketNodeSpec.model_fields}
+        | {name: getattr(table, name) for name in PacketTable.model_fields}
+        | {"fingerprint": _fingerprint(conditions, spec, table), **figures}
+    )
+
+
+def _fingerprint(conditions: PacketConditions, node: PacketNodeSpec, table: PacketTable) -> str:
+    """Over all that decides the node's actions. Part of format 2: frozen."""
+    return digest(
+        conditions.slot_s,
+        node.storage.adc_bits,
+        [(level.code, level.airtime_us) for level in node.radio],
+        node.duty and (node.duty.refill_us, node.duty.cap_us),
+        table.rssi_thresholds_dbm,
+        table.grade_thresholds,
+        table.charge_thresholds,
+        table.alpha,
+    )
