@@ -15,12 +15,20 @@ if TYPE_CHECKING:
     from ehwsn_deploy.codegen import generate
     from ehwsn_deploy.deploy import flash
     from ehwsn_deploy.errors import CheckError, EhwsnError, InputError, SetupError
+    from ehwsn_deploy.gateway import Gateway
     from ehwsn_deploy.hil import identify, run_hil
     from ehwsn_deploy.hil.node import HilNode
     from ehwsn_deploy.pipeline import solve_network
     from ehwsn_deploy.pipeline.replay import replay_harvest
-    from ehwsn_deploy.policy import NodePolicy, Policy, load_policy, save_policy
-    from ehwsn_deploy.reference import ReferenceNode
+    from ehwsn_deploy.policy import (
+        NodePolicy,
+        PacketNodePolicy,
+        PacketPolicy,
+        Policy,
+        load_policy,
+        save_policy,
+    )
+    from ehwsn_deploy.reference import PacketReference, ReferenceNode
 else:
     __getattr__ = _exporter(
         __name__,
@@ -30,12 +38,13 @@ else:
             "codegen": "generate",
             "deploy": "flash",
             "errors": "CheckError EhwsnError InputError SetupError",
+            "gateway": "Gateway",
             "hil": "identify run_hil",
             "hil.node": "HilNode",
             "pipeline": "solve_network",
             "pipeline.replay": "replay_harvest",
-            "policy": "NodePolicy Policy load_policy save_policy",
-            "reference": "ReferenceNode",
+            "policy": "NodePolicy PacketNodePolicy PacketPolicy Policy load_policy save_policy",
+            "reference": "PacketReference ReferenceNode",
         },
     )
 
@@ -43,9 +52,13 @@ __all__ = [
     "CheckError",
     "EhwsnError",
     "FusionCentre",
+    "Gateway",
     "HilNode",
     "InputError",
     "NodePolicy",
+    "PacketNodePolicy",
+    "PacketPolicy",
+    "PacketReference",
     "Policy",
     "ReferenceNode",
     "SetupError",

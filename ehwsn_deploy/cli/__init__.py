@@ -11,15 +11,52 @@ from types import FrameType
 
 import click
 
-from ehwsn_deploy.cli import analysis, boards, flash, generate, hil, replay, solve, studies, trace
+from ehwsn_deploy.cli import (
+    analysis,
+    boards,
+    flash,
+    gateway,
+    generate,
+    hil,
+    replay,
+    solve,
+    studies,
+    trace,
+)
 from ehwsn_deploy.errors import EhwsnError, SetupError
 from ehwsn_deploy.version import __version__
 
 _INTERRUPTED = 128 + signal.SIGINT
 
+# In the order of the work.
+_STAGES: dict[str, tuple[click.Command, ...]] = {
+    "Describe the network": (solve.init, trace.trace, solve.schema),
+    "Solve it": (solve.solve,),
+    "Judge the tables": (
+        analysis.simulate,
+        analysis.report,
+        replay.replay,
+        studies.size,
+        studies.sweep,
+        studies.figures,
+    ),
+    "Generate C": (generate.generate, generate.cmake_module),
+    "Flash boards": (boards.doctor, boards.build, flash.flash, flash.fleet),
+    "Check them": (hil.hil, hil.identify, boards.emulate),
+    "Run the network": (gateway.gateway,),
+}
+
 
 class _Commands(click.Group):
-    """Turns every expected failure into a message and its exit status."""
+    """Lists commands by stage, and turns each expected failure into a message and a status."""
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, self.commands))
+        for stage, commands in _STAGES.items():
+            with formatter.section(stage):
+                formatter.write_dl(
+                    [(f"{each.name:{width}}", each.get_short_help_str(200)) for each in commands]
+                )
 
     def invoke(self, ctx: click.Context) -> object:
         try:
@@ -38,34 +75,22 @@ class _Commands(click.Group):
         raise click.exceptions.Exit(status)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands,
+    commands=[command for commands in _STAGES.values() for command in commands],
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit status: 0 success, 1 a check failed, 2 bad input, 3 the environment failed.",
+)
 @click.version_option(__version__, prog_name="ehwsn-deploy")
 def cli() -> None:
-    """Transmit-energy tables for energy-harvesting sensor nodes: solve, generate, flash, check.
+    """Work out when an energy-harvesting sensor node should transmit, and write that as C.
 
-    Exit status: 0 success, 1 a check failed, 2 bad input, 3 the environment failed.
+    \b
+    To start, you need three commands:
+      ehwsn-deploy init
+      ehwsn-deploy solve network.toml -o policy.json
+      ehwsn-deploy generate policy.json -o generated
     """
-
-
-cli.add_command(solve.init)
-cli.add_command(solve.schema)
-cli.add_command(solve.solve)
-cli.add_command(replay.replay)
-cli.add_command(generate.generate)
-cli.add_command(generate.cmake_module)
-cli.add_command(boards.build)
-cli.add_command(boards.emulate)
-cli.add_command(boards.doctor)
-cli.add_command(flash.flash)
-cli.add_command(flash.fleet)
-cli.add_command(hil.hil)
-cli.add_command(hil.identify)
-cli.add_command(trace.trace)
-cli.add_command(analysis.simulate)
-cli.add_command(analysis.report)
-cli.add_command(studies.sweep)
-cli.add_command(studies.size)
-cli.add_command(studies.figures)
 
 
 def _unwind(number: int, _frame: FrameType | None) -> None:

@@ -1,0 +1,106 @@
+"""The rule that turns a zone's packets into alarms. The solver places its threshold for it.
+
+At an arrival at time t, the score is the sum of the weights of the packets in (t − window, t],
+counting at most the latest `slots_an_event` of each node. A score that reaches the threshold
+raises an alarm, which empties the window, and no packet is scored for `hold_off_s`.
+"""
+
+from bisect import bisect_right, insort_right
+from collections import OrderedDict, defaultdict, deque
+from operator import attrgetter
+from typing import NamedTuple
+
+from ehwsn_deploy.gateway.times import microseconds
+from ehwsn_deploy.policy import PacketPolicy, Zone
+
+_TIME = attrgetter("time")
+
+
+class Evidence(NamedTuple):
+    time: int
+    node: str
+    weight: int
+
+
+class Alarm(NamedTuple):
+    time: int
+    nodes: list[str]
+
+
+class ZoneScore:
+    """Packets may come out of order: the score is then that of the right order."""
+
+    def __init__(self, policy: PacketPolicy, zone: Zone, nodes: int, hold_off_s: float) -> None:
+        self._threshold = zone.threshold
+        self._hold_off = microseconds(hold_off_s)
+        self._window = _Window(microseconds(policy.window_s), policy.slots_an_event)
+        self._log: list[Evidence] = []  # The latest packets, by time.
+        self._log_length = 64 + 4 * nodes * policy.slots_an_event
+        self._alarm_times: deque[int] = deque(maxlen=8)
+
+    def add(self, packet: Evidence) -> list[Alarm]:
+        if self._alarm_times and packet.time < self._alarm_times[-1] + self._hold_off:
+            return []
+        log = self._log
+        if log and packet.time < log[-1].time:
+            insort_right(log, packet, key=_TIME)
+            return self._recount(packet.time)
+        log.append(packet)
+        if len(log) > 2 * self._log_length:
+            del log[: self._log_length]
+        if self._window.slide(packet) < self._threshold:
+            return []
+        alarm = Alarm(packet.time, self._window.nodes())
+        self._alarm_times.append(packet.time)
+        self._window.clear()
+        log.clear()
+        return [alarm]
+
+    def forget_after(self, time: int) -> None:
+        while self._alarm_times and self._alarm_times[-1] > time:
+            self._alarm_times.pop()
+        del self._log[bisect_right(self._log, time, key=_TIME) :]
+        self._recount(time)
+
+    def _recount(self, time: int) -> list[Alarm]:
+        """Score again all the packets that can share a window with one at `time`."""
+        first = bisect_right(self._log, time - self._window.length, key=_TIME)
+        packets = self._log[first:]
+        del self._log[first:]
+        self._window.clear()
+        return [alarm for packet in packets for alarm in self.add(packet)]
+
+
+class _Window:
+    """The packets that count, given in order. A packet costs the same in a zone of any size."""
+
+    def __init__(self, length: int, most_a_node: int) -> None:
+        self.length = max(length, 1)
+        self._most_a_node = most_a_node
+        self._serial = 0
+        self.clear()
+
+    def clear(self) -> None:
+        self._score = 0
+        self._counted: OrderedDict[int, Evidence] = OrderedDict()
+        self._serials: defaultdict[str, deque[int]] = defaultdict(deque)
+
+    def slide(self, packet: Evidence) -> int:
+        """Take in a packet, and give the score at its time."""
+        self._serial += 1
+        self._counted[self._serial] = packet
+        self._score += packet.weight
+        own = self._serials[packet.node]
+        own.append(self._serial)
+        if len(own) > self._most_a_node:
+            self._drop_oldest_of(packet.node)
+        while (oldest := next(iter(self._counted.values()))).time <= packet.time - self.length:
+            self._drop_oldest_of(oldest.node)
+        return self._score
+
+    def nodes(self) -> list[str]:
+        """Those that add to the score."""
+        return sorted({packet.node for packet in self._counted.values() if packet.weight})
+
+    def _drop_oldest_of(self, node: str) -> None:
+        self._score -= self._counted.pop(self._serials[node].popleft()).weight

@@ -1,0 +1,30 @@
+import pytest
+
+from benchmarks.uplinks import T0
+from ehwsn_deploy.gateway import clock
+from ehwsn_deploy.policy import save_policy
+from tests.gateway.network import POLICY
+
+
+class Computer:
+    """Stands in for the module `time`. It starts three years after T0."""
+
+    now_s = T0 + 1e8
+
+    def time_ns(self):
+        return round(self.now_s * 1e9)
+
+    def monotonic(self):
+        return self.now_s - T0
+
+
+@pytest.fixture
+def computer(monkeypatch):
+    monkeypatch.setattr(clock, "computer", Computer())
+    return clock.computer
+
+
+@pytest.fixture
+def policy_file(tmp_path):
+    save_policy(POLICY, tmp_path / "policy.json")
+    return tmp_path / "policy.json"

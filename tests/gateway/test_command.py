@@ -1,0 +1,96 @@
+"""`ehwsn-deploy gateway` on files, on a pipe, and behind a real broker."""
+
+import io
+import json
+import signal
+import subprocess
+import time
+
+import pytest
+
+from benchmarks.uplinks import T0, chirpstack, iso, payload, plain, things_stack
+from ehwsn_deploy.gateway.lines import MAX_LINE_BYTES, batches
+from ehwsn_deploy.policy import save_policy
+from tests.gateway.broker import PATIENCE_S, broker, live_gateway, needs_mosquitto  # noqa: F401
+from tests.gateway.network import BARN, GATE, HALF, STRONG
+from tests.support import make_packet_node, make_packet_policy, make_policy, run
+
+
+def test_a_file_gives_events_and_apart_from_them_warnings_and_counts(policy_file, tmp_path):
+    log = tmp_path / "uplinks.log"
+    first, last = (plain(T0 + 9, node, payload(node, HALF)) for node in (GATE, BARN))
+    log.write_text("\r\n".join([first, "", "x" * 10**6, first, last]), encoding="utf-8-sig")
+    result = run("gateway", policy_file, "--input", log)
+    assert result.stdout == (
+        '{"event": "alarm", "time": "2023-11-14T22:13:29.000+00:00", "zone": "north", '
+        '"nodes": ["barn", "gate"]}\n'
+    )
+    assert result.stderr.splitlines() == [
+        f"warning: {log}, line 3: overlong: it has more than 262,144 bytes",
+        f"warning: {log}, line 4: repeated: this packet of gate was heard before",
+        "lines: 4, accepted: 2, repeated: 1, overlong: 1, alarms: 1",
+    ]
+
+
+def test_warnings_of_one_kind_thin_out(policy_file, tmp_path):
+    (tmp_path / "log").write_text("noise\n" * 5000)
+    *warnings, summary = run(
+        "gateway", policy_file, "--input", tmp_path / "log"
+    ).stderr.splitlines()
+    assert len(warnings) == 19
+    assert "line 4096: broken (4,096 so far)" in warnings[-1]
+    assert "broken: 5,000" in summary
+
+
+def test_a_line_without_end_is_not_kept():
+    (line, after) = (line for lines in batches(io.BytesIO(b"x" * 10**7 + b"\ny")) for line in lines)
+    assert MAX_LINE_BYTES < len(line) < 2 * MAX_LINE_BYTES
+    assert after == b"y"
+
+
+def test_what_cannot_be_read_is_refused(policy_file, tmp_path):
+    log = tmp_path / "log"
+    assert f"cannot read {log}" in run("gateway", policy_file, "--input", log, status=2).stderr
+    log.write_text(plain(T0, GATE, b"1234") + "\n", encoding="utf-16")
+    assert "save it as UTF-8" in run("gateway", policy_file, "--input", log, status=2).stderr
+    save_policy(make_policy(), policy_file)
+    assert f"{policy_file}: a gateway needs" in run("gateway", policy_file, status=2).stderr
+
+
+@pytest.mark.parametrize("ending", [None, signal.SIGINT, signal.SIGTERM])
+def test_a_live_pipe_gets_each_event_at_once_and_counts_at_the_end(policy_file, ending):
+    node = make_packet_node(silent_after_s=0.2)
+    save_policy(make_packet_policy(node, threshold=100), policy_file)
+    with live_gateway(policy_file, subprocess.PIPE) as gateway, gateway.process.stdin as pipe:
+        assert gateway.next_event("silent")["last_heard"] is None
+        print(plain(time.time(), node, payload(node, STRONG)), file=pipe, flush=True)
+        events = [gateway.next_event()["event"] for _ in range(3)]
+        assert events == ["heard_again", "alarm", "silent"]
+        if ending:
+            gateway.process.send_signal(ending)
+        else:
+            pipe.close()
+        assert gateway.process.wait(PATIENCE_S) == (128 + ending if ending else 0)
+        interrupted = ["error: interrupted\n"] * (ending == signal.SIGINT)
+        assert list(gateway.messages) == ["lines: 1, accepted: 1, alarms: 1\n", *interrupted]
+
+
+@needs_mosquitto
+@pytest.mark.parametrize(
+    ("form", "topic", "options"),
+    [
+        (things_stack, "v3/farm@ttn/devices/any/up", ["-v"]),
+        (chirpstack, "application/farm/device/any/event/up", []),
+    ],
+)
+def test_through_a_real_broker(broker, policy_file, form, topic, options):  # noqa: F811
+    first, last = (
+        form(T0 + n, node, payload(node, HALF), n) for n, node in enumerate((GATE, BARN))
+    )
+    join = json.dumps({"end_device_ids": {"device_id": GATE.device}, "join_accept": {}})
+    with broker.gateway(policy_file, *options) as gateway:
+        broker.publish(topic, join, first, first, "{", last)
+        alarm = {"event": "alarm", "time": iso(T0 + 1), "zone": "north", "nodes": ["barn", "gate"]}
+        assert gateway.next_event() == alarm
+        gateway.process.terminate()
+        gateway.messages.wait_for("lines: 5, accepted: 2, not uplink: 1, repeated: 1, broken: 1")
