@@ -14,7 +14,7 @@ from ehwsn_deploy.cli.common import (
     seed_option,
     warn,
 )
-from ehwsn_deploy.traces.limits import MAX_SLOTS
+from ehwsn_deploy.traces.size_limits import MAX_TRACE_SLOTS
 
 if TYPE_CHECKING:
     from ehwsn_deploy.traces.inspection import Inspection
@@ -126,7 +126,7 @@ def _describe(result: "Inspection") -> Iterator[tuple[str, str]]:
 @click.option("-o", "--output", required=True, metavar="SLOTS.csv", type=PATH, help="The trace.")
 @click.option(
     "--slots",
-    type=click.IntRange(1, MAX_SLOTS),
+    type=click.IntRange(1, MAX_TRACE_SLOTS),
     help="How many. A measured harvest is used whole unless this is given.",
 )
 @seed_option

@@ -9,7 +9,7 @@ from ehwsn_deploy.traces.readings import disagreements
 from ehwsn_deploy.traces.series import Series, read_series
 from ehwsn_deploy.traces.skipped import gaps_found
 from ehwsn_deploy.traces.source import Source, option
-from ehwsn_deploy.traces.timeline import even_timeline
+from ehwsn_deploy.traces.times.spacing import even_timeline
 
 
 @dataclass(frozen=True)

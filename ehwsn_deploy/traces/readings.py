@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ehwsn_deploy.traces.series import Series, read_series
 from ehwsn_deploy.traces.skipped import counted
 from ehwsn_deploy.traces.source import Source
-from ehwsn_deploy.traces.timeline import Timeline, even_timeline
+from ehwsn_deploy.traces.times.spacing import Timeline, even_timeline
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehwsn_deploy.errors import InputError, suggest
-from ehwsn_deploy.traces.cells import is_placeholder, means_no_reading, spelling, tidy
-from ehwsn_deploy.traces.clock import Clock, find_clock
-from ehwsn_deploy.traces.limits import MAX_MEASUREMENT
-from ehwsn_deploy.traces.numbers import OVERLOAD, NumberReader
+from ehwsn_deploy.traces.cells.numbers import OVERLOAD, NumberReader
+from ehwsn_deploy.traces.cells.spelling import (
+    is_placeholder,
+    means_no_reading,
+    normalised,
+    spelling,
+)
+from ehwsn_deploy.traces.delimited.streaming import Block, Table
+from ehwsn_deploy.traces.size_limits import MAX_MEASUREMENT
 from ehwsn_deploy.traces.skipped import HARMLESS, Reason, Skipped
 from ehwsn_deploy.traces.source import Source, option
-from ehwsn_deploy.traces.table import Block, Table
-from ehwsn_deploy.traces.timeline import Timeline, timeline_of
+from ehwsn_deploy.traces.times.clocks import Clock, find_clock
+from ehwsn_deploy.traces.times.spacing import Timeline, timeline_of
 
 _NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(2, 8) for part in range(4)]
 # As 32-bit floats print them. Longer runs of nines round to whole numbers, which may be readings.
@@ -118,7 +123,7 @@ def _read(
 ) -> NDArray[np.float64]:
     """A block's values. Each cell that gives none is entered in `skipped`."""
     values = reader.read(cells, lines)
-    markers = {tidy(str(marker)).casefold() for marker in source.missing}
+    markers = {normalised(str(marker)).casefold() for marker in source.missing}
     numbers = [point for point, _, _ in map(spelling, markers) if point is not None]
     is_marker = np.isin(values, numbers) | (np.abs(values) >= OVERLOAD)
     values[is_marker] = np.nan
@@ -126,7 +131,9 @@ def _read(
     for row in np.flatnonzero(np.isnan(values)).tolist():
         rows_by_cell[cells[row]].append(row)
     for cell, rows in rows_by_cell.items():
-        is_word = is_placeholder(cell) or means_no_reading(cell) or tidy(cell).casefold() in markers
+        is_word = (
+            is_placeholder(cell) or means_no_reading(cell) or normalised(cell).casefold() in markers
+        )
         reason = Reason.MISSING if is_word or is_marker[rows[0]] else Reason.NOT_A_NUMBER
         skipped.add(reason, int(lines[rows[0]]), cell, len(rows))
     return values
@@ -157,7 +164,7 @@ class _Where:
         for (column, value), seen in zip(self._wanted, self._seen, strict=True):
             distinct = dict.fromkeys(block.cells[column])
             if len(seen) < 100:
-                seen.update(dict.fromkeys(map(tidy, itertools.islice(distinct, 100))))
+                seen.update(dict.fromkeys(map(normalised, itertools.islice(distinct, 100))))
             equal = set(filter(_equals(value), distinct))
             keep = [cell in equal for cell in block.cells[column]]
             self.refused += keep.count(False)
@@ -181,7 +188,7 @@ def _equals(value: str) -> Callable[[str], bool]:
 
 
 def _meaning(cell: str) -> str | Decimal:
-    text = tidy(cell).casefold()
+    text = normalised(cell).casefold()
     # Decimal, because long identifiers that differ are equal as floats.
     is_plain = text.removeprefix("-").replace(",", ".").replace(".", "", 1).isdecimal()
     return Decimal(text.replace(",", ".")) if is_plain else text

@@ -11,11 +11,11 @@ from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.files import StrPath, replacing
 from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN
 from ehwsn_deploy.slots import Slots
-from ehwsn_deploy.traces.limits import MAX_SLOT_TRACE, MAX_SLOTS
-from ehwsn_deploy.traces.names import matches
+from ehwsn_deploy.traces.cells.names import matches
+from ehwsn_deploy.traces.delimited.streaming import Block, Table
+from ehwsn_deploy.traces.size_limits import MAX_SLOT_TRACE, MAX_TRACE_SLOTS
 from ehwsn_deploy.traces.skipped import HARMLESS
 from ehwsn_deploy.traces.source import Source
-from ehwsn_deploy.traces.table import Block, Table
 
 _HEADER = "slot,event,sample_counts,channel_gain,harvest_j"
 # CSV readers ignore these quotes and spreadsheets drop them, so they tell our files from users'.
@@ -37,8 +37,10 @@ def write_slots(path: StrPath, chunks: Iterable[Slots]) -> int:
     with replacing(Path(path), marker=_OWN_HEADER) as stream:
         stream.write(_OWN_HEADER)
         for chunk in chunks:
-            if count + len(chunk) > MAX_SLOTS:
-                raise InputError(f"{path}: past the limit of {MAX_SLOTS:,} slots; ask for fewer")
+            if count + len(chunk) > MAX_TRACE_SLOTS:
+                raise InputError(
+                    f"{path}: past the limit of {MAX_TRACE_SLOTS:,} slots; ask for fewer"
+                )
             for start in range(0, len(chunk), _ROWS_A_WRITE):
                 stream.write(_rows(chunk[start : start + _ROWS_A_WRITE], count + start))
             count += len(chunk)

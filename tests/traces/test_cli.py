@@ -5,7 +5,7 @@ import pytest
 
 from ehwsn_deploy.cli.trace import inspect
 from ehwsn_deploy.traces import source
-from ehwsn_deploy.traces.limits import MAX_SLOTS
+from ehwsn_deploy.traces.size_limits import MAX_TRACE_SLOTS
 from ehwsn_deploy.traces.slotfile import read_slots
 from tests.support import run
 
@@ -104,7 +104,7 @@ def test_make_replays_measured_files_and_reports_their_faults(save, tmp_path):
     )
     make = ("trace", "make", network, "--node", "roof", "-o", tmp_path / "slots.csv")
     assert "roof.csv: 1 negative reading" in run(*make).stderr
-    run(*make, "--slots", MAX_SLOTS + 1, status=2)
+    run(*make, "--slots", MAX_TRACE_SLOTS + 1, status=2)
     (slots,) = read_slots(tmp_path / "slots.csv")
     assert slots.harvest_j == pytest.approx([0.06, 0.06, 0, 0, 0.03, 0.03])
     assert slots.channel_gain == pytest.approx([1e-6, 1e-7] * 3)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.schema import validate
 from ehwsn_deploy.traces import load_harvest
-from ehwsn_deploy.traces.harvest import resample
+from ehwsn_deploy.traces.harvest_log import resample
 from ehwsn_deploy.traces.source import HarvestSource
 
 

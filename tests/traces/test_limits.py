@@ -3,8 +3,8 @@ import gzip
 import pytest
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.traces.limits import MAX_COLUMNS, MAX_LINE_LENGTH, MAX_MEASUREMENT, Size
-from ehwsn_deploy.traces.text import survey
+from ehwsn_deploy.traces.decoding import survey
+from ehwsn_deploy.traces.size_limits import MAX_COLUMNS, MAX_LINE_LENGTH, MAX_MEASUREMENT, Size
 
 
 def test_a_file_of_too_many_bytes_is_not_opened(tmp_path):

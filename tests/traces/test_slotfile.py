@@ -94,7 +94,7 @@ def test_writing_spares_other_files_and_earlier_output(tmp_path, save, monkeypat
         write_slots(save("t,ghi\n0,1\n"), [drawn(1)])
     path = tmp_path / "slots.csv"
     write_slots(path, [drawn(2)])
-    monkeypatch.setattr(slotfile, "MAX_SLOTS", 5)
+    monkeypatch.setattr(slotfile, "MAX_TRACE_SLOTS", 5)
     with pytest.raises(InputError, match="limit of 5 slots"):
         write_slots(path, [drawn(3), drawn(3)])
     assert columns(read_slots(path)) == columns([drawn(2)])

@@ -8,8 +8,8 @@ class Size(NamedTuple):
     lines: int
 
 
-MAX_SLOTS = 50_000_000
+MAX_TRACE_SLOTS = 50_000_000
 MAX_COLUMNS = 10_000
 MAX_LINE_LENGTH = 2**20
 MAX_MEASUREMENT = Size(bytes=2**30, lines=20_000_000)
-MAX_SLOT_TRACE = Size(bytes=2**32, lines=MAX_SLOTS + 1)
+MAX_SLOT_TRACE = Size(bytes=2**32, lines=MAX_TRACE_SLOTS + 1)

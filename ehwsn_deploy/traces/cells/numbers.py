@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.traces.cells import spelling
+from ehwsn_deploy.traces.cells.spelling import spelling
 from ehwsn_deploy.traces.source import DecimalMark, Separator, option
 
 OVERLOAD = 1e30

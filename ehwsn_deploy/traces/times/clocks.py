@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.traces.cells import fold, is_number, spelling
-from ehwsn_deploy.traces.dates import read_days, stated_order
-from ehwsn_deploy.traces.layout import Layout
-from ehwsn_deploy.traces.numbers import OVERLOAD
+from ehwsn_deploy.traces.cells.date_order import read_days, stated_order
+from ehwsn_deploy.traces.cells.datetimes import DAY_S, Shape, read_stamps, shape_of
+from ehwsn_deploy.traces.cells.numbers import OVERLOAD
+from ehwsn_deploy.traces.cells.spelling import fold, is_number, spelling
+from ehwsn_deploy.traces.delimited.guessing import Layout
+from ehwsn_deploy.traces.delimited.streaming import Block, Table
 from ehwsn_deploy.traces.source import Source, TimeUnit, option
-from ehwsn_deploy.traces.stamps import DAY_S, Shape, read_stamps, shape_of
-from ehwsn_deploy.traces.table import Block, Table
 
 _SECONDS_IN: dict[TimeUnit, float] = {
     "ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": DAY_S,

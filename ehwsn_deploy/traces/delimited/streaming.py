@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.traces.cells import PADDING, is_placeholder, tidy
-from ehwsn_deploy.traces.layout import find_layout
-from ehwsn_deploy.traces.limits import Size
-from ehwsn_deploy.traces.names import asked_names, find_column
-from ehwsn_deploy.traces.numbers import NumberReader, proven_mark
-from ehwsn_deploy.traces.rows import (
+from ehwsn_deploy.traces.cells.names import asked_names, find_column
+from ehwsn_deploy.traces.cells.numbers import NumberReader, proven_mark
+from ehwsn_deploy.traces.cells.spelling import PADDING, is_placeholder, normalised
+from ehwsn_deploy.traces.decoding import survey
+from ehwsn_deploy.traces.delimited.guessing import find_layout
+from ehwsn_deploy.traces.delimited.splitting import (
     COMMENT,
     Row,
     filled,
@@ -26,9 +26,9 @@ from ehwsn_deploy.traces.rows import (
     split,
     split_columns,
 )
+from ehwsn_deploy.traces.size_limits import Size
 from ehwsn_deploy.traces.skipped import Reason, Skipped
 from ehwsn_deploy.traces.source import Source
-from ehwsn_deploy.traces.text import survey
 
 _BLOCK_CHARACTERS = 2**17
 _TOTAL = r"(?:grand )?totals?:?"
@@ -156,10 +156,10 @@ class Table:
         return None
 
     def _other_matter(self, row: Row) -> Reason | None:
-        cells = filled([tidy(cell) for cell in row])
+        cells = filled([normalised(cell) for cell in row])
         if not cells:  # A spreadsheet writes "" for the empty cell of a single column.
             return None if row == [""] and self._width == 1 else Reason.BLANK
-        if cells == list(map(tidy, self._header)):
+        if cells == list(map(normalised, self._header)):
             return Reason.REPEATED_HEADER
         if re.match(COMMENT, cells[0]):
             return Reason.COMMENT

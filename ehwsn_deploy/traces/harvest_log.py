@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.traces.limits import MAX_SLOTS
 from ehwsn_deploy.traces.readings import Readings, read_readings
+from ehwsn_deploy.traces.size_limits import MAX_TRACE_SLOTS
 from ehwsn_deploy.traces.skipped import counted, gaps_found
 from ehwsn_deploy.traces.source import HarvestSource
-from ehwsn_deploy.traces.timeline import Timeline
+from ehwsn_deploy.traces.times.spacing import Timeline
 
 _Floats = NDArray[np.float64]
 
@@ -55,10 +55,10 @@ def load_harvest(source: HarvestSource, folder: Path, slot_s: float) -> HarvestL
         warnings.append(f'{gaps}; {_TREATMENTS[source.gaps]} (gaps = "{source.gaps}")')
     power_w, steps, starts_s = _close_gaps(_power_w(readings.values, source), timeline, source.gaps)
     edges = _edges(steps, timeline.period_s / slot_s)
-    if not 1 <= edges[-1] < MAX_SLOTS + 1:
+    if not 1 <= edges[-1] < MAX_TRACE_SLOTS + 1:
         raise InputError(
             f"{path}: its {edges[-1] * slot_s:.6g} s make {edges[-1]:,.9g} slots of {slot_s:g} s, "
-            f"outside the limits of 1 and {MAX_SLOTS:,}; check slot_s and the file's period"
+            f"outside the limits of 1 and {MAX_TRACE_SLOTS:,}; check slot_s and the file's period"
         )
     if (rest_s := edges[-1] % 1 * slot_s) > timeline.period_s / 2:
         notes.append(f"the last {rest_s:.6g} s fill no slot, and are left out")

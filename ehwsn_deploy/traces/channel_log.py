@@ -10,7 +10,7 @@ from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.traces.readings import Readings, read_readings
 from ehwsn_deploy.traces.skipped import gaps_found
 from ehwsn_deploy.traces.source import ChannelSource
-from ehwsn_deploy.traces.timeline import Timeline
+from ehwsn_deploy.traces.times.spacing import Timeline
 
 _LONGEST_HOLD = 10  # Periods. A few lost packets are no gap.
 _RSSI_DBM = (-200, 60)

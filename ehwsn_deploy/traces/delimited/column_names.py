@@ -4,11 +4,18 @@ import itertools
 import re
 from collections.abc import Sequence
 
-from ehwsn_deploy.traces.cells import is_number, is_placeholder, spelling
-from ehwsn_deploy.traces.head import Head, Line
-from ehwsn_deploy.traces.names import is_position, matches
-from ehwsn_deploy.traces.rows import COMMENT, Row, filled, is_comment, is_value, split_line
-from ehwsn_deploy.traces.stamps import stamp_columns
+from ehwsn_deploy.traces.cells.datetimes import stamp_columns
+from ehwsn_deploy.traces.cells.names import is_position, matches
+from ehwsn_deploy.traces.cells.spelling import is_number, is_placeholder, spelling
+from ehwsn_deploy.traces.delimited.first_lines import Head, Line
+from ehwsn_deploy.traces.delimited.splitting import (
+    COMMENT,
+    Row,
+    filled,
+    is_comment,
+    is_value,
+    split_line,
+)
 
 _MOST_METADATA_ROWS = 3
 _UNIT = re.compile(

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from ehwsn_deploy.errors import InputError, suggest
-from ehwsn_deploy.traces.cells import fold
+from ehwsn_deploy.traces.cells.spelling import fold
 from ehwsn_deploy.traces.source import Source, option
 
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")

@@ -6,8 +6,8 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from ehwsn_deploy.traces.cells import is_number, is_placeholder
-from ehwsn_deploy.traces.rows import (
+from ehwsn_deploy.traces.cells.spelling import is_number, is_placeholder
+from ehwsn_deploy.traces.delimited.splitting import (
     Row,
     filled,
     is_comment,

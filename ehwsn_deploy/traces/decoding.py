@@ -13,8 +13,8 @@ from typing import IO, cast
 
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.files import marked_encoding
-from ehwsn_deploy.traces.cells import fold
-from ehwsn_deploy.traces.limits import MAX_LINE_LENGTH, Size
+from ehwsn_deploy.traces.cells.spelling import fold
+from ehwsn_deploy.traces.size_limits import MAX_LINE_LENGTH, Size
 
 _HEAD_BYTES = 2**18
 _GZIP = b"\x1f\x8b"

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.traces.cells import is_number, means_no_reading
-from ehwsn_deploy.traces.head import Head, Line, first_lines
-from ehwsn_deploy.traces.header import (
+from ehwsn_deploy.traces.cells.names import asked_names, is_position
+from ehwsn_deploy.traces.cells.spelling import is_number, means_no_reading
+from ehwsn_deploy.traces.decoding import TextFile
+from ehwsn_deploy.traces.delimited.column_names import (
     by_column,
     counts_rows,
     find_header,
@@ -17,11 +18,17 @@ from ehwsn_deploy.traces.header import (
     lines_of_units,
     names_in,
 )
-from ehwsn_deploy.traces.limits import MAX_COLUMNS
-from ehwsn_deploy.traces.names import asked_names, is_position
-from ehwsn_deploy.traces.rows import Row, filled, find_separator, is_comment, is_value, later_half
+from ehwsn_deploy.traces.delimited.first_lines import Head, Line, first_lines
+from ehwsn_deploy.traces.delimited.splitting import (
+    Row,
+    filled,
+    find_separator,
+    is_comment,
+    is_value,
+    later_half,
+)
+from ehwsn_deploy.traces.size_limits import MAX_COLUMNS
 from ehwsn_deploy.traces.source import Separator, Source, option
-from ehwsn_deploy.traces.text import TextFile
 
 
 @dataclass(frozen=True)

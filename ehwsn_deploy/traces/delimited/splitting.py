@@ -6,11 +6,11 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TypeVar, get_args
 
-from ehwsn_deploy.traces.cells import is_number, means_no_reading, spelling
-from ehwsn_deploy.traces.limits import MAX_COLUMNS
-from ehwsn_deploy.traces.names import matches
+from ehwsn_deploy.traces.cells.datetimes import shape_of
+from ehwsn_deploy.traces.cells.names import matches
+from ehwsn_deploy.traces.cells.spelling import is_number, means_no_reading, spelling
+from ehwsn_deploy.traces.size_limits import MAX_COLUMNS
 from ehwsn_deploy.traces.source import Separator
-from ehwsn_deploy.traces.stamps import shape_of
 
 T = TypeVar("T")
 Row = list[str]

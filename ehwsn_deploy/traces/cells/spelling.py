@@ -31,29 +31,29 @@ class Spelling(NamedTuple):
     unit: str = ""
 
 
-def tidy(cell: str) -> str:
+def normalised(cell: str) -> str:
     """A cell without padding, full-width forms or typographic signs."""
     return unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY).strip().strip(PADDING)
 
 
 def fold(name: str) -> str:
     """A name without what people vary: letter case, spaces and punctuation."""
-    return "".join(filter(str.isalnum, tidy(name).casefold()))
+    return "".join(filter(str.isalnum, normalised(name).casefold()))
 
 
 def means_no_reading(cell: str) -> bool:
     """Whether a cell is a word such as NaN or #N/A, which stands where a number would."""
-    return bool(_NO_READING.fullmatch(tidy(cell)))
+    return bool(_NO_READING.fullmatch(normalised(cell)))
 
 
 def is_placeholder(cell: str) -> bool:
     """Whether a cell is empty, or a dash or the like."""
-    return bool(_PLACEHOLDER.fullmatch(tidy(cell)))
+    return bool(_PLACEHOLDER.fullmatch(normalised(cell)))
 
 
 def spelling(cell: str) -> Spelling:
     """How a cell reads as a number."""
-    cell = tidy(cell)
+    cell = normalised(cell)
     return _spelling(cell) if len(cell) <= _LONGEST_NUMBER else Spelling()
 
 

@@ -1,0 +1,1 @@
+"""What a cell says: a number, a missing value, a date and time, or a name."""
