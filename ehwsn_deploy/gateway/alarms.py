@@ -10,13 +10,15 @@ from collections import OrderedDict, defaultdict, deque
 from operator import attrgetter
 from typing import NamedTuple
 
+import msgspec
+
 from ehwsn_deploy.gateway.times import microseconds
 from ehwsn_deploy.policy import PacketPolicy, Zone
 
 _TIME = attrgetter("time")
 
 
-class Evidence(NamedTuple):
+class Evidence(msgspec.Struct):
     time: int
     node: str
     weight: int

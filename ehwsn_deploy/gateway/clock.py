@@ -5,10 +5,10 @@ must not make every later packet late. So a jump that is hard to believe, a *lea
 the clock goes back if a packet arrives from the time that was leapt over.
 """
 
-import enum
 import time as computer
 from collections import deque
 from dataclasses import dataclass
+from typing import Literal
 
 from ehwsn_deploy.gateway.times import DAY, MINUTE, SECOND, microseconds
 
@@ -23,14 +23,9 @@ _IMPOSSIBLY_AHEAD = 365 * DAY
 _OLD_LINES_PAUSE = MINUTE
 """A stream of old lines that pauses for longer is no replay, but a live one that has stopped."""
 
-
-class Timing(enum.Enum):
-    TIMELY = enum.auto()
-    LATE = enum.auto()
-    FUTURE = enum.auto()
-    """So far ahead of this computer's clock that the packet is not to be used."""
-    REWOUND = enum.auto()
-    """Timely, and what was thought to have happened after it had wrong times."""
+Timing = Literal["timely", "late", "future", "rewound"]
+"""A packet from the "future" is too far ahead of this computer's clock to be used. "rewound" is
+timely, and says that whatever seemed to happen after it had wrong times."""
 
 
 @dataclass
@@ -63,9 +58,10 @@ class Clock:
             return self._begin(time, wall)
         now = self._newest[-1]
         if time <= now - self._patience:
-            return self._rewind(time, wall) if self._was_misled(time) else Timing.LATE
+            return self._rewind(time, wall) if self._was_misled(time) else "late"
         self._late_run = (0, 0, 0)
-        self._newest.append(max(time, now))
+        newest = time if time > now else now
+        self._newest.append(newest)
         leaves_the_present = now <= wall + _SKEW < time
         if leaves_the_present or (time > now + DAY and abs(time - wall) > _SKEW):
             return self._jump(now, time, wall)
@@ -73,8 +69,8 @@ class Clock:
             leap.witnesses += 1
             if leap.witnesses >= _WITNESSES and leap.end <= wall:
                 self._leap = None
-        self._settle(max(time, now), wall)
-        return Timing.TIMELY
+        self._settle(newest, wall)
+        return "timely"
 
     def present(self) -> int:
         """The settled time, carried on by the real time in which no packet has moved it."""
@@ -98,7 +94,7 @@ class Clock:
 
     def _put_on_trial(self, leap: _Leap, time: int, wall: int) -> Timing:
         self._leap = leap
-        return Timing.FUTURE if time > wall + _IMPOSSIBLY_AHEAD else Timing.TIMELY
+        return "future" if time > wall + _IMPOSSIBLY_AHEAD else "timely"
 
     def _was_misled(self, time: int) -> bool:
         if self._leap and self._leap.start < time <= self._leap.end:
@@ -116,7 +112,7 @@ class Clock:
         self._leap, self._late_run = None, (0, 0, 0)
         self._settle(time, wall)
         self.start = min(self.start, time)
-        return Timing.REWOUND
+        return "rewound"
 
     def _settle(self, time: int, wall: int) -> None:
         if not self._begun and time > wall + _SKEW:

@@ -1,17 +1,17 @@
 """The gateway itself: it sorts each line, and hands packets to their node and their zone."""
 
 from collections import Counter
+from dataclasses import dataclass
 from datetime import datetime
-from typing import NamedTuple
 
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.gateway.alarms import Evidence, ZoneScore
-from ehwsn_deploy.gateway.clock import Clock, Timing
+from ehwsn_deploy.gateway.clock import Clock
 from ehwsn_deploy.gateway.health import Event, Health
 from ehwsn_deploy.gateway.lines import MAX_LINE_BYTES
 from ehwsn_deploy.gateway.repeats import Repeats
-from ehwsn_deploy.gateway.times import write_time
-from ehwsn_deploy.gateway.uplinks import Uplink, make_uplink, read_uplink
+from ehwsn_deploy.gateway.times import read_time, write_time
+from ehwsn_deploy.gateway.uplinks import Uplink, read_uplink
 from ehwsn_deploy.model.packet import PAYLOAD_BYTES, Payload
 from ehwsn_deploy.policy import AnyPolicy, PacketPolicy
 
@@ -28,7 +28,8 @@ _FATES = (
 )
 
 
-class _Node(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class _Node:
     name: str
     zone: str
     tag: int
@@ -90,7 +91,7 @@ class Gateway:
         if uplink is None:
             self._counts["not_uplink"] += 1
             return []
-        return self._take(uplink)
+        return self._screen(uplink)
 
     def receive(
         self, time: float | datetime, node: str, payload: bytes, counter: int | None = None
@@ -98,18 +99,18 @@ class Gateway:
         """Take one packet from a radio of your own. `time` is when it arrived."""
         self._counts["lines"] += 1
         try:
-            uplink = make_uplink(time, node, bytes(payload), counter, plain=True)
+            uplink = Uplink(read_time(time), node, bytes(payload), counter, plain=True)
         except ValueError as error:
             return self._skip("broken", str(error))
-        return self._take(uplink)
+        return self._screen(uplink)
 
     def poll(self) -> list[Event]:
         """Notice silence while no packet comes. Call it now and then on a live stream only."""
         return self._silences(self._clock.present())
 
-    def _take(self, uplink: Uplink) -> list[Event]:
-        time, device, data, _, plain = uplink
-        node = (plain and self._by_name.get(device)) or self._by_device.get(device)
+    def _screen(self, uplink: Uplink) -> list[Event]:
+        time, device, data = uplink.time, uplink.device, uplink.payload
+        node = (uplink.plain and self._by_name.get(device)) or self._by_device.get(device)
         if node is None:
             return self._skip("foreign", f"no node has the device {device[:80]!r}")
         if len(data) != PAYLOAD_BYTES:
@@ -123,15 +124,16 @@ class Gateway:
             return self._skip("repeated", f"this packet of {node.name} was heard before")
 
         timing = self._clock.admit(time)
-        if timing is not Timing.TIMELY:
-            if timing is Timing.LATE:
-                return self._skip("late", f"newer packets came before {write_time(time)}")
-            if timing is Timing.FUTURE:
-                node.repeats.remember(uplink)  # Or its repeat would bear witness to it.
-                return self._skip("future", f"{write_time(time)} is over a year from now")
-            self._forget_after(time)
+        if timing == "late":
+            return self._skip("late", f"it is from {write_time(time)}, and newer packets have come")
         node.repeats.remember(uplink)
+        if timing == "future":
+            return self._skip("future", f"{write_time(time)} is over a year from now")
+        if timing == "rewound":
+            self._forget_after(time)
+        return self._use(node, time, payload)
 
+    def _use(self, node: _Node, time: int, payload: Payload) -> list[Event]:
         events = self._silences(self._clock.settled)
         if news := node.health.hear(time, payload):
             self._next_deadline = min(self._next_deadline, node.health.deadline(time))

@@ -17,30 +17,35 @@ class Repeats:
         closest = microseconds(policy.slot_s) - max(level.airtime_us for level in node.radio)
         self._same_slot = max(closest // 2, 0)
         self._heard: deque[Uplink] = deque(maxlen=policy.slots_an_event + 8)
+        self._latest_time = self._highest_counter = -1
 
     def remember(self, uplink: Uplink) -> None:
-        if self._follows_a_reset(uplink.counter):
-            for place, old in enumerate(tuple(self._heard)):
-                self._heard[place] = old._replace(counter=None)
-        self._heard.appendleft(uplink)
+        if uplink.counter is not None:
+            if self._follows_a_reset(uplink.counter):
+                for old in self._heard:
+                    old.counter = None
+                self._highest_counter = -1
+            if uplink.counter > self._highest_counter:
+                self._highest_counter = uplink.counter
+        if uplink.time > self._latest_time:
+            self._latest_time = uplink.time
+        self._heard.append(uplink)
 
-    def __contains__(self, uplink: Uplink) -> bool:
-        time, _, payload, counter, _ = uplink
-        resent = False
-        for old_time, _, old_payload, old_counter, _ in self._heard:
-            if counter is None or old_counter is None:
-                if payload == old_payload and abs(time - old_time) <= self._same_slot:
-                    return True
-            elif counter == old_counter:
-                apart = abs(time - old_time)
-                if apart <= self._same_slot:
-                    return True
-                if payload == old_payload and apart <= _RESENT_WITHIN:
-                    resent = True
-        return resent and not self._follows_a_reset(counter)
+    def __contains__(self, new: Uplink) -> bool:
+        plainly_new = new.time > self._latest_time + self._same_slot and (
+            new.counter is None or new.counter > self._highest_counter
+        )
+        return not plainly_new and any(self._same(old, new) for old in self._heard)
 
-    def _follows_a_reset(self, counter: int | None) -> bool:
+    def _same(self, old: Uplink, new: Uplink) -> bool:
+        apart = abs(new.time - old.time)
+        if old.counter is None or new.counter is None:
+            return old.payload == new.payload and apart <= self._same_slot
+        if old.counter != new.counter:
+            return False
+        resent = old.payload == new.payload and apart <= _RESENT_WITHIN
+        return apart <= self._same_slot or (resent and not self._follows_a_reset(new.counter))
+
+    def _follows_a_reset(self, counter: int) -> bool:
         """Stacks number the first frame 0 or 1."""
-        if counter == 1 and self._heard:
-            return (self._heard[0].counter or 0) > 1
-        return counter == 0
+        return counter == 0 or counter == 1 < self._highest_counter

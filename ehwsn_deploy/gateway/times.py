@@ -14,7 +14,7 @@ def microseconds(seconds: float) -> int:
     return round(seconds * SECOND)
 
 
-def read_time(value: object) -> int:
+def read_time(value: float | str | datetime | None) -> int:
     """From seconds since 1970, ISO 8601 or a datetime. One without an offset is in UTC."""
     if isinstance(value, str):
         try:
@@ -23,7 +23,7 @@ def read_time(value: object) -> int:
             raise ValueError("the time is text, but not ISO 8601") from None
     if isinstance(value, datetime):
         value = (value if value.tzinfo else value.replace(tzinfo=UTC)).timestamp()
-    elif not isinstance(value, (int, float)) or isinstance(value, bool):
+    elif value is None:
         raise ValueError("it has no time")
     if not 0 <= value < _LAST_S:
         raise ValueError("the time is out of range; give seconds since 1970, not milliseconds")

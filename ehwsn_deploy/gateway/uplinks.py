@@ -1,97 +1,88 @@
 """One line of JSON, from The Things Stack v3, from ChirpStack v4 or in the plain form.
 
 Both servers write protocol buffers as JSON, which may leave out a field that is 0 or empty.
+msgspec passes over the fields that are not declared here, which are most of a message.
 """
 
-import binascii
-from typing import Any, NamedTuple
-
-from pydantic_core import from_json
+import msgspec
 
 from ehwsn_deploy.gateway.times import read_time
 
 
-class Uplink(NamedTuple):
+class Uplink(msgspec.Struct):
     time: int
     device: str
     payload: bytes
     counter: int | None
-    plain: bool
+    plain: bool = False
     """Then `device` may be a node's own name, as well as its name at the network server."""
+
+
+class _EndDeviceIds(msgspec.Struct):
+    device_id: str = ""
+
+
+class _UplinkMessage(msgspec.Struct):
+    frm_payload: bytes = b""
+    f_cnt: int = 0
+    received_at: str | None = None
+
+
+class _DeviceInfo(msgspec.Struct):
+    name: str = msgspec.field(name="deviceName", default="")
+
+
+class _Message(msgspec.Struct):
+    # The Things Stack
+    end_device_ids: _EndDeviceIds | None = None
+    received_at: str | None = None
+    uplink_message: _UplinkMessage | None = None
+    downlinks: object = None
+    # ChirpStack
+    device_info: _DeviceInfo | None = msgspec.field(name="deviceInfo", default=None)
+    time: float | str | None = None
+    data: bytes | None = None
+    f_cnt: int = msgspec.field(name="fCnt", default=0)
+    dev_eui: object = msgspec.field(name="devEui", default=None)
+    # The plain form, which has `time` too
+    node: str | None = None
+    payload: str = ""
+    counter: int | None = None
+
+
+_decode = msgspec.json.Decoder(_Message).decode
 
 
 def read_uplink(line: bytes) -> Uplink | None:
     """None for a server's other messages, such as joins. Raises ValueError with the reason."""
     start = line.find(b"{")  # `mosquitto_sub -v` puts the topic first.
     try:
-        message = from_json(line[max(start, 0) :])
-    except ValueError:
-        message = None
-    if not isinstance(message, dict):
-        raise ValueError("it is not one whole JSON object")
-    if "end_device_ids" in message:
-        return _from_things_stack(message)
-    if "deviceInfo" in message:
-        return _from_chirpstack(message)
-    if "node" in message:
-        return _from_plain(message)
-    if "downlinks" in message or ("devEui" in message and "time" not in message):
+        message = _decode(line[start:] if start > 0 else line)
+    except msgspec.ValidationError as error:
+        raise ValueError(str(error)) from None
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+        raise ValueError("it is not one whole JSON object") from None
+
+    if message.end_device_ids is not None:
+        uplink = message.uplink_message
+        if uplink is None or not uplink.frm_payload:
+            return None
+        time = read_time(message.received_at or uplink.received_at)
+        return Uplink(time, message.end_device_ids.device_id, uplink.frm_payload, uplink.f_cnt)
+
+    if message.device_info is not None:
+        if not message.data:
+            return None
+        time = read_time(message.time)
+        return Uplink(time, message.device_info.name, message.data, message.f_cnt)
+
+    if message.node is not None:
+        try:
+            payload = bytes.fromhex(message.payload)
+        except ValueError:
+            raise ValueError("the payload is not hexadecimal") from None
+        return Uplink(read_time(message.time), message.node, payload, message.counter, plain=True)
+
+    if message.downlinks or message.dev_eui:
         return None  # A command to either server, which a subscriber to all topics also hears.
     raise ValueError("it has none of the keys end_device_ids, deviceInfo and node")
-
-
-def _from_things_stack(message: dict[str, Any]) -> Uplink | None:
-    uplink = _object(message, "uplink_message")
-    if not (payload := uplink.get("frm_payload")):
-        return None
-    return make_uplink(
-        message.get("received_at") or uplink.get("received_at"),
-        _object(message, "end_device_ids").get("device_id"),
-        _base64(payload),
-        uplink.get("f_cnt", 0),
-    )
-
-
-def _from_chirpstack(message: dict[str, Any]) -> Uplink | None:
-    if not (payload := message.get("data")):
-        return None
-    return make_uplink(
-        message.get("time"),
-        _object(message, "deviceInfo").get("deviceName"),
-        _base64(payload),
-        message.get("fCnt", 0),
-    )
-
-
-def _from_plain(message: dict[str, Any]) -> Uplink:
-    try:
-        payload = bytes.fromhex(message["payload"])
-    except (KeyError, TypeError, ValueError):
-        raise ValueError("it has no payload in hexadecimal") from None
-    counter = message.get("counter")
-    return make_uplink(message.get("time"), message["node"], payload, counter, plain=True)
-
-
-def make_uplink(
-    time: object, device: object, payload: bytes, counter: object, *, plain: bool = False
-) -> Uplink:
-    """Check the parts of a packet. Raises ValueError with the reason."""
-    if not isinstance(device, str):
-        raise ValueError("it names no device")
-    if counter is not None and not isinstance(counter, int):
-        raise ValueError("the frame counter is not a whole number")
-    return Uplink(read_time(time), device, payload, counter, plain)
-
-
-def _object(message: dict[str, Any], key: str) -> dict[str, Any]:
-    value = message.get(key, {})
-    if not isinstance(value, dict):
-        raise ValueError(f"{key} is not an object")
-    return value
-
-
-def _base64(text: Any) -> bytes:
-    try:
-        return binascii.a2b_base64(text, strict_mode=True)
-    except (TypeError, ValueError):
-        raise ValueError("the payload is not base64") from None
