@@ -1,29 +1,15 @@
 """What a node's lookup costs: flash on four cores, and cycles on an ATmega328P in simavr."""
 
-import subprocess
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from elftools.elf.constants import SH_FLAGS
-from elftools.elf.elffile import ELFFile
-
 from benchmarks.common import print_table
+from benchmarks.cores import COMPILERS, avr_calls, build_simulator, footprint
 from ehwsn_deploy import codegen
 from ehwsn_deploy.pipeline import solve_network
-from ehwsn_deploy.policy import NodePolicy, Policy
-
-HERE = Path(__file__).parent
-SIMAVR_HEADERS = Path("/usr/include/simavr")
-
-COMPILERS = {
-    "ATmega328P": ["avr-gcc", "-mmcu=atmega328p"],
-    "Cortex-M0": ["arm-none-eabi-gcc", "-mcpu=cortex-m0", "-mthumb"],
-    "RV32IMAC": ["riscv64-unknown-elf-gcc", "-march=rv32imac", "-mabi=ilp32"],
-    "MSP430": ["clang", "--target=msp430"],
-}
-_FLAGS = ["-std=c99", "-Os", "-ffreestanding", "-ffunction-sections", "-fdata-sections"]
+from ehwsn_deploy.policy import Policy
 
 # The paper's first node, under the published model with no budget.
 _NETWORK = """
@@ -63,64 +49,6 @@ CASES = (
     Case(100, 0.1, [0.1, 0.3, 0.6, 1.2], most_bytes=270, most_cycles=150),
     Case(1023, 0.1 / 10.23, [0.05, 0.1, 0.2, 0.3, 0.6, 1.2, 2.4], most_bytes=1640, most_cycles=400),
 )
-
-
-class Footprint(NamedTuple):
-    """The bytes of an image."""
-
-    flash: int
-    ram: int
-
-
-class Call(NamedTuple):
-    """One call of a routine."""
-
-    cycles: int
-    result: int
-
-
-def footprint(source: Path, core: str, *routines: str) -> Footprint:
-    """Link these routines and what they need, with no library: a call of a helper fails."""
-    unit, image = source.with_suffix(".o"), source.with_suffix(".elf")
-    _run(*COMPILERS[core], *_FLAGS, "-c", source, "-o", unit)
-    roots = [f"--entry={routines[0]}", *(f"--undefined={name}" for name in routines)]
-    if core == "MSP430":
-        _run("ld.lld", "-n", "--image-base=0x4400", "--gc-sections", *roots, unit, "-o", image)
-    else:
-        options = ",".join(["-Wl", "--gc-sections", *roots])
-        _run(*COMPILERS[core], "-nostdlib", options, unit, "-o", image)
-    sizes = {False: 0, True: 0}
-    with image.open("rb") as stream:
-        for section in ELFFile(stream).iter_sections():
-            if section["sh_flags"] & SH_FLAGS.SHF_ALLOC:
-                sizes[bool(section["sh_flags"] & SH_FLAGS.SHF_WRITE)] += section["sh_size"]
-    return Footprint(flash=sizes[False], ram=sizes[True])
-
-
-def build_simulator(folder: Path) -> Path:
-    """The program that `avr_calls` runs."""
-    simulator = folder / "avr_calls"
-    _run("cc", "-O2", f"-I{SIMAVR_HEADERS}", HERE / "avr_calls.c", "-lsimavr", "-o", simulator)
-    return simulator
-
-
-def avr_calls(simulator: Path, source: Path, node: NodePolicy, routine: str) -> list[Call]:
-    """Call "alpha", or "step" with a detection and an empty hook, for every cell in order."""
-    symbol, image = f"ehwsn_{node.name}_{routine}", source.with_suffix(".elf")
-    macros = {"HEADER": f'"{source.stem}.h"', "ROUTINE": symbol}
-    macros |= dict(zip(("STATES", "LEVELS", "LENGTH"), map(str, node.shape), strict=True))
-    if routine == "step":
-        macros["WHOLE_SLOT"] = "1"
-    options = [*_FLAGS, f"-I{source.parent}", *(f"-D{key}={text}" for key, text in macros.items())]
-    _run(*COMPILERS["ATmega328P"], *options, HERE / "avr_driver.c", source, "-o", image)
-    symbols = _run("avr-nm", image).split()
-    address = symbols[symbols.index(symbol) - 2]
-    lines = map(str.split, _run(simulator, image, f"0x{address}").splitlines())
-    return [Call(int(words[1]), int(words[2])) for words in lines if words[:1] == ["call"]]
-
-
-def _run(*command: str | Path) -> str:
-    return subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
 
 
 def main() -> None:

@@ -1,44 +1,18 @@
 """Lossless ways to store a table's rows, as plain data for the templates of the same names.
 
-Every row starts at 0, since an empty battery spends nothing. Equal rows are stored once.
+Equal rows are stored once.
 """
 
+import bisect
 import itertools
 import operator
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Literal
+
+from ehwsn_deploy.codegen.arrays import Array, Part, listed
 
 Row = tuple[int, ...]
 
 _MOST_SCANNED_RUNS = 16
-
-
-def width(value: int) -> int:
-    """The bytes of the narrowest unsigned type that holds `value`."""
-    return 1 if value < 2**8 else 2 if value < 2**16 else 4
-
-
-class Array:
-    """A constant C array. `groups` holds its values under the comments that introduce them."""
-
-    def __init__(self, groups: Mapping[str, Sequence[int]]) -> None:
-        self.groups = {label: values for label, values in groups.items() if values} or {"": [0]}
-        self.count = sum(map(len, self.groups.values()))
-        self.width = width(max(map(max, self.groups.values())))
-
-
-def listed(values: Iterable[int]) -> Array:
-    """An array without comments."""
-    return Array({"": list(values)})
-
-
-@dataclass(frozen=True)
-class Part:
-    """The arrays that one lookup routine reads."""
-
-    kind: Literal["cells", "runs", "steps"]
-    arrays: Mapping[str, Array]
 
 
 def cells(rows: Sequence[Row], *, share: bool) -> Part:
@@ -52,13 +26,17 @@ def cells(rows: Sequence[Row], *, share: bool) -> Part:
     )
 
 
-def runs(rows: Sequence[Row]) -> Part:
-    """Stretches of one value: where each starts, and the value."""
+def runs(rows: Sequence[Row], positions: Sequence[int] | None = None) -> Part:
+    """Stretches of one value: where each starts, and the value.
+
+    A cell's position is its index, unless `positions` gives one for each, rising from 0.
+    """
     labels = _labels(rows)
     starts, values = {}, {}
     for row, label in labels.items():
-        starts[label] = [0, *itertools.compress(range(1, len(row)), differences(row))]
-        values[label] = [row[start] for start in starts[label]]
+        firsts = [0, *itertools.compress(range(1, len(row)), differences(row))]
+        starts[label] = [positions[cell] for cell in firsts] if positions else firsts
+        values[label] = [row[cell] for cell in firsts]
     first = _offsets(starts)
     names = [labels[row] for row in rows]
     arrays = {
@@ -71,16 +49,34 @@ def runs(rows: Sequence[Row]) -> Part:
     return Part("runs", arrays)
 
 
+def stairs(rows: Sequence[Row], positions: Sequence[int], never: int) -> Part:
+    """Rows that never fall: the position at which each reaches 1, 2 and so on, or else `never`."""
+    labels, ends = _labels(rows), (*positions, never)
+    values = range(1, max(row[-1] for row in rows) + 1)
+    starts = {
+        label: [ends[bisect.bisect_left(row, value)] for value in values]
+        for row, label in labels.items()
+    }
+    first = _offsets(starts)
+    return Part(
+        "stairs",
+        {"stair_start": Array(starts), "first_stair": listed(first[labels[row]] for row in rows)},
+    )
+
+
 def steps(rows: Sequence[Row], modulus: int, *, size: int, ramp: bool) -> Part:
-    """Rows that rise by 0 or 1: a bit a cell, in blocks of `size` with a stored start value.
+    """Rows that rise from 0 by 0 or 1: a bit a cell, in blocks of `size` with a start value.
 
     No bits are stored for a flat end, nor with `ramp` for a start that rises at every cell.
+    If that leaves no bits at all, the part is the ramps alone.
     """
     labels = _labels(rows)
     ramps = {
         row: sum(map(operator.eq, row, itertools.count())) - 1 if ramp else 0 for row in labels
     }
     spans = {row: row.index(row[-1]) - ramps[row] for row in labels}
+    if not any(spans.values()):
+        return Part("ramps", {"ramp": listed(ramps[row] for row in rows)})
     bases, bits = {}, {}
     # With the longest row last, the highest first block plus the longest span is still inside
     # the array, which lets a static analyser prove every index from ranges alone.
@@ -91,7 +87,7 @@ def steps(rows: Sequence[Row], modulus: int, *, size: int, ramp: bool) -> Part:
         bits[labels[row]] = rises.to_bytes(len(blocks) * size // 8, "little")
     first = _offsets(bases)
     arrays = {
-        "step_bits": Array(bits if any(spans.values()) else {"": bytes(size // 8)}),
+        "step_bits": Array(bits),
         "block_base": Array(bases),
         "first_block": listed(first[labels[row]] for row in rows),
         "span": listed(spans[row] for row in rows),

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ehwsn_deploy.codegen.layouts import SUBFOLDERS, Layout, render
-from ehwsn_deploy.codegen.source import stamp
+from ehwsn_deploy.codegen.templating import stamp
 from ehwsn_deploy.errors import CheckError
 from ehwsn_deploy.files import StrPath, check_replaceable, is_ours, remove_drafts, write_together
-from ehwsn_deploy.policy import Policy
+from ehwsn_deploy.policy import AnyPolicy
 
 _MOST_LISTED = 10
 
@@ -22,7 +22,7 @@ class Changes(NamedTuple):
 
 
 def generate(
-    policy: Policy,
+    policy: AnyPolicy,
     folder: StrPath,
     *,
     nodes: Sequence[str] | None = None,

@@ -1,12 +1,13 @@
 """Which files each output format has."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Literal, get_args
 
-from ehwsn_deploy.codegen.packing import pack
-from ehwsn_deploy.codegen.source import fill, node_files, stamp
+from ehwsn_deploy.codegen import analog, packet
+from ehwsn_deploy.codegen.arrays import NodeCode
+from ehwsn_deploy.codegen.templating import fill, fill_for_node, node_files, stamp
 from ehwsn_deploy.errors import InputError, suggest
-from ehwsn_deploy.policy import Policy
+from ehwsn_deploy.policy import AnyNodePolicy, AnyPolicy, PacketNodePolicy
 from ehwsn_deploy.resources import FIRMWARE
 from ehwsn_deploy.version import __version__
 
@@ -14,14 +15,14 @@ Layout = Literal["c", "arduino", "cmake"]
 
 _AGENT_FOLDER = "hil_agent/"
 _ARDUINO_SOURCES = "src/"
-_SKETCHES = ("SensorNode", "HilAgent")
+_SKETCHES = {"SensorNode": "arduino/{link}/SensorNode.ino", "HilAgent": "arduino/HilAgent.ino"}
 
 SUBFOLDERS = ("", _AGENT_FOLDER, _ARDUINO_SOURCES, *(f"examples/{name}/" for name in _SKETCHES))
 """Every place in an output folder where some format puts a file."""
 
 
 def render(
-    policy: Policy,
+    policy: AnyPolicy,
     *,
     nodes: Sequence[str] | None = None,
     layout: Layout = "c",
@@ -34,14 +35,17 @@ def render(
     """
     if layout not in get_args(Layout):
         raise InputError(f"there is no format {layout!r}; {suggest(layout, get_args(Layout))}")
-    chosen = policy.nodes if nodes is None else [policy.node(name) for name in dict.fromkeys(nodes)]
+    chosen: Sequence[AnyNodePolicy] = (
+        policy.nodes if nodes is None else [policy.node(name) for name in dict.fromkeys(nodes)]
+    )
     if not chosen:
         raise InputError("no node was chosen; name at least one")
 
     sources = _ARDUINO_SOURCES if layout == "arduino" else ""
     files = {f"{sources}ehwsn.h": fill("c/ehwsn.h", f"{sources}ehwsn.h")}
-    for node in chosen:
-        files |= node_files(policy, node, pack(node, node.alpha, plain=plain), sources)
+    codes = [code_for(node, plain=plain) for node in chosen]
+    for node, code in zip(chosen, codes, strict=True):
+        files |= node_files(policy, node, code, sources)
     if agent or layout == "arduino":
         files |= _agent_files(sources or _AGENT_FOLDER)
 
@@ -55,10 +59,23 @@ def render(
         library = f"ehwsn_{names[0]}" if len(names) == 1 else "ehwsn"
         for path in ("library.properties", "library.json"):
             files[path] = fill(f"arduino/{path}", path, library=library, version=__version__)
-        for sketch in _SKETCHES:
-            path = f"examples/{sketch}/{sketch}.ino"
-            files[path] = fill(f"arduino/{sketch}.ino", path, conditions=policy, node=chosen[0])
+        for sketch, template in _SKETCHES.items():
+            path, template = f"examples/{sketch}/{sketch}.ino", template.format(link=codes[0].link)
+            files[path] = fill_for_node(template, path, policy, chosen[0], codes[0])
     return files
+
+
+def candidates(node: AnyNodePolicy) -> Iterator[NodeCode]:
+    """Every way to write a node of either link, the plain array first."""
+    if isinstance(node, PacketNodePolicy):
+        return packet.candidates(node)
+    return analog.candidates(node, node.alpha)
+
+
+def code_for(node: AnyNodePolicy, *, plain: bool = False) -> NodeCode:
+    """The way that takes the least flash, or with `plain` the whole table as it is."""
+    options = candidates(node)
+    return next(options) if plain else min(options, key=lambda code: code.avr_bytes)
 
 
 def _agent_files(prefix: str) -> dict[str, str]:

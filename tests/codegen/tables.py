@@ -6,11 +6,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ehwsn_deploy import codegen
-from ehwsn_deploy.codegen.packing import candidates
-from ehwsn_deploy.codegen.source import node_files
-from tests.support import CONDITIONS, make_node, make_policy
+from ehwsn_deploy.codegen.layouts import candidates
+from ehwsn_deploy.codegen.templating import node_files
+from ehwsn_deploy.model.gauge import gauge_for
+from ehwsn_deploy.model.storage import Storage
+from tests.support import CONDITIONS, PACKET_CONDITIONS, make_node, make_packet_node, make_policy
 
 STRICT = ["-Wall", "-Wextra", "-Wconversion", "-pedantic", "-Werror"]
+LITHIUM_CURVE = [[3.3, 0], [3.6, 0.1], [3.8, 0.55], [4.2, 1]]
 
 
 def rising(rng, length):
@@ -69,36 +72,96 @@ def table(kinds, shape, seed=0, repeats=0.2):
     return [rows[state * levels :][:levels] for state in range(states)]
 
 
-def write_encodings(folder, alpha, prefix="n", **changes):
-    """One node for each encoding that holds `alpha`: (node, its encoding, its C file)."""
-    model = make_node(alpha=alpha, **changes)
+def packet_table(shape, radios, seed=0, rising=False):
+    """Rows that rise, fall, repeat and never send, and noise; or only rows that never fall."""
+    rng = random.Random(seed)
+    levels, grades, bands = shape
+
+    def row():
+        choices = [rng.randint(0, radios) for _ in range(bands)]
+        falling = [] if rising else [choices, sorted(choices)[::-1]]
+        return rng.choice([sorted(choices), [0] * bands, *falling])
+
+    rows = [row() for _ in range(levels * grades)]
+    return [[[0] * bands, *rng.choices(rows, k=grades - 1)] for _ in range(levels)]
+
+
+def packet_radio(*levels):
+    """A radio of these (code, airtime in microseconds) pairs."""
+    rest = {"output_dbm": 14, "sensitivity_dbm": -120, "cost_j": 1e-3}
+    return [{"code": code, "airtime_us": airtime_us, **rest} for code, airtime_us in levels]
+
+
+def write_candidates(folder, model, prefix="n", conditions=CONDITIONS):
+    """A copy of the node for each way to write it: (node, its code, its C file)."""
     files, written = {"ehwsn.h": codegen.render(make_policy())["ehwsn.h"]}, []
-    for number, packed in enumerate(candidates(model, model.alpha)):
+    for number, code in enumerate(candidates(model)):
         node = model.model_copy(update={"name": f"{prefix}{number}"})
-        files |= node_files(CONDITIONS, node, packed)
-        written.append((node, packed, folder / f"ehwsn_{node.name}.c"))
+        files |= node_files(conditions, node, code)
+        written.append((node, code, folder / f"ehwsn_{node.name}.c"))
     for path, text in files.items():
         (folder / path).write_text(text)
     return written
 
 
+def write_encodings(folder, alpha, prefix="n", **changes):
+    return write_candidates(folder, make_node(alpha=alpha, **changes), prefix)
+
+
+def write_packet_encodings(folder, prefix="n", **changes):
+    return write_candidates(folder, make_packet_node(**changes), prefix, PACKET_CONDITIONS)
+
+
 class Zoo(NamedTuple):
     folder: Path
     members: list
+    packet_members: list
+
+    @property
+    def everyone(self):
+        return self.members + self.packet_members
 
 
 def write_zoo(folder):
+    zoo = Zoo(folder, _analog_members(folder), _packet_members(folder))
+    includes = (f'#include "{file.name}"\n' for _, _, file in zoo.everyone)
+    (folder / "all.c").write_text("".join(includes))
+    return zoo
+
+
+def _analog_members(folder):
     radio = [(3, 7), (9, 31), (300, 1000)]
-    members = [
+    store = Storage(capacity_mah=40, curve=LITHIUM_CURVE, min_v=3.3, max_v=4.2, adc_bits=12)
+    cell = make_node(alpha=table([silent], (1, 1, 500)))
+    cell = cell.model_copy(update={"gauge": gauge_for(store, float(store.usable_j) / 499.5)})
+    return [
         *write_encodings(folder, table([rising], (1, 5, 101)), "narrow"),
         *write_encodings(folder, table([jumping], (3, 4, 700), seed=3), "wide", gauge=True),
         *write_encodings(folder, table([low_noise], (2, 1, 600)), "wrapping"),
         *write_encodings(folder, table([rising, jumping], (16, 17, 12)), "rows"),
         *write_encodings(folder, table([silent], (1, 1, 2)), "silent"),
         *write_encodings(folder, make_node(shape=(2, 2, 900), radio=radio).alpha, "r", radio=radio),
+        *write_encodings(folder, [[[0, 0, 2]]], "single", radio=[(2, 31)]),
+        *write_encodings(folder, table([everything], (1, 1, 90)), "all")[-1:],
+        *write_encodings(folder, [[[0, 1, 2, 3, 0, 0]]], "cliff")[-1:],
+        *write_candidates(folder, cell, "cell")[:1],
     ]
-    (folder / "all.c").write_text("".join(f'#include "{file.name}"\n' for _, _, file in members))
-    return Zoo(folder, members)
+
+
+def _packet_members(folder):
+    def write(prefix, **changes):
+        return write_packet_encodings(folder, prefix, **changes)
+
+    short = packet_radio((-32768, 200), (0, 100), (32767, 40_000))
+    return [
+        *write("lora", shape=(1, 15, 64)),
+        *write("fed", alpha=packet_table((3, 5, 300), 6), adc_bits=16),
+        *write("many", shape=(10, 30, 3), adc_bits=8, duty=None),
+        *write("ble", alpha=packet_table((2, 3, 8), 3), adc_bits=5, radio=short),
+        *write("least", alpha=[[[0], [1]]], radios=1, duty={"refill_us": 70_000, "cap_us": 70_000}),
+        *write("top", alpha=[[[0, 0], [0, 1], [2, 3]]], adc_bits=16)[-1:],
+        *write("mute", alpha=[[[0, 0], [0, 0]]], duty=None),
+    ]
 
 
 def cells(node):

@@ -19,23 +19,36 @@ static volatile uint32_t any32;
 
 static void transmit(void *context, uint16_t energy_units, uint16_t radio_code) {}
 
+static void send(void *context, int16_t radio_code, const uint8_t *payload, uint8_t length)
+{
+    for (uint8_t i = 0; i < length; i++) {
+        any8 = payload[i];
+    }
+}
+
 void call_everything(void)
 {
 %s
 }
 """
-CALLS = """
+ANALOG_CALLS = """
     ehwsn_{0}_alpha(any8, any8, any16);
     ehwsn_{0}_step(any_sample, any8, any8, any16, any8 ? transmit : NULL, NULL);
     ehwsn_{0}_harvest_state(any32);
+"""
+PACKET_CALLS = """
+    ehwsn_{0}_state_t {0} = {{ any32 }};
+    ehwsn_{0}_slot(&{0}, any_sample, any16, any_sample, any8 ? send : NULL, NULL);
 """
 EVA = "frama-c -machdep x86_16 -eva -eva-warn-key alarm=error -main call_everything"
 
 
 def prove(folder, members, *, fails=False):
     """Run Eva with a 16-bit int, on the copies in `folder` where there are any."""
-    calls = [CALLS.format(node.name) for node, _, _ in members]
-    calls += [f"    ehwsn_{node.name}_battery(any16);\n" for node, _, _ in members if node.gauge]
+    calls = []
+    for node, code, _ in members:
+        calls += [{"analog": ANALOG_CALLS, "packet": PACKET_CALLS}[code.link].format(node.name)]
+        calls += [f"ehwsn_{node.name}_battery(any16);\n"] if getattr(node, "gauge", None) else []
     includes = "".join(f'#include "{file.name}"\n' for _, _, file in members)
     (folder / "proof.c").write_text(includes + HARNESS % "".join(calls))
     include = f"-cpp-extra-args=-I{members[0][2].parent}"
@@ -44,7 +57,7 @@ def prove(folder, members, *, fails=False):
 
 @pytest.mark.needs("frama-c")
 def test_no_argument_causes_a_run_time_error(zoo, tmp_path):
-    report = prove(tmp_path, zoo.members)
+    report = prove(tmp_path, zoo.everyone)
     assert "0 alarms generated" in report
     assert re.search(r"(\d+) functions analyzed \(out of \1\)", report)
 
@@ -57,10 +70,13 @@ def test_no_argument_causes_a_run_time_error(zoo, tmp_path):
         ("run_start", "level : 4U", "level : 5U"),
         ("step_bits", "first + (cell", "first + 1U + (cell"),
         ("low_bits", "3U) + 1U", "3U) + 2U"),
+        ("band_start", "start[next]", "start[next + 1U]"),
+        ("stair_start", "first + choice", "first + choice + 1U"),
+        ("airtimes", "airtimes[choice - 1U]", "airtimes[choice]"),
     ],
 )
 def test_the_proof_fails_on_an_index_out_of_range(zoo, tmp_path, array, sound, planted):
-    member = next(member for member in zoo.members if array in member[1].arrays)
+    member = next(member for member in zoo.everyone if array in member[1].arrays)
     copy = Path(shutil.copy(member[2], tmp_path))
     copy.write_text(copy.read_text().replace(sound, planted))
     assert "out of bounds" in prove(tmp_path, [member], fails=True)
@@ -77,11 +93,13 @@ def test_misra_finds_only_the_deviations_in_the_manual(zoo, tmp_path):
     options = ["--addon=misra", "--enable=style", "--std=c99", "--platform=avr8", "--quiet"]
     # The add-on takes long over each file, so it gets just enough for every line of the templates.
     files, seen = [], set()
-    for _, _, file in sorted(zoo.members, key=lambda member: member[1].data_bytes):
+    for _, _, file in sorted(zoo.everyone, key=lambda member: member[1].data_bytes):
         lines = set(map(form_of, file.read_text().splitlines()))
         files += [file.name] if lines - seen else []
         seen |= lines
     report = tool("cppcheck", *options, "--template={id} {file}:{line}", *files, cwd=copy)
     listed = re.findall(r"^\| (\d+\.\d+) \|", MANUAL.read_text("utf-8"), re.MULTILINE)
     found = {line.split()[0] for line in report.splitlines()}
-    assert found == {f"misra-c2012-{rule}" for rule in listed}, report
+    allowed = {f"misra-c2012-{rule}" for rule in listed}
+    assert [line for line in report.splitlines() if line.split()[0] not in allowed] == []
+    assert found == allowed

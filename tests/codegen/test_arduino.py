@@ -70,7 +70,7 @@ def test_the_agent_sketch_passes_hil(tmp_path, node):
 def test_the_sensor_sketch_reports_what_the_reference_does(tmp_path, node):
     reference = ReferenceNode(node)
     # The emulator holds A0 at 2.5 V, A1 at 4 V and A2 at 3 V, of 5 V.
-    battery = reference.battery(818) if node.gauge else 818 * node.battery_units // 1023
+    battery = node.battery_units if node.gauge else 3994 * node.battery_units // 5000
     state = 1 if node.gauge else 0
     _, units, code = reference.step(511, state, 0, battery)
     assert units

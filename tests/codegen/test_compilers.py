@@ -44,7 +44,7 @@ def test_cpp_links_with_c_from_two_folders(tmp_path):
 def test_no_node_name_can_clash_with_another_or_with_a_fixed_name(zoo):
     """Names are ehwsn_<node>_<suffix>, so a clash needs a name that ends in _<suffix> already."""
     suffixes, fixed = set(), set()
-    for node, _, file in zoo.members:
+    for node, _, file in zoo.everyone:
         text = file.read_text() + file.with_suffix(".h").read_text()
         for name in re.findall(r"\behwsn_(\w+)", text, re.IGNORECASE):
             owner, _, suffix = name.partition("_")
@@ -53,7 +53,7 @@ def test_no_node_name_can_clash_with_another_or_with_a_fixed_name(zoo):
             elif suffix:
                 suffixes.add(suffix)
     fixed.update(re.findall(r"\b(?i:ehwsn)_(\w+)", (zoo.folder / "ehwsn.h").read_text()))
-    assert {"alpha", "H", "radio_codes"} <= suffixes
+    assert {"alpha", "H", "radio_codes", "slot"} <= suffixes
     assert {"action_t", "FLASH"} <= fixed
     pairs = itertools.product(suffixes | fixed, suffixes)
     assert [(name, suffix) for name, suffix in pairs if name.endswith(f"_{suffix}")] == []

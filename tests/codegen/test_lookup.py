@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ehwsn_deploy import codegen
-from ehwsn_deploy.codegen.packing import pack
+from ehwsn_deploy.codegen.layouts import code_for
 from ehwsn_deploy.reference import ReferenceNode
 from tests.codegen import tables
 from tests.codegen.tables import STRICT, table, tool, write_encodings
@@ -92,12 +92,13 @@ def test_more_cells_and_runs_than_16_bits_can_count(tmp_path):
         ([tables.rising, tables.jumping], ["runs", "steps"]),
         ([tables.few_runs], ["runs"]),
         ([tables.noise], ["cells"]),
+        ([tables.everything], ["ramps"]),
         ([tables.silent], []),
     ],
 )
 def test_each_table_gets_the_encoding_that_suits_it(kinds, chosen):
     node = make_node(alpha=table(kinds, (2, 8, 1000), repeats=0))
-    assert [part.kind for part in pack(node, node.alpha).parts] == chosen
+    assert [part.kind for part in code_for(node).parts] == chosen
 
 
 @pytest.mark.parametrize("kind", tables.ROW_KINDS)
@@ -111,7 +112,7 @@ def test_a_repeated_row_costs_only_its_index(kind):
 
 def test_a_radio_with_few_levels_costs_a_few_bytes_a_run():
     node = make_node(shape=(1, 8, 4096), radio=[(40, 3), (90, 7), (200, 31)])
-    assert pack(node, node.alpha).data_bytes <= 8 * (4 * 3 + 1)
+    assert code_for(node).data_bytes <= 8 * (4 * 3 + 1) + 3 * 2
 
 
 def test_plain_keeps_the_whole_table_in_the_narrowest_type():

@@ -8,10 +8,12 @@ from ctypes import c_bool, c_int16, c_uint8, c_uint16, c_uint32, c_void_p
 import pytest
 
 from ehwsn_deploy import codegen
-from ehwsn_deploy.model.spec import UINT32_MAX, Gauge
+from ehwsn_deploy.model.gauge import Gauge, gauge_for
+from ehwsn_deploy.model.spec import UINT32_MAX
+from ehwsn_deploy.model.storage import Storage
 from ehwsn_deploy.policy import node_policy
 from ehwsn_deploy.reference import ReferenceNode
-from tests.codegen.tables import STRICT, tool
+from tests.codegen.tables import LITHIUM_CURVE, STRICT, tool
 from tests.support import CONDITIONS, make_node, make_policy, make_spec
 
 Transmit = ctypes.CFUNCTYPE(None, c_void_p, c_uint16, c_uint16)
@@ -69,16 +71,23 @@ def test_harvest_state(tmp_path, states):
         assert harvest_state(harvest) == ReferenceNode(node).harvest_state(harvest)
 
 
-def gauged(name, bits, length, empty, unit):
-    gauge = Gauge(adc_bits=bits, adc_full_scale_v=5, empty_square=empty, unit_square=unit)
+def gauged(name, length, gauge):
     spec = make_spec(name, shape=(1, 1, length)).model_copy(update={"gauge": gauge})
     return node_policy(CONDITIONS, spec, [[[0] * length]], 0, 0)
 
 
-def test_battery(tmp_path):
+def check_every_reading(folder, gauges):
+    nodes = [gauged(f"n{number}", *gauge) for number, gauge in enumerate(gauges)]
+    for node, battery in zip(nodes, compiled(folder, "battery", *nodes), strict=True):
+        readings = [*range(min(2**node.gauge.adc_bits + 2, 2**16)), 2**16 - 1]
+        expected = list(map(ReferenceNode(node).battery, readings))
+        assert list(map(battery, readings)) == expected, node.gauge
+
+
+def test_battery_of_a_capacitor(tmp_path):
     rng = random.Random(0)
     gauges = [
-        (bits, length, empty, unit)
+        (length, Gauge(adc_bits=bits, adc_full_scale_v=5, empty_square=empty, unit_square=unit))
         for bits, length in ((1, 2), (10, 256), (12, 257), (16, 4096))
         for empty, unit in (
             (0, 1),
@@ -89,8 +98,22 @@ def test_battery(tmp_path):
             (rng.randrange(2**20), 2**33 // length - 1),
         )
     ]
-    nodes = [gauged(f"n{number}", *gauge) for number, gauge in enumerate(gauges)]
-    for node, battery in zip(nodes, compiled(tmp_path, "battery", *nodes), strict=True):
-        readings = [*range(min(2**node.gauge.adc_bits + 2, 2**16)), 2**16 - 1]
-        expected = list(map(ReferenceNode(node).battery, readings))
-        assert list(map(battery, readings)) == expected, node.gauge
+    check_every_reading(tmp_path, gauges)
+
+
+def test_battery_of_a_cell(tmp_path):
+    rng, gauges = random.Random(0), []
+    for bits, length in ((8, 4), (10, 256), (12, 4096), (16, 700)):
+        store = Storage(capacity_mah=40, curve=LITHIUM_CURVE, min_v=3.4, max_v=4.2, adc_bits=bits)
+        gauges.append((length, gauge_for(store, float(store.usable_j) / (length - 0.5))))
+    # Lines that overshoot the next bend or the battery, fall short of it, or start on a reading.
+    for length in (3, 300, 4096) * 4:
+        count = rng.randint(1, 32)
+        squares = [(64 * reading) ** 2 for reading in sorted(rng.sample(range(1024), count + 1))]
+        units = sorted(rng.sample(range(1, min(length + 40, 4096)), count))
+        first, *divisors = (rng.randint(1, 2 ** rng.randint(1, 32) - 1) for _ in squares)
+        lines = zip(squares[1:], units, divisors, strict=True)
+        bends = [dict(zip(("square", "units", "unit_square"), line, strict=True)) for line in lines]
+        start = {"empty_square": squares[0], "unit_square": first}
+        gauges.append((length, Gauge(adc_bits=10, adc_full_scale_v=5, bends=bends, **start)))
+    check_every_reading(tmp_path, gauges)

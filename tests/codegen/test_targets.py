@@ -2,19 +2,20 @@
 
 import pytest
 
-from benchmarks import lookup
+from benchmarks import cores, lookup
 from ehwsn_deploy import codegen
+from ehwsn_deploy.reference import PacketReference, PacketState
 from tests.codegen.tables import STRICT, cells, tool
-from tests.support import unavailable
+from tests.support import make_packet_node, make_packet_policy, unavailable
 
 CALL_CYCLES = 4
 
 
 @pytest.fixture(scope="session")
 def simulator(tmp_path_factory):
-    if not lookup.SIMAVR_HEADERS.is_dir():
+    if not cores.SIMAVR_HEADERS.is_dir():
         unavailable("libsimavr is not installed; `make toolchains` installs it")
-    return lookup.build_simulator(tmp_path_factory.mktemp("simavr"))
+    return cores.build_simulator(tmp_path_factory.mktemp("simavr"))
 
 
 @pytest.mark.parametrize("level", ["-O0", "-Os", "-O2"])
@@ -22,7 +23,7 @@ def simulator(tmp_path_factory):
     "compiler",
     [
         pytest.param(command, marks=pytest.mark.needs(command[0], "nm"), id=core)
-        for core, command in lookup.COMPILERS.items()
+        for core, command in cores.COMPILERS.items()
     ],
 )
 def test_node_code_calls_no_helper_and_has_no_variables(zoo, tmp_path, compiler, level):
@@ -36,16 +37,17 @@ def test_node_code_calls_no_helper_and_has_no_variables(zoo, tmp_path, compiler,
 @pytest.mark.needs("clang", "ld.lld")
 def test_every_routine_links_on_msp430(zoo):
     routines = [f"ehwsn_{node.name}_step" for node, _, _ in zoo.members if node.radio]
-    routines += ["ehwsn_wide0_battery", "ehwsn_wide0_harvest_state"]
-    assert lookup.footprint(zoo.folder / "all.c", "MSP430", *routines).ram == 0
+    routines += ["ehwsn_wide0_battery", "ehwsn_wide0_harvest_state", "ehwsn_cell0_battery"]
+    routines += [f"ehwsn_{node.name}_slot" for node, _, _ in zoo.packet_members]
+    assert cores.footprint(zoo.folder / "all.c", "MSP430", *routines).ram == 0
 
 
 @pytest.mark.needs("avr-gcc")
 def test_each_encoding_is_right_on_avr_and_within_its_estimate(zoo, simulator):
     for node, packed, file in zoo.members:
-        calls = lookup.avr_calls(simulator, file, node, "alpha")
+        calls = cores.avr_calls(simulator, file, node, "alpha")
         assert [call.result for call in calls] == cells(node), file.name
-        flash, ram = lookup.footprint(file, "ATmega328P", f"ehwsn_{node.name}_alpha")
+        flash, ram = cores.footprint(file, "ATmega328P", f"ehwsn_{node.name}_alpha")
         assert ram == 0
         assert flash <= packed.avr_bytes <= flash + 64, file.name
 
@@ -57,10 +59,10 @@ def test_the_papers_tables_keep_their_limits(tmp_path, simulator, case):
     codegen.generate(policy, tmp_path)
     node, source = policy.node("north"), tmp_path / "ehwsn_north.c"
 
-    flash, ram = lookup.footprint(source, "ATmega328P", "ehwsn_north_alpha")
+    flash, ram = cores.footprint(source, "ATmega328P", "ehwsn_north_alpha")
     assert flash <= codegen.table_bytes(node, node.alpha) <= case.most_bytes
     assert ram == 0
-    calls = lookup.avr_calls(simulator, source, node, "alpha")
+    calls = cores.avr_calls(simulator, source, node, "alpha")
     assert [call.result for call in calls] == cells(node)
     assert max(calls).cycles + CALL_CYCLES <= case.most_cycles
 
@@ -69,4 +71,36 @@ def test_the_papers_tables_keep_their_limits(tmp_path, simulator, case):
 def test_cycles_are_counted_as_the_data_sheet_does(zoo, simulator):
     """A node that never sends runs LDI, LDI and RET."""
     node, _, file = next(member for member in zoo.members if not member[1].parts)
-    assert lookup.avr_calls(simulator, file, node, "alpha") == [(1 + 1 + 4, 0)] * 2
+    assert cores.avr_calls(simulator, file, node, "alpha") == [(1 + 1 + 4, 0)] * 2
+
+
+def check_slots_on_avr(simulator, source, node):
+    """Gives the most cycles of a slot."""
+    cases, reference = cores.slot_cases(node)[-2500:], PacketReference(node)  # Those fit the flash.
+    outcomes, cycles = cores.avr_slots(simulator, source, node, cases)
+    assert outcomes == [reference.slot(PacketState(credit), *rest) for credit, *rest in cases]
+    return cycles + CALL_CYCLES
+
+
+@pytest.mark.needs("avr-gcc")
+def test_each_packet_encoding_is_right_on_avr_and_within_its_estimate(zoo, simulator):
+    for node, code, file in zoo.packet_members:
+        check_slots_on_avr(simulator, file, node)
+        flash, ram = cores.footprint(file, "ATmega328P", f"ehwsn_{node.name}_slot")
+        assert ram == 0
+        assert flash <= code.avr_bytes <= flash + 200, file.name
+
+
+@pytest.mark.needs("avr-gcc")
+def test_the_largest_lora_node_keeps_its_limits(tmp_path, simulator):
+    """Each of 16 grades has a row of its own with all six levels, and the credit is often short."""
+    rows = [[min((band + grade) // 40, 6) for band in range(256)] for grade in range(16)]
+    duty = {"refill_us": 50_000, "cap_us": 33_000_000}
+    node = make_packet_node(alpha=[[[0] * 256, *rows]], duty=duty)
+    codegen.generate(make_packet_policy(node), tmp_path)
+    source = tmp_path / "ehwsn_gate.c"
+
+    flash, ram = cores.footprint(source, "ATmega328P", "ehwsn_gate_slot")
+    assert flash <= codegen.slot_bytes(node) <= 800
+    assert ram == 0
+    assert check_slots_on_avr(simulator, source, node) <= 1000

@@ -1,0 +1,58 @@
+/*
+ * Calls SLOT for each line of CASES, and passes all that came of it through `tell`, where a
+ * simulator can read it. The build defines the upper-case names.
+ */
+#include <avr/pgmspace.h>
+#include <avr/sleep.h>
+
+#include HEADER
+
+typedef struct {
+    uint32_t credit;
+    int16_t sample;
+    uint16_t store_adc;
+    int16_t rssi_dbm;
+} case_t;
+
+typedef struct {
+    int16_t radio_code;
+    uint8_t payload[4];
+} packet_t;
+
+static const case_t cases[] PROGMEM = {
+#include CASES
+};
+
+__attribute__((noinline, noclone)) uint16_t tell(volatile uint16_t word)
+{
+    return word;
+}
+
+static void send(void *context, int16_t radio_code, const uint8_t *payload, uint8_t length)
+{
+    packet_t *packet = context;
+
+    packet->radio_code = radio_code;
+    for (uint8_t i = 0; i < length; i++) {
+        packet->payload[i] = payload[i];
+    }
+}
+
+int main(void)
+{
+    for (uint16_t i = 0; i < sizeof cases / sizeof cases[0]; i++) {
+        case_t next;
+        packet_t packet = { 0 };
+
+        memcpy_P(&next, &cases[i], sizeof next);
+        STATE state = { next.credit };
+
+        tell(SLOT(&state, next.sample, next.store_adc, next.rssi_dbm, send, &packet));
+        tell(packet.radio_code);
+        tell((uint16_t)packet.payload[0] << 8 | packet.payload[1]);
+        tell((uint16_t)packet.payload[2] << 8 | packet.payload[3]);
+        tell(state.credit >> 16);
+        tell(state.credit);
+    }
+    sleep_mode();
+}

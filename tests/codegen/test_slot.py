@@ -1,0 +1,156 @@
+"""The compiled `ehwsn_<node>_slot`: against the Python reference, and against the duty cycle."""
+
+import bisect
+import ctypes
+import itertools
+import random
+from ctypes import POINTER, c_bool, c_int16, c_uint8, c_uint16, c_uint32, c_void_p
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from ehwsn_deploy.model.packet import NO_RSSI
+from ehwsn_deploy.reference import Packet, PacketReference, PacketState
+from tests.codegen.tables import STRICT, packet_radio, packet_table, tool, write_packet_encodings
+
+Send = ctypes.CFUNCTYPE(None, c_void_p, c_int16, POINTER(c_uint8), c_uint8)
+Slot = ctypes.CFUNCTYPE(c_bool, POINTER(c_uint32), c_int16, c_uint16, c_int16, Send, c_void_p)
+
+CONTEXT = 1234
+INT16 = st.integers(-(2**15), 2**15 - 1)
+UINT32_MAX = 2**32 - 1
+HOUR_S = 3600
+
+
+class Compiled:
+    """A node's C, called as `PacketReference` is."""
+
+    def __init__(self, library, node):
+        self.routine, self.calls = Slot((f"ehwsn_{node.name}_slot", library)), []
+        self.hook = Send(self._send)
+
+    def _send(self, context, radio_code, payload, length):
+        self.calls.append((context, Packet(radio_code, bytes(payload[:length]))))
+
+    def slot(self, state, sample, store_adc, rssi_dbm=NO_RSSI):
+        credit = c_uint32(state.credit)
+        self.calls.clear()
+        sent = self.routine(credit, sample, store_adc, rssi_dbm, self.hook, CONTEXT)
+        assert [context for context, _ in self.calls] == [CONTEXT] * sent
+        return self.calls[0][1] if sent else None, PacketState(credit.value)
+
+
+def compile_all(folder, members):
+    """An index out of range or an overflow stops the process."""
+    checks = ["-fsanitize=undefined,bounds-strict", "-fsanitize-undefined-trap-on-error"]
+    files, library = [file for _, _, file in members], folder / "nodes.so"
+    tool("gcc", "-std=c99", *STRICT, *checks, "-shared", "-fPIC", *files, "-o", library)
+    return [Compiled(ctypes.CDLL(str(library)), node) for node, _, _ in members]
+
+
+def around(edges, lowest, highest):
+    near = {edge + side for edge in edges for side in (-1, 0)} | {lowest, highest}
+    return sorted(value for value in near if lowest <= value <= highest)
+
+
+def cases(node):
+    """Every cell at both of its edges in each direction, and every credit that decides anything."""
+    rng, credits = random.Random(0), [0, 5, UINT32_MAX]
+    if duty := node.duty:
+        limits = [duty.cap_us, duty.cap_us + 1, 2**32, *(level.airtime_us for level in node.radio)]
+        credits = around([limit - duty.refill_us for limit in limits], 0, UINT32_MAX)
+    samples = around(node.grade_thresholds, -(2**15), 2**15 - 1)
+    rssis = around(node.rssi_thresholds_dbm, -(2**15), 2**15 - 1)
+    readings = around([*node.charge_thresholds, 2**node.storage.adc_bits], 0, 2**16 - 1)
+    for readout in itertools.product(samples, readings, rssis):
+        for credit in (UINT32_MAX, rng.choice(credits)):
+            yield PacketState(credit), *readout
+
+
+def check_against_the_reference(node, compiled):
+    inputs = list(cases(node))
+    expected = list(itertools.starmap(PacketReference(node).slot, inputs))
+    for each in compiled:
+        assert list(itertools.starmap(each.slot, inputs)) == expected
+
+
+def test_every_encoding_does_what_the_reference_does(zoo, tmp_path):
+    compiled = zip(zoo.packet_members, compile_all(tmp_path, zoo.packet_members), strict=True)
+    for _, group in itertools.groupby(compiled, lambda pair: pair[0][0].fingerprint):
+        members, routines = zip(*group, strict=True)
+        check_against_the_reference(members[0][0], routines)
+
+
+def rising(elements, least, most):
+    return st.lists(elements, min_size=least, max_size=most, unique=True).map(sorted)
+
+
+@settings(max_examples=20)
+@given(
+    samples=rising(INT16, 1, 4),
+    rssis=rising(INT16, 0, 2),
+    adc_bits=st.integers(3, 16),
+    bands=st.integers(1, 40),
+    radio=st.lists(st.tuples(INT16, st.integers(1, UINT32_MAX)), min_size=1, max_size=8),
+    duty=st.none() | st.lists(st.integers(1, UINT32_MAX), min_size=2, max_size=2).map(sorted),
+    seed=st.integers(0, 1000),
+)
+def test_random_nodes(tmp_path_factory, samples, rssis, adc_bits, bands, radio, duty, seed):
+    folder = tmp_path_factory.mktemp("random")
+    shape = (len(rssis) + 1, len(samples) + 1, min(bands, 2 ** (adc_bits - 1)))
+    members = write_packet_encodings(
+        folder,
+        alpha=packet_table(shape, len(radio), seed, rising=seed % 2),
+        grade_thresholds=samples,
+        rssi_thresholds_dbm=rssis,
+        adc_bits=adc_bits,
+        radio=packet_radio(*radio),
+        duty=duty and {"refill_us": duty[0], "cap_us": duty[1]},
+    )
+    check_against_the_reference(members[0][0], compile_all(folder, members))
+
+
+def test_without_a_hook_it_does_all_else(tmp_path):
+    members = write_packet_encodings(tmp_path, alpha=[[[0], [1]]])
+    compiled, credit = compile_all(tmp_path, members)[-1], c_uint32(0)
+    assert compiled.routine(credit, 2**15 - 1, 0, NO_RSSI, Send(), None)
+    assert credit.value == 450_000 - 56_600
+
+
+def busiest_hour_s(node, compiled, slot_s, slots):
+    """The most airtime of the reports that touch any one hour. A slot is (sample, reset first)."""
+    airtimes = {level.code: level.airtime_us / 1e6 for level in node.radio}
+    state, starts, spent = PacketState(), [], [0.0]
+    for number, (sample, reset) in enumerate(slots):
+        packet, state = compiled.slot(PacketState() if reset else state, sample, 2**16 - 1)
+        if packet:
+            starts.append(number * slot_s)
+            spent.append(spent[-1] + airtimes[packet.radio_code])
+    ends = (bisect.bisect_right(starts, start + HOUR_S) for start in starts)
+    return max((spent[end] - spent[first] for first, end in enumerate(ends)), default=0)
+
+
+def hostile_days(slot_s, samples):
+    """Events without end, and bursts after any length of quiet, each with and without resets."""
+    rng, an_hour = random.Random(0), round(HOUR_S / slot_s)
+    for reset_chance in (0, 2 / an_hour, 0.3, 1):
+        bursts = []
+        for _ in range(12):
+            bursts += [-(2**15)] * rng.randrange(2 * an_hour)
+            bursts += rng.choices(rng.choice([samples, samples[-1:]]), k=rng.randrange(2 * an_hour))
+        for day in ([samples[-1]] * 3 * an_hour, bursts):
+            yield [(sample, rng.random() < reset_chance) for sample in day]
+
+
+@pytest.mark.parametrize(
+    ("slot_s", "refill_us", "cap_us"), [(60, 450_000, 9_000_000), (10, 50_000, 18_000_000)]
+)
+def test_no_hour_passes_the_duty_cycle(tmp_path, slot_s, refill_us, cap_us):
+    alpha = [[[choice] for choice in range(7)]]
+    duty = {"refill_us": refill_us, "cap_us": cap_us}
+    members = write_packet_encodings(tmp_path, alpha=alpha, duty=duty)[-1:]
+    node, [compiled] = members[0][0], compile_all(tmp_path, members)
+    days = hostile_days(slot_s, node.grade_thresholds)
+    busiest_s = max(busiest_hour_s(node, compiled, slot_s, day) for day in days)
+    assert 0.9 * 36 < busiest_s <= 0.01 * HOUR_S
