@@ -9,6 +9,9 @@
 #define BAUD_TOL 3 /* The nearest rate at 16 MHz is 2.1% fast. */
 #include <util/setbaud.h>
 
+#define TIMER_HZ (F_CPU / 64U)
+#define CALIBRATION_PERIOD_MS 3600000UL
+
 static volatile uint8_t inbox[128]; /* The HIL agent needs 64 bytes kept while it writes. */
 static volatile uint8_t stored, taken; /* They count up and wrap. */
 static volatile bool alarm_rang;
@@ -28,28 +31,44 @@ ISR(WDT_vect)
     alarm_rang = true;
 }
 
-void board_init(void)
+bool board_init(void)
 {
+    /* An Uno's bootloader clears these flags, so on an Uno every start counts as a reset. */
+    const bool power_came = (MCUSR & (_BV(PORF) | _BV(BORF))) && !(MCUSR & _BV(EXTRF));
+
     MCUSR = 0; /* A bootloader may leave the watchdog on, and WDRF keeps it so. */
     wdt_disable();
     ACSR = _BV(ACD); /* The comparator would draw current in sleep. */
+    DIDR0 = 0x3F;    /* So would a digital input on A0 to A5, at a voltage between its levels. */
 
     UBRR0 = UBRR_VALUE;
     UCSR0A = USE_2X ? _BV(U2X0) : 0;
     UCSR0B = _BV(RXEN0) | _BV(TXEN0) | _BV(RXCIE0);
     sei();
+    return !power_came;
 }
 
 uint16_t board_read_adc(uint8_t pin)
 {
-    ADMUX = pin; /* against the AREF pin */
-    ADCSRA = _BV(ADEN) | _BV(ADSC) | _BV(ADPS2) | _BV(ADPS1) | _BV(ADPS0); /* 16 MHz / 128 */
+    ADMUX = _BV(REFS0) | pin; /* against the supply */
+    ADCSRA = _BV(ADEN) | _BV(ADSC) | _BV(ADPS2) | _BV(ADPS1) | _BV(ADPS0); /* F_CPU / 128 */
     loop_until_bit_is_clear(ADCSRA, ADSC);
 
     const uint16_t reading = ADC;
 
     ADCSRA = 0; /* Left on, it would draw current in sleep. */
     return reading;
+}
+
+uint16_t board_read_store(uint8_t pin, uint8_t bits, uint16_t full_scale_mv)
+{
+    const uint32_t divider = ((uint32_t)full_scale_mv + SUPPLY_MV - 1U) / SUPPLY_MV;
+    const uint32_t store_mv = (board_read_adc(pin) * divider * SUPPLY_MV) >> BOARD_ADC_BITS;
+
+    if (store_mv >= full_scale_mv) {
+        return (uint16_t)((1UL << bits) - 1U);
+    }
+    return (uint16_t)((store_mv << bits) / full_scale_mv);
 }
 
 void board_write(uint8_t byte)
@@ -59,7 +78,14 @@ void board_write(uint8_t byte)
     loop_until_bit_is_set(UCSR0A, TXC0); /* Powering down would cut the byte short. */
 }
 
-/* Has the watchdog interrupt after 16 ms << `doublings`, which is 0 to 9. */
+void board_print(const char *text)
+{
+    for (; *text != '\0'; text++) {
+        board_write((uint8_t)*text);
+    }
+}
+
+/* Has the watchdog interrupt after about 16 ms << `doublings`, which is 0 to 9. */
 static void set_alarm(uint8_t doublings)
 {
     cli();
@@ -74,6 +100,8 @@ static void sleep_until(bool (*done)(void), uint8_t mode)
     SMCR = mode | _BV(SE);
     cli();
     while (!done()) {
+        /* An Uno's fuses turn the brown-out detector on, and it draws more than all the rest. */
+        sleep_bod_disable();
         sei(); /* Takes effect after the next instruction, so no wake-up is missed. */
         sleep_cpu();
         cli();
@@ -103,12 +131,36 @@ bool board_read(uint8_t *byte)
     return true;
 }
 
+/* The watchdog's shortest time-out by the crystal. It moves with the supply and the temperature. */
+static uint32_t measure_watchdog_us(void)
+{
+    set_alarm(WDTO_15MS);
+    TCNT1 = 0;
+    TCCR1B = _BV(CS11) | _BV(CS10); /* F_CPU / 64 */
+    sleep_until(time_is_up, SLEEP_MODE_IDLE);
+    TCCR1B = 0;
+    return TCNT1 * 10000UL / (TIMER_HZ / 100U);
+}
+
+/* A fast watchdog would shorten the slots, and with that break the duty cycle and the budget. */
 void board_sleep_ms(uint32_t duration)
 {
+    static uint32_t watchdog_us;
+    static uint32_t since_calibration_ms = CALIBRATION_PERIOD_MS;
+
+    if (since_calibration_ms >= CALIBRATION_PERIOD_MS) {
+        watchdog_us = measure_watchdog_us();
+        since_calibration_ms = 0;
+    }
+    since_calibration_ms += duration;
+
     for (int8_t doublings = WDTO_8S; doublings >= 0; doublings--) {
-        for (const uint16_t step = 16U << doublings; duration >= step; duration -= step) {
+        const uint32_t step = (watchdog_us << doublings) / 1000U;
+
+        while (duration >= step || (doublings == 0 && duration > 0)) {
             set_alarm(doublings);
             sleep_until(time_is_up, SLEEP_MODE_PWR_DOWN);
+            duration -= duration < step ? duration : step;
         }
     }
 }

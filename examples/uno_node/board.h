@@ -1,24 +1,47 @@
-/* What the node needs from an Arduino Uno: the ADC, the serial port, and sleep. */
+/*
+ * What a node needs from an ATmega328P: the ADC, the serial port, and sleep.
+ *
+ * Leave AREF unconnected. The ADC measures against the supply, which the chip joins to that pin,
+ * so any other voltage there is a short circuit.
+ *
+ * Asleep, the chip draws 4.2 uA at 3 V by its data sheet. An Uno's USB bridge and LED add
+ * milliamperes, so a node in the field is the bare chip behind a regulator:
+ *
+ *     make F_CPU=7372800 SUPPLY_MV=3000
+ */
 #ifndef BOARD_H
 #define BOARD_H
 
 #include <stdbool.h>
 #include <stdint.h>
 
+#ifndef SUPPLY_MV
+#define SUPPLY_MV 5000
+#endif
+
 #define BOARD_ADC_BITS 10
 
-void board_init(void);
+/* True after the reset button or a serial adapter has reset the chip, and not a loss of power. */
+bool board_init(void);
 
-/* The voltage on pin A0 to A5: 0 to 1023, of the 3.3 V that you wire to AREF. */
+/* The voltage on pin A0 to A5: 0 to 1023, of the supply. */
 uint16_t board_read_adc(uint8_t pin);
 
-/* Sends a byte at 115200 baud, and returns when it has left. */
+/*
+ * The store's voltage, as an ADC of `bits` would read it whose full scale is `full_scale_mv`.
+ * If that is above the supply, connect the store through a divider of 2 to 1, or of the next whole
+ * number that brings it within the supply. Count the divider's current as the store's leakage.
+ */
+uint16_t board_read_store(uint8_t pin, uint8_t bits, uint16_t full_scale_mv);
+
+/* These send at 115200 baud, and return when the last byte has left. */
 void board_write(uint8_t byte);
+void board_print(const char *text);
 
 /* Waits about two seconds for a byte, and says whether one came. */
 bool board_read(uint8_t *byte);
 
-/* Powers down, in steps of 16 ms. The watchdog's oscillator keeps only rough time. */
+/* Powers down for at least this long, and for up to about 16 ms more. */
 void board_sleep_ms(uint32_t duration);
 
 #endif
