@@ -1,5 +1,6 @@
 """`generate` and `cmake-module`: the commands that run inside users' builds."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -69,6 +70,14 @@ def generate(
 
 
 @click.command("cmake-module")
-def cmake_module() -> None:
+@click.option("--inputs-of", "network_file", type=PATH, hidden=True)  # The module's own question.
+def cmake_module(network_file: Path | None) -> None:
     """Print the path of the CMake module that defines ehwsn_add_network()."""
-    click.echo((TEMPLATES / "cmake" / "ehwsn.cmake").as_posix())
+    paths = [TEMPLATES / "cmake" / "ehwsn.cmake"]
+    if network_file:
+        from ehwsn_deploy.network import load_network
+
+        paths = load_network(network_file).measured_files
+    for path in paths:
+        # Bytes, because CMake reads UTF-8 where Windows would give a pipe its own code page.
+        click.echo(os.fsencode(path.as_posix()))

@@ -33,15 +33,28 @@ function(ehwsn_add_network name)
     list(APPEND options --plain)
   endif()
 
+  # The measured files are listed now, and again whenever the network file changes. A depfile would
+  # tell of them too, but Ninja misreads one under a folder such as "Bob's R&D".
+  set(inputs "")
+  set(solve_options "")
+  set(depfile "")
+  get_source_file_property(is_generated "${network}" GENERATED)
+  if(EXISTS "${network}" AND NOT is_generated)
+    _ehwsn_measured_files(inputs "${network}")
+  else()
+    _ehwsn_require_depfiles("${network}")
+    set(solve_options --depfile "${folder}/policy.d")
+    set(depfile DEPFILE "${folder}/policy.d")
+  endif()
+
   # `generate` leaves an unchanged file untouched, which a build would take for out of date.
   add_custom_command(
     OUTPUT ${outputs}
-    COMMAND "${EHWSN_DEPLOY}" solve "${network}"
-            -o "${folder}/policy.json" --depfile "${folder}/policy.d"
+    COMMAND "${EHWSN_DEPLOY}" solve "${network}" -o "${folder}/policy.json" ${solve_options}
     COMMAND "${EHWSN_DEPLOY}" generate "${folder}/policy.json" -o "${folder}" ${options}
     COMMAND "${CMAKE_COMMAND}" -E touch ${outputs}
-    DEPENDS "${network}"
-    DEPFILE "${folder}/policy.d"
+    DEPENDS "${network}" ${inputs}
+    ${depfile}
     COMMENT "Solving ${arg_NETWORK}"
     VERBATIM)
   # The libraries wait for this one target, so a parallel build solves once.
@@ -51,6 +64,22 @@ function(ehwsn_add_network name)
     cmake_path(SET agent NORMALIZE "${CMAKE_CURRENT_FUNCTION_LIST_DIR}/../../firmware_stub/agent")
     file(GLOB sources "${agent}/hil_*.c")
     _ehwsn_add_library(ehwsn-agent "${agent}" ${sources})
+  endif()
+endfunction()
+
+# A fault in the network file gives no files here. `solve` then reports it, in the build.
+function(_ehwsn_measured_files result network)
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS "${network}")
+  execute_process(COMMAND "${EHWSN_DEPLOY}" cmake-module --inputs-of "${network}"
+    OUTPUT_VARIABLE lines OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET ENCODING UTF-8)
+  string(REPLACE "\n" ";" files "${lines}")
+  set(${result} "${files}" PARENT_SCOPE)
+endfunction()
+
+function(_ehwsn_require_depfiles network)
+  if(CMAKE_VERSION VERSION_LESS 3.21 AND NOT CMAKE_GENERATOR MATCHES "Ninja|Makefiles")
+    message(FATAL_ERROR "${network} is missing. If the build makes it, "
+      "${CMAKE_GENERATOR} needs CMake 3.21 to follow its measured files; upgrade CMake.")
   endif()
 endfunction()
 

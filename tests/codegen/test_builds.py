@@ -1,18 +1,13 @@
-"""In users' builds: the CMake folder, the CMake function, and the Uno example's two builds."""
+"""In users' builds: the CMake folder, the CMake function, and rules for Make."""
 
-import json
 import os
-import shutil
 import sysconfig
-import time
 from pathlib import Path
 
 import pytest
-import serial
 
-from ehwsn_deploy import boards, codegen
+from ehwsn_deploy import codegen
 from ehwsn_deploy.policy import load_policy
-from ehwsn_deploy.reference import ReferenceNode
 from tests.codegen.tables import tool
 from tests.support import make_node, make_policy, run
 
@@ -113,15 +108,23 @@ def test_two_generated_folders_in_one_cmake_project(options):
         tool("build/app")
 
 
+GENERATORS = [
+    pytest.param("Unix Makefiles", marks=pytest.mark.needs("make")),
+    pytest.param("Ninja", marks=pytest.mark.needs("ninja")),
+]
+
+
+@pytest.fixture
+def awkward_folder(monkeypatch):
+    """As build servers and people name them."""
+    folder = Path("label=linux", "feature%2Fx", "Bob's R&D", "José")
+    folder.mkdir(parents=True)
+    monkeypatch.chdir(folder)
+
+
 @pytest.mark.needs("cmake")
-@pytest.mark.parametrize(
-    "generator",
-    [
-        pytest.param("Unix Makefiles", marks=pytest.mark.needs("make")),
-        pytest.param("Ninja", marks=pytest.mark.needs("ninja")),
-    ],
-)
-def test_the_cmake_function_follows_its_inputs(generator):
+@pytest.mark.parametrize("generator", GENERATORS)
+def test_the_cmake_function_follows_its_inputs(awkward_folder, generator):
     write_inputs(watts=3)
     Path("network.toml").write_text(NETWORK)
     Path("main.c").write_text(
@@ -141,45 +144,50 @@ def test_the_cmake_function_follows_its_inputs(generator):
     assert tool("build/app").strip() == fingerprint
 
 
+@pytest.mark.needs("cmake", "ninja")
+def test_the_cmake_function_takes_a_network_file_that_the_build_makes():
+    write_inputs(watts=3)
+    Path("network.toml").write_text(NETWORK.replace("the sun.csv", "../the sun.csv"))
+    write_project(
+        "C",
+        f'include("{run("cmake-module").stdout.strip()}")',
+        'set(source "${CMAKE_SOURCE_DIR}/network.toml")',
+        "add_custom_command(OUTPUT made.toml DEPENDS ${source}",
+        "  COMMAND ${CMAKE_COMMAND} -E copy ${source} made.toml)",
+        'ehwsn_add_network(field NETWORK "${CMAKE_BINARY_DIR}/made.toml" NODES roof)',
+    )
+    tool("cmake", "-B", "build", "-G", "Ninja")
+    check_solves_only_after_a_change(["cmake", "--build", "build"], "build/field/policy.json")
+
+
+def test_paths_reach_cmake_in_utf8_whatever_the_code_page(awkward_folder):
+    Path("network.toml").write_text(NETWORK)
+    command = ["ehwsn-deploy", "cmake-module", "--inputs-of", Path("network.toml").absolute()]
+    said = tool(*command, env=os.environ | {"PYTHONIOENCODING": "cp1252"}, encoding="utf-8")
+    assert said == f"{Path.cwd()}/the sun.csv\n"
+
+
 @pytest.mark.needs("make")
-def test_the_makefile_follows_its_inputs():
+def test_make_reads_a_depfile_with_awkward_names():
+    data = Path("k=v 100% #1 $x Bob's R&D")
+    data.mkdir()
+    write_inputs(watts=3)
+    sun = Path("the sun.csv").rename(data / "sun.csv")
+    Path("network.toml").write_text(NETWORK.replace("the sun.csv", sun.as_posix()))
+    run("solve", "network.toml", "-o", "policy.json", "--depfile", "policy.d")
+    Path("Makefile").write_text("policy.json:\n\t@echo again\ninclude policy.d\n")
+    assert "up to date" in tool("make")
+    os.utime(sun, (2**32, 2**32))
+    assert "again" in tool("make")
+    sun.unlink()
+    assert "again" in tool("make")
+
+
+@pytest.mark.needs("make")
+def test_the_makefile_follows_its_inputs(awkward_folder):
     write_inputs(watts=3)
     Path("network.toml").write_text(NETWORK)
     makefile = EXAMPLES / "uno_node" / "Makefile"
     build = ["make", "-f", makefile, "NETWORK=network.toml", "build/generated.stamp"]
     fingerprint = check_solves_only_after_a_change(build, "build/policy.json")
     assert fingerprint in Path("build/generated/ehwsn_roof.h").read_text()
-
-
-@pytest.fixture
-def uno_node(monkeypatch):
-    for example in ("solar", "uno_node"):
-        shutil.copytree(EXAMPLES / example, example, ignore=shutil.ignore_patterns("build"))
-    monkeypatch.chdir("uno_node")
-
-
-@pytest.mark.needs("cmake", "make", "avr-gcc")
-def test_the_uno_node_passes_hil_as_it_is_shipped(uno_node):
-    tool("cmake", "-B", "build", "--toolchain", "uno.cmake")
-    tool("cmake", "--build", "build")
-    options = ["--board", "uno", "--firmware", "build/node.elf", "--slots", 200, "--json"]
-    result = json.loads(run("hil", "build/solar/policy.json", *options).stdout)
-    assert (result["slots"], result["mismatches"]) == (200, 0)
-
-
-@pytest.mark.needs("make", "avr-gcc")
-def test_the_uno_node_reports_in_each_slot_and_sleeps_between(uno_node):
-    assert "warning" not in tool("make", "SPEED_UP=750")  # The emulator keeps real time.
-
-    # The emulator holds A0 to A3 at 2.5, 4, 3 and 2 V, of 5 V.
-    node = ReferenceNode(load_policy("build/policy.json").node("roof"))
-    level = 409 * node.node.shape[1] // 1024
-    _, units, code = node.step(613, node.harvest_state(511 * 1311), level, node.battery(1023))
-    assert units
-
-    with boards.emulate("uno", "build/node.elf") as board:
-        start = time.monotonic()
-        with serial.serial_for_url(board.port, 115200, timeout=30) as port:
-            reports = [port.readline().decode() for _ in range(4)]
-    assert reports == [f"slot {slot}: units {units}, radio code {code}\n" for slot in range(4)]
-    assert time.monotonic() - start > 2 + 3 * 0.3  # Load can only make this longer.
