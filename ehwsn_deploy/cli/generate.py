@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from ehwsn_deploy.cli import common
 from ehwsn_deploy.cli.common import PATH, policy_argument
 from ehwsn_deploy.resources import TEMPLATES
 
@@ -52,15 +53,18 @@ def generate(
     from ehwsn_deploy import codegen
     from ehwsn_deploy.policy import load_policy
 
-    written, removed = codegen.generate(
-        load_policy(policy_file),
-        folder,
-        nodes=nodes or None,
-        layout=layout,
-        plain=plain,
-        agent=agent,
-        check=check,
-    )
+    policy = load_policy(policy_file)
+    with common.progress() as progress:
+        written, removed = codegen.generate(
+            policy,
+            folder,
+            nodes=nodes or None,
+            layout=layout,
+            plain=plain,
+            agent=agent,
+            check=check,
+            progress=progress,
+        )
     for path in written:
         click.echo(f"wrote {folder / path}")
     for path in removed:

@@ -10,6 +10,7 @@ from ehwsn_deploy.codegen.templating import stamp
 from ehwsn_deploy.errors import CheckError
 from ehwsn_deploy.files import StrPath, check_replaceable, is_ours, remove_drafts, write_together
 from ehwsn_deploy.policy import AnyPolicy
+from ehwsn_deploy.progress import Progress, quiet
 
 _MOST_LISTED = 10
 
@@ -30,6 +31,7 @@ def generate(
     plain: bool = False,
     agent: bool = False,
     check: bool = False,
+    progress: Progress = quiet,
 ) -> Changes:
     """Make `folder` hold what `render` gives, and none of our other files.
 
@@ -41,7 +43,7 @@ def generate(
     if nodes is not None:
         held = {Path(path).stem for path in ours}
         nodes = [*nodes, *(node.name for node in policy.nodes if f"ehwsn_{node.name}" in held)]
-    files = render(policy, nodes=nodes, layout=layout, plain=plain, agent=agent)
+    files = render(policy, nodes=nodes, layout=layout, plain=plain, agent=agent, progress=progress)
     changes = Changes(
         written=[path for path, text in files.items() if not _holds(folder / path, text)],
         removed=[path for path in ours if path not in files],

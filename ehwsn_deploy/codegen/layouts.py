@@ -8,6 +8,7 @@ from ehwsn_deploy.codegen.arrays import NodeCode
 from ehwsn_deploy.codegen.templating import fill, fill_for_node, node_files, stamp
 from ehwsn_deploy.errors import InputError, suggest
 from ehwsn_deploy.policy import AnyNodePolicy, AnyPolicy, PacketNodePolicy
+from ehwsn_deploy.progress import Progress, quiet, step
 from ehwsn_deploy.resources import FIRMWARE
 from ehwsn_deploy.version import __version__
 
@@ -28,6 +29,7 @@ def render(
     layout: Layout = "c",
     plain: bool = False,
     agent: bool = False,
+    progress: Progress = quiet,
 ) -> dict[str, str]:
     """The text of each file, by its path within the output folder.
 
@@ -43,9 +45,9 @@ def render(
 
     sources = _ARDUINO_SOURCES if layout == "arduino" else ""
     files = {f"{sources}ehwsn.h": fill("c/ehwsn.h", f"{sources}ehwsn.h")}
-    codes = [code_for(node, plain=plain) for node in chosen]
-    for node, code in zip(chosen, codes, strict=True):
-        files |= node_files(policy, node, code, sources)
+    for done, node in enumerate(chosen):
+        progress(step(f"writing the C of {node.name}", done, len(chosen)))
+        files |= node_files(policy, node, code_for(node, plain=plain), sources)
     if agent or layout == "arduino":
         files |= _agent_files(sources or _AGENT_FOLDER)
 
@@ -59,9 +61,10 @@ def render(
         library = f"ehwsn_{names[0]}" if len(names) == 1 else "ehwsn"
         for path in ("library.properties", "library.json"):
             files[path] = fill(f"arduino/{path}", path, library=library, version=__version__)
+        first, code = chosen[0], code_for(chosen[0], plain=True)
         for sketch, template in _SKETCHES.items():
-            path, template = f"examples/{sketch}/{sketch}.ino", template.format(link=codes[0].link)
-            files[path] = fill_for_node(template, path, policy, chosen[0], codes[0])
+            path = f"examples/{sketch}/{sketch}.ino"
+            files[path] = fill_for_node(template.format(link=code.link), path, policy, first, code)
     return files
 
 
