@@ -91,6 +91,7 @@ def form_of(line):
 def test_misra_finds_only_the_deviations_in_the_manual(zoo, tmp_path):
     copy = shutil.copytree(zoo.folder, tmp_path / "zoo")  # cppcheck writes beside its input.
     options = ["--addon=misra", "--enable=style", "--std=c99", "--platform=avr8", "--quiet"]
+    options.append("-UARDUINO_ARCH_ESP8266")  # Its lines are those of __AVR__.
     # The add-on takes long over each file, so it gets just enough for every line of the templates.
     files, seen = [], set()
     for _, _, file in sorted(zoo.everyone, key=lambda member: member[1].data_bytes):

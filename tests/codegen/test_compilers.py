@@ -8,7 +8,7 @@ import pytest
 from ehwsn_deploy import codegen
 from tests.codegen import tables
 from tests.codegen.tables import STRICT, table, tool
-from tests.support import make_node, make_policy
+from tests.support import make_node, make_packet_node, make_packet_policy, make_policy
 
 AVR = "avr-gcc -mmcu=atmega328p"
 MSP430 = "clang --target=msp430 -ffreestanding"
@@ -29,15 +29,23 @@ def test_no_warnings_with_all_nodes_in_one_unit(zoo, compiler, language):
 
 
 @pytest.mark.needs("g++")
-def test_cpp_links_with_c_from_two_folders(tmp_path):
-    for name, spend in (("north", 1), ("south", 2)):
-        codegen.generate(make_policy(make_node(name, alpha=[[[0, 1, spend]]])), tmp_path / name)
+def test_cpp_links_with_c_of_both_links_from_three_folders(tmp_path):
+    policies = {
+        "north": make_policy(make_node("north", alpha=[[[0, 1, 1]]])),
+        "south": make_policy(make_node("south", alpha=[[[0, 1, 2]]])),
+        "gate": make_packet_policy(make_packet_node("gate", alpha=[[[0], [1]]])),
+    }
+    for name, policy in policies.items():
+        codegen.generate(policy, tmp_path / name)
         tool("cc", "-c", f"{name}/ehwsn_{name}.c", cwd=tmp_path)
     (tmp_path / "main.cpp").write_text(
-        '#include "north/ehwsn_north.h"\n#include "south/ehwsn_south.h"\n'
-        "int main() { return ehwsn_north_alpha(0, 0, 2) + ehwsn_south_alpha(0, 0, 2) - 3; }\n"
+        "".join(f'#include "{name}/ehwsn_{name}.h"\n' for name in policies)
+        + 'static_assert(sizeof(ehwsn_gate_state_t) == 4, "");\n'
+        "int main() { ehwsn_gate_state_t state = {};\n"
+        "  const bool sent = ehwsn_gate_slot(&state, 999, 0, EHWSN_NO_RSSI, nullptr, nullptr);\n"
+        "  return ehwsn_north_alpha(0, 0, 2) + ehwsn_south_alpha(0, 0, 2) + sent - 4; }\n"
     )
-    tool("g++", *STRICT, "main.cpp", "ehwsn_north.o", "ehwsn_south.o", "-o", "main", cwd=tmp_path)
+    tool("g++", *STRICT, "main.cpp", *tmp_path.glob("*.o"), "-o", "main", cwd=tmp_path)
     tool(tmp_path / "main")
 
 
@@ -61,8 +69,11 @@ def test_no_node_name_can_clash_with_another_or_with_a_fixed_name(zoo):
 
 def test_names_that_mean_something_in_c(tmp_path):
     names = ["int", "NULL", "true", "linux", "action", "transmit", "API", "FLASH", "h", "x" * 32]
+    packet_names = ["NO", "send", "slot", "state", "y" * 32]
+    codegen.generate(make_packet_policy(*map(make_packet_node, packet_names)), tmp_path / "packet")
     codegen.generate(make_policy(*(make_node(name, gauge=True) for name in names)), tmp_path)
-    (tmp_path / "all.c").write_text("".join(f'#include "ehwsn_{name}.c"\n' for name in names))
+    includes = [f'#include "{file}"\n' for file in tmp_path.rglob("*.c")]
+    (tmp_path / "all.c").write_text("".join(includes))
     tool("cc", *STRICT, "-fsyntax-only", tmp_path / "all.c")
 
 
@@ -74,6 +85,14 @@ def test_a_header_from_another_policy_or_release_stops_the_compiler(tmp_path):
     assert "from different policies" in tool(*command, fails=True)
     common.write_text(common.read_text().replace("EHWSN_API_VERSION 1", "EHWSN_API_VERSION 2"))
     assert "from different releases" in tool(*command, fails=True)
+
+
+def test_a_packet_header_refuses_a_common_header_that_knows_no_packets(tmp_path):
+    codegen.generate(make_packet_policy(), tmp_path)
+    common = tmp_path / "ehwsn.h"
+    common.write_text(common.read_text().replace("#define EHWSN_NO_RSSI", "//"))
+    said = tool("cc", "-fsyntax-only", tmp_path / "ehwsn_gate.c", fails=True)
+    assert "from different releases" in said
 
 
 @pytest.mark.parametrize("compiler", needing(AVR, MSP430, CORTEX))

@@ -13,7 +13,7 @@ from ehwsn_deploy import codegen
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.policy import save_policy
 from tests.codegen.tables import tool
-from tests.support import make_node, make_policy, run
+from tests.support import make_node, make_packet_node, make_packet_policy, make_policy, run
 
 NORTH = {"ehwsn.h", "ehwsn_north.h", "ehwsn_north.c"}
 SOUTH = {"ehwsn.h", "ehwsn_south.h", "ehwsn_south.c"}
@@ -54,6 +54,19 @@ def test_output_depends_on_the_policy_alone(tmp_path, layout):
     tool(sys.executable, "-m", "ehwsn_deploy", *arguments, layout, env=environment)
     assert contents("else/where") == contents()
     assert all(text.isascii() and text.endswith(b"\n") for text in contents().values())
+
+
+@pytest.mark.parametrize("options", [[], ["--plain"], ["--format=arduino"], ["--format=cmake"]])
+def test_a_folder_follows_a_node_to_the_packet_link(options):
+    save_policy(make_packet_policy(make_packet_node("north")), "packet.json")
+    generate("old.json", "--agent", *options)
+    assert "ehwsn_north.c differs" in generate("packet.json", "--check", *options, status=1)
+    generate("packet.json", "--agent", *options)
+    generate("packet.json", "--agent", "--check", *options)
+    text = b"".join(contents().values())
+    assert b"ehwsn_north_slot" in text
+    assert (b"ehwsn_north_cells" in text) == ("--plain" in options)
+    assert b"ehwsn_south" not in text
 
 
 def test_stale_files_go_and_users_files_stay():

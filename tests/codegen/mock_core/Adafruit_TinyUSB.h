@@ -1,0 +1,1 @@
+static MockSerial Serial;
