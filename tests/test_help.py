@@ -7,7 +7,7 @@ from tests.support import run
 
 
 def test_every_command_is_listed_once_in_the_order_of_the_work():
-    listed = re.findall(r"^  ([a-z-]+)  ", run("--help").stdout, re.MULTILINE)
+    listed = re.findall(r"^  ([a-z][a-z-]+)  ", run("--help").stdout, re.MULTILINE)
     assert sorted(listed) == sorted(cli.commands)
     work = ["init", "solve", "simulate", "generate", "flash", "hil", "gateway"]
     assert [name for name in listed if name in work] == work
