@@ -1,186 +1,245 @@
-/* Version 1 of the protocol in docs/protocol.md. */
+/* The node's side of docs/protocol.md. */
 #include "hil_agent.h"
 
-#define VERSION 1u
+#include "hil_bytes.h"
+
+/* Sequence numbers wrap, and must keep their places among the replies when they do. */
+#if (HIL_WINDOW < 1) || (HIL_WINDOW > 128) || ((HIL_WINDOW & (HIL_WINDOW - 1)) != 0)
+#error "HIL_WINDOW must be a power of two, from 1 to 128"
+#endif
+
+#define ANALOG_VERSION 1u
+#define PACKET_VERSION 2u
 #define FINGERPRINT_BYTES 16u
 #define NAME_BYTES 32u
+#define PAYLOAD_BYTES 4u
+#define MOST_CALLS 127u
 
 /* Every message starts with its kind, the session and a sequence number. */
 #define SESSION_AT 1u
 #define SEQUENCE_AT 5u
 #define HEADER_BYTES 7u
 
-enum { HELLO, START, ALPHA, STEP, HARVEST_STATE, BATTERY, SLOT };
-enum { REPLY = 0x80, REFUSED = 0xFD, NO_SESSION = 0xFE, DAMAGED = 0xFF };
+#define HELLO 0x00u
+#define START 0x01u
+#define ALPHA 0x02u
+#define STEP 0x03u
+#define HARVEST_STATE 0x04u
+#define BATTERY 0x05u
+#define SLOT 0x06u
+#define CONSTANT 0x10u
+#define PACKET_SLOT 0x11u
+#define REPLY 0x80u
+#define REFUSED 0xFDu
+#define NO_SESSION 0xFEu
+#define DAMAGED 0xFFu
 
-/* Sequence numbers wrap, and must keep their places among the replies when they do. */
-typedef char hil_window_is_a_power_of_two_up_to_128[HIL_WINDOW && 128 % HIL_WINDOW == 0 ? 1 : -1];
+/* The first byte of an action holds a truth in bit 0, and above it the number of hook calls. */
+#define ONE_CALL 2u
 
-/* What the transmit hook was given. */
-typedef struct {
-    uint16_t energy_units;
-    uint16_t radio_code;
-    uint8_t calls;
-} radio_t;
-
-static uint16_t get16(const uint8_t *in)
+/* The two radio hooks write what they are given into the answer, which is their context. */
+static uint8_t *count_call(void *context)
 {
-    return (uint16_t)((unsigned)in[1] << 8 | in[0]);
-}
+    uint8_t *answer = (uint8_t *)context;
 
-static uint32_t get32(const uint8_t *in)
-{
-    return (uint32_t)get16(in + 2) << 16 | get16(in);
-}
-
-static int16_t get_signed16(const uint8_t *in)
-{
-    return (int16_t)((int32_t)(get16(in) ^ 0x8000u) - 0x8000L);
-}
-
-static uint8_t *put16(uint8_t *out, uint16_t value)
-{
-    out[0] = (uint8_t)value;
-    out[1] = (uint8_t)(value >> 8);
-    return out + 2;
-}
-
-static uint8_t *put_text(uint8_t *out, const char *text, uint8_t most)
-{
-    for (; most != 0u && *text != '\0'; most--) {
-        *out++ = (uint8_t)*text++;
+    if (answer[0] < (MOST_CALLS * ONE_CALL)) {
+        answer[0] = (uint8_t)(answer[0] + ONE_CALL);
     }
-    return out;
+    return answer;
 }
 
-static uint8_t *put_header(uint8_t *out, uint8_t kind, const uint8_t *request)
+static void note_transmit(void *context, uint16_t energy_units, uint16_t radio_code)
 {
-    *out++ = kind;
-    for (uint8_t at = SESSION_AT; at < HEADER_BYTES; at++) {
-        *out++ = request[at];
-    }
-    return out;
+    uint8_t *answer = count_call(context);
+
+    put16(&answer[3], energy_units);
+    put16(&answer[5], radio_code);
 }
 
-static void transmit(void *context, uint16_t energy_units, uint16_t radio_code)
+static void note_send(void *context, int16_t radio_code, const uint8_t *payload, uint8_t length)
 {
-    radio_t *radio = (radio_t *)context;
+    uint8_t *answer = count_call(context);
 
-    radio->energy_units = energy_units;
-    radio->radio_code = radio_code;
-    if (radio->calls < 127u) {
-        radio->calls++;
+    put16(&answer[1], (uint16_t)radio_code);
+    answer[3] = length;
+    for (uint8_t at = 0u; at < PAYLOAD_BYTES; at++) {
+        answer[4u + at] = (at < length) ? payload[at] : 0u;
     }
 }
 
-/* Runs the decision/transmit routine, and writes the 7 bytes that say what it did. */
-static uint8_t *put_step(uint8_t *out, const hil_node_t *node, int16_t sample,
-                         uint8_t harvest_state, uint8_t level, uint16_t battery)
+static void answer_step(uint8_t *out, const hil_node_t *node, int16_t sample,
+                        uint8_t harvest_state, uint8_t level, uint16_t battery)
 {
     hil_action_t action;
-    radio_t radio;
 
-    radio.energy_units = radio.radio_code = 0; /* An initialiser could call memset. */
-    radio.calls = 0;
-    node->step(&action, sample, harvest_state, level, battery, transmit, &radio);
-    *out++ = (uint8_t)(radio.calls << 1 | action.detected);
-    out = put16(out, action.spent_units);
-    out = put16(out, radio.energy_units);
-    return put16(out, radio.radio_code);
+    out[0] = 0u;
+    put32(&out[3], 0u);
+    node->step(&action, sample, harvest_state, level, battery, note_transmit, out);
+    out[0] |= action.detected;
+    put16(&out[1], action.spent_units);
 }
 
 /* Closes the loop. Whole units and fractions are added apart, so that nothing overflows. */
 static void charge(hil_agent_t *agent, uint16_t spent_units, uint32_t harvest_q16)
 {
     const hil_node_t *node = agent->node;
-    const uint32_t borrowed = UINT32_C(0x10000);
+    const uint32_t borrowed = 0x10000u;
     const uint32_t fraction =
-        borrowed + agent->carry_q16 + (uint16_t)harvest_q16 - (uint16_t)node->idle_q16;
-    const uint32_t income = agent->battery + (harvest_q16 >> 16) + (fraction >> 16);
-    const uint32_t outgo = spent_units + ((node->idle_q16 + borrowed) >> 16);
-    const uint32_t left = income > outgo ? income - outgo : 0u;
+        (borrowed + agent->carry_q16 + (harvest_q16 & 0xFFFFu)) - (node->idle_q16 & 0xFFFFu);
+    const uint32_t income = agent->battery + (harvest_q16 >> 16u) + (fraction >> 16u);
+    const uint32_t outgo = spent_units + ((node->idle_q16 + borrowed) >> 16u);
+    uint32_t left = 0u;
 
-    agent->battery = (uint16_t)(left < node->battery_units ? left : node->battery_units);
+    if (income > outgo) {
+        left = income - outgo;
+    }
+    agent->battery = (left < node->battery_units) ? (uint16_t)left : node->battery_units;
     agent->carry_q16 = (uint16_t)fraction;
     agent->harvest_state = node->harvest_state(harvest_q16);
 }
 
-static uint8_t *put_slot(uint8_t *out, hil_agent_t *agent, const uint8_t *in)
+static void answer_slot(uint8_t *out, hil_agent_t *agent, const uint8_t *in)
 {
-    uint8_t *state =
-        put_step(out, agent->node, get_signed16(in), agent->harvest_state, in[2], agent->battery);
-
-    charge(agent, get16(out + 1), get32(in + 3));
-    out = put16(put16(state, agent->battery), agent->carry_q16);
-    *out++ = agent->harvest_state;
-    return out;
+    answer_step(out, agent->node, get_signed16(in), agent->harvest_state, in[2], agent->battery);
+    charge(agent, get16(&out[1]), get32(&in[3]));
+    put16(&out[7], agent->battery);
+    put16(&out[9], agent->carry_q16);
+    out[11] = agent->harvest_state;
 }
 
-/* The size of one record in a request, or 0 for a kind that this node does not know. */
-static uint8_t record_bytes(const hil_node_t *node, uint8_t kind)
+static void answer_packet_slot(uint8_t *out, const hil_node_t *node, const uint8_t *in)
 {
-    static const uint8_t bytes[] = {0, 5, 4, 6, 4, 2, 7}; /* HELLO to SLOT */
+    uint32_t credit = get32(in);
 
-    return kind > SLOT || (kind == BATTERY && !node->gauge) ? 0u : bytes[kind];
+    put32(out, 0u);
+    put32(&out[4], 0u);
+    if (node->slot(&credit, get_signed16(&in[4]), get16(&in[6]), get_signed16(&in[8]), note_send,
+                   out)) {
+        out[0] |= 1u;
+    }
+    put32(&out[8], credit);
 }
 
-/* The most that a request can draw is 7 slots of 12 bytes, which HIL_REPLY_BYTES allows for. */
-static uint8_t *put_answer(uint8_t *out, hil_agent_t *agent, uint8_t kind, const uint8_t *in)
+/* The integers by their number, and for any higher number the bits of the float. */
+static uint32_t constant(const hil_constants_t *constants, uint8_t number)
+{
+    uint32_t value = 0u;
+
+    if (number < (sizeof(constants->integers) / sizeof(value))) {
+        value = constants->integers[number];
+    } else {
+        const uint8_t *from = (const uint8_t *)&constants->unit_power_w;
+        uint8_t *to = (uint8_t *)&value;
+
+        for (uint8_t at = 0u; at < sizeof(value); at++) {
+            to[at] = from[at];
+        }
+    }
+    return value;
+}
+
+static void answer_record(uint8_t *out, hil_agent_t *agent, uint8_t kind, const uint8_t *in)
 {
     const hil_node_t *node = agent->node;
 
     switch (kind) {
     case START:
         agent->battery = get16(in);
-        agent->carry_q16 = get16(in + 2);
+        agent->carry_q16 = get16(&in[2]);
         agent->harvest_state = in[4];
-        return out;
+        break;
     case ALPHA:
-        return put16(out, node->alpha(in[0], in[1], get16(in + 2)));
+        put16(out, node->alpha(in[0], in[1], get16(&in[2])));
+        break;
     case STEP:
-        return put_step(out, node, get_signed16(in), in[2], in[3], get16(in + 4));
+        answer_step(out, node, get_signed16(in), in[2], in[3], get16(&in[4]));
+        break;
     case HARVEST_STATE:
-        *out = node->harvest_state(get32(in));
-        return out + 1;
+        out[0] = node->harvest_state(get32(in));
+        break;
     case BATTERY:
-        return put16(out, node->gauge(get16(in)));
+        put16(out, node->gauge(get16(in)));
+        break;
+    case SLOT:
+        answer_slot(out, agent, in);
+        break;
+    case CONSTANT:
+        put32(out, constant(node->constants, in[0]));
+        break;
     default:
-        return put_slot(out, agent, in);
+        answer_packet_slot(out, node, in);
+        break;
     }
+}
+
+/* The sizes of one record of a request and of its answer. */
+typedef struct {
+    uint8_t record;
+    uint8_t answer;
+} sizes_t;
+
+/* Both are 0 for a kind that this node does not serve. */
+static sizes_t sizes_of(const hil_node_t *node, uint8_t kind)
+{
+    static const uint8_t record_bytes[SLOT + 1u] = {0u, 5u, 4u, 6u, 4u, 2u, 7u}; /* by kind */
+    static const uint8_t answer_bytes[SLOT + 1u] = {0u, 0u, 2u, 7u, 1u, 2u, 12u};
+    const bool analog = (kind <= SLOT) && (node->slot == NULL);
+    sizes_t sizes;
+
+    if ((kind == START) || (analog && ((kind != BATTERY) || (node->gauge != NULL)))) {
+        sizes.record = record_bytes[kind];
+        sizes.answer = answer_bytes[kind];
+    } else if ((kind == CONSTANT) && (node->constants != NULL)) {
+        sizes.record = 1u;
+        sizes.answer = 4u;
+    } else if ((kind == PACKET_SLOT) && (node->slot != NULL)) {
+        sizes.record = 10u;
+        sizes.answer = 12u;
+    } else {
+        sizes.record = 0u;
+        sizes.answer = 0u;
+    }
+    return sizes;
 }
 
 /* Runs every record of a request, or none if it is malformed. Returns the reply's length. */
 static uint8_t run(hil_agent_t *agent, const uint8_t *request, uint8_t length, uint8_t *reply)
 {
     const uint8_t kind = request[0];
-    const uint8_t size = record_bytes(agent->node, kind);
-    uint8_t *out = put_header(reply, (uint8_t)(REPLY | kind), request);
-    uint8_t at = HEADER_BYTES;
+    const sizes_t sizes = sizes_of(agent->node, kind);
+    uint8_t in = HEADER_BYTES;
+    uint8_t out = HEADER_BYTES;
+    bool valid = sizes.record != 0u;
 
-    while (size != 0u && at < length) { /* Not every core can divide. */
-        at = (uint8_t)(at + size);
+    while (valid && (in < length)) { /* A dry run, because not every core can divide. */
+        in = (uint8_t)(in + sizes.record);
+        out = (uint8_t)(out + sizes.answer);
+        valid = (in <= length) && (out <= HIL_REPLY_BYTES);
     }
-    if (size == 0u || at != length) {
-        reply[0] = REFUSED;
-        return HEADER_BYTES;
+    reply[0] = valid ? (uint8_t)(REPLY | kind) : REFUSED;
+    put32(&reply[SESSION_AT], agent->session);
+    put16(&reply[SEQUENCE_AT], get16(&request[SEQUENCE_AT]));
+    in = HEADER_BYTES;
+    out = HEADER_BYTES;
+    while (valid && (in < length)) {
+        answer_record(&reply[out], agent, kind, &request[in]);
+        in = (uint8_t)(in + sizes.record);
+        out = (uint8_t)(out + sizes.answer);
     }
-    for (at = HEADER_BYTES; at < length; at = (uint8_t)(at + size)) {
-        out = put_answer(out, agent, kind, request + at);
-    }
-    return (uint8_t)(out - reply);
+    return out;
 }
 
 /* Runs the next request, repeats the reply to a recent one, and ignores any other. */
 static void serve(hil_agent_t *agent, const uint8_t *request, uint8_t length)
 {
-    const uint16_t sequence = get16(request + SEQUENCE_AT);
+    const uint16_t sequence = get16(&request[SEQUENCE_AT]);
     hil_reply_t *reply = &agent->replies[sequence & (HIL_WINDOW - 1u)];
 
     if (sequence == agent->next_sequence) {
         agent->next_sequence++;
         reply->length = run(agent, request, length, reply->bytes);
     }
-    if (reply->length != 0u && get16(reply->bytes + SEQUENCE_AT) == sequence) {
+    if ((reply->length != 0u) && (get16(&reply->bytes[SEQUENCE_AT]) == sequence)) {
         hil_frame_send(agent->write, reply->bytes, reply->length);
     }
 }
@@ -188,48 +247,48 @@ static void serve(hil_agent_t *agent, const uint8_t *request, uint8_t length)
 static void open_session(hil_agent_t *agent, uint32_t session)
 {
     agent->session = session;
-    agent->next_sequence = 0;
-    agent->battery = agent->carry_q16 = 0;
-    agent->harvest_state = 0;
-    for (uint8_t place = 0; place < HIL_WINDOW; place++) {
-        agent->replies[place].length = 0;
+    agent->next_sequence = 0u;
+    agent->battery = 0u;
+    agent->carry_q16 = 0u;
+    agent->harvest_state = 0u;
+    for (uint8_t place = 0u; place < HIL_WINDOW; place++) {
+        agent->replies[place].length = 0u;
     }
 }
 
 /* These two answer in the request's own buffer, and leave the session alone. */
-static void greet(const hil_agent_t *agent, uint8_t *message)
+static void greet(hil_write_fn write, const hil_node_t *node, uint8_t *message)
 {
-    uint8_t *out = message + HEADER_BYTES;
+    uint8_t length = HEADER_BYTES + 2u;
 
-    message[0] = REPLY | HELLO;
-    *out++ = VERSION;
-    *out++ = HIL_WINDOW;
-    out = put_text(out, agent->node->fingerprint, FINGERPRINT_BYTES);
-    out = put_text(out, agent->node->name, NAME_BYTES);
-    hil_frame_send(agent->write, message, (uint8_t)(out - message));
+    message[0] = REPLY + HELLO;
+    message[HEADER_BYTES] = (node->slot != NULL) ? PACKET_VERSION : ANALOG_VERSION;
+    message[HEADER_BYTES + 1u] = HIL_WINDOW;
+    length = (uint8_t)(length + put_text(&message[length], node->fingerprint, FINGERPRINT_BYTES));
+    length = (uint8_t)(length + put_text(&message[length], node->name, NAME_BYTES));
+    hil_frame_send(write, message, length);
 }
 
-static void notify(const hil_agent_t *agent, uint8_t *message, uint8_t kind)
+static void notify(hil_write_fn write, uint8_t *message, uint8_t kind)
 {
     message[0] = kind;
-    hil_frame_send(agent->write, message, HEADER_BYTES);
+    hil_frame_send(write, message, HEADER_BYTES);
 }
 
 static void handle(hil_agent_t *agent, uint8_t *request, uint8_t length)
 {
-    const uint32_t session = get32(request + SESSION_AT);
+    const uint32_t session = get32(&request[SESSION_AT]);
+    const bool opens = (request[0] == START) && (get16(&request[SEQUENCE_AT]) == 0u);
 
-    if (request[0] == HELLO) {
-        greet(agent, request);
-        return;
-    }
-    if (request[0] == START && get16(request + SEQUENCE_AT) == 0u && session != agent->session) {
+    if (opens && (session != agent->session)) {
         open_session(agent, session);
     }
-    if (session != 0u && session == agent->session) {
+    if (request[0] == HELLO) {
+        greet(agent->write, agent->node, request);
+    } else if ((session != 0u) && (session == agent->session)) {
         serve(agent, request, length);
     } else {
-        notify(agent, request, NO_SESSION);
+        notify(agent->write, request, NO_SESSION);
     }
 }
 
@@ -238,7 +297,7 @@ void hil_agent_init(hil_agent_t *agent, const hil_node_t *node, hil_write_fn wri
     agent->node = node;
     agent->write = write;
     hil_frame_init(&agent->decoder);
-    open_session(agent, 0);
+    open_session(agent, 0u);
 }
 
 void hil_agent_receive(hil_agent_t *agent, uint8_t byte)
@@ -247,9 +306,12 @@ void hil_agent_receive(hil_agent_t *agent, uint8_t byte)
     uint8_t *message = agent->decoder.bytes;
 
     if (length == HIL_FRAME_DAMAGED) {
-        put16(put16(put16(message + SESSION_AT, 0), 0), 0);
-        notify(agent, message, DAMAGED);
-    } else if (length >= (int)HEADER_BYTES && message[0] < REPLY) { /* A line may echo replies. */
+        put32(&message[SESSION_AT], 0u);
+        put16(&message[SEQUENCE_AT], 0u);
+        notify(agent->write, message, DAMAGED);
+    } else if ((length >= (int)HEADER_BYTES) && (message[0] < REPLY)) {
         handle(agent, message, (uint8_t)length);
+    } else {
+        /* The frame is not yet whole, or it is a reply that the line has echoed. */
     }
 }

@@ -9,13 +9,17 @@
  *     hil_agent_init(&agent, &node, uart_write);    once
  *     hil_agent_receive(&agent, byte);              for each byte from the UART
  *
- * C99 with no C library, no heap and no globals. It never calls the application's transmit hook.
+ * These lines serve a node on either link. C99 with no C library, no heap and no globals. It never
+ * calls the application's radio hook, and never touches the application's state.
  */
 #ifndef HIL_AGENT_H
 #define HIL_AGENT_H
 
+#include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
+#include "hil_describe.h"
 #include "hil_frame.h"
 
 #ifdef __cplusplus
@@ -23,10 +27,10 @@ extern "C" {
 #endif
 
 /* How many requests the harness may have in flight: a power of two, the same in every file.
- * The UART must buffer 64 bytes for each but the first, as an operating system easily does. */
+ * The UART must buffer 64 bytes for each but the first. The replies to 8 fit a pty on macOS. */
 #ifndef HIL_WINDOW
 #if defined(__linux__) || defined(__APPLE__) || defined(_WIN32)
-#define HIL_WINDOW 32u
+#define HIL_WINDOW 8u
 #else
 #define HIL_WINDOW 2u
 #endif
@@ -35,16 +39,25 @@ extern "C" {
 #define HIL_REPLY_BYTES 91u
 
 typedef void (*hil_transmit_fn)(void *context, uint16_t energy_units, uint16_t radio_code);
+typedef void (*hil_send_fn)(void *context, int16_t radio_code, const uint8_t *payload,
+                            uint8_t length);
 
 typedef struct {
     uint16_t spent_units;
     uint8_t detected;
 } hil_action_t;
 
+/* What the node's header defined when the firmware was compiled. */
+typedef struct {
+    uint32_t integers[9];
+    float unit_power_w;
+} hil_constants_t;
+
 /* The node under test. Fill it with HIL_DESCRIBE_NODE. */
 typedef struct {
     const char *name;
     const char *fingerprint;
+    /* An analog node has these, */
     uint16_t (*alpha)(uint8_t harvest_state, uint8_t level, uint16_t battery);
     void (*step)(hil_action_t *action, int16_t sample, uint8_t harvest_state, uint8_t level,
                  uint16_t battery, hil_transmit_fn transmit, void *context);
@@ -52,36 +65,23 @@ typedef struct {
     uint16_t (*gauge)(uint16_t adc_reading);
     uint32_t idle_q16;
     uint16_t battery_units;
+    /* and a packet node has this. */
+    bool (*slot)(uint32_t *credit, int16_t sample, uint16_t store_adc, int16_t rssi_dbm,
+                 hil_send_fn send, void *context);
+    const hil_constants_t *constants;
 } hil_node_t;
 
 #ifdef __cplusplus
 #define HIL_NO_GAUGE nullptr
 #else
-#define HIL_NO_GAUGE 0
+#define HIL_NO_GAUGE NULL
 #endif
 
 /* At file scope, defines `static const hil_node_t variable` for the node `name`, which is `NAME`
- * in upper case. `gauge` is ehwsn_<name>_battery if the node has one, or else HIL_NO_GAUGE. */
-#define HIL_DESCRIBE_NODE(variable, name, NAME, gauge)                                         \
-    static void hil_step_of_##variable(hil_action_t *action, int16_t sample,                   \
-                                       uint8_t harvest_state, uint8_t level, uint16_t battery, \
-                                       hil_transmit_fn transmit, void *context)                \
-    {                                                                                          \
-        const ehwsn_action_t done =                                                            \
-            ehwsn_##name##_step(sample, harvest_state, level, battery, transmit, context);     \
-        action->spent_units = done.spent_units;                                                \
-        action->detected = done.detected;                                                      \
-    }                                                                                          \
-    static const hil_node_t variable = {                                                       \
-        #name,                                                                                 \
-        EHWSN_##NAME##_FINGERPRINT,                                                            \
-        ehwsn_##name##_alpha,                                                                  \
-        hil_step_of_##variable,                                                                \
-        ehwsn_##name##_harvest_state,                                                          \
-        gauge,                                                                                 \
-        EHWSN_##NAME##_IDLE_Q16,                                                               \
-        EHWSN_##NAME##_BATTERY_UNITS,                                                          \
-    }
+ * in upper case. `gauge` is ehwsn_<name>_battery if the node has one, or else HIL_NO_GAUGE.
+ * A packet node ignores it. */
+#define HIL_DESCRIBE_NODE(variable, name, NAME, gauge) \
+    HIL_DESCRIBER(EHWSN_##NAME##_LINK)(variable, #name, ehwsn_##name##_, EHWSN_##NAME##_, gauge)
 
 typedef struct {
     uint8_t length;

@@ -1,0 +1,73 @@
+/* What HIL_DESCRIBE_NODE expands to for each kind of node. All of it is private.
+ *
+ * In these macros, `fn` is the prefix of a node's functions, such as ehwsn_north_, and `DEF` that
+ * of its macros, such as EHWSN_NORTH_.
+ */
+#ifndef HIL_DESCRIBE_H
+#define HIL_DESCRIBE_H
+
+/* Picks the macro for a header's EHWSN_<NODE>_LINK. A known digit becomes two arguments, and so
+ * pushes the default out of second place. The headers of release 1.0.0 have no digit. */
+#define HIL_DESCRIBER(link) HIL_DESCRIBER_OF_DIGIT(link)
+#define HIL_DESCRIBER_OF_DIGIT(link) HIL_SECOND(HIL_LINK_##link, HIL_DESCRIBE_WITHOUT_CONSTANTS, 0)
+#define HIL_LINK_1 0, HIL_DESCRIBE_ANALOG
+#define HIL_LINK_2 0, HIL_DESCRIBE_PACKET
+#define HIL_SECOND(...) HIL_RESCAN(HIL_SECOND_OF(__VA_ARGS__))
+#define HIL_SECOND_OF(first, second, ...) second
+#define HIL_RESCAN(tokens) tokens /* MSVC splits __VA_ARGS__ only at a second scan. */
+
+/* The constants that both kinds have. All are in the order of docs/protocol.md. */
+#define HIL_COMMON_CONSTANTS(DEF)                                                               \
+    (uint32_t)(DEF##ID), (uint32_t)(DEF##SLOT_MS_OR_0), (uint32_t)(DEF##CHANNEL_LEVELS),        \
+        (uint32_t)(DEF##ADC_BITS_OR_0), (uint32_t)(DEF##ADC_FULL_SCALE_MV_OR_0)
+
+#define HIL_DESCRIBE_ANALOG(variable, text, fn, DEF, gauge)                                     \
+    static const hil_constants_t hil_constants_of_##variable = {                                \
+        {HIL_COMMON_CONSTANTS(DEF), (uint32_t)(DEF##HARVEST_STATES),                            \
+         (uint32_t)(DEF##BATTERY_UNITS), (uint32_t)(DEF##SAMPLE_THRESHOLD),                     \
+         (uint32_t)(DEF##IDLE_Q16)},                                                            \
+        (float)(DEF##UNIT_POWER_W),                                                             \
+    };                                                                                          \
+    HIL_ANALOG_NODE(variable, text, fn, DEF, gauge, &hil_constants_of_##variable)
+
+#define HIL_DESCRIBE_WITHOUT_CONSTANTS(variable, text, fn, DEF, gauge)                          \
+    HIL_ANALOG_NODE(variable, text, fn, DEF, gauge, NULL)
+
+#define HIL_ANALOG_NODE(variable, text, fn, DEF, gauge, constants)                              \
+    static void hil_step_of_##variable(hil_action_t *action, int16_t sample,                    \
+                                       uint8_t harvest_state, uint8_t level, uint16_t battery,  \
+                                       hil_transmit_fn transmit, void *context)                 \
+    {                                                                                           \
+        const ehwsn_action_t done =                                                             \
+            fn##step(sample, harvest_state, level, battery, transmit, context);                 \
+        action->spent_units = done.spent_units;                                                 \
+        action->detected = done.detected ? 1u : 0u;                                             \
+    }                                                                                           \
+    static const hil_node_t variable = {                                                        \
+        (text), DEF##FINGERPRINT, fn##alpha, hil_step_of_##variable, fn##harvest_state,         \
+        (gauge), DEF##IDLE_Q16, DEF##BATTERY_UNITS, NULL, (constants),                          \
+    }
+
+#define HIL_DESCRIBE_PACKET(variable, text, fn, DEF, gauge)                                     \
+    static const hil_constants_t hil_constants_of_##variable = {                                \
+        {HIL_COMMON_CONSTANTS(DEF), (uint32_t)(DEF##GRADES), (uint32_t)(DEF##PAYLOAD_BYTES),    \
+         (uint32_t)(EHWSN_NO_RSSI), (uint32_t)sizeof(fn##state_t)},                             \
+        0.0f,                                                                                   \
+    };                                                                                          \
+    static bool hil_slot_of_##variable(uint32_t *credit, int16_t sample, uint16_t store_adc,    \
+                                       int16_t rssi_dbm, hil_send_fn send, void *context)       \
+    {                                                                                           \
+        fn##state_t state;                                                                      \
+        bool sent;                                                                              \
+                                                                                                \
+        state.credit = *credit;                                                                 \
+        sent = fn##slot(&state, sample, store_adc, rssi_dbm, send, context);                    \
+        *credit = state.credit;                                                                 \
+        return sent;                                                                            \
+    }                                                                                           \
+    static const hil_node_t variable = {                                                        \
+        (text), DEF##FINGERPRINT, NULL, NULL, NULL, NULL, 0u, 0u,                               \
+        hil_slot_of_##variable, &hil_constants_of_##variable,                                   \
+    }
+
+#endif
