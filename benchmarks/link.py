@@ -6,13 +6,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ehwsn_deploy import boards
-from ehwsn_deploy.hil import cases
+from ehwsn_deploy.hil.analog_exam import AnalogExam
 from ehwsn_deploy.hil.checks import check_replay
-from ehwsn_deploy.hil.line import PATIENCE_S
-from ehwsn_deploy.hil.link import Link, open_line
 from ehwsn_deploy.hil.protocol import BAUD, SLOT, START
 from ehwsn_deploy.hil.results import REPLAY, Check
-from ehwsn_deploy.model.draw import draw_slots
+from ehwsn_deploy.hil.session import Session, open_transport
+from ehwsn_deploy.hil.transport import PATIENCE_S
 from ehwsn_deploy.pipeline import solve_network
 from ehwsn_deploy.policy import Policy
 from ehwsn_deploy.reference import ReferenceNode
@@ -24,23 +23,23 @@ PLAIN_SHARE = 20
 WIRE_BYTES_A_SECOND = BAUD / 10
 
 
-def batched(link: Link, policy: Policy, count: int) -> Check:
+def batched(session: Session, policy: Policy, count: int) -> Check:
     """What `ehwsn-deploy hil` does, drawing the slots included."""
-    node = policy.nodes[0]
-    return check_replay(link, policy, node, draw_slots(policy, node, count, 0))
+    exam = AnalogExam(policy, policy.nodes[0])
+    return check_replay(session, exam, exam.draw(count, 0))
 
 
-def plain(link: Link, policy: Policy, count: int) -> Check:
+def plain(session: Session, policy: Policy, count: int) -> Check:
     """The same protocol and comparison, with neither batches nor pipelining."""
-    reference = ReferenceNode(policy.nodes[0])
+    exam, reference = AnalogExam(policy, policy.nodes[0]), ReferenceNode(policy.nodes[0])
     records = [(1000 * (slot % 3), slot % 5, 2_000_000) for slot in range(count // PLAIN_SHARE)]
-    link.call(START, START.record.pack(*reference.start))
-    sent, received, began = link.stats.bytes_sent, link.stats.bytes_received, time.monotonic()
+    session.call(START, START.record.pack(*reference.start))
+    sent, received, began = session.stats.bytes_sent, session.stats.bytes_received, time.monotonic()
     wrong = sum(
-        SLOT.answer.unpack(link.call(SLOT, SLOT.record.pack(*record))) != expected
-        for record, expected in cases.slot_questions(reference, reference.start, records)
+        SLOT.answer.unpack(session.call(SLOT, SLOT.record.pack(*record))) != expected
+        for record, expected in exam.loop(reference.start, records).questions
     )
-    wire_bytes = link.stats.bytes_sent - sent, link.stats.bytes_received - received
+    wire_bytes = session.stats.bytes_sent - sent, session.stats.bytes_received - received
     return Check(REPLAY, len(records), wrong, (), time.monotonic() - began, wire_bytes)
 
 
@@ -51,11 +50,11 @@ def rows(policy: Policy, board: str) -> Iterator[str]:
         firmware = boards.build(policy, policy.nodes[0].name, board, folder).elf
         with (
             boards.emulate(board, firmware, paced=paced) as emulator,
-            open_line(emulator.port, BAUD, PATIENCE_S) as line,
+            open_transport(emulator.port, BAUD, PATIENCE_S) as transport,
         ):
-            link = Link(line)
+            session = Session(transport)
             for way in (batched, plain):
-                check = way(link, policy, SLOTS[board])
+                check = way(session, policy, SLOTS[board])
                 if check.mismatches:
                     raise SystemExit(check.summary)
                 sent, received = check.wire_bytes

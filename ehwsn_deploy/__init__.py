@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ehwsn_deploy.errors import CheckError, EhwsnError, InputError, SetupError
     from ehwsn_deploy.gateway import Gateway
     from ehwsn_deploy.hil import identify, run_hil
-    from ehwsn_deploy.hil.node import HilNode
+    from ehwsn_deploy.hil.connected_node import HilNode
     from ehwsn_deploy.pipeline import solve_network
     from ehwsn_deploy.pipeline.replay import replay_harvest
     from ehwsn_deploy.policy import (
@@ -40,7 +40,7 @@ else:
             "errors": "CheckError EhwsnError InputError SetupError",
             "gateway": "Gateway",
             "hil": "identify run_hil",
-            "hil.node": "HilNode",
+            "hil.connected_node": "HilNode",
             "pipeline": "solve_network",
             "pipeline.replay": "replay_harvest",
             "policy": "NodePolicy PacketNodePolicy PacketPolicy Policy load_policy save_policy",

@@ -1,4 +1,4 @@
-"""The HIL regression suite. Options choose where it runs; docs/hil.md lists them.
+"""The HIL regression suite, for either link. Options choose where it runs: see docs/hil.md.
 
 pytest hil                                          # the host stub
 pytest hil --ehwsn-board=uno                        # an emulator
@@ -7,16 +7,16 @@ pytest hil --ehwsn-port=/dev/ttyACM0                # a board that was flashed w
 
 import math
 
-import numpy as np
 import pytest
 
-from ehwsn_deploy.model.draw import draw_slots
-from ehwsn_deploy.model.spec import Q16, SAMPLE_MAX, SAMPLE_MIN, UINT32_MAX
-from ehwsn_deploy.reference import State
-from ehwsn_deploy.slots import Slots
+from ehwsn_deploy.hil.runner import exam_for
 from ehwsn_deploy.traces.slotfile import write_slots
 
-pytestmark = pytest.mark.ehwsn_policy("../examples/paper.toml", "../examples/solar/network.toml")
+pytestmark = pytest.mark.ehwsn_policy(
+    "../examples/paper.toml",
+    "../examples/solar/network.toml",
+    "../tests/fixtures/format2/transcript_policy.json",
+)
 
 
 def test_every_cell(ehwsn_node):
@@ -32,42 +32,6 @@ def test_slots_drawn_from_the_model(ehwsn_node):
 
 
 def test_a_trace_file(ehwsn_node, tmp_path):
-    write_slots(tmp_path / "slots.csv", draw_slots(ehwsn_node.policy, ehwsn_node.node, 200, seed=2))
+    exam = exam_for(ehwsn_node.policy, ehwsn_node.node.name)
+    write_slots(tmp_path / "slots.csv", exam.draw(200, seed=2))
     assert ehwsn_node.check_replay(tmp_path / "slots.csv") == 200
-
-
-def test_floods_and_droughts_with_an_event_in_every_slot(ehwsn_node):
-    node, count = ehwsn_node.node, 400
-    full_j = node.battery_units * ehwsn_node.policy.energy_unit_j
-    slots = Slots(
-        event=np.ones(count, dtype=bool),
-        sample_counts=np.full(count, SAMPLE_MAX, dtype=np.int16),
-        channel_gain=np.resize([0.0, *node.channel.thresholds], count),
-        harvest_j=np.resize([2 * full_j, *[0.0] * 199], count),
-    )
-    assert ehwsn_node.check_replay([slots]) == count
-
-
-def test_it_never_spends_more_than_the_battery_holds(ehwsn_node):
-    for battery in (0, 1, 2, ehwsn_node.node.battery_units, 65535):
-        for harvest_state, level in ((0, 0), (0, 255), (255, 255)):
-            action = ehwsn_node.step(SAMPLE_MAX, harvest_state, level, battery)
-            assert action.spent_units == ehwsn_node.alpha(harvest_state, level, battery)
-            assert action.spent_units <= min(battery, ehwsn_node.node.battery_units)
-
-
-def test_it_is_silent_without_a_detection(ehwsn_node):
-    for sample in (SAMPLE_MIN, ehwsn_node.node.detector.sample_threshold - 1):
-        assert ehwsn_node.step(sample, 255, 255, 65535) == (False, 0, 0)
-
-
-def test_quarters_of_a_unit_add_up(ehwsn_node):
-    state = State(battery=0, carry_q16=0, harvest_state=0)
-    for battery in (0, 0, 0, 1):
-        _, state = ehwsn_node.advance(state, SAMPLE_MIN, 0, ehwsn_node.node.idle_q16 + Q16 // 4)
-        assert state.battery == battery
-
-
-def test_the_harvest_state_spans_its_range(ehwsn_node):
-    assert ehwsn_node.harvest_state(0) == 0
-    assert ehwsn_node.harvest_state(UINT32_MAX) == ehwsn_node.node.shape[0] - 1

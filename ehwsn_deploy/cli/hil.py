@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
+import itertools
 import os
 import shlex
 import subprocess
+from collections.abc import Callable, Iterable
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,10 +16,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ehwsn_deploy.cli import common
-from ehwsn_deploy.errors import CheckError, EhwsnError, SetupError
+from ehwsn_deploy.errors import CheckError, EhwsnError, InputError, SetupError
 
 if TYPE_CHECKING:
     from ehwsn_deploy.hil.results import Check, HilResult
+
+_Function = Callable[..., None]
 
 _PORT_HELP = "A device name or pyserial URL."
 _TARGET_OPTIONS = ("board", "port", "firmware", "baud")
@@ -40,19 +45,46 @@ _patience_option = click.option(
 )
 
 
-@click.command()
+class _ReportingCommand(click.Command):
+    """A command line that is refused must replace an earlier report, as any other failure does."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        words = list(args)  # The parser uses the list up.
+        try:
+            return super().parse_args(ctx, args)
+        except click.UsageError as error:
+            # Read by hand: an unset variable, as in `--slots $N --junit F`, misleads the parser.
+            named = [path for flag, path in itertools.pairwise(words) if flag == "--junit"]
+            named += [word.partition("=")[2] for word in words if word.startswith("--junit=")]
+            reports = [Path(path) for path in named if not path.startswith("-")]
+            with contextlib.suppress(EhwsnError):
+                _report_error(reports, InputError(error.format_message()))
+            raise
+
+
+def _once(name: str, **settings: Any) -> Callable[[_Function], _Function]:
+    """An option that names what is checked. click would keep the last of two, in silence."""
+
+    def only(_context: click.Context, _option: click.Parameter, values: tuple[Any, ...]) -> Any:
+        if len(set(values)) > 1:
+            raise click.BadParameter("a run takes only one; run `hil` once for each")
+        return values[0] if values else None
+
+    return click.option(name, multiple=True, callback=only, **settings)
+
+
+@click.command(cls=_ReportingCommand)
 @common.policy_argument
 @click.option(
     "--node",
     metavar="NAME",
-    help="The node to check.  [default: all, or the one that the firmware holds]",
+    multiple=True,
+    help="A node to check; may be repeated.  [default: all, or the one that the firmware holds]",
 )
-@click.option(
-    "--board", metavar="BOARD", default="host", show_default=True, help="The board to emulate."
-)
-@click.option("--port", metavar="PORT", help=f"Check the board on this port. {_PORT_HELP}")
-@click.option("--firmware", metavar="FILE", type=common.PATH, help="Emulate this image.")
-@click.option("--trace", metavar="SLOTS.csv", type=common.PATH, help="The slots to replay.")
+@_once("--board", metavar="BOARD", default=["host"], help="The board to emulate.  [default: host]")
+@_once("--port", metavar="PORT", help=f"Check the board on this port. {_PORT_HELP}")
+@_once("--firmware", metavar="FILE", type=common.PATH, help="Emulate this image.")
+@_once("--trace", metavar="SLOTS.csv", type=common.PATH, help="The slots to replay.")
 @click.option(
     "--slots",
     type=click.IntRange(min=0),
@@ -60,29 +92,42 @@ _patience_option = click.option(
     help="Slots to replay.  [default: the whole trace, or 10000 drawn from the model]",
 )
 @common.seed_option
-@click.option("--case", metavar="CASE", help="Run only this case, as a mismatch names it.")
-@click.option("--junit", metavar="FILE", type=common.PATH, help="Write the result as JUnit XML.")
+@click.option(
+    "--case",
+    metavar="CASE",
+    multiple=True,
+    help="Run only this case, as a mismatch names it; may be repeated.",
+)
+@click.option(
+    "--junit",
+    metavar="FILE",
+    type=common.PATH,
+    multiple=True,
+    help="Write the result as JUnit XML.",
+)
 @_baud_option
 @_patience_option
 @common.json_option
-def hil(policy_file: Path, junit: Path | None, as_json: bool, **options: Any) -> None:
+def hil(policy_file: Path, junit: tuple[Path, ...], as_json: bool, **options: Any) -> None:
     """Check firmware against the Python reference.
 
-    Compares fingerprints, reads back every table cell, tries both sides of every threshold, and
-    replays slots in closed loop. With no --port it builds the firmware and starts an emulator.
+    Compares the fingerprint and the header's constants, asks about every table cell, tries both
+    sides of every threshold, and replays slots. With no --port it builds the firmware and starts
+    an emulator.
     """
-    from ehwsn_deploy.hil import junit as reports
+    # First of all: this stays if an import fails, or a CI server's time limit kills us.
+    _report_error(junit, SetupError("the run was stopped before its end"))
+
     from ehwsn_deploy.hil import run_hil
+    from ehwsn_deploy.hil.junit import write_junit
     from ehwsn_deploy.policy import load_policy
 
-    if junit:  # This stays if a CI server's time limit kills us.
-        reports.write_junit_error(junit, SetupError("the run was stopped before its end"))
+    options |= {name: options[name] or None for name in ("node", "case")}
     try:
         with common.progress() as progress:
             result = run_hil(load_policy(policy_file), progress=progress, **options)
     except EhwsnError as error:
-        if junit:
-            reports.write_junit_error(junit, error)
+        _report_error(junit, error)
         raise
     explain = functools.partial(_explain, _command(policy_file))
     if as_json:
@@ -90,14 +135,27 @@ def hil(policy_file: Path, junit: Path | None, as_json: bool, **options: Any) ->
     else:
         _print(result)
     for node in result.nodes:
-        common.warn(f"{node.node}: {message}" for message in node.link.warnings())
+        common.warn(f"{node.node}: {message}" for message in node.warnings)
         for check in node.checks:
             if check.mismatches:
                 click.echo(f"\n{explain(node.node, check)}", err=True)
-    if junit:
-        reports.write_junit(junit, result, explain)
+    for path in junit:
+        write_junit(path, result, explain)
     if result.mismatches:
         raise CheckError(f"the firmware does not act as {policy_file} says")
+
+
+def _report_error(reports: Iterable[Path], error: EhwsnError) -> None:
+    from ehwsn_deploy.hil.junit import write_junit_error
+
+    refusals = []
+    for path in reports:  # One that cannot be written must not leave the others as they were.
+        try:
+            write_junit_error(path, error)
+        except EhwsnError as refusal:
+            refusals.append(refusal)
+    if refusals:
+        raise refusals[0]
 
 
 def _command(policy_file: Path) -> list[str]:
@@ -135,6 +193,8 @@ def _print(result: HilResult) -> None:
     totals = _totals(result)
     verdict = "FAILED" if result.mismatches else "passed"
     click.echo(f"{verdict}: {_listed(totals, 'cells', 'slots', 'mismatches')}")
+    if totals["unchecked"]:
+        click.echo(f"not checked: {', '.join(totals['unchecked'])}")
     link = _listed(totals, "retries", "resets", "reconnects")
     if totals["bytes_per_slot"]:
         sent, received = totals["bytes_per_slot"].values()
@@ -150,14 +210,17 @@ def _totals(result: HilResult) -> dict[str, Any]:
     from ehwsn_deploy.hil.results import REPLAY
 
     links = [asdict(node.link) for node in result.nodes]
-    replays = [c.wire_bytes for node in result.nodes for c in node.checks if c.name == REPLAY]
+    replays = [check for node in result.nodes for check in node.checks if check.name == REPLAY]
     per_slot = None
-    if result.slots:
-        sent, received = (sum(way) / result.slots for way in zip(*replays, strict=True))
+    # A replay that stopped at a mismatch has sent more slots than it counted.
+    if result.slots and not any(check.mismatches for check in replays):
+        ways = zip(*(check.wire_bytes for check in replays), strict=True)
+        sent, received = (sum(way) / result.slots for way in ways)
         per_slot = {"sent": sent, "received": received}
     sums = {name: sum(link[name] for link in links) for name in links[0]}
     counts = {"slots": result.slots, "cells": result.cells, "mismatches": result.mismatches}
-    return counts | sums | {"bytes_per_slot": per_slot}
+    unchecked = list(dict.fromkeys(what for node in result.nodes for what in node.unchecked))
+    return counts | sums | {"bytes_per_slot": per_slot, "unchecked": unchecked}
 
 
 @click.command()

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 from ehwsn_deploy.lazy import exporter
 
 if TYPE_CHECKING:
-    from ehwsn_deploy.hil.link import identify
     from ehwsn_deploy.hil.protocol import Identity
-    from ehwsn_deploy.hil.runner import run_hil
+    from ehwsn_deploy.hil.runner import check_board, run_hil
+    from ehwsn_deploy.hil.session import identify
 else:
     __getattr__ = exporter(
-        __name__, {"link": "identify", "protocol": "Identity", "runner": "run_hil"}
+        __name__, {"session": "identify", "protocol": "Identity", "runner": "check_board run_hil"}
     )
 
-__all__ = ["Identity", "identify", "run_hil"]
+__all__ = ["Identity", "check_board", "identify", "run_hil"]

@@ -1,164 +1,180 @@
-"""The stages of a run: each puts questions to a node, and compares with the reference."""
+"""The checks of a run: each puts part of an exam to a node, and counts the wrong answers."""
 
 import itertools
+import struct
 import time
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 
-from ehwsn_deploy.hil import cases, results
-from ehwsn_deploy.hil.cases import Case, Question, Values
-from ehwsn_deploy.hil.link import Link
-from ehwsn_deploy.hil.protocol import ALPHA, SLOT, START, Identity, Operation
+from ehwsn_deploy.hil import results
+from ehwsn_deploy.hil.exam import Case, Exam, Round, Values
+from ehwsn_deploy.hil.protocol import CONSTANT, START
 from ehwsn_deploy.hil.results import Check, Mismatch
-from ehwsn_deploy.model import quantise
-from ehwsn_deploy.model.spec import Conditions
-from ehwsn_deploy.policy import NodePolicy
-from ehwsn_deploy.progress import Progress, quiet
-from ehwsn_deploy.reference import ReferenceNode, State
+from ehwsn_deploy.hil.session import RefusedError, Session
+from ehwsn_deploy.progress import Progress, quiet, step
 from ehwsn_deploy.slots import Slots
 
 _MOST_EXAMPLES = 3
-_STRETCH_SLOTS = 2048
+_FRAMES_TO_A_REPORT = 64
+_NO_CONSTANTS = (
+    "the firmware does not report SLOT_MS, CHANNEL_LEVELS, ADC_BITS and the rest of its header, "
+    "as none from release 1.0.0 does; generate its sources again and rebuild it"
+)
 
 _Frame = tuple[Values, ...]
 
 
-def check_identity(found: Identity, node: NodePolicy | None) -> Check:
-    """Whether the firmware was built for this node and table. None is a node the policy lacks."""
-    wanted = Identity(node.name, node.fingerprint) if node else None
-    if found == wanted:
-        return Check(results.IDENTITY, 1, 0, (), 0.0)
-    if wanted:
-        problem = Mismatch("the firmware is not this policy's", {}, asdict(wanted), asdict(found))
-    else:
-        expected = {"node": "(one of the policy's)"}
-        problem = Mismatch("the firmware is for another network", {}, expected, asdict(found))
+def other_network(session: Session) -> Check:
+    """The identity check of firmware whose node the policy lacks."""
+    expected, found = {"node": "(one of the policy's)"}, asdict(session.identity)
+    problem = Mismatch("the firmware is for another network", {}, expected, found)
     return Check(results.IDENTITY, 1, 1, (problem,), 0.0)
 
 
-def check_table(link: Link, node: NodePolicy) -> Check:
-    """Read back every cell."""
-    tally = _Tally(link, node)
-    tally.ask(ALPHA, cases.cells(node))
-    return tally.close(results.TABLE)
+def check_identity(session: Session, exam: Exam) -> Check:
+    """The node's name and fingerprint, and then each constant that it was compiled with."""
+    if session.identity != exam.identity:
+        expected, found = asdict(exam.identity), asdict(session.identity)
+        problem = Mismatch("the firmware is not this policy's", {}, expected, found)
+        return Check(results.IDENTITY, 1, 1, (problem,), 0.0)
+    tally, constants = _Tally(session), exam.constants()
+    try:
+        reported = session.call(CONSTANT, bytes(range(len(constants))))
+    except RefusedError:
+        return tally.close(results.IDENTITY, 1, {"constants": _NO_CONSTANTS})
+    for place, constant in enumerate(constants):
+        [value] = struct.unpack_from(constant.layout, reported, place * CONSTANT.answer.size)
+        if not abs(value - constant.value) <= constant.slack:  # Which a NaN is not.
+            tally.note(results.wrong_constant(exam.identity.node, constant, value))
+    return tally.close(results.IDENTITY, 1 + len(constants))
 
 
-def check_edges(link: Link, node: NodePolicy) -> Check:
+def check_table(session: Session, exam: Exam, progress: Progress = quiet) -> Check:
+    """Ask about every cell. A cell counts once, however many of its answers are wrong."""
+    rounds, wrong = exam.table(), set()
+    total = exam.cell_count * sum(a_cell for _, a_cell in rounds)
+    tally = _Tally(session, progress, f"{exam.identity.node}: reading the table back", total)
+    for questions, a_cell in rounds:
+        for number, mismatch in tally.ask(questions):
+            if number // a_cell not in wrong:
+                wrong.add(number // a_cell)
+                tally.note(mismatch)
+    return tally.close(results.TABLE, exam.cell_count)
+
+
+def check_edges(session: Session, exam: Exam, progress: Progress = quiet) -> Check:
     """Try the values on both sides of every threshold and limit."""
-    tally = _Tally(link, node)
-    for operation, records in cases.edges(tally.reference):
-        tally.ask(operation, records)
-    for state, records in cases.edge_loops(node):
-        tally.loop(state, records)
+    rounds = [(each.operation, list(each.questions), each.start) for each in exam.edges()]
+    total = sum(len(questions) for _, questions, _ in rounds)
+    tally = _Tally(session, progress, f"{exam.identity.node}: trying the edges", total)
+    tally.ask_all(itertools.starmap(Round, rounds))
     return tally.close(results.EDGES)
 
 
 def check_replay(
-    link: Link,
-    conditions: Conditions,
-    node: NodePolicy,
+    session: Session,
+    exam: Exam,
     trace: Iterable[Slots],
     progress: Progress = quiet,
+    length: int | None = None,
 ) -> Check:
-    """Replay a trace in closed loop, as far as the first mismatch."""
-
-    def stretches() -> Iterator[Iterator[Values]]:
-        for chunk in trace:
-            for start in range(0, len(chunk), _STRETCH_SLOTS):
-                progress(f"{node.name}: {tally.cases:,} slots replayed")
-                slots = chunk[start : start + _STRETCH_SLOTS]
-                yield zip(
-                    slots.sample_counts.tolist(),
-                    quantise.channel_levels(node.channel, slots.channel_gain).tolist(),
-                    quantise.harvest_q16(conditions, slots.harvest_j).tolist(),
-                    strict=True,
-                )
-
-    tally = _Tally(link, node)
-    tally.loop(tally.reference.start, itertools.chain.from_iterable(stretches()), numbered=True)
-    return tally.close(results.REPLAY)
+    """Replay a trace as far as the first mismatch. `length` is its slots, if they are known."""
+    tally = _Tally(session, progress, f"{exam.identity.node}: replaying slots", length)
+    for number, mismatch in tally.ask(exam.replay(trace)):
+        tally.note(mismatch.in_slot(number))
+        return tally.close(results.REPLAY, number + 1)
+    unchecked = {} if tally.answered else {results.REPLAY: "no slot was replayed"}
+    return tally.close(results.REPLAY, unchecked=unchecked)
 
 
-def check_case(link: Link, node: NodePolicy, case: Case) -> Check:
-    """Run one case again."""
-    tally = _Tally(link, node)
-    if case.operation is SLOT:
-        split = len(State._fields)
-        tally.loop(State(*case.values[:split]), [case.values[split:]])
-    else:
-        tally.ask(case.operation, [case.values])
-    return tally.close(results.CASE)
+def check_cases(session: Session, exam: Exam, cases: Iterable[Case]) -> Check:
+    """Run some cases again, in the place of the other checks."""
+    tally = _Tally(session)
+    tally.ask_all(map(exam.alone, cases))
+    others = (results.TABLE, results.EDGES, results.REPLAY)
+    return tally.close(results.CASE, unchecked=dict.fromkeys(others, "only single cases were run"))
 
 
 class _Tally:
-    """The count of one check's cases and mismatches."""
+    """The count of one check's answers and mismatches."""
 
-    def __init__(self, link: Link, node: NodePolicy) -> None:
-        self.reference = ReferenceNode(node)
-        self.cases = 0
-        self._link = link
+    def __init__(
+        self, session: Session, progress: Progress = quiet, task: str = "", total: int | None = None
+    ) -> None:
+        self.answered = 0
+        self._session = session
+        self._progress, self._task, self._total = progress, task, total
         self._mismatches = 0
         self._examples: list[Mismatch] = []
         self._began = time.monotonic()
-        self._bytes_before = link.stats.bytes_sent, link.stats.bytes_received
+        self._bytes_before = session.stats.bytes_sent, session.stats.bytes_received
 
-    def ask(self, operation: Operation, records: Iterable[Values]) -> None:
-        questions = cases.questions(self.reference, operation, records)
-        for asked, expected, actual in self._frames(operation, questions):
-            self.cases += len(asked)
-            for at in _differences(expected, actual):
-                self._note(results.mismatch(Case(operation, asked[at]), expected[at], actual[at]))
+    def ask(self, questions: Round) -> Iterator[tuple[int, Mismatch]]:
+        """Each wrong answer, with its number in the round.
 
-    def loop(self, state: State, records: Iterable[Values], *, numbered: bool = False) -> None:
-        """Stops at a mismatch, after which the two batteries would differ for good."""
-        self._link.call(START, START.record.pack(*state))
-        questions = cases.slot_questions(self.reference, state, records)
-        verified: Values = state
-        for asked, expected, actual in self._frames(SLOT, questions):
+        A closed loop stops at its first, after which the two batteries would differ for good.
+        """
+        operation, _, state = questions
+        if state:
+            self._session.call(START, START.record.pack(*state))
+        first = self.answered
+        for asked, expected, actual in self._frames(questions):
             if actual != expected:
-                at = next(_differences(expected, actual))
-                before = (verified, *actual)[at][-len(state) :]
-                slot = self.cases + at if numbered else None
-                case = Case(SLOT, before + asked[at])
-                self._note(results.mismatch(case, expected[at], actual[at], slot))
-                self.cases += at + 1
-                return
-            self.cases += len(asked)
-            verified = actual[-1]
+                for at in (at for at, answer in enumerate(actual) if answer != expected[at]):
+                    before = (state, *actual)[at][-len(state) :] if state else ()
+                    case = Case(operation, before + asked[at])
+                    number = self.answered - first + at
+                    yield number, results.wrong_answer(case, expected[at], actual[at])
+                    if state:
+                        self.answered += at + 1
+                        return
+            self.answered += len(asked)
+            state = state and actual[-1][-len(state) :]
 
-    def close(self, name: str) -> Check:
-        stats, (sent, received) = self._link.stats, self._bytes_before
-        return Check(
-            name,
-            self.cases,
-            self._mismatches,
-            tuple(self._examples),
-            time.monotonic() - self._began,
-            (stats.bytes_sent - sent, stats.bytes_received - received),
-        )
+    def ask_all(self, rounds: Iterable[Round]) -> None:
+        for questions in rounds:
+            for _, mismatch in self.ask(questions):
+                self.note(mismatch)
 
-    def _frames(
-        self, operation: Operation, questions: Iterator[Question]
-    ) -> Iterator[tuple[_Frame, _Frame, _Frame]]:
-        """Each frame's records, its right answers and the node's."""
-        waiting: deque[tuple[_Frame, _Frame]] = deque()
-        pack, most = operation.record.pack, operation.records_a_frame
-
-        def batches() -> Iterator[bytes]:
-            while batch := list(itertools.islice(questions, most)):
-                asked, expected = zip(*batch, strict=True)
-                waiting.append((asked, expected))
-                yield b"".join(itertools.starmap(pack, asked))
-
-        for answers in self._link.exchange(operation, batches()):
-            yield *waiting.popleft(), tuple(operation.answer.iter_unpack(answers))
-
-    def _note(self, mismatch: Mismatch) -> None:
+    def note(self, mismatch: Mismatch) -> None:
         self._mismatches += 1
         if len(self._examples) < _MOST_EXAMPLES:
             self._examples.append(mismatch)
 
+    def close(
+        self, name: str, cases: int | None = None, unchecked: dict[str, str] | None = None
+    ) -> Check:
+        stats, (sent, received) = self._session.stats, self._bytes_before
+        return Check(
+            name,
+            self.answered if cases is None else cases,
+            self._mismatches,
+            tuple(self._examples),
+            time.monotonic() - self._began,
+            (stats.bytes_sent - sent, stats.bytes_received - received),
+            unchecked or {},
+        )
 
-def _differences(expected: _Frame, actual: _Frame) -> Iterator[int]:
-    return (at for at, answer in enumerate(actual) if answer != expected[at])
+    def _frames(self, questions: Round) -> Iterator[tuple[_Frame, _Frame, _Frame]]:
+        """Each frame's records, its right answers and the node's."""
+        operation, left = questions.operation, iter(questions.questions)
+        waiting: deque[tuple[_Frame, _Frame]] = deque()
+        pack, most = operation.record.pack, operation.records_a_frame
+
+        def batches() -> Iterator[bytes]:
+            while batch := list(itertools.islice(left, most)):
+                asked, expected = zip(*batch, strict=True)
+                waiting.append((asked, expected))
+                yield b"".join(itertools.starmap(pack, asked))
+
+        for count, answers in enumerate(self._session.exchange(operation, batches())):
+            if count % _FRAMES_TO_A_REPORT == 0:
+                self._report()
+            yield *waiting.popleft(), tuple(operation.answer.iter_unpack(answers))
+
+    def _report(self) -> None:
+        if self._total:
+            self._progress(step(self._task, self.answered, self._total))
+        else:
+            self._progress(f"{self._task}: {self.answered:,}")

@@ -1,16 +1,22 @@
 """A run as JUnit XML: a suite for each node, and a test case for each check."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
+from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from ehwsn_deploy.files import write_bytes
-from ehwsn_deploy.hil.results import Check, HilResult, NodeResult
+
+if TYPE_CHECKING:  # They load NumPy, and an earlier report must be gone before anything slow.
+    from ehwsn_deploy.hil.results import Check, HilResult, NodeResult
 
 _MARKER = b'<testsuites name="ehwsn-deploy hil"'
+_TOTALS = {"tests": "testcase", "failures": "failure", "errors": "error", "skipped": "skipped"}
 
 # XML 1.0 has no way to write these, not even as character references.
 _ILLEGAL = re.compile(r"[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
@@ -46,6 +52,17 @@ def _add_suite(root: Element, node: NodeResult, explain: Callable[[str, Check], 
         if check.mismatches:
             headline = str(check.examples[0]).partition("\n")[0]
             _add(case, "failure", explain(node.node, check), message=headline, type="mismatch")
+    # CI servers count skipped cases on their first page, and hide properties and output.
+    doubts = node.unchecked
+    if troubles := node.link.warnings():
+        doubts["steady link"] = "; ".join(troubles)
+    cases = {case.get("name"): case for case in suite.iter("testcase")}
+    for what, why in doubts.items():
+        if what not in cases:
+            cases[what] = _add(suite, "testcase", classname=name, name=what, time="0")
+        _add(cases[what], "skipped", why, message=why)
+    if node.warnings:
+        _add(suite, "system-err", "\n".join(node.warnings))
 
 
 def _add(parent: Element, tag: str, text: str = "", **attributes: str) -> Element:
@@ -61,7 +78,7 @@ def _legal(text: str) -> str:
 
 def _write(path: Path, root: Element) -> None:
     for group in (root, *root):
-        for total, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error")):
+        for total, tag in _TOTALS.items():
             group.set(total, str(len(group.findall(f".//{tag}"))))
     ElementTree.indent(root)
     write_bytes(path, ElementTree.tostring(root, "utf-8", xml_declaration=True) + b"\n", _MARKER)

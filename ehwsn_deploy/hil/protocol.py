@@ -1,4 +1,4 @@
-"""The messages of docs/protocol.md. Version 1 is frozen."""
+"""The messages of docs/protocol.md. What a release has spoken is frozen."""
 
 import re
 import secrets
@@ -7,9 +7,11 @@ from struct import Struct
 
 from ehwsn_deploy.hil import frames
 
-VERSION = 1
+VERSIONS = (1, 2)
+"""What an analog node and a packet node say in their greeting."""
 BAUD = 115_200
 RECEIVE_BUFFER_BYTES = 64
+MOST_ANSWER_BYTES = 84
 
 HEADER = Struct("<BIH")
 """Kind, session, sequence number."""
@@ -22,8 +24,8 @@ REFUSED = 0xFD
 NO_SESSION = 0xFE
 DAMAGED = 0xFF
 
-GREETING = re.compile(rb"\x01([\x01-\x80])([0-9a-f]{16})([A-Za-z]\w{0,31})")
-"""The payload of a reply to HELLO in version 1: window, fingerprint, node."""
+GREETING = re.compile(rb"[\x01\x02]([\x01-\x80])([0-9a-f]{16})([A-Za-z]\w{0,31})")
+"""The payload of a reply to HELLO: version, window, fingerprint, node."""
 
 
 @dataclass(frozen=True)
@@ -47,8 +49,9 @@ class Operation:
 
     @property
     def records_a_frame(self) -> int:
-        """As many as fit the node's receive buffer, even a ring that keeps one place empty."""
-        return (RECEIVE_BUFFER_BYTES - 1 - OVERHEAD_BYTES) // self.record.size
+        """As many as fit one reply, and a receive buffer that keeps one place empty."""
+        room = RECEIVE_BUFFER_BYTES - 1 - OVERHEAD_BYTES
+        return min(room // self.record.size, MOST_ANSWER_BYTES // max(self.answer.size, 1))
 
 
 def _operation(name: str, kind: int, inputs: dict[str, str], outputs: dict[str, str]) -> Operation:
@@ -58,7 +61,7 @@ def _operation(name: str, kind: int, inputs: dict[str, str], outputs: dict[str, 
 
 _CELL = {"harvest_state": "B", "level": "B", "battery": "H"}
 _STATE = {"battery": "H", "carry_q16": "H", "harvest_state": "B"}
-_ACTION = {"flags": "B", "spent_units": "H", "hook_units": "H", "hook_radio_code": "H"}
+_ACTION = {"detected": "B", "spent_units": "H", "hook_units": "H", "hook_radio_code": "H"}
 
 START = _operation("start", 1, _STATE, {})
 ALPHA = _operation("alpha", 2, _CELL, {"spent_units": "H"})
@@ -66,10 +69,17 @@ STEP = _operation("step", 3, {"sample": "h"} | _CELL, _ACTION)
 HARVEST_STATE = _operation("harvest_state", 4, {"harvest_q16": "I"}, {"harvest_state": "B"})
 BATTERY = _operation("battery", 5, {"adc_reading": "H"}, {"battery": "H"})
 SLOT = _operation("slot", 6, {"sample": "h", "level": "B", "harvest_q16": "I"}, _ACTION | _STATE)
+CONSTANT = _operation("constant", 0x10, {"number": "B"}, {"value": "I"})
+PACKET_SLOT = _operation(
+    "packet_slot",
+    0x11,
+    {"credit": "I", "sample": "h", "store_adc": "H", "rssi_dbm": "h"},
+    {"sent": "B", "hook_radio_code": "h", "hook_length": "B", "hook_payload": "I", "credit": "I"},
+)
 
-DETECTED = 1
+FLAGS = ("detected", "sent")
 HOOK_CALL = 2
-"""An action's flags are DETECTED or 0, plus HOOK_CALL for each call of the transmit hook."""
+"""An output in FLAGS is 1 if true, plus HOOK_CALL for each call of the radio's hook."""
 
 
 def frame(kind: int, session: int, sequence: int, payload: bytes = b"") -> bytes:

@@ -1,13 +1,13 @@
 """What a run found, as data and in words."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 from ehwsn_deploy.hil import protocol
-from ehwsn_deploy.hil.cases import Case, Values
-from ehwsn_deploy.hil.line import LinkStats
+from ehwsn_deploy.hil.exam import Case, Constant, Values
+from ehwsn_deploy.hil.transport import LinkStats
 
-Fields = dict[str, int] | dict[str, str]
+Fields = Mapping[str, float | str]
 
 IDENTITY, TABLE, EDGES, REPLAY, CASE = "identity", "table", "edges", "replay", "case"
 """The names of the checks."""
@@ -27,6 +27,10 @@ class Mismatch:
     slot: int | None = None
     """Its row in the trace, counted from 0."""
 
+    def in_slot(self, slot: int) -> "Mismatch":
+        """The same, as found in a trace."""
+        return replace(self, place=f"slot {slot}", slot=slot)
+
     def __str__(self) -> str:
         wrong = [name for name, value in self.expected.items() if self.actual[name] != value]
         rows = {"inputs": self.inputs, "expected": self.expected, "actual": self.actual}
@@ -37,28 +41,36 @@ class Mismatch:
         )
 
 
-def mismatch(case: Case, expected: Values, actual: Values, slot: int | None = None) -> Mismatch:
-    """A wrong answer, with its values named."""
+def wrong_answer(case: Case, expected: Values, actual: Values) -> Mismatch:
+    """The mismatch of a case, with its values named."""
     operation = case.operation
-    if operation is protocol.SLOT:
-        place = "closed loop" if slot is None else f"slot {slot}"
-    else:
-        place = f"{operation.name}({', '.join(map(str, case.values))})"
+    call = f"{operation.name}({', '.join(map(str, case.values))})"
     return Mismatch(
-        place,
+        "closed loop" if operation is protocol.SLOT else call,
         dict(zip(case.names, case.values, strict=True)),
         dict(_named(operation, expected)),
         dict(_named(operation, actual)),
         str(case),
-        slot,
     )
 
 
-def _named(operation: protocol.Operation, answer: Values) -> Iterator[tuple[str, int]]:
+def wrong_constant(node: str, constant: Constant, value: float) -> Mismatch:
+    """The mismatch of a value in the header."""
+    expected, actual = ({constant.name: _short(each)} for each in (constant.value, value))
+    return Mismatch(f"ehwsn_{node}.h as it was compiled", {}, expected, actual)
+
+
+def _short(value: float) -> int | str:
+    return value if isinstance(value, int) else f"{value:.7g}"
+
+
+def _named(operation: protocol.Operation, answer: Values) -> Iterator[tuple[str, int | str]]:
     for name, value in zip(operation.outputs, answer, strict=True):
-        if name == "flags":
-            yield "detected", value & protocol.DETECTED
+        if name in protocol.FLAGS:
+            yield name, value % protocol.HOOK_CALL
             yield "hook_calls", value // protocol.HOOK_CALL
+        elif name == "hook_payload":
+            yield name, value.to_bytes(4, "little").hex()
         else:
             yield name, value
 
@@ -75,11 +87,22 @@ class Check:
     seconds: float
     wire_bytes: tuple[int, int] = (0, 0)
     """To the node and from it."""
+    unchecked: dict[str, str] = field(default_factory=dict)
+    """What a full run would have checked here and this one did not, each with the reason."""
 
     @property
     def summary(self) -> str:
         """The verdict in one line."""
         return f"{self.name}: {self.mismatches:,} of {self.cases:,} cases wrong"
+
+
+def not_checked(unchecked: Mapping[str, str]) -> list[str]:
+    """A sentence for each reason."""
+    return [
+        f"{', '.join(what for what, why in unchecked.items() if why == reason)} "
+        f"not checked: {reason}"
+        for reason in dict.fromkeys(unchecked.values())
+    ]
 
 
 @dataclass(frozen=True)
@@ -98,6 +121,16 @@ class NodeResult:
     def mismatches(self) -> int:
         """In all checks."""
         return sum(check.mismatches for check in self.checks)
+
+    @property
+    def unchecked(self) -> dict[str, str]:
+        """What a pass says nothing about, each with the reason."""
+        return {what: why for check in self.checks for what, why in check.unchecked.items()}
+
+    @property
+    def warnings(self) -> list[str]:
+        """What a user should know even of a run that passed."""
+        return [*not_checked(self.unchecked), *self.link.warnings()]
 
 
 @dataclass(frozen=True)

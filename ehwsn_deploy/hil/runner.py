@@ -2,19 +2,21 @@
 
 import itertools
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from ehwsn_deploy.boards import Board
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.files import StrPath
 from ehwsn_deploy.hil import checks
-from ehwsn_deploy.hil.cases import Case, parse_case
-from ehwsn_deploy.hil.line import PATIENCE_S
-from ehwsn_deploy.hil.link import Link
+from ehwsn_deploy.hil.analog_exam import AnalogExam
+from ehwsn_deploy.hil.exam import Case, Exam, parse_case
+from ehwsn_deploy.hil.packet_exam import PacketExam
 from ehwsn_deploy.hil.protocol import BAUD
 from ehwsn_deploy.hil.results import Check, HilResult, NodeResult
+from ehwsn_deploy.hil.session import Session, open_transport
 from ehwsn_deploy.hil.target import Target
-from ehwsn_deploy.policy import NodePolicy, Policy
+from ehwsn_deploy.hil.transport import PATIENCE_S
+from ehwsn_deploy.policy import AnyPolicy, PacketPolicy
 from ehwsn_deploy.progress import Progress, quiet
 from ehwsn_deploy.slots import Slots
 from ehwsn_deploy.traces.slotfile import read_slots
@@ -23,16 +25,16 @@ DRAWN_SLOTS = 10_000
 
 
 def run_hil(
-    policy: Policy,
+    policy: AnyPolicy,
     *,
-    node: str | None = None,
+    node: str | Sequence[str] | None = None,
     board: Board | StrPath = "host",
     port: str | None = None,
     firmware: StrPath | None = None,
     trace: StrPath | None = None,
     slots: int | None = None,
     seed: int = 0,
-    case: str | None = None,
+    case: str | Sequence[str] | None = None,
     baud: int = BAUD,
     patience_s: float = PATIENCE_S,
     progress: Progress = quiet,
@@ -41,60 +43,95 @@ def run_hil(
 
     Mismatches are returned, not raised. Without `node`, every node is built and checked; with a
     `port` or `firmware`, the one that it holds. `slots` caps the `trace`, or else says how many
-    slots to draw from the node's model.
+    slots to draw from the node's model. `node` and `case` take one or several.
     """
     target = Target(board, port, firmware, baud, patience_s)
-    only = None if case is None else parse_case(case)
-    if node is not None:
-        names: list[str | None] = [policy.node(node).name]
-    else:
-        names = [each.name for each in policy.nodes] if target.is_built_here else [None]
-    by_name = {each.name: each for each in policy.nodes}
+    known = [each.name for each in policy.nodes]
+    operations = exam_for(policy, known[0]).operations
+    cases = [parse_case(text, operations) for text in _each(case, "case")]
+    names: list[str | None] = [policy.node(name).name for name in _each(node, "node")]
     found = []
-    for name in names:
-        recorded = open_trace(trace, slots)
+    for name in names or (known if target.is_built_here else [None]):
+        replay = Replay(trace, slots, seed)
         progress(f"{name or 'the node'}: starting")
-        with target.connect(policy, name) as link:
-            name = name or link.identity.node
-            done = [checks.check_identity(link.identity, by_name.get(name))]
-            if not done[0].mismatches:
-                replayed = recorded or draw_trace(policy, by_name[name], slots, seed)
-                done += _checks(link, policy, by_name[name], only or replayed, progress)
-        found.append(NodeResult(name, tuple(done), link.stats))
+        with target.connect(policy, name) as session:
+            name = name or session.identity.node
+            if name in known:
+                done = tuple(_checks(session, exam_for(policy, name), cases or replay, progress))
+            else:
+                done = (checks.other_network(session),)
+        found.append(NodeResult(name, done, session.stats))
     return HilResult(tuple(found))
 
 
+def check_board(
+    policy: AnyPolicy, name: str, port: str, *, baud: int = BAUD, patience_s: float = PATIENCE_S
+) -> Check:
+    """The identity check alone: whether a board holds that node, with the policy's constants."""
+    with open_transport(port, baud, patience_s) as transport:
+        return checks.check_identity(Session(transport), exam_for(policy, name))
+
+
+def exam_for(policy: AnyPolicy, name: str) -> Exam:
+    """The exam of one node, for its link."""
+    if isinstance(policy, PacketPolicy):
+        return PacketExam(policy, policy.node(name))
+    return AnalogExam(policy, policy.node(name))
+
+
+class Replay:
+    """The slots to replay once: a trace's first `slots` or all, or else `slots` that are drawn."""
+
+    def __init__(
+        self, trace: StrPath | Iterable[Slots] | None, slots: int | None, seed: int
+    ) -> None:
+        """A bad file is refused here, before any build."""
+        if seed < 0 or (slots or 0) < 0:
+            raise InputError("give a number of slots and a seed of 0 or more")
+        self._recorded = None if trace is None else _open_trace(trace)
+        self._slots, self._seed = slots, seed
+
+    def check(self, session: Session, exam: Exam, progress: Progress = quiet) -> Check:
+        """Put them to a node."""
+        length, trace = self._slots, self._recorded
+        if trace is None:
+            length = DRAWN_SLOTS if length is None else length
+            trace = exam.draw(length, self._seed)
+        elif length is not None:
+            trace = _capped(trace, length)
+        return checks.check_replay(session, exam, trace, progress, length)
+
+
 def _checks(
-    link: Link, policy: Policy, node: NodePolicy, work: Case | Iterable[Slots], progress: Progress
+    session: Session, exam: Exam, work: list[Case] | Replay, progress: Progress
 ) -> Iterator[Check]:
-    if isinstance(work, Case):
-        yield checks.check_case(link, node, work)
+    yield checks.check_identity(session, exam)
+    if session.identity != exam.identity:  # Another table would be wrong all over.
         return
-    progress(f"{node.name}: reading the table back")
-    yield checks.check_table(link, node)
-    yield checks.check_edges(link, node)
-    yield checks.check_replay(link, policy, node, work, progress)
+    if isinstance(work, Replay):
+        yield checks.check_table(session, exam, progress)
+        yield checks.check_edges(session, exam, progress)
+        yield work.check(session, exam, progress)
+    else:
+        yield checks.check_cases(session, exam, work)
 
 
-def draw_trace(policy: Policy, node: NodePolicy, slots: int | None, seed: int) -> Iterator[Slots]:
-    """Slots from the node's model."""
-    from ehwsn_deploy.model.draw import draw_slots  # It loads SciPy, which a file does not need.
+def _each(given: str | Sequence[str] | None, what: str) -> list[str]:
+    if given is None:
+        return []
+    if isinstance(given, str):
+        return [given]
+    if not given:
+        raise InputError(f"the list of {what}s is empty; name at least one, or pass None")
+    return list(dict.fromkeys(given))
 
-    return draw_slots(policy, node, DRAWN_SLOTS if slots is None else slots, seed)
 
-
-def open_trace(
-    trace: StrPath | Iterable[Slots] | None, slots: int | None
-) -> Iterator[Slots] | None:
-    """A trace's first `slots`, or all. A bad file is refused now, before any build."""
-    if trace is None:
-        return None
+def _open_trace(trace: StrPath | Iterable[Slots]) -> Iterator[Slots]:
     chunks = read_slots(trace) if isinstance(trace, str | os.PathLike) else iter(trace)
-    first = next(chunks, None)
+    first = next(filter(len, chunks), None)
     if first is None:
         raise InputError(f"{trace}: holds no slots; write a trace with `ehwsn-deploy trace make`")
-    whole = itertools.chain([first], chunks)
-    return whole if slots is None else _capped(whole, slots)
+    return itertools.chain([first], chunks)
 
 
 def _capped(chunks: Iterable[Slots], slots: int) -> Iterator[Slots]:

@@ -9,8 +9,8 @@ from pathlib import Path
 from ehwsn_deploy import boards
 from ehwsn_deploy.errors import InputError, SetupError
 from ehwsn_deploy.files import StrPath
-from ehwsn_deploy.hil.link import Link, open_line
-from ehwsn_deploy.policy import Policy
+from ehwsn_deploy.hil.session import Session, open_transport
+from ehwsn_deploy.policy import AnyPolicy
 
 
 @dataclass(frozen=True)
@@ -41,11 +41,11 @@ class Target:
         return self.port is None and self.firmware is None
 
     @contextlib.contextmanager
-    def connect(self, policy: Policy, node_name: str | None) -> Iterator[Link]:
-        """A link to the target. The policy and the node are needed only to build."""
+    def connect(self, policy: AnyPolicy, node_name: str | None) -> Iterator[Session]:
+        """A session with the target. The policy and the node are needed only to build."""
         if self.port is not None:
-            with open_line(self.port, self.baud, self.patience_s) as line:
-                yield Link(line)
+            with open_transport(self.port, self.baud, self.patience_s) as transport:
+                yield Session(transport)
             return
         with tempfile.TemporaryDirectory(prefix="ehwsn-") as folder:
             firmware = self.firmware
@@ -55,8 +55,10 @@ class Target:
             with boards.emulate(self.board, firmware) as emulator:
                 try:
                     # An emulator's pty never returns, and its name may pass to another program.
-                    with open_line(emulator.port, self.baud, self.patience_s, reopen=False) as line:
-                        yield Link(line)
+                    with open_transport(
+                        emulator.port, self.baud, self.patience_s, reopen=False
+                    ) as transport:
+                        yield Session(transport)
                 except SetupError:
                     emulator.check()  # If it has died, that is the better explanation.
                     raise

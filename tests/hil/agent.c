@@ -2,6 +2,7 @@
 #include "ehwsn_north.h"
 #include "hil_agent.h"
 
+/* As an application of release 1.0.0 has it. A packet node ignores the gauge. */
 #ifdef EHWSN_NORTH_ADC_BITS
 HIL_DESCRIBE_NODE(north, north, NORTH, ehwsn_north_battery);
 #else

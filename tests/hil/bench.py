@@ -11,8 +11,10 @@ from pathlib import Path
 import serial
 
 from ehwsn_deploy import codegen
+from ehwsn_deploy.hil import run_hil
+from ehwsn_deploy.hil.analog_exam import AnalogExam
 from ehwsn_deploy.resources import FIRMWARE
-from tests.support import make_node, make_policy
+from tests.support import make_node, make_packet_node, make_packet_policy, make_policy
 
 HERE = Path(__file__).parent
 AGENT_SOURCES = [FIRMWARE / "agent" / name for name in ("hil_agent.c", "hil_frame.c")]
@@ -23,6 +25,14 @@ POLICY = make_policy(
     make_node(shape=(3, 4, 61), radio=[(2, 31), (5, 7), (9, 0x8001)], gauge=True, idle_q16=21_845)
 )
 NODE = POLICY.nodes[0]
+EXAM = AnalogExam(POLICY, NODE)
+
+# Feedback and a duty cycle. It has the same name, so the same C embeds either.
+PACKET_NODE = make_packet_node("north", shape=(3, 6, 12), adc_bits=8)
+PACKET_POLICY = make_packet_policy(PACKET_NODE)
+
+AS_IN_1_0_0 = ("#define EHWSN_NORTH_LINK .*", "")
+"""An edit after which the agent refuses what release 1.0.0's did."""
 
 
 def write_sources(policy, folder, *edits):
@@ -36,12 +46,29 @@ def write_sources(policy, folder, *edits):
     return ["-I", folder, "-I", FIRMWARE / "agent", folder / "ehwsn_north.c", *AGENT_SOURCES]
 
 
+def plus(amount):
+    """For an edit whose pattern has two groups: adds to the number in the second."""
+    return lambda found: f"{found[1]}{int(found[2]) + amount}"
+
+
+def assert_caught(plug, mutant, policy, catcher):
+    """With no replay, `catcher` is the first check to fail, and its case fails alone."""
+    plug(agent=mutant)
+    [node] = run_hil(policy, port="sim", slots=0).nodes
+    failed = [check for check in node.checks if check.mismatches]
+    assert [check.name for check in failed[:1]] == [catcher]
+    found = failed[0].examples[0]
+    assert run_hil(policy, port="sim", case=found.case).nodes[0].checks[-1].examples == (found,)
+    return found.case
+
+
 class Agent:
     """The agent for node `north`, compiled with a microcontroller's window and loaded here."""
 
-    def __init__(self, policy, folder, *edits):
+    def __init__(self, policy, folder, *edits, window=2):
         library = folder / "agent.so"
-        flags = ["-std=c99", "-O1", "-shared", "-fPIC", "-DHIL_WINDOW=2", "-o", library]
+        flags = ["-std=c99", "-O1", "-shared", "-fPIC", "-o", library]
+        flags += [f"-DHIL_WINDOW={window}"] if window else []
         sources = write_sources(policy, folder, *edits)
         subprocess.run(["cc", *flags, *sources, HERE / "agent.c"], check=True)
         self._library = ctypes.CDLL(str(library))
@@ -159,6 +186,19 @@ class Board:
     def _check_present(self):
         if self._stale:
             raise serial.SerialException("device disconnected")
+
+
+def after(board, replies, action):
+    """Do something to the board once it has sent that many replies."""
+
+    def from_node(data):
+        nonlocal replies
+        replies -= 1
+        if replies == 0:
+            action()
+        return data
+
+    board.from_node = from_node
 
 
 class FaultyBoard(Board):

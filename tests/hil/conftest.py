@@ -5,14 +5,19 @@ import pytest
 import serial
 
 from ehwsn_deploy import boards
-from ehwsn_deploy.hil import line, link, port, protocol
+from ehwsn_deploy.hil import port, protocol, session, transport
 from ehwsn_deploy.policy import save_policy
-from tests.hil.bench import POLICY, Agent, Board, Clock
+from tests.hil.bench import PACKET_POLICY, POLICY, Agent, Board, Clock
 
 
 @pytest.fixture(scope="session")
 def agent(tmp_path_factory):
     return Agent(POLICY, tmp_path_factory.mktemp("agent"))
+
+
+@pytest.fixture(scope="session")
+def packet_agent(tmp_path_factory):
+    return Agent(PACKET_POLICY, tmp_path_factory.mktemp("packet_agent"))
 
 
 @pytest.fixture(scope="session")
@@ -31,7 +36,7 @@ def policy_file(tmp_path):
 def plug(monkeypatch, agent):
     """Puts a simulated board behind every port name, and makes time and tokens repeatable."""
     clock = Clock()
-    for module in (line, link, port):
+    for module in (port, session, transport):
         monkeypatch.setattr(module, "time", clock)
     monkeypatch.setattr(protocol, "secrets", SimpleNamespace(randbits=random.Random(0).getrandbits))
 

@@ -8,12 +8,28 @@ from hypothesis import strategies as st
 
 from ehwsn_deploy.boards.firmware import node_flags
 from ehwsn_deploy.hil import frames, protocol, run_hil
-from ehwsn_deploy.hil.cases import slot_questions
-from ehwsn_deploy.hil.protocol import ALPHA, HEADER, HELLO, REPLY, SLOT, START
+from ehwsn_deploy.hil.protocol import (
+    ALPHA,
+    CONSTANT,
+    HEADER,
+    HELLO,
+    PACKET_SLOT,
+    REPLY,
+    SLOT,
+    START,
+)
 from ehwsn_deploy.model.spec import Q16, UINT32_MAX
-from ehwsn_deploy.reference import ReferenceNode, State
+from ehwsn_deploy.reference import State
 from ehwsn_deploy.resources import FIRMWARE
-from tests.hil.bench import AGENT_SOURCES, NODE, POLICY, write_sources
+from tests.hil.bench import (
+    AGENT_SOURCES,
+    EXAM,
+    NODE,
+    PACKET_NODE,
+    PACKET_POLICY,
+    POLICY,
+    write_sources,
+)
 from tests.support import make_node, make_policy
 
 SESSION = 0xA1B2C3D4
@@ -50,7 +66,7 @@ def start(agent, state=(30, 0, 0)):
 def test_the_closed_loop_is_the_reference_for_any_values(agent, state, slots):
     start(agent, state)
     _, answers = ask(agent, SLOT.kind, 1, b"".join(SLOT.record.pack(*slot) for slot in slots))
-    expected = [answer for _, answer in slot_questions(ReferenceNode(NODE), state, slots)]
+    expected = [answer for _, answer in EXAM.loop(state, slots).questions]
     assert list(SLOT.answer.iter_unpack(answers)) == expected
 
 
@@ -78,12 +94,37 @@ def test_hello_leaves_the_session_alone(agent):
 
 
 @pytest.mark.parametrize(
-    ("kind", "payload"), [(7, b""), (0x7F, b"x"), (SLOT.kind, ONE_SLOT + b"x")]
+    ("kind", "payload"),
+    [
+        (7, b""),
+        (0x7F, b"x"),
+        (SLOT.kind, ONE_SLOT + b"x"),
+        (CONSTANT.kind, bytes(22)),
+        (PACKET_SLOT.kind, bytes(10)),
+    ],
 )
 def test_a_malformed_request_is_refused_whole(agent, kind, payload):
     start(agent)
     assert ask(agent, kind, 1, payload) == (protocol.REFUSED, b"")
     assert agent.harvests() == []
+
+
+def test_a_packet_node_speaks_version_2_and_refuses_the_analog_kinds(packet_agent):
+    start(packet_agent)
+    greeting = b"\x02\x02" + PACKET_NODE.fingerprint.encode() + b"north"
+    assert ask(packet_agent, HELLO, 0) == (REPLY | HELLO, greeting)
+    for sequence, operation in enumerate(EXAM.operations, 1):
+        reply = ask(packet_agent, operation.kind, sequence, bytes(operation.record.size))
+        assert reply == (protocol.REFUSED, b"")
+
+
+def test_a_packet_slot_byte_for_byte(packet_agent):
+    """Worked from docs/protocol.md: credit 1,000 µs, sample 600, a full store and no RSSI."""
+    start(packet_agent)
+    assert PACKET_NODE.alpha[0][5][-1] >= 4  # So the credit, 451,000 µs, decides: code 10.
+    _, answer = ask(packet_agent, 0x11, 1, bytes.fromhex("e8030000 5802 ff00 0080"))
+    tag, credit = PACKET_NODE.fingerprint[:4], (451_000 - 370_700).to_bytes(4, "little")
+    assert answer == bytes.fromhex(f"03 0a00 04 05ff{tag}") + credit
 
 
 def test_damage_is_reported_and_an_echo_is_ignored(agent):
@@ -97,7 +138,9 @@ def test_damage_is_reported_and_an_echo_is_ignored(agent):
     assert agent.feed(longest) == protocol.frame(protocol.REFUSED, SESSION, 1)
 
 
-@pytest.mark.parametrize("name", ["agent", "hil", "node", "null", "true", "MixedCase", "n" * 32])
+@pytest.mark.parametrize(
+    "name", ["agent", "hil", "node", "null", "true", "MixedCase", "linux", "n" * 32]
+)
 def test_any_legal_node_name_builds_and_answers(name):
     result = run_hil(make_policy(make_node(name, shape=(1, 2, 5), gauge=True)), slots=10)
     assert (result.nodes[0].node, result.slots, result.mismatches) == (name, 10, 0)
@@ -117,8 +160,9 @@ def test_any_legal_node_name_builds_and_answers(name):
         )
     ],
 )
-def test_the_agent_compiles_cleanly_with_no_library_and_no_variables(command, tmp_path):
-    includes = write_sources(POLICY, tmp_path)[:4]
+@pytest.mark.parametrize("policy", [POLICY, PACKET_POLICY], ids=["analog", "packet"])
+def test_the_agent_compiles_cleanly_with_no_library_and_no_variables(command, policy, tmp_path):
+    includes = write_sources(policy, tmp_path)[:4]
     sources = [*AGENT_SOURCES, FIRMWARE / "agent" / "main.c"]
     flags = ["-Os", "-ffreestanding", *WARNINGS, *includes, *node_flags("north")]
     subprocess.run([*command, *flags, "-c", *sources], cwd=tmp_path, check=True)

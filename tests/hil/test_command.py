@@ -1,15 +1,17 @@
 """`ehwsn-deploy hil` on the host stub."""
 
 import json
+import shlex
 import tracemalloc
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from junitparser import Error, Failure, JUnitXml
+from junitparser import Error, Failure, JUnitXml, Skipped
 
 from ehwsn_deploy import boards
-from ehwsn_deploy.errors import SetupError
+from ehwsn_deploy.errors import InputError, SetupError
+from ehwsn_deploy.hil import run_hil
 from ehwsn_deploy.hil.checks import check_replay
 from ehwsn_deploy.hil.junit import write_junit_error
 from ehwsn_deploy.hil.protocol import BAUD
@@ -17,7 +19,7 @@ from ehwsn_deploy.hil.target import Target
 from ehwsn_deploy.model.draw import draw_slots
 from ehwsn_deploy.policy import save_policy
 from ehwsn_deploy.traces.slotfile import write_slots
-from tests.hil.bench import NODE, POLICY, write_sources
+from tests.hil.bench import AS_IN_1_0_0, EXAM, NODE, POLICY, Agent, after, write_sources
 from tests.support import make_node, make_policy, run
 
 SOUTH = make_node("south", shape=(1, 2, 11))
@@ -46,6 +48,33 @@ def test_every_node_is_checked_unless_one_is_named_or_already_built(firmware, tm
     assert counts(policy, "--slots", 100) == (200, 732 + 22, 0)
     assert counts(policy, "--node", "south") == (10_000, 22, 0)
     assert counts(policy, "--firmware", firmware, "--slots", 0) == (0, 732, 0)
+
+
+def test_each_node_that_is_named_is_checked(firmware, tmp_path):
+    policy = saved(tmp_path, SOUTH, NODE, make_node("west"))
+    both = ["--node", "south", "--node", "north", "--slots", 5]
+    assert counts(policy, *both, "--node", "south") == (10, 22 + 732, 0)
+    assert counts(policy, *both, "--firmware", firmware, status=1) == (5, 732, 1)
+    assert "did you mean" in run("hil", policy, "--node", "sooth", *both, status=2).stderr
+
+
+def test_each_case_that_is_named_is_run(plug, policy_file, tmp_path):
+    plug(agent=Agent(POLICY, tmp_path, (r"\(sample >= ", "(sample > ")))
+    wrong, right = ["--case", "step:842,0,0,60"], ["--case", "step:843,0,0,60"]
+    assert counts(policy_file, "--port", "sim", *right) == (0, 0, 0)
+    assert counts(policy_file, "--port", "sim", *wrong, *right, status=1) == (0, 0, 1)
+
+
+@pytest.mark.parametrize("option", ["--board", "--port", "--firmware", "--trace"])
+def test_a_second_thing_to_check_is_refused_and_not_dropped(policy_file, option):
+    result = run("hil", policy_file, option, "uno", option, "host", status=2)
+    assert f"'{option}': a run takes only one" in result.stderr
+
+
+@pytest.mark.parametrize("options", [{"node": []}, {"case": ()}, {"slots": -1}, {"seed": -1}])
+def test_python_cannot_ask_for_nothing_and_pass(options):
+    with pytest.raises(InputError):
+        run_hil(POLICY, **options)
 
 
 def test_the_summary_gives_bytes_a_slot(policy_file, firmware):
@@ -90,6 +119,75 @@ def test_junit_has_a_case_for_each_check_and_never_keeps_an_earlier_pass(
     assert outcomes(junit) == {("hil", "run"): [Error]}
 
 
+@pytest.mark.parametrize(
+    "words",
+    [
+        "POLICY --junit REPORT --slots ''",
+        "POLICY --slots '' --junit=REPORT",
+        "POLICY --slots --junit REPORT",
+        "POLICY --node --junit REPORT",
+        "POLICY --slotz 5 --junit REPORT",
+        "POLICY --junit REPORT --seed",
+        "POLICY --junit POLICY --junit REPORT --seed x",
+        "POLICY --junit POLICY --junit REPORT",
+        "POLICY --port a --port b --junit REPORT",
+        "--junit REPORT",
+        "absent.json --junit REPORT",
+    ],
+)
+def test_a_refused_command_leaves_no_earlier_pass(plug, policy_file, tmp_path, words):
+    plug()
+    report, before = tmp_path / "hil.xml", policy_file.read_bytes()
+    run("hil", policy_file, "--port", "sim", "--case", "alpha:0,0,0", "--junit", report)
+    for name, path in (("POLICY", policy_file), ("REPORT", report)):
+        words = words.replace(name, shlex.quote(str(path)))
+    run("hil", *shlex.split(words), status=2)
+    assert outcomes(report) == {("hil", "run"): [Error]}
+    assert policy_file.read_bytes() == before
+
+
+def skipped(policy_file, folder, *options):
+    """Why each skipped case of a passing run was skipped, and the run's output."""
+    reports = [folder / "first.xml", folder / "second.xml"]
+    result = run("hil", policy_file, "--port", "sim", *options, *(f"--junit={x}" for x in reports))
+    assert reports[0].read_bytes() == reports[1].read_bytes()
+    [suite] = JUnitXml.fromfile(str(reports[0]))
+    reasons = {case.name: why.message for case in suite for why in case.result}
+    assert {type(why) for case in suite for why in case.result} == {Skipped}
+    assert suite.skipped == len(reasons)
+    return reasons, result
+
+
+def test_a_run_with_no_replay_says_so(plug, policy_file, tmp_path):
+    plug()
+    reasons, result = skipped(policy_file, tmp_path, "--slots", 0)
+    assert reasons == {"replay": "no slot was replayed"}
+    assert "not checked: replay" in result.stdout
+
+
+def test_a_run_of_one_case_says_what_it_left_out(plug, policy_file, tmp_path):
+    plug()
+    reasons, result = skipped(policy_file, tmp_path, "--case", "alpha:0,0,9", "--json")
+    assert list(reasons) == json.loads(result.stdout)["unchecked"] == ["table", "edges", "replay"]
+
+
+def test_a_run_with_resets_says_so(plug, policy_file, tmp_path):
+    board = plug()
+    after(board, 20, lambda: (board.reset(), after(board, 20, board.reset)))
+    reasons, _ = skipped(policy_file, tmp_path, "--slots", 10)
+    assert reasons == {
+        "steady link": "the node was reset, and resumed from its last verified state (2 times)"
+    }
+
+
+def test_an_older_agent_passes_and_its_constants_are_not_checked(plug, policy_file, tmp_path):
+    plug(agent=Agent(POLICY, tmp_path, AS_IN_1_0_0))
+    reasons, result = skipped(policy_file, tmp_path, "--slots", 10)
+    assert list(reasons) == ["constants"]
+    assert "north: constants not checked: the firmware does not report SLOT_MS" in result.stderr
+    assert "passed: cells 732, slots 10" in result.stdout
+
+
 def test_an_interrupted_run_leaves_no_earlier_pass(policy_file, firmware, tmp_path, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
@@ -131,6 +229,7 @@ def test_junit_leaves_a_users_file_alone(policy_file):
         (["--case", "alpha:0,0"], "is not a case"),
         (["--case", "alpha:0,256,0"], "is not a case"),
         (["--case", "start:0,0,0"], "is not a case"),
+        (["--case", "packet_slot:0,0,0,0"], "write it as alpha:HARVEST_STATE,LEVEL,BATTERY"),
         (["--slots", "-1"], "--slots"),
     ],
 )
@@ -153,13 +252,13 @@ def test_a_stub_that_crashes_is_named(policy_file, tmp_path):
 def test_memory_does_not_grow_with_the_trace(firmware):
     [chunk] = draw_slots(POLICY, NODE, 1000, 0)
 
-    def peak(link, chunks):
+    def peak(session, chunks):
         tracemalloc.start()
-        assert check_replay(link, POLICY, NODE, [chunk] * chunks).cases == 1000 * chunks
+        assert check_replay(session, EXAM, [chunk] * chunks).cases == 1000 * chunks
         used = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return used
 
-    with Target("host", None, firmware, BAUD, 20).connect(POLICY, None) as link:
-        short = peak(link, 3)
-        assert peak(link, 30) < short + 27_000 * 4
+    with Target("host", None, firmware, BAUD, 20).connect(POLICY, None) as session:
+        short = peak(session, 3)
+        assert peak(session, 30) < short + 27_000 * 4

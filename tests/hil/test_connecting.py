@@ -13,7 +13,8 @@ from ehwsn_deploy.hil.diagnosis import (
     OtherFirmwareError,
     SilenceError,
 )
-from tests.hil.bench import BOOT_MESSAGE, NODE, POLICY, Agent, Board
+from ehwsn_deploy.hil.session import RefusedError
+from tests.hil.bench import AS_IN_1_0_0, BOOT_MESSAGE, NODE, POLICY, Agent, Board
 from tests.support import run
 
 NORTH = Identity("north", NODE.fingerprint)
@@ -140,7 +141,7 @@ def test_other_firmware_that_never_stops_printing(plug):
     board.deaf_until = 1000
     lines = itertools.cycle([b"\x1b[32mtemp=21.5\r\n"])
     board.read = lambda _size: board.clock.sleep(0.001) or next(lines)
-    with pytest.raises(OtherFirmwareError, match=r"other firmware, which prints .*\\x1b\[32mtemp"):
+    with pytest.raises(OtherFirmwareError, match=r"prints .*\\x1b\[32mtemp.*other firmware"):
         identify("sim")
 
 
@@ -154,7 +155,11 @@ def test_a_loopback_is_not_a_node(plug):
 
 @pytest.mark.parametrize(
     ("greeting", "complaint"),
-    [(b"\x02anything", "protocol version 2"), (b"\x01\0junk", "malformed"), (b"", "malformed")],
+    [
+        (b"\x03anything", "speaks protocol version 3"),
+        (b"\x01\0junk", "malformed"),
+        (b"", "malformed"),
+    ],
 )
 def test_another_protocol_version_is_recognised(plug, greeting, complaint):
     def from_node(data):
@@ -167,6 +172,10 @@ def test_another_protocol_version_is_recognised(plug, greeting, complaint):
 
 
 def test_an_embedded_agent_without_its_gauge_cannot_pass(plug, tmp_path):
-    plug(agent=Agent(POLICY, tmp_path, ("#define EHWSN_NORTH_ADC_BITS", "#define HIDDEN")))
-    with pytest.raises(OtherFirmwareError, match=r"`battery` requests.*HIL_DESCRIBE_NODE"):
+    plug(
+        agent=Agent(
+            POLICY, tmp_path, ("#define EHWSN_NORTH_ADC_BITS ", "#define HIDDEN "), AS_IN_1_0_0
+        )
+    )
+    with pytest.raises(RefusedError, match=r"`battery` requests.*HIL_DESCRIBE_NODE"):
         run_hil(POLICY, port="sim", slots=10)

@@ -8,15 +8,15 @@ import numpy as np
 import pytest
 
 from ehwsn_deploy.errors import CheckError, SetupError
-from ehwsn_deploy.hil import identify, protocol, run_hil
+from ehwsn_deploy.hil import frames, identify, protocol, run_hil
 from ehwsn_deploy.hil.checks import check_replay, check_table
-from ehwsn_deploy.hil.diagnosis import CorruptionError, SilenceError
-from ehwsn_deploy.hil.link import Link, open_line
+from ehwsn_deploy.hil.diagnosis import CorruptionError, CrashError, SilenceError
 from ehwsn_deploy.hil.port import PortLostError
+from ehwsn_deploy.hil.session import Session, open_transport
 from ehwsn_deploy.model.draw import draw_slots
 from ehwsn_deploy.model.spec import Q16
 from ehwsn_deploy.slots import Slots
-from tests.hil.bench import NODE, POLICY, Agent, FaultyBoard
+from tests.hil.bench import EXAM, NODE, POLICY, Agent, FaultyBoard, after
 from tests.support import make_policy, run
 
 
@@ -28,21 +28,8 @@ def numbered_slots(count):
 
 
 def replay(count):
-    with open_line("sim", protocol.BAUD, 5) as line:
-        return check_replay(Link(line), POLICY, NODE, numbered_slots(count)), line.stats
-
-
-def after(board, replies, action):
-    """Do something to the board once it has sent that many replies."""
-
-    def from_node(data):
-        nonlocal replies
-        replies -= 1
-        if replies == 0:
-            action()
-        return data
-
-    board.from_node = from_node
+    with open_transport("sim", protocol.BAUD, 5) as transport:
+        return check_replay(Session(transport), EXAM, numbered_slots(count)), transport.stats
 
 
 def test_a_thousand_faults_bring_no_false_mismatch_and_no_slot_twice(plug):
@@ -92,11 +79,11 @@ def test_a_clean_line_is_kept_busy_but_never_overruns_64_bytes(plug):
 
 def test_a_node_that_overstates_its_buffer_still_passes(plug):
     board = plug()
-    with open_line("sim", protocol.BAUD, 5) as line:
-        link = Link(line)
+    with open_transport("sim", protocol.BAUD, 5) as transport:
+        session = Session(transport)
         board.to_node = lambda data: data[:64]
-        assert check_table(link, NODE).mismatches == 0
-    assert link.stats.retries > 0
+        assert check_table(session, EXAM).mismatches == 0
+    assert session.stats.retries > 0
 
 
 def test_a_line_that_silently_loses_one_frame_in_five_each_way(plug):
@@ -172,6 +159,41 @@ def test_retries_are_bounded(plug, spoil, error):
     with pytest.raises(error, match=r"`slot` request in 5\.\d s and \d\d? retries"):
         replay(1000)
     assert board.clock.now < 8
+
+
+@pytest.mark.parametrize("resets", [False, True])
+@pytest.mark.parametrize(
+    ("cut", "words", "error", "told"),
+    [
+        (0, b"HardFault at 0x080012f4\r\n", CrashError, "prints 'HardFault at 0x080012f4"),
+        (20, b"PANIC\r\n", CrashError, "prints '.*PANIC"),
+        (0, b"slot 1: units 9\n" * 99, CrashError, "crashed or has left the agent"),
+        (0, b"\xfe\xf8", CrashError, "last bytes were fe f8"),
+        (0, b"", SilenceError, "hangs"),
+    ],
+    ids=["handler", "mid-reply", "application", "noise", "silence"],
+)
+def test_firmware_that_answers_and_then_crashes_is_told_so(plug, resets, cut, words, error, told):
+    """With `resets`, it first forgets the session, and crashes at the new greeting."""
+    board = plug()
+
+    def crash(reply):
+        [message] = frames.Decoder().feed(reply)
+        if resets and message[0] != protocol.REPLY | protocol.HELLO:
+            return reply
+        board.deaf_until = 1000
+        return reply[:cut] + words
+
+    def doom():
+        board.from_node = crash
+        if resets:
+            board.agent.boot()
+
+    after(board, 20, doom)
+    with pytest.raises(error, match=told) as caught:
+        replay(1000)
+    assert "had been answering" in str(caught.value)
+    assert "other firmware" not in str(caught.value)
 
 
 def test_a_port_that_never_returns_is_given_up(plug):

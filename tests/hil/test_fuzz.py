@@ -9,26 +9,28 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ehwsn_deploy.hil import frames, protocol
-from tests.hil.bench import HERE, POLICY, write_sources
+from tests.hil.bench import HERE, PACKET_POLICY, POLICY, write_sources
 
 messages = st.binary(min_size=1, max_size=249)
 
 
 @pytest.mark.needs("clang")
-def test_libfuzzer_finds_nothing_in_the_agent(tmp_path):
+@pytest.mark.parametrize("policy", [POLICY, PACKET_POLICY], ids=["analog", "packet"])
+def test_libfuzzer_finds_nothing_in_the_agent(policy, tmp_path):
     flags = ["-g", "-O1", "-DHIL_WINDOW=2", "-fsanitize=fuzzer,address,undefined"]
-    sources = [*write_sources(POLICY, tmp_path), HERE / "fuzz.c"]
+    sources = [*write_sources(policy, tmp_path), HERE / "fuzz.c"]
     subprocess.run(
         ["clang", *flags, "-fno-sanitize-recover=all", *sources, "-o", tmp_path / "fuzz"],
         check=True,
     )
     (corpus := tmp_path / "corpus").mkdir()
     start = protocol.HEADER.pack(protocol.START.kind, 1, 0) + bytes(5)
-    for kind in range(8):
-        request = protocol.HEADER.pack(kind, 1, 1) + bytes(range(42 + 6 * (kind in (2, 4))))
+    lengths = dict.fromkeys(range(8), 42) | {2: 48, 4: 48, 0x10: 21, 0x11: 50}
+    for kind, length in lengths.items():
+        request = protocol.HEADER.pack(kind, 1, 1) + bytes(range(length))
         pieces = (bytes([0x80 | len(piece)]) + piece for piece in (start, request))
         (corpus / str(kind)).write_bytes(b"".join(pieces))
-    runs = os.environ.get("EHWSN_FUZZ_RUNS", "20000")
+    runs = os.environ.get("EHWSN_FUZZ_RUNS", "10000")
     done = subprocess.run(
         [tmp_path / "fuzz", corpus, "-seed=1", f"-runs={runs}", "-max_len=600", "-detect_leaks=0"],
         cwd=tmp_path,

@@ -7,7 +7,7 @@ import pytest
 
 from ehwsn_deploy import boards
 from ehwsn_deploy.policy import save_policy
-from tests.hil.bench import NODE, POLICY, write_sources
+from tests.hil.bench import AS_IN_1_0_0, NODE, POLICY, write_sources
 from tests.support import make_node, make_policy
 
 CASES = """
@@ -65,6 +65,45 @@ def test_a_mismatch_fails_its_case_only(project, tmp_path):
     output = project(f"--ehwsn-firmware={elf}", status=1)
     assert "alpha(1, 3, 1): wrong spent_units" in output
     assert "1 failed, 1 passed" in output
+
+
+def test_policies_of_one_name_in_folders_of_one_name_are_each_tested(project, tmp_path):
+    for side, length in (("east", 11), ("west", 12)):
+        policy = make_policy(make_node(shape=(1, 2, length)))
+        save_policy(policy, tmp_path / side / "build" / "policy.json")
+    (tmp_path / "test_mine.py").write_text(
+        "def test_size(ehwsn_node): assert ehwsn_node.check_table() == 24"
+    )
+    options = [f"--ehwsn-policy={side}/build/policy.json" for side in ("east", "west")]
+    output = project(*options, status=1)
+    assert "test_size[host-east/build/policy-north] FAILED" in output
+    assert "test_size[host-west/build/policy-north] PASSED" in output
+
+
+def test_no_port_image_board_or_mark_is_dropped(project, tmp_path):
+    def collected(*options):
+        return project("--collect-only", "-k", "test_table", *options).count("<Function test_table")
+
+    assert collected("--ehwsn-port=a", "--ehwsn-port=b") == 2
+    images = ["--ehwsn-firmware=two.json", "--ehwsn-firmware=stale.json"]
+    assert collected(*images, "--ehwsn-board=uno", "--ehwsn-board=host") == 4
+    marks = '@pytest.mark.ehwsn_policy("two.json")\n@pytest.mark.ehwsn_policy("stale.json")\n'
+    (tmp_path / "test_mine.py").write_text(
+        CASES.replace("def test_table", marks + "def test_table")
+    )
+    assert collected() == 3
+
+
+def test_a_wrong_header_fails_every_case_and_an_older_agent_is_warned_of(project, tmp_path):
+    def image(*edits):
+        write_sources(POLICY, tmp_path, (r"(define EHWSN_NORTH_SLOT_MS )100", r"\g<1>1000"), *edits)
+        elf = boards.compile_firmware(tmp_path, "north", "host", tmp_path / "build").elf
+        return f"--ehwsn-firmware={elf}"
+
+    output = project(image(), status=1)
+    assert "wrong SLOT_MS" in output
+    assert "2 errors" in output
+    assert "north: constants not checked" in project(image(AS_IN_1_0_0))
 
 
 def test_a_misspelt_node_is_an_error_and_not_an_empty_pass(project):

@@ -15,8 +15,8 @@ import serial.rfc2217
 from ehwsn_deploy import boards
 from ehwsn_deploy.hil import identify, protocol, run_hil
 from ehwsn_deploy.hil.checks import check_table
-from ehwsn_deploy.hil.link import Link, open_line
-from tests.hil.bench import NODE, POLICY
+from ehwsn_deploy.hil.session import Session, open_transport
+from tests.hil.bench import EXAM, POLICY
 from tests.support import run
 
 fcntl, termios = map(pytest.importorskip, ("fcntl", "termios"))
@@ -87,13 +87,13 @@ def test_a_device_that_vanishes_and_returns_under_its_name(firmware, tmp_path):
     name = tmp_path / "ttyACM0"
     with boards.emulate("host", firmware) as second, contextlib.ExitStack() as first:
         name.symlink_to(first.enter_context(boards.emulate("host", firmware)).port)
-        with open_line(str(name), protocol.BAUD, 20) as line:
-            link = Link(line)
+        with open_transport(str(name), protocol.BAUD, 20) as transport:
+            session = Session(transport)
             name.unlink()
             first.close()
             threading.Timer(0.2, name.symlink_to, [second.port]).start()
-            assert check_table(link, NODE).mismatches == 0
-    assert (link.stats.reconnects, link.stats.resets) == (1, 1)
+            assert check_table(session, EXAM).mismatches == 0
+    assert (session.stats.reconnects, session.stats.resets) == (1, 1)
 
 
 @contextlib.contextmanager

@@ -46,7 +46,7 @@ class LinkStats:
         ]
 
 
-class Line:
+class Transport:
     """Frames in and out. With `reopen`, a port that vanishes is waited for."""
 
     def __init__(self, port: Port, patience_s: float, *, reopen: bool) -> None:
@@ -54,6 +54,7 @@ class Line:
         self.patience_s = patience_s
         self.stats = LinkStats()
         self.heard = Heard()
+        self._greeted = False
         self._reopen = reopen
         self._decoder = frames.Decoder()
 
@@ -86,7 +87,7 @@ class Line:
 
     def greet(self, session: int) -> tuple[Identity, int]:
         """Say HELLO until an agent answers. Returns what it holds, and its window."""
-        self.heard = Heard()
+        self.heard = Heard(answered=self._greeted)
         wait_s, waited_s = _FIRST_WAIT_S, 0.0
         while waited_s < self.patience_s:
             if (greeting := self._hello(session, wait_s)) is not None:
@@ -95,14 +96,14 @@ class Line:
             wait_s = min(2 * wait_s, LONGEST_WAIT_S, self.patience_s - waited_s + 1e-3)
         awaited = f"the greeting in {self.patience_s:g} s"
         failure = diagnose(self.port.name, self.port.baud, awaited, self.heard)
-        other_baud = self._find_baud()
+        other_baud = None if self._greeted else self._find_baud()
         # A node that has only now started answers at any rate on a port that ignores rates.
         if (greeting := self._hello(session, _PROBE_WAIT_S)) is not None:
             return self._parse(greeting)
         if other_baud:
+            symptom = f"the node answers at {other_baud}, not at {self.port.baud}"
             raise BaudRateError(
-                f"{self.port.name}: wrong baud rate: the node answers at {other_baud}, "
-                f"not at {self.port.baud}; pass --baud {other_baud}"
+                f"{self.port.name}: wrong baud rate: {symptom}; pass --baud {other_baud}", symptom
             )
         if (greeting := self._hello_after_silence(session)) is not None:
             return self._parse(greeting)
@@ -138,15 +139,17 @@ class Line:
     def _parse(self, greeting: bytes) -> tuple[Identity, int]:
         if match := protocol.GREETING.fullmatch(greeting):
             window, fingerprint, node = match.groups()
+            self._greeted = True
             return Identity(node.decode(), fingerprint.decode()), window[0]
-        problem = (
-            f"whose greeting is malformed ({greeting!r})"
-            if not greeting or greeting[0] == protocol.VERSION
-            else f"which speaks protocol version {greeting[0]} and not {protocol.VERSION}"
-        )
+        symptom = f"its greeting is malformed ({greeting!r})"
+        if greeting and greeting[0] in protocol.VERSIONS:
+            symptom += f" for protocol version {greeting[0]}"
+        elif greeting:
+            symptom = f"it speaks protocol version {greeting[0]}, which this release does not"
         raise OtherFirmwareError(
-            f"{self.port.name}: the board runs other firmware, {problem}; "
-            "upgrade ehwsn-deploy, or program the board with `ehwsn-deploy flash`"
+            f"{self.port.name}: the board runs other firmware: {symptom}; "
+            "upgrade ehwsn-deploy, or program the board with `ehwsn-deploy flash`",
+            symptom,
         )
 
     def _sort(self, decoded: list[bytes | None]) -> list[Message | None]:
@@ -158,7 +161,7 @@ class Line:
             elif message[0] < protocol.REPLY:
                 self.heard.echo = True
             else:
-                self.heard.agent = True
+                self.heard.answered = True
                 self.stats.damaged_frames += message[0] == protocol.DAMAGED
                 kind, session, sequence = HEADER.unpack_from(message)
                 messages.append((kind, session, sequence, message[HEADER.size :]))
