@@ -11,9 +11,11 @@ from ehwsn_deploy.cli.common import (
     json_option,
     network_argument,
     print_json,
+    progress,
     seed_option,
     warn,
 )
+from ehwsn_deploy.traces.phrases import duration
 from ehwsn_deploy.traces.size_limits import MAX_TRACE_SLOTS
 
 if TYPE_CHECKING:
@@ -39,8 +41,9 @@ def _conditions(_ctx: click.Context, _param: object, texts: tuple[str, ...]) -> 
 
 
 @trace.command()
-@click.argument("file", type=PATH)
+@click.argument("file", type=PATH, nargs=-1, required=True)
 @click.option("--column", required=True, metavar=_COLUMN, help="Positions count from 1.")
+@click.option("--sheet", metavar="NAME", help="The sheet, in a workbook.")
 @click.option(
     "--where",
     multiple=True,
@@ -55,6 +58,7 @@ def _conditions(_ctx: click.Context, _param: object, texts: tuple[str, ...]) -> 
     metavar=_COLUMN,
     help="Repeat it for a date and a time, or for year, month, day, hour...",
 )
+@click.option("--time-format", metavar="FORMAT", help="As for strptime, such as '%d.%m.%Y %H:%M'.")
 @click.option(
     "--time-unit",
     type=click.Choice(["ns", "us", "ms", "s", "min", "h", "d"]),
@@ -70,14 +74,20 @@ def _conditions(_ctx: click.Context, _param: object, texts: tuple[str, ...]) -> 
 @click.option("--header-line", type=int, help="The line that names the columns; 0 if none does.")
 @click.option("--encoding", help="The text encoding, such as cp1252.")
 @click.option("--missing", multiple=True, metavar="VALUE", help="Also means no reading.")
+@click.option("--plot", metavar="FILE.png", type=PATH, help="Draw the column, with its gaps.")
 @json_option
 def inspect(
-    file: Path, column: str, time_column: tuple[str, ...], as_json: bool, **options: Any
+    file: tuple[Path, ...],
+    column: str,
+    time_column: tuple[str, ...],
+    plot: Path | None,
+    as_json: bool,
+    **options: Any,
 ) -> None:
     """Show how a column of a measurement file is read.
 
-    What is not given is detected. Each option is also a key of a measured harvest or channel in
-    the network file.
+    Several files are read as one record. What is not given is detected. The options that say how
+    to read are also keys of a measured harvest or channel in the network file.
     """
     from dataclasses import asdict
 
@@ -86,8 +96,10 @@ def inspect(
     from ehwsn_deploy.traces.source import Source
 
     times = tuple(map(_column, time_column)) or None
-    keys = {"file": str(file), "column": _column(column), "time_column": times, **options}
-    result = inspection.inspect(validate(Source, keys, file))
+    keys = {"file": list(map(str, file)), "column": _column(column), "time_column": times}
+    source = validate(Source, keys | options, file[0])
+    with progress() as tell:
+        result = inspection.inspect(source, plot, tell)
     if as_json:
         print_json(asdict(result))
     else:
@@ -102,16 +114,25 @@ def _describe(result: "Inspection") -> Iterator[tuple[str, str]]:
     yield "count", str(result.count)
     for label, value in (("mean", result.mean), ("min", result.min), ("max", result.max)):
         yield label, f"{value:.6g}"
-    yield "encoding", result.encoding
-    yield "separator", result.separator or "none (a single column)"
+    if result.unit:
+        yield "unit", f"{result.unit!r:.60}"
+    yield "format", result.format
+    if result.encoding:
+        yield "encoding", result.encoding
+    if result.separator:
+        yield "separator", result.separator
     yield "decimal", result.decimal or "none (whole numbers)"
-    units = f", units on line {result.units_line}" if result.units_line else ""
-    header = f"line {result.header_line}" if result.header_line else "none"
-    yield "header", f"{header}{units}; rows from line {result.first_line}"
+    if result.separator or result.header_line:
+        units = f", units on line {result.units_line}" if result.units_line else ""
+        header = f"line {result.header_line}" if result.header_line else "none"
+        yield "header", f"{header}{units}; rows from line {result.first_line}"
     yield "times", result.times or "none"
-    if result.period_s is not None:
-        yield "period", f"{result.period_s:.6g} s, over {result.duration_s:.9g} s"
-        yield "gaps", f"{result.gaps}, of {result.gap_s:.6g} s in all" if result.gaps else "none"
+    if result.period_s and result.duration_s:
+        yield "period", f"{result.period_s:.6g} s, over {duration(result.duration_s)}"
+        yield (
+            "gaps",
+            f"{result.gaps}, of {duration(result.gap_s)} in all" if result.gap_s else "none",
+        )
     if result.filtered_out:
         yield "filtered", f"{result.filtered_out} rows left out by --where"
     for entry in result.skipped:

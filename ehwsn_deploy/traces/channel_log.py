@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehwsn_deploy.errors import InputError
+from ehwsn_deploy.progress import Progress, quiet
+from ehwsn_deploy.traces import doubts
 from ehwsn_deploy.traces.readings import Readings, read_readings
-from ehwsn_deploy.traces.skipped import gaps_found
 from ehwsn_deploy.traces.source import ChannelSource
 from ehwsn_deploy.traces.times.spacing import Timeline
 
@@ -40,41 +41,47 @@ class ChannelLog:
         return self.gains[np.searchsorted(self.times_s, moments_s, side="right") - 1]
 
 
-def load_channel(source: ChannelSource, folder: Path) -> ChannelLog:
-    """Read gains or RSSI. A gain holds over short gaps, and long ones are cut out."""
-    readings = read_readings(source, folder)
+def load_channel(
+    source: ChannelSource, folder: Path, slot_s: float | None = None, progress: Progress = quiet
+) -> ChannelLog:
+    """Read gains or RSSI. A gain holds over short gaps, and long ones are cut out.
+
+    `slot_s` serves only to warn of a log that is far coarser than the slots.
+    """
+    readings = read_readings(source, folder, progress)
+    if readings.time_problem:
+        raise readings.time_problem
     known = np.flatnonzero(~np.isnan(readings.values))
-    gains = _gains(readings, source, folder / source.file)[known]
-    warnings, times_s, duration_s = readings.warnings, None, None
-    if readings.timeline:
-        steps, gap_notes = _close_gaps(readings, readings.timeline, known)
-        edges_s = np.append(0, np.cumsum(steps)) * readings.timeline.period_s
-        warnings, times_s, duration_s = warnings + gap_notes, edges_s[:-1], float(edges_s[-1])
+    gains = _gains(readings, source, folder / source.label)[known]
+    warnings, times_s, duration_s = [], None, None
+    if timeline := readings.timeline:
+        steps, cut = _close_gaps(readings, timeline, known)
+        edges_s = np.append(0, np.cumsum(steps)) * timeline.period_s
+        times_s, duration_s = edges_s[:-1], float(edges_s[-1])
+        if readings.gaps:
+            long = f", but {cut:,} of over {_LONGEST_HOLD} periods cut out" if cut else ""
+            warnings.append(f"{readings.gaps}; the last gain is held{long}")
+        warnings += doubts.too_coarse(timeline.period_s, slot_s) if slot_s else []
+    elif len(readings.series.table.layout.names) > 1:
+        warnings.append(f"{doubts.NO_TIMES}. As it is, each row counts as one slot")
     return ChannelLog(
         gains,
         times_s,
         tuple(f"{source.label}: {note}" for note in readings.notes),
-        tuple(f"{source.label}: {warning}" for warning in warnings),
+        (*readings.warnings, *(f"{source.label}: {warning}" for warning in warnings)),
         duration_s,
     )
 
 
 def _close_gaps(
     readings: Readings, timeline: Timeline, known: NDArray[np.intp]
-) -> tuple[NDArray[np.float64], list[str]]:
-    """For how many periods each known gain holds, and a note on each kind of gap."""
+) -> tuple[NDArray[np.float64], int]:
+    """For how many periods each known gain holds, and how many gaps are cut out."""
     steps = np.add.reduceat(timeline.steps, known)
     is_gap = np.isnan(readings.values)
     is_gap[timeline.gaps] = True
-    is_gap = np.logical_or.reduceat(is_gap, known)
-    is_long = is_gap & (steps > _LONGEST_HOLD)
-    notes = []
-    for rows, outcome in ((is_gap & ~is_long, "the last gain is held"), (is_long, "cut out")):
-        if rows.any():
-            seconds = (steps[rows] - 1).sum() * timeline.period_s
-            found = gaps_found(int(rows.sum()), seconds, readings.lines[known[rows]].min())
-            notes.append(f"{found}; {outcome}")
-    return np.where(is_long, 1, steps), notes
+    is_long = np.logical_or.reduceat(is_gap, known) & (steps > _LONGEST_HOLD)
+    return np.where(is_long, 1, steps), int(is_long.sum())
 
 
 def _gains(readings: Readings, source: ChannelSource, path: Path) -> NDArray[np.float64]:
@@ -85,6 +92,6 @@ def _gains(readings: Readings, source: ChannelSource, path: Path) -> NDArray[np.
         wrong = (values < _RSSI_DBM[0]) | (values > _RSSI_DBM[1])
         problem = "is no RSSI in dBm; check the column, or list the value under missing"
     if wrong.any():
-        row = wrong.argmax()
-        raise InputError(f"{path}, line {readings.lines[row]}: {values[row]:g} {problem}")
+        row = int(wrong.argmax())
+        raise InputError(f"{path}, {readings.place(row)}: {values[row]:g} {problem}")
     return values if source.transmit_dbm is None else 10 ** ((values - source.transmit_dbm) / 10)

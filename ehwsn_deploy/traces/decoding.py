@@ -14,7 +14,8 @@ from typing import IO, cast
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.files import marked_encoding
 from ehwsn_deploy.traces.cells.spelling import fold
-from ehwsn_deploy.traces.size_limits import MAX_LINE_LENGTH, Size
+from ehwsn_deploy.traces.size_limits import MAX_LINE_LENGTH, Size, too_large
+from ehwsn_deploy.traces.source import option
 
 _HEAD_BYTES = 2**18
 _GZIP = b"\x1f\x8b"
@@ -38,7 +39,8 @@ class TextFile:
 
     path: Path
     encoding: str
-    encoding_is_guess: bool = False
+    size: Size
+    warnings: Sequence[str] = ()
 
     @contextlib.contextmanager
     def open(self) -> Iterator[io.TextIOWrapper]:
@@ -50,18 +52,38 @@ class TextFile:
             yield stream
 
 
-def survey(path: Path, limit: Size, encoding: str | None, names: Sequence[str]) -> TextFile:
-    """Check a whole file before any of it is parsed. `names` are texts that it should hold."""
+def opening_bytes(path: Path) -> bytes:
+    """Enough of a file to tell its kind."""
     with _unpacked(path) as data:
-        head = data.read(_HEAD_BYTES)
+        return data.read(_HEAD_BYTES)
+
+
+def opening_text(path: Path, encoding: str | None) -> str:
+    """The same as text, of which only the ASCII is sure to be right."""
+    known = marked_encoding(opening_bytes(path)) or encoding
+    with TextFile(path, known or "utf-8", Size(0, 0)).open() as stream:
+        return stream.read(_HEAD_BYTES)
+
+
+def survey(
+    path: Path,
+    limit: Size,
+    encoding: str | None,
+    names: Sequence[str],
+    longest_line: int = MAX_LINE_LENGTH,
+) -> TextFile:
+    """Check a whole file before any of it is parsed. `names` are texts that it should hold."""
+    head = opening_bytes(path)
     for magic, what in _NOT_TEXT.items():
         if head.startswith(magic):
             raise InputError(f"{path}: not text, but {what}")
     known = marked_encoding(head) or encoding
-    file = TextFile(path, known or "utf-8")
-    if _scan(file, limit) or known:
-        return file
-    return TextFile(path, _code_page(head, names), encoding_is_guess=True)
+    size, decodes = _scan(TextFile(path, known or "utf-8", limit), limit, longest_line)
+    if decodes or known:
+        return TextFile(path, known or "utf-8", size)
+    page = _code_page(head, names)
+    doubt = f"not clean UTF-8; read as {page}. {option('encoding')} sets it"
+    return TextFile(path, page, size, [doubt])
 
 
 @contextlib.contextmanager
@@ -82,32 +104,26 @@ def _unpacked(path: Path) -> Iterator[IO[bytes]]:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
 
 
-def _scan(file: TextFile, limit: Size) -> bool:
-    """Refuse a file past the limits, and tell whether all of it decodes."""
-    too_large = InputError(
-        f"{file.path}: past the limit of {limit.bytes >> 30} GiB and {limit.lines:,} lines, "
-        "counted after decompression; split the file or thin it out"
-    )
+def _scan(file: TextFile, limit: Size, longest_line: int) -> tuple[Size, bool]:
+    """Refuse a file past the limits, and tell its size and whether all of it decodes."""
     if file.path.stat().st_size > limit.bytes:
-        raise too_large
-    lines, unfinished, decodes = 0, 0, True
+        raise too_large(file.path, limit)
+    size, lines, unfinished, decodes = Size(0, 0), 0, 0, True
     with file.open() as stream:
         while text := stream.read(MAX_LINE_LENGTH):
             first_end = text.find("\n")
-            if unfinished + (len(text) if first_end < 0 else first_end) > MAX_LINE_LENGTH:
+            if unfinished + (len(text) if first_end < 0 else first_end) > longest_line:
                 raise InputError(
                     f"{file.path}, line {lines + 1}: longer than the limit of "
-                    f"{MAX_LINE_LENGTH:,} characters; give a text file with one row a line"
+                    f"{longest_line:,} characters; give a text file with one row a line"
                 )
             unfinished = len(text) - 1 - text.rfind("\n") + (unfinished if first_end < 0 else 0)
             lines += text.count("\n")
             decodes = decodes and "\ufffd" not in text
-            if (
-                cast(IO[bytes], stream.buffer).tell() > limit.bytes
-                or lines + bool(unfinished) > limit.lines
-            ):
-                raise too_large
-    return decodes
+            size = Size(cast(IO[bytes], stream.buffer).tell(), lines + bool(unfinished))
+            if size.bytes > limit.bytes or size.lines > limit.lines:
+                raise too_large(file.path, limit)
+    return size, decodes
 
 
 def _code_page(head: bytes, names: Sequence[str]) -> str:

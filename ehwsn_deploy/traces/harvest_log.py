@@ -8,9 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehwsn_deploy.errors import InputError
+from ehwsn_deploy.progress import Progress, quiet
+from ehwsn_deploy.traces import doubts
+from ehwsn_deploy.traces.phrases import duration
+from ehwsn_deploy.traces.power import power_of
 from ehwsn_deploy.traces.readings import Readings, read_readings
 from ehwsn_deploy.traces.size_limits import MAX_TRACE_SLOTS
-from ehwsn_deploy.traces.skipped import counted, gaps_found
 from ehwsn_deploy.traces.source import HarvestSource
 from ehwsn_deploy.traces.times.spacing import Timeline
 
@@ -39,36 +42,53 @@ class HarvestLog:
     """Doubts that the user must hear."""
 
 
-def load_harvest(source: HarvestSource, folder: Path, slot_s: float) -> HarvestLog:
+def load_harvest(
+    source: HarvestSource, folder: Path, slot_s: float, progress: Progress = quiet
+) -> HarvestLog:
     """Resample a measured harvest to slots. Each reading holds until the next one."""
-    path = folder / source.file
-    readings = read_readings(source, folder)
+    path = folder / source.label
+    readings = read_readings(source, folder, progress)
     if (timeline := readings.timeline) is None:
-        raise InputError(
+        raise readings.time_problem or InputError(
             f"{path}: found no column of times; give period_s, the time from row to row, "
             "or time_column"
         )
-    notes, warnings = readings.notes, readings.warnings + _clamp_notes(readings)
-    if gaps := _gaps(readings, timeline):
-        if source.gaps == "error":
-            raise InputError(f"{path}: {gaps}; mend the file, or set gaps to skip, zero or hold")
-        warnings.append(f'{gaps}; {_TREATMENTS[source.gaps]} (gaps = "{source.gaps}")')
-    power_w, steps, starts_s = _close_gaps(_power_w(readings.values, source), timeline, source.gaps)
+    if readings.gaps and source.gaps == "error":
+        raise InputError(
+            f"{path}: {readings.gaps}; mend the file, or set gaps to skip, zero or hold"
+        )
+    power = power_of(readings, timeline, source, path)
+    power_w, steps, starts_s = _close_gaps(power.watts, power.timeline, source.gaps)
     edges = _edges(steps, timeline.period_s / slot_s)
     if not 1 <= edges[-1] < MAX_TRACE_SLOTS + 1:
         raise InputError(
-            f"{path}: its {edges[-1] * slot_s:.6g} s make {edges[-1]:,.9g} slots of {slot_s:g} s, "
-            f"outside the limits of 1 and {MAX_TRACE_SLOTS:,}; check slot_s and the file's period"
+            f"{path}: its {duration(edges[-1] * slot_s)} make {edges[-1]:,.9g} slots of "
+            f"{slot_s:g} s, outside the limits of 1 and {MAX_TRACE_SLOTS:,}; "
+            "check slot_s and the file's period"
         )
+    notes = readings.notes
     if (rest_s := edges[-1] % 1 * slot_s) > timeline.period_s / 2:
-        notes.append(f"the last {rest_s:.6g} s fill no slot, and are left out")
-    energy_j = resample(power_w * slot_s, edges)
+        notes = [*notes, f"the last {duration(rest_s)} fill no slot, and are left out"]
+    warnings = [
+        *power.warnings,
+        *_gap_warnings(readings, timeline, source),
+        *doubts.too_coarse(timeline.period_s, slot_s),
+    ]
     return HarvestLog(
-        energy_j,
+        resample(power_w * slot_s, edges),
         None if starts_s is None else _slot_starts(starts_s, edges, slot_s),
         tuple(f"{source.label}: {note}" for note in notes),
-        tuple(f"{source.label}: {warning}" for warning in warnings),
+        (*readings.warnings, *(f"{source.label}: {warning}" for warning in warnings)),
     )
+
+
+def _gap_warnings(readings: Readings, timeline: Timeline, source: HarvestSource) -> list[str]:
+    if not (gaps := readings.gaps):
+        return []
+    if source.cumulative:
+        return [f"{gaps}; the counter's rise is spread evenly over that time"]
+    nights = doubts.gaps_are_nights(gaps.held, timeline) if source.gaps == "skip" else []
+    return [f'{gaps}; {_TREATMENTS[source.gaps]} (gaps = "{source.gaps}")', *nights]
 
 
 def _slot_starts(starts_s: _Floats, edges: _Floats, slot_s: float) -> _Floats:
@@ -76,14 +96,6 @@ def _slot_starts(starts_s: _Floats, edges: _Floats, slot_s: float) -> _Floats:
     slots_in = np.diff(np.ceil(edges)).astype(np.intp)
     times_s = np.repeat(starts_s - edges[:-1] * slot_s, slots_in)[: math.floor(edges[-1])]
     return times_s + np.arange(len(times_s)) * slot_s
-
-
-def _power_w(values: _Floats, source: HarvestSource) -> _Floats:
-    values = np.maximum(values, 0)
-    if source.load_ohms is not None:
-        return values**2 / source.load_ohms
-    assert source.watts_per_value is not None
-    return values * source.watts_per_value
 
 
 def resample(rates: _Floats, edges: _Floats) -> _Floats:
@@ -130,22 +142,3 @@ def _close_gaps(
     if treatment == "hold":  # Before the first reading, that one holds.
         return power_w[known][np.maximum(np.cumsum(known) - 1, 0)], steps, starts_s
     return power_w[known], steps[known], None if starts_s is None else starts_s[known]
-
-
-def _clamp_notes(readings: Readings) -> list[str]:
-    negative = readings.values[readings.values < 0]
-    if not len(negative):
-        return []
-    return [f"{counted(len(negative), 'negative reading')} (down to {negative.min():g}) taken as 0"]
-
-
-def _gaps(readings: Readings, timeline: Timeline) -> str | None:
-    """The stretches without a reading, be it for missing values or for missing rows."""
-    missing = np.isnan(readings.values)
-    lost = np.where(missing, timeline.steps, 0)
-    lost[timeline.gaps] = timeline.steps[timeline.gaps] - ~missing[timeline.gaps]
-    if not lost.any():
-        return None
-    goes_on = missing & np.append(False, lost[:-1] > 0)
-    starts = readings.lines[(lost > 0) & ~goes_on]
-    return gaps_found(len(starts), lost.sum() * timeline.period_s, starts.min())

@@ -5,22 +5,27 @@ from pathlib import Path
 
 import numpy as np
 
-from ehwsn_deploy.traces.readings import disagreements
-from ehwsn_deploy.traces.series import Series, read_series
-from ehwsn_deploy.traces.skipped import gaps_found
-from ehwsn_deploy.traces.source import Source, option
-from ehwsn_deploy.traces.times.spacing import even_timeline
+from ehwsn_deploy.progress import Progress, quiet
+from ehwsn_deploy.traces import doubts
+from ehwsn_deploy.traces.readings import Readings, read_readings
+from ehwsn_deploy.traces.series import Series
+from ehwsn_deploy.traces.source import Source
+from ehwsn_deploy.traces.table import Skipped
 
 
 @dataclass(frozen=True)
 class Inspection:
-    """The summary is of the valid values as the file has them. Lines count from 1."""
+    """The summary is of the valid values as the file has them. Lines count from 1.
+
+    Of several files, the layout is that of the first.
+    """
 
     count: int
     mean: float
     min: float
     max: float
-    encoding: str
+    format: str
+    encoding: str | None
     separator: str | None
     decimal: str | None
     header_line: int | None
@@ -28,6 +33,7 @@ class Inspection:
     first_line: int
     columns: list[str]
     column: int
+    unit: str | None
     times: str | None
     period_s: float | None
     duration_s: float | None
@@ -38,48 +44,62 @@ class Inspection:
     warnings: list[str]
 
 
-def inspect(source: Source) -> Inspection:
-    """Summarise a column. A doubt about the times is only a warning here."""
-    series = read_series(source, Path())
-    values, table = series.values[~np.isnan(series.values)], series.table
-    timeline = (
-        even_timeline(len(series.values), source.period_s) if source.period_s else series.timeline
-    )
+def inspect(source: Source, plot: Path | None = None, progress: Progress = quiet) -> Inspection:
+    """Summarise a column, and draw it in `plot`. A doubt about the times is only a warning here."""
+    readings = read_readings(source, Path(), progress)
+    if plot:
+        from ehwsn_deploy.traces.picture import draw
+
+        draw(readings, source.label, plot)
+    series, timeline, gaps = readings.series, readings.timeline, readings.gaps
+    table, column = series.table, series.files[source.files[0]].columns[0]
+    values = series.columns[0].values
+    values = values[~np.isnan(values)]
     return Inspection(
         count=len(values),
         mean=float(values.mean()),
         min=float(values.min()),
         max=float(values.max()),
-        encoding=table.file.encoding,
-        separator=table.layout.separator,
-        decimal=series.reader.mark,
-        header_line=table.layout.header.number if table.layout.header else None,
+        format=table.kind,
+        encoding=table.encoding,
+        separator=table.layout.separator if table.encoding else None,
+        decimal=column.mark,
+        header_line=table.layout.header_line,
         units_line=table.layout.units_line,
         first_line=table.layout.first_line,
         columns=table.layout.names,
-        column=series.column + 1,
+        column=column.index + 1,
+        unit=table.layout.units[column.index] or None,
         times=None if source.period_s else series.clock,
         period_s=timeline.period_s if timeline else None,
-        duration_s=float(timeline.steps.sum() * timeline.period_s) if timeline else None,
-        gaps=len(timeline.gaps) if timeline else None,
-        gap_s=timeline.gap_s if timeline else None,
-        filtered_out=series.filtered_out,
-        skipped=[{"reason": str(why), **asdict(tally)} for why, tally in table.skipped.items()],
-        warnings=[f"{source.file}: {note}" for note in series.notes()]
-        + _about_times(series, source),
+        duration_s=timeline.duration_s if timeline else None,
+        gaps=(gaps.count if gaps else 0) if timeline else None,
+        gap_s=(gaps.seconds if gaps else 0.0) if timeline else None,
+        filtered_out=sum(rows.filtered_out for rows in series.files.values()),
+        skipped=[{"reason": str(why), **asdict(tally)} for why, tally in _skipped(series).items()],
+        warnings=readings.warnings + _warnings(readings, source.label),
     )
 
 
-def _about_times(series: Series, source: Source) -> list[str]:
-    if source.period_s:
-        notes = disagreements(series, source.period_s)
-    elif series.time_problem:
-        return [str(series.time_problem)]
-    elif timeline := series.timeline:
-        notes = list(timeline.notes)
-        if len(timeline.gaps):
-            first = series.lines[timeline.oldest_first][timeline.gaps].min()
-            notes.append(gaps_found(len(timeline.gaps), timeline.gap_s, first))
-    else:
-        notes = [f"found no times; a harvest needs {option('time_column')} or period_s"]
-    return [f"{source.file}: {note}" for note in notes]
+def _skipped(series: Series) -> Skipped:
+    total = Skipped()
+    for rows in series.files.values():
+        for reason, tally in rows.skipped.items():
+            first = total.get(reason, tally)
+            total.add(reason, first.first_line, first.example, tally.count)
+    return total
+
+
+def _warnings(readings: Readings, label: str) -> list[str]:
+    """What a solve would say besides, or stop at."""
+    if readings.time_problem:
+        return [str(readings.time_problem)]
+    warnings = []
+    if readings.timeline is None:
+        warnings.append(doubts.NO_TIMES)
+    elif gaps := readings.gaps:
+        warnings.append(str(gaps))
+        if np.nanmax(readings.values) > 0:  # A channel in dBm has no nights.
+            warnings += doubts.gaps_are_nights(gaps.held, readings.timeline)
+    warnings += doubts.only_rises(readings.values, readings.series.columns[0].heading)
+    return [f"{label}: {warning}" for warning in warnings]

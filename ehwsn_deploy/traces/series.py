@@ -1,194 +1,144 @@
-"""One column of a measurement file, as the file has it, with its times."""
+"""The files of a source as one series: values as they are written, and their times."""
 
+import bisect
 import itertools
-from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from decimal import Decimal
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ehwsn_deploy.errors import InputError, suggest
-from ehwsn_deploy.traces.cells.numbers import OVERLOAD, NumberReader
-from ehwsn_deploy.traces.cells.spelling import (
-    is_placeholder,
-    means_no_reading,
-    normalised,
-    spelling,
-)
-from ehwsn_deploy.traces.delimited.streaming import Block, Table
-from ehwsn_deploy.traces.size_limits import MAX_MEASUREMENT
-from ehwsn_deploy.traces.skipped import HARMLESS, Reason, Skipped
-from ehwsn_deploy.traces.source import Source, option
-from ehwsn_deploy.traces.times.clocks import Clock, find_clock
-from ehwsn_deploy.traces.times.spacing import Timeline, timeline_of
+from ehwsn_deploy.errors import InputError
+from ehwsn_deploy.progress import Progress, step
+from ehwsn_deploy.traces.file_rows import Column, FileRows, read_rows
+from ehwsn_deploy.traces.formats import open_table
+from ehwsn_deploy.traces.phrases import counted
+from ehwsn_deploy.traces.size_limits import MAX_MEASUREMENT, Size, too_large
+from ehwsn_deploy.traces.source import Source
+from ehwsn_deploy.traces.table import Table
+from ehwsn_deploy.traces.times.clocks import Times
+from ehwsn_deploy.traces.times.spacing import Timeline, runs_backward, timeline_of
+from ehwsn_deploy.traces.times.typical_year import as_one_year
 
-_NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(2, 8) for part in range(4)]
-# As 32-bit floats print them. Longer runs of nines round to whole numbers, which may be readings.
-_NINES += [round(float(np.float32(n)), places) for n in (999.9, 9999.9) for places in (6, 17)]
-_MARKERS = np.array(
-    [-6999, -7999, -9900, -32768, *(-n for n in _NINES), *(n for n in _NINES if n >= 9999)]
-)
+_MOST_FILES_WARNED_OF = 3
 
 
 @dataclass(frozen=True)
 class Series:
-    """The chosen rows in file order."""
+    """The chosen rows, file after file."""
 
     table: Table
-    column: int
-    reader: NumberReader
-    values: NDArray[np.float64]
-    """NaN where a row has no reading."""
-    lines: NDArray[np.int32]
-    filtered_out: int
-    clock: str | None
+    """That of the first file."""
+    files: dict[str, FileRows]
+    columns: Sequence[Column]
+    clock: str | None = None
     """Which columns gave the times, and how."""
-    timeline: Timeline | None
-    time_problem: InputError | None
+    timeline: Timeline | None = None
+    time_problem: InputError | None = None
     """Why there is no timeline although there are times. The values do not depend on it."""
 
-    def notes(self) -> list[str]:
-        """What a user should know about the values."""
-        file, skipped = self.table.file, self.table.skipped
-        notes = [*self.table.layout.doubts]
-        if file.encoding_is_guess:
-            notes.append(f"not clean UTF-8; read as {file.encoding}. {option('encoding')} sets it")
-        if self.reader.doubt:
-            notes.append(self.reader.doubt)
-        if self.reader.unit:
-            notes.append(f"the unit {self.reader.unit!r} beside the values is not used")
-        # In a single column, a blank line may be a missing reading.
-        quiet = HARMLESS - ({Reason.BLANK} if self._has_inner_blanks() else set())
-        return notes + [skipped.describe(reason) for reason in skipped if reason not in quiet]
+    def place(self, row: int) -> str:
+        """Where a row stands, such as "line 7" or "line 7 of june.csv"."""
+        files = list(self.files.items())
+        starts = [0, *itertools.accumulate(len(rows.lines) for _, rows in files)]
+        index = bisect.bisect_right(starts, row) - 1
+        name, rows = files[index]
+        line = f"{self.table.line_noun} {rows.lines[row - starts[index]]}"
+        return f"{line} of {name}" if len(files) > 1 else line
 
-    def _has_inner_blanks(self) -> bool:
-        blank = self.table.skipped.get(Reason.BLANK)
-        single = self.table.layout.separator is None
-        return bool(single and blank and blank.first_line < self.lines[-1])
-
-
-def read_series(source: Source, folder: Path) -> Series:
-    """Read the column that `source` names. A fault in the values is an InputError."""
-    table = Table(folder / source.file, source, MAX_MEASUREMENT)
-    column = table.find(source.column)
-    reader = table.numbers(column)
-    clock = find_clock(table, source, column)
-    where = _Where(table, source)
-    value_parts, line_parts = [], []
-    for whole in table.blocks([column, *where.columns, *(clock.columns if clock else ())]):
-        if len((block := where.apply(whole)).lines):
-            value_parts.append(
-                _read(block.cells[column], block.lines, reader, source, table.skipped)
+    def warnings(self) -> list[str]:
+        """The doubts about each file, which start with its name."""
+        doubted = [(name, rows) for name, rows in self.files.items() if rows.warnings]
+        shown, more = doubted[:_MOST_FILES_WARNED_OF], doubted[_MOST_FILES_WARNED_OF:]
+        warnings = [f"{name}: {warning}" for name, rows in shown for warning in rows.warnings]
+        if more:
+            warnings.append(
+                f"{counted(len(more), 'more file')} with warnings (first: {more[0][0]}); "
+                "inspect each alone to see them"
             )
-            line_parts.append(block.lines.astype(np.int32))
-            if clock:
-                clock.add(block)
-    if not value_parts:
-        raise InputError(f"{table.file.path}: {where.why_empty()}")
-    values, lines = np.concatenate(value_parts), np.concatenate(line_parts)
-    del value_parts, line_parts
-    _blank_markers(values, lines, table.skipped)
-    if np.isnan(values).all():
-        reasons = "; ".join(map(table.skipped.describe, table.skipped))
-        raise InputError(
-            f"{table.file.path}: {table.label(column)} holds no numbers ({reasons}); "
-            "choose another column"
-        )
-    return Series(table, column, reader, values, lines, where.refused, *_times(clock, table, lines))
+        headings = {rows.columns[0].heading: name for name, rows in self.files.items()}
+        for (one, here), (other, there) in itertools.islice(
+            itertools.pairwise(headings.items()), 1
+        ):
+            warnings.append(f"the column is {one!r:.60} in {here}, but {other!r:.60} in {there}")
+        return warnings
 
 
-def _times(
-    clock: Clock | None, table: Table, lines: NDArray[np.int32]
-) -> tuple[str | None, Timeline | None, InputError | None]:
-    if clock is None:
-        return None, None, None
-    label = table.label(*clock.columns)
+def read_series(source: Source, folder: Path, progress: Progress) -> Series:
+    """Read the columns that `source` names. A fault in the values is an InputError."""
+    table, files = _read_files(source, folder, progress)
+    if all(rows.why_empty for rows in files.values()):
+        raise InputError(f"{table.path}: {files[source.files[0]].why_empty}")
+    label = next((rows.clock.label for rows in files.values() if rows.clock), None)
+    if label is None:
+        return _joined(table, files)
+    series = None
     try:
-        times_s, origin_s, how = clock.finish()
-        timeline = timeline_of(times_s, origin_s, lines, f"{table.file.path}, {label}")
-        return f"{label} {how}", timeline, None
+        order, times = _joined_times(files, folder)
+        series = _joined(table, {name: files[name] for name in order} | files)
+        times = as_one_year(times, table.timing.typical_year) or times
+        timeline = timeline_of(times, f"{folder / source.label}, {label}", series.place)
     except InputError as problem:
-        return label, None, problem
+        return replace(series or _joined(table, files), clock=label, time_problem=problem)
+    if table.timing.stamps_the_end and timeline.starts_s is not None:
+        timeline = replace(timeline, starts_s=timeline.starts_s - timeline.period_s)
+    return replace(series, clock=f"{label} {times.how}", timeline=timeline)
 
 
-def _read(
-    cells: Sequence[str],
-    lines: NDArray[np.int64],
-    reader: NumberReader,
-    source: Source,
-    skipped: Skipped,
-) -> NDArray[np.float64]:
-    """A block's values. Each cell that gives none is entered in `skipped`."""
-    values = reader.read(cells, lines)
-    markers = {normalised(str(marker)).casefold() for marker in source.missing}
-    numbers = [point for point, _, _ in map(spelling, markers) if point is not None]
-    is_marker = np.isin(values, numbers) | (np.abs(values) >= OVERLOAD)
-    values[is_marker] = np.nan
-    rows_by_cell = defaultdict(list)
-    for row in np.flatnonzero(np.isnan(values)).tolist():
-        rows_by_cell[cells[row]].append(row)
-    for cell, rows in rows_by_cell.items():
-        is_word = (
-            is_placeholder(cell) or means_no_reading(cell) or normalised(cell).casefold() in markers
-        )
-        reason = Reason.MISSING if is_word or is_marker[rows[0]] else Reason.NOT_A_NUMBER
-        skipped.add(reason, int(lines[rows[0]]), cell, len(rows))
-    return values
+def _read_files(
+    source: Source, folder: Path, progress: Progress
+) -> tuple[Table, dict[str, FileRows]]:
+    """The first file's table, and the rows of each file."""
+    first, files, total = None, dict[str, FileRows](), Size(0, 0)
+    dates: set[int] = set()
+
+    def reached(line: int) -> None:
+        done = len(files) + line / max(table.size.lines, 1)
+        progress(step(f"reading {name}", done, len(source.files)))
+
+    for name in source.files:
+        table = open_table(folder / name, source)
+        total = Size(total.bytes + table.size.bytes, total.lines + table.size.lines)
+        if total.bytes > MAX_MEASUREMENT.bytes or total.lines > MAX_MEASUREMENT.lines:
+            raise too_large(folder / source.label, MAX_MEASUREMENT)
+        first, files[name] = first or table, read_rows(table, source, dates, reached)
+    assert first
+    return first, files
 
 
-def _blank_markers(values: NDArray[np.float64], lines: NDArray[np.int32], skipped: Skipped) -> None:
-    """Take -9999 and its like for missing, unless real readings come near them."""
-    suspect = np.isin(values, _MARKERS)
-    for marker in np.unique(values[suspect]).tolist():
-        near = 0.2 if abs(marker) < 100 else 0.5  # -99 is a common RSSI, even on a strong link.
-        if not np.any((values / marker > near) & ~suspect):
-            rows = np.flatnonzero(values == marker)
-            skipped.add(Reason.MISSING, int(lines[rows[0]]), f"{marker:.10g}", len(rows))
-            values[rows] = np.nan
+def _joined(table: Table, files: dict[str, FileRows]) -> Series:
+    def joined(columns: Sequence[Column]) -> Column:
+        if len(columns) == 1:
+            return columns[0]
+        return replace(columns[0], values=np.concatenate([column.values for column in columns]))
+
+    by_column = zip(*(rows.columns for rows in files.values()), strict=True)
+    return Series(table, files, list(map(joined, by_column)))
 
 
-class _Where:
-    """Keeps the rows that `where` asks for."""
-
-    def __init__(self, table: Table, source: Source) -> None:
-        self._table = table
-        self._wanted = [(table.find(column), str(value)) for column, value in source.where.items()]
-        self._seen: list[dict[str, None]] = [{} for _ in self._wanted]
-        self.columns = [column for column, _ in self._wanted]
-        self.refused = 0
-
-    def apply(self, block: Block) -> Block:
-        for (column, value), seen in zip(self._wanted, self._seen, strict=True):
-            distinct = dict.fromkeys(block.cells[column])
-            if len(seen) < 100:
-                seen.update(dict.fromkeys(map(normalised, itertools.islice(distinct, 100))))
-            equal = set(filter(_equals(value), distinct))
-            keep = [cell in equal for cell in block.cells[column]]
-            self.refused += keep.count(False)
-            cells = {n: list(itertools.compress(part, keep)) for n, part in block.cells.items()}
-            block = Block(block.lines[np.array(keep, dtype=bool)], cells)
-        return block
-
-    def why_empty(self) -> str:
-        for (column, value), seen in reversed(list(zip(self._wanted, self._seen, strict=True))):
-            if seen:
-                known = [cell[:40] for cell in seen if cell.isprintable()]
-                label = self._table.label(column)
-                return f"no row is left with {value!r} in {label}; {suggest(value, known)}"
-        return "has no rows below its header; give a file with readings"
+def _joined_times(files: dict[str, FileRows], folder: Path) -> tuple[list[str], Times]:
+    """The files that have rows, in the order of their dates if they have any, and their times."""
+    times: dict[str, Times] = {}
+    for name, rows in files.items():
+        if len(rows.lines) and not rows.clock:
+            raise InputError(f"{folder / name}: has no times, unlike the others; give period_s")
+        if len(rows.lines) and rows.clock:
+            times[name] = rows.clock.finish()
+    first = next(iter(times.values()))
+    if len(times) == 1:
+        return list(times), first
+    origins_s = {name: own.origin_s for name, own in times.items() if own.origin_s is not None}
+    if not origins_s:
+        return list(times), first._replace(seconds=np.concatenate([t[0] for t in times.values()]))
+    if undated := [name for name in times if name not in origins_s]:
+        raise InputError(f"{folder / undated[0]}: has no dates, unlike the others; give period_s")
+    origin_s = next(iter(origins_s.values()))
+    seconds = {name: own.seconds + (origins_s[name] - origin_s) for name, own in times.items()}
+    backward = all(runs_backward(own) for own in seconds.values())
+    order = sorted(seconds, key=lambda name: _earliest(seconds[name]), reverse=backward)
+    return order, Times(np.concatenate([seconds[name] for name in order]), origin_s, first.how)
 
 
-def _equals(value: str) -> Callable[[str], bool]:
-    """A test for cells that say `value`: in any letter case, and 18 also as 18.0 or 018."""
-    wanted = _meaning(value)
-    return lambda cell: _meaning(cell) == wanted
-
-
-def _meaning(cell: str) -> str | Decimal:
-    text = normalised(cell).casefold()
-    # Decimal, because long identifiers that differ are equal as floats.
-    is_plain = text.removeprefix("-").replace(",", ".").replace(".", "", 1).isdecimal()
-    return Decimal(text.replace(",", ".")) if is_plain else text
+def _earliest(seconds: NDArray[np.float64]) -> float:
+    return float(np.fmin.reduce(seconds))

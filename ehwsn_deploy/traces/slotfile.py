@@ -12,10 +12,13 @@ from ehwsn_deploy.files import StrPath, replacing
 from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN
 from ehwsn_deploy.slots import Slots
 from ehwsn_deploy.traces.cells.names import matches
-from ehwsn_deploy.traces.delimited.streaming import Block, Table
+from ehwsn_deploy.traces.decoding import survey
+from ehwsn_deploy.traces.delimited.first_lines import first_lines
+from ehwsn_deploy.traces.delimited.guessing import guess_layout, take_sample
+from ehwsn_deploy.traces.delimited.streaming import DelimitedTable
 from ehwsn_deploy.traces.size_limits import MAX_SLOT_TRACE, MAX_TRACE_SLOTS
-from ehwsn_deploy.traces.skipped import HARMLESS
 from ehwsn_deploy.traces.source import Source
+from ehwsn_deploy.traces.table import HARMLESS, Block, Table
 
 _HEADER = "slot,event,sample_counts,channel_gain,harvest_j"
 # CSV readers ignore these quotes and spreadsheets drop them, so they tell our files from users'.
@@ -58,7 +61,7 @@ def read_slots(path: StrPath) -> Iterator[Slots]:
 
     The header is checked at once, and each row when it is reached.
     """
-    table = Table(Path(path), Source(file="slots", column="sample_counts"), MAX_SLOT_TRACE)
+    table = _open(Path(path))
     present = [name for name in _RANGES if matches(name, table.layout.names)]
     if absent := [name for name in _RANGES if name not in (*present, "event")]:
         raise InputError(
@@ -68,6 +71,14 @@ def read_slots(path: StrPath) -> Iterator[Slots]:
     if table.layout.doubts:
         raise InputError(f"{path}: {table.layout.doubts[0]}; give each column one name, above it")
     return _slots(table, [_Column(table, name) for name in present])
+
+
+def _open(path: Path) -> Table:
+    source = Source(file="slots", column="sample_counts")
+    file = survey(path, MAX_SLOT_TRACE, None, [])
+    with file.open() as stream:
+        sample = take_sample(first_lines(stream, None), source, path)
+    return DelimitedTable(file, guess_layout(sample, source, path), None)
 
 
 def _slots(table: Table, columns: Sequence["_Column"]) -> Iterator[Slots]:
@@ -80,14 +91,14 @@ def _slots(table: Table, columns: Sequence["_Column"]) -> Iterator[Slots]:
         empty = False
     _refuse_skipped(table)
     if empty:
-        raise InputError(f"{table.file.path}: has no slots; add rows below the header")
+        raise InputError(f"{table.path}: has no slots; add rows below the header")
 
 
 def _refuse_skipped(table: Table) -> None:
     for reason, tally in table.skipped.items():
         if reason not in HARMLESS:
             raise InputError(
-                f"{table.file.path}, line {tally.first_line}: not a slot ({reason}); "
+                f"{table.path}, line {tally.first_line}: not a slot ({reason}); "
                 "correct or remove that row"
             )
 
@@ -97,7 +108,7 @@ class _Column:
 
     def __init__(self, table: Table, name: str) -> None:
         self.index = table.find(name)
-        self._path, self._name = table.file.path, name
+        self._path, self._name = table.path, name
         self._reader = table.numbers(self.index)
         self._reader.unit = ""  # The header has the units, so "5 mJ" must not pass for 5.
 

@@ -1,7 +1,8 @@
 import pytest
 
+from ehwsn_deploy.traces import load_harvest
 from ehwsn_deploy.traces.inspection import inspect
-from ehwsn_deploy.traces.source import Source
+from ehwsn_deploy.traces.source import HarvestSource, Source
 
 
 @pytest.fixture
@@ -22,3 +23,16 @@ def look(save):
     return lambda content, column="ghi", **keys: inspect(
         Source(file=str(save(content)), column=column, **keys)
     )
+
+
+@pytest.fixture
+def harvest(save):
+    """Load column `p` of a file with this content, in watts unless the keys say otherwise."""
+
+    def load(content, slot_s, **keys):
+        if keys.keys().isdisjoint({"load_ohms", "current_column", "joules_per_value"}):
+            keys = {"watts_per_value": 1} | keys
+        source = HarvestSource(**{"file": "log.csv", "column": "p"} | keys)
+        return load_harvest(source, save(content).parent, slot_s)
+
+    return load

@@ -35,8 +35,8 @@ def test_runs_are_joined_short_gaps_held_and_long_ones_cut(channel):
     assert log.times_s.tolist() == [0, 1, 2, 4, 5, 6, 7, 8, 9, 10]
     assert log.warnings == (
         "log.csv: 1 backward step (first: line 7); the rows are joined in file order",
-        "log.csv: 1 gap of 1 s in all (first: line 4); the last gain is held",
-        "log.csv: 1 gap of 887 s in all (first: line 9); cut out",
+        "log.csv: 2 gaps of 14.8 min in all (first: line 4); the last gain is held, "
+        "but 1 of over 10 periods cut out",
     )
 
 

@@ -14,7 +14,7 @@ from tests.support import run
     ("arguments", "expected"),
     [
         ("nrel_bms_2023jan.txt --column 3", (44640, 98.8182, -8.6646, 950.069, 60)),
-        ("surfrad-slv16001.dat --column 9", (1440, 140.369, -4.4, 580.3, None)),
+        ("surfrad-slv16001.dat --column 9", (1440, 140.369, -4.4, 580.3, 60)),
         ("mementos_rf_2.txt --column 2", (39232, 2.1461, 0.15593, 5.28258, None)),
         ("mementos_rf_2.txt --column 2 --time-unit ms", (39232, 2.1461, 0.15593, 5.28258, 1e-3)),
         ("ble_sensor21.mbd --column 4", (3700, -73.6584, -80, -70, 0.455)),
@@ -42,16 +42,18 @@ def test_inspect_shows_what_it_understood(save):
         "mean       3\n"
         "min        1.5\n"
         "max        5\n"
+        "unit       'W/m2'\n"
+        "format     delimited text\n"
         "encoding   utf-8\n"
         "separator  semicolon\n"
         "decimal    comma\n"
         "header     line 2, units on line 3; rows from line 4\n"
         "times      column 'Time' in s\n"
-        "period     60 s, over 360 s\n"
-        "gaps       1, of 120 s in all\n"
+        "period     60 s, over 6 min\n"
+        "gaps       2, of 3 min in all\n"
         "skipped    1: a missing value (first: line 5)\n"
     )
-    assert "1 gap of 120 s in all (first: line 6)" in result.stderr
+    assert "2 gaps of 3 min in all (first: line 5)" in result.stderr
 
 
 def test_times_from_a_column_for_each_number(save):
@@ -75,7 +77,7 @@ def test_a_missing_file_exits_with_2(tmp_path):
 
 def test_options_are_the_keys_of_the_network_file():
     options = {option.name: option for option in inspect.params}
-    assert set(options) == {*source.Source.model_fields, "as_json"}
+    assert set(options) == {*source.Source.model_fields, "as_json", "plot"}
     for name, choices in {
         "time_unit": source.TimeUnit,
         "date_order": source.DateOrder,

@@ -7,19 +7,8 @@ from hypothesis import strategies as st
 
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.schema import validate
-from ehwsn_deploy.traces import load_harvest
 from ehwsn_deploy.traces.harvest_log import resample
 from ehwsn_deploy.traces.source import HarvestSource
-
-
-@pytest.fixture
-def harvest(save):
-    def load(content, slot_s, **keys):
-        scale = {} if "load_ohms" in keys else {"watts_per_value": 1}
-        source = HarvestSource(file="log.csv", column="p", **scale | keys)
-        return load_harvest(source, save(content).parent, slot_s)
-
-    return load
 
 
 @pytest.mark.parametrize(
@@ -72,15 +61,6 @@ def test_slots_have_the_times_of_the_stamps(harvest, gaps, seconds):
     )
     assert (log.times_s - 1_700_000_000).tolist() == list(seconds)
     assert harvest("sec,p\n0,1\n1,1\n", 1).times_s is None
-
-
-@pytest.mark.parametrize("keys", [{"watts_per_value": 0.25}, {"load_ohms": 4}])
-def test_the_energy_is_proportional_to_the_scale(save, keys):
-    source = HarvestSource(file="log.csv", column="p", period_s=1, **keys)
-    folder = save("p\n2\n3\n").parent
-    own, shared = (load_harvest(s, folder, 1).energy_j for s in (source, source.unscaled()))
-    assert (source.scale, source.unscaled().scale) == (0.25, 1)
-    assert own == pytest.approx(shared * 0.25)
 
 
 GAPPED = "sec,p\n0,1\n1,NA\n2,2\n3,3\n6,4\n7,5\n"

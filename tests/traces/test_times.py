@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.traces.cells.date_order import read_days
 from ehwsn_deploy.traces.cells.datetimes import read_stamps
 
@@ -44,6 +45,9 @@ def timing(result):
         ("when", "%Y%m%d:%H%M"),
         ("when", "%Y%m%dT%H%M%S"),
         ("when", "%H:%M:%S"),
+        ("when", "%Y%m%d%H:%M"),
+        ("when", "[%Y-%m-%d %H:%M:%S]"),
+        ("when", "[%H:%M:%S.000,000]"),
         ("a;b", "%d/%m/%Y;%H:%M"),
         ("a;b", "%H:%M;%Y%m%d"),
         ("Year;Month;Day;Hour;Minute", "%Y;%m;%d;%H;%M"),
@@ -74,6 +78,32 @@ def test_dates_and_times(look, heading, form):
 def test_numbers_whose_unit_shows(look, heading, scale, zero):
     content = log(heading, lambda moment: f"{(moment.timestamp() - zero) * scale:.10f}")
     assert timing(look(content)) == pytest.approx((1800, 72000, 1, 1800))
+
+
+@pytest.mark.parametrize("columns", [None, "given"])
+@pytest.mark.parametrize(
+    "form", ["%d_%m_%Y %Hh%M", "%Y;%j;%H%M", "day %j of %y;%I.%M %p", "%b %d %H:%M:%S.%f", "%Hh%M"]
+)
+def test_a_time_format(look, form, columns):
+    count = form.count(";") + 1
+    content = log(";".join("abc"[:count]), lambda moment: moment.strftime(form))
+    columns = columns and list(range(1, count + 1))
+    result = look(content, time_format=form.replace(";", " "), time_column=columns)
+    assert timing(result) == (1800, 72000, 1, 1800)
+
+
+def test_a_time_format_takes_bare_numbers_and_hour_24(look):
+    moments = ["24;2345", "24;2400", "25;15", "25;30", "25;45", "25;100"]
+    assert timing(look(log("a;b", str, moments), time_format="%j %H%M")) == (900, 5400, 0, 0)
+
+
+def test_a_time_format_that_fits_no_column(look):
+    with pytest.raises(InputError, match="no column has times like '%H:%M'"):
+        look("t,ghi\n0,1\n", time_format="%H:%M")
+
+
+def test_seconds_in_brackets(look):
+    assert look("[1718582400.5] rssi -70\n[1718582402.5] rssi -71\n", 3).period_s == 2
 
 
 def test_a_unit_from_the_row_of_units(look):
@@ -162,6 +192,6 @@ def test_irregular_times_are_no_gaps(look, times, longest):
 )
 def test_stamps_agree_with_datetime(moments, form):
     dates, seconds = read_stamps([moment.strftime(form) for moment in moments])
-    times = read_days(dates, "dmy", None, "") * 86400 + seconds
+    times = read_days(dates, set(dates), "dmy", None, "") * 86400 + seconds
     expected = [(moment - moments[0]).total_seconds() for moment in moments]
     np.testing.assert_allclose(times - times[0], expected, atol=2e-6, rtol=0)

@@ -1,8 +1,10 @@
-"""From dates as written to days: day or month first is decided for the whole file at once."""
+"""From dates as written to days: day or month first is decided for a whole record at once."""
 
 import datetime
+import functools
 import math
 import re
+from collections.abc import Collection
 from typing import get_args
 
 import numpy as np
@@ -25,10 +27,14 @@ def stated_order(heading: str, example: str) -> DateOrder | None:
 
 
 def read_days(
-    dates: NDArray[np.int32], given: DateOrder | None, stated: DateOrder | None, place: str
+    dates: NDArray[np.int32],
+    all_dates: Collection[int],
+    given: DateOrder | None,
+    stated: DateOrder | None,
+    place: str,
 ) -> NDArray[np.float64]:
-    """Days since 1970, and NaN for a date that does not exist."""
-    distinct = np.unique(dates)
+    """Days since 1970, and NaN for a date that does not exist. The order must suit `all_dates`."""
+    distinct = np.array(sorted(all_dates), np.int32)
     readings = {
         order: np.array([_day(date, order) for date in distinct.tolist()])
         for order in ([given] if given else get_args(DateOrder))
@@ -57,6 +63,7 @@ def _only_reading(
     )
 
 
+@functools.lru_cache(maxsize=2**15)
 def _day(date: int, order: DateOrder) -> float:
     parts = dict(zip("ymd" if date < 0 else order, split_date(date), strict=True))
     year = parts["y"]

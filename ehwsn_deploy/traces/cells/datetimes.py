@@ -4,7 +4,11 @@ Cells that differ only in their digits share a shape. Each shape is parsed once,
 are then read for all of its cells together, which is what makes a million rows quick.
 """
 
+import contextlib
+import datetime
 import functools
+import itertools
+import math
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -19,15 +23,19 @@ _LONGEST = 64
 _DIGITS_TO_NINES = str.maketrans("012345678", "9" * 9)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
+_DIGITS = {"%H%M": 4, "%H%M%S": 6}
+_24 = re.compile(r"24(?=:?00|$)")
+
 _AFTER_CLOCK = (
-    r"(?:(?:[.,]|:(?=999))(?P<fraction>9{1,12}))?(?![9:])\s*(?P<half>[ap](?=\.?m\b))?(?:\.?m\b\.?)?"
+    r"(?:(?:[.,]|:(?=999))(?P<fraction>9{1,12})(?:(?<=\.999),999)?)?(?![9:])"
+    r"\s*(?P<half>[ap](?=\.?m\b))?(?:\.?m\b\.?)?"
     r"\s*(?:z|[a-z]{2,3}[tc]\b)?\s*(?:(?P<sign>[-+])(?P<zone_h>99?):?(?P<zone_min>99)?(?!9))?"
 )
 _CLOCK = re.compile(
     r"(?:(?<![9:])|(?<=9999:))(?P<hour>99?):(?P<minute>99?)(?::(?P<second>99?))?" + _AFTER_CLOCK
 )
 _COMPACT_CLOCK = re.compile(
-    r"(?<=^9{8})[-t_: ]?(?P<hour>99)(?P<minute>99)?(?P<second>99)?" + _AFTER_CLOCK
+    r"(?<=^9{8})[-t_: ]?(?P<hour>99)(?::?(?P<minute>99))?(?P<second>99)?" + _AFTER_CLOCK
 )
 _MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*"
 _YEAR = "9999|99"
@@ -83,6 +91,27 @@ def read_stamps(cells: Sequence[str]) -> tuple[NDArray[np.int32], NDArray[np.flo
     return dates, seconds
 
 
+def strptime_seconds(text: str, form: str) -> float:
+    """A time in `strptime`'s terms as seconds since 1970, or NaN. Without an offset it is UTC."""
+    words, parts = text.split(), form.split()
+    if len(words) == len(parts):  # Loggers drop leading zeros, and strptime takes 15 for 01:05.
+        words = [word.zfill(_DIGITS.get(part, 0)) for word, part in zip(words, parts, strict=True)]
+    text = " ".join(words)
+    if "%f" in form:
+        text = re.sub(r"(?<=[.,]\d{6})\d+", "", text)
+    if not re.search("%[YyGcx]", form):
+        text, form = f"2000 {text}", f"%Y {form}"  # A leap year, so that every day exists.
+    # Hour 24 is the next day's 0.
+    midnights = (text[: hour.start()] + "00" + text[hour.end() :] for hour in _24.finditer(text))
+    for attempt, days in itertools.chain([(text, 0)], ((other, 1) for other in midnights)):
+        with contextlib.suppress(ValueError, OverflowError):
+            moment = datetime.datetime.strptime(attempt, form.strip())
+            if not days or moment.hour == 0:
+                offset = moment.tzinfo or datetime.UTC
+                return moment.replace(tzinfo=offset).timestamp() + days * DAY_S
+    return math.nan
+
+
 def split_date(date: int) -> tuple[int, int, int]:
     """A date's three numbers in the order written; year first if the month had a name."""
     if date < 0:
@@ -106,6 +135,7 @@ def _shape(text: str) -> Shape | None:
 
 @functools.lru_cache(maxsize=1024)
 def _parse_shape(text: str) -> Shape | None:
+    text = text.replace("[", " ").replace("]", " ")
     if clock := _CLOCK.search(text) or _COMPACT_CLOCK.search(text):
         text = text[: clock.start()] + " " * len(clock[0]) + text[clock.end() :]
         if text.isspace():

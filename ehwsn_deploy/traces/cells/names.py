@@ -7,7 +7,11 @@ from ehwsn_deploy.errors import InputError, suggest
 from ehwsn_deploy.traces.cells.spelling import fold
 from ehwsn_deploy.traces.source import Source, option
 
+TIME_OF_DAY = re.compile(r"time|zeit|hour|hora|heure|tijd|clock|hh|utc|\b[a-z]{1,3}[sdm]t\b", re.I)
+"""Finds what names a time of day, or a time zone."""
+
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+_LAST_BRACKETS = re.compile(rf"(?:{_BRACKETS.pattern})\s*$")
 
 
 def is_position(column: str | int) -> bool:
@@ -16,8 +20,7 @@ def is_position(column: str | int) -> bool:
 
 def asked_names(source: Source) -> list[str]:
     """The names by which `source` refers to columns."""
-    columns = (source.column, *source.where, *source.time_columns)
-    return [str(column) for column in columns if not is_position(column)]
+    return [str(column) for column in source.columns if not is_position(column)]
 
 
 def matches(name: str, names: Sequence[str]) -> list[int]:
@@ -25,12 +28,27 @@ def matches(name: str, names: Sequence[str]) -> list[int]:
     ways = (
         (name.strip(), names),
         (fold(name), map(fold, names)),
+        (fold(name), (fold(_LAST_BRACKETS.sub("", other)) for other in names)),
         (fold(name), (fold(_BRACKETS.sub("", other)) for other in names)),
     )
     for wanted, spellings in ways:
         if found := [n for n, other in enumerate(spellings) if other and other == wanted]:
             return found
     return []
+
+
+def path_matches(name: str, paths: Sequence[str]) -> list[int]:
+    """The same for paths such as `rxInfo.0.rssi` and names such as `Bus Voltage`, by their ends."""
+    if name in paths:
+        return [paths.index(name)]
+    if found := matches(name, paths):
+        return found
+    ends = [
+        (n, path[joint.end() :])
+        for n, path in enumerate(paths)
+        for joint in re.finditer(r"[. ]", path)
+    ]
+    return sorted({ends[index][0] for index in matches(name, [end for _, end in ends])})
 
 
 def find_column(column: str | int, names: Sequence[str], place: object) -> int:

@@ -5,17 +5,17 @@ import re
 from collections.abc import Sequence
 
 from ehwsn_deploy.traces.cells.datetimes import stamp_columns
-from ehwsn_deploy.traces.cells.names import is_position, matches
+from ehwsn_deploy.traces.cells.names import TIME_OF_DAY, is_position, matches
 from ehwsn_deploy.traces.cells.spelling import is_number, is_placeholder, spelling
-from ehwsn_deploy.traces.delimited.first_lines import Head, Line
+from ehwsn_deploy.traces.delimited.first_lines import Line, Sample
 from ehwsn_deploy.traces.delimited.splitting import (
     COMMENT,
-    Row,
     filled,
     is_comment,
     is_value,
     split_line,
 )
+from ehwsn_deploy.traces.table import Row
 
 _MOST_METADATA_ROWS = 3
 _UNIT = re.compile(
@@ -23,76 +23,79 @@ _UNIT = re.compile(
     r"\S{1,5}/\S{1,8}|w m-2|volts?|watts?|ts|rn|smp|avg|tot|max|[ymd]{2,4}[-/.].*|hh:mm.*|utc",
     re.IGNORECASE,
 )
+_DATE_AND_TIME = re.compile(r"dat.*(time|zeit)|stamp", re.IGNORECASE)
 _COMMENT_MARK = re.compile(rf"^(?!#[,;\t]){COMMENT}#*")  # A first column may be named "#".
 _NAME_AND_UNIT = re.compile(r"\S+(?: ?[(\[][^()\[\]]*[)\]])?(?!\S)")
 
 
-def find_header(head: Head, name: str | None) -> Line | None:
+def find_header(sample: Sample, name: str | None) -> Line | None:
     """The line that looks like the header, unless only another has the name that is asked for."""
-    likely = _likely_header(head)
+    likely = _likely_header(sample)
     if name is None:
         return likely
     candidates = (
         line
-        for line in ([likely] if likely else []) + head.lines
-        if not head.is_data(line) and (head.separator != "spaces" or _fits(head, line))
+        for line in ([likely] if likely else []) + sample.lines
+        if not sample.is_data(line) and (sample.separator != "spaces" or _fits(sample, line))
     )
-    return next((line for line in candidates if matches(name, names_in(head, line))), likely)
+    return next((line for line in candidates if matches(name, names_in(sample, line))), likely)
 
 
-def first_data(head: Head) -> Line:
+def first_data(sample: Sample) -> Line:
     """The first row, passing over numbers that describe the file above its header."""
     seen = set()
-    for index, line in enumerate(head.lines, 1):
-        below = head.lines[index : index + _MOST_METADATA_ROWS]
-        if head.is_data(line) and not any(
-            _starts_table(head, other) for other in below if other.text not in seen
+    for index, line in enumerate(sample.lines, 1):
+        below = sample.lines[index : index + _MOST_METADATA_ROWS]
+        if sample.is_data(line) and not any(
+            _starts_table(sample, other) for other in below if other.text not in seen
         ):
             return line
         seen.add(line.text)
-    return head.rows[0]
+    return sample.rows[0]
 
 
-def lines_of_units(head: Head, header: Line) -> list[Line]:
+def lines_of_units(sample: Sample, header: Line) -> list[Line]:
     """The lines right below the header that describe its columns further."""
 
     def describes(line: Line) -> bool:
-        if head.width == 1 or line.has_values:  # It might be a row with a bad reading.
-            return not head.is_data(line) and _is_units(line.cells)
-        return is_comment(line.text) or 2 * len(line.cells) > head.width
+        if sample.width == 1 or line.has_values:  # It might be a row with a bad reading.
+            return not sample.is_data(line) and _is_units(line.cells)
+        return is_comment(line.text) or 2 * len(line.cells) > sample.width
 
-    below = (line for line in head.lines if line.number > header.number)
+    below = (line for line in sample.lines if line.number > header.number)
     return list(itertools.takewhile(describes, below))
 
 
-def names_in(head: Head, line: Line) -> Row:
+def names_in(sample: Sample, line: Line) -> Row:
     """The cells of a line that is taken for a header, which may be a comment."""
     text = _COMMENT_MARK.sub("", line.text)
-    names = split_line(text, head.separator)
-    if head.separator != "spaces" or len(names) <= head.width:
+    names = split_line(text, sample.separator)
+    if sample.separator != "spaces" or len(names) <= sample.width:
         return names
     # Some names have spaces of their own.
     ways = (_NAME_AND_UNIT.findall(text), re.split(r"\s{2,}|\t", text.strip()))
-    return next((way for way in ways if 0 <= head.width - len(way) <= 1), names)
+    return next((way for way in ways if 0 <= sample.width - len(way) <= 1), names)
 
 
-def by_column(head: Head, line: Line) -> Row | None:
+def by_column(sample: Sample, line: Line) -> Row | None:
     """A header's names with a blank for each column that has none. None if that is in doubt."""
-    cells = names_in(head, line)
+    cells = names_in(sample, line)
     names = filled(cells)
-    below = [row for row in head.rows if row.number > line.number]
-    rows = [row for row in below if len(row.cells) == head.cell_count]
+    below = [row for row in sample.rows if row.number > line.number]
+    rows = [row for row in below if len(row.cells) == sample.cell_count]
     # A last column that is seldom filled still needs a name.
-    lacking = max([head.width, *(len(filled(row.cells)) for row in rows)]) - len(names)
-    if len(cells) + 1 == head.cell_count and rows and all(map(_quotes_a_label, rows)):
+    lacking = max([sample.width, *(len(filled(row.cells)) for row in rows)]) - len(names)
+    if len(cells) + 1 == sample.cell_count and rows and all(map(_quotes_a_label, rows)):
         return ["", *names]  # R's row names, even if the last column is never filled.
-    if lacking <= 0 or len(cells) >= head.cell_count:
+    if lacking == 1 and (clock := _clock_without_a_name(sample, names)):
+        return [*names[:clock], "", *names[clock:]]
+    if lacking <= 0 or len(cells) >= sample.cell_count:
         return names
-    if lacking <= len(unnamed := _unnamed(head)):
+    if lacking <= len(unnamed := _unnamed(sample)):
         for column in unnamed[-lacking:]:
             names.insert(column, "")
         return names
-    free_text = _ends_in_free_text(head, names) and '"' not in line.text
+    free_text = _ends_in_free_text(sample, names) and '"' not in line.text
     is_ragged = len(rows) < len(below)
     if lacking == 1 and not (free_text and is_ragged) and _has_row_names(rows, names[0]):
         return ["", *names]
@@ -106,43 +109,43 @@ def counts_rows(rows: Sequence[Row]) -> bool:
     )
 
 
-def _likely_header(head: Head) -> Line | None:
+def _likely_header(sample: Sample) -> Line | None:
     """Of the lines above the rows, the nearest that has names rather than units or numbers."""
 
     def merit(line: Line) -> tuple[bool, ...]:
-        names = filled(names_in(head, line))
+        names = filled(names_in(sample, line))
         is_words = not any(map(is_value, names))
         return is_words, not is_comment(line.text), not _is_units(names), len(names) > 1
 
-    first = first_data(head).number
-    above = [line for line in head.lines if line.number < first and _fits(head, line)]
+    first = first_data(sample).number
+    above = [line for line in sample.lines if line.number < first and _fits(sample, line)]
     return max(reversed(above), key=merit, default=None)
 
 
-def _fits(head: Head, line: Line) -> bool:
+def _fits(sample: Sample, line: Line) -> bool:
     """Whether a line has as many names as a header might."""
-    names = filled(names_in(head, line))
-    lacking = head.width - len(names)
+    names = filled(names_in(sample, line))
+    lacking = sample.width - len(names)
     if all(map(is_value, names)) or (lacking < 0 and any(map(is_value, names))):
         return False
     if is_comment(line.text):
-        return 0 <= lacking <= len(_rest_of_stamp(head))
-    if head.separator == "spaces":
-        most = head.width if _ends_in_free_text(head, names) else len(_unnamed(head)) or 1
+        return 0 <= lacking <= len(_rest_of_stamp(sample))
+    if sample.separator == "spaces":
+        most = sample.width if _ends_in_free_text(sample, names) else len(_unnamed(sample)) or 1
         return 0 <= lacking <= most
     return lacking <= 1
 
 
-def _ends_in_free_text(head: Head, names: Row) -> bool:
+def _ends_in_free_text(sample: Sample, names: Row) -> bool:
     """Whether the last name and the columns past it are all text, which separators have cut up."""
-    return not any(head.holds_values[len(names) - 1 :])
+    return not any(sample.holds_values[len(names) - 1 :])
 
 
-def _starts_table(head: Head, line: Line) -> bool:
+def _starts_table(sample: Sample, line: Line) -> bool:
     names = filled(line.cells)
     return (
-        len(names) == head.width > 1
-        and line.number < head.rows[-1].number
+        len(names) == sample.width > 1
+        and line.number < sample.rows[-1].number
         and not is_comment(line.text)
         and not any(is_value(name) or is_placeholder(name) for name in names)
     )
@@ -153,15 +156,23 @@ def _is_units(cells: Row) -> bool:
     return 2 * sum(bool(_UNIT.fullmatch(cell[:40])) for cell in given) > len(given)
 
 
-def _rest_of_stamp(head: Head) -> list[int]:
+def _rest_of_stamp(sample: Sample) -> list[int]:
     """The columns that spaces have cut off a date: its time of day, and AM or PM."""
-    return stamp_columns(head.typical[0])[1:] if head.separator == "spaces" else []
+    return stamp_columns(sample.typical[0])[1:] if sample.separator == "spaces" else []
 
 
-def _unnamed(head: Head) -> list[int]:
+def _clock_without_a_name(sample: Sample, names: Row) -> int | None:
+    """The column of times of day, if one heading such as "Date and Time" covers the dates too."""
+    date, clock, *_ = [*stamp_columns(sample.typical[0]), 0, 0]
+    if clock != date + 1 or clock >= len(names) or TIME_OF_DAY.search(names[clock]):
+        return None
+    return clock if _DATE_AND_TIME.search(names[date]) else None
+
+
+def _unnamed(sample: Sample) -> list[int]:
     """Those columns, after one that only counts the rows."""
-    rest = _rest_of_stamp(head)
-    return [0, *rest] if rest and counts_rows(head.typical) else rest
+    rest = _rest_of_stamp(sample)
+    return [0, *rest] if rest and counts_rows(sample.typical) else rest
 
 
 def _has_row_names(lines: Sequence[Line], first_name: str) -> bool:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from ehwsn_deploy.traces.cells.spelling import is_number, is_placeholder
 from ehwsn_deploy.traces.delimited.splitting import (
-    Row,
     filled,
     is_comment,
     is_value,
@@ -18,6 +17,7 @@ from ehwsn_deploy.traces.delimited.splitting import (
     usual_width,
 )
 from ehwsn_deploy.traces.source import Separator
+from ehwsn_deploy.traces.table import Row
 
 _LINES = 500
 _CHARACTERS = 2**18
@@ -73,7 +73,7 @@ def _opens_quote(text: str) -> bool:
     return text.count('"') % 2 == 1 and bool(_OPEN_QUOTE.search(text))
 
 
-class Head:
+class Sample:
     """Those lines under one separator, and what their rows have in common."""
 
     def __init__(
@@ -90,7 +90,7 @@ class Head:
         self.typical = [row for row in later if len(row) == self.cell_count]
         self.width = max((len(filled(row)) for row in self.typical), default=0)
         """The cell count without the empty cells that trailing separators leave."""
-        self.holds_values = [_holds_values(cells) for cells in zip(*self.typical, strict=True)]
+        self.holds_values = [are_values(cells) for cells in zip(*self.typical, strict=True)]
 
     def is_data(self, line: Line) -> bool:
         """Whether a line is about as wide as the rows, and starts as they do."""
@@ -109,6 +109,7 @@ class Head:
         return unlike_a_row and names == [str(n) for n in range(len(names))] and self.width > 1
 
 
-def _holds_values(cells: Sequence[str]) -> bool:
+def are_values(cells: Sequence[str]) -> bool:
+    """Whether a column's cells are mostly numbers or times."""
     given = [cell for cell in cells[:: len(cells) // 20 + 1] if not is_placeholder(cell)]
     return 2 * sum(map(is_value, given)) >= len(given) > 0

@@ -11,9 +11,9 @@ from ehwsn_deploy.traces.cells.names import matches
 from ehwsn_deploy.traces.cells.spelling import is_number, means_no_reading, spelling
 from ehwsn_deploy.traces.size_limits import MAX_COLUMNS
 from ehwsn_deploy.traces.source import Separator
+from ehwsn_deploy.traces.table import Row
 
 T = TypeVar("T")
-Row = list[str]
 
 # Spreadsheets' error values start with # too.
 COMMENT = r"[ \t]*+(?:#(?![A-Z/0]+[!?]|N/?[AV]\b|##+$)|//|%|```)"

@@ -1,89 +1,51 @@
-"""Chosen columns of a file, a block of rows at a time, with an account of every other line."""
+"""The rows of delimited text, a block at a time, with an account of every other line."""
 
 import csv
 import itertools
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TextIO
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.traces.cells.names import asked_names, find_column
-from ehwsn_deploy.traces.cells.numbers import NumberReader, proven_mark
 from ehwsn_deploy.traces.cells.spelling import PADDING, is_placeholder, normalised
-from ehwsn_deploy.traces.decoding import survey
-from ehwsn_deploy.traces.delimited.guessing import find_layout
+from ehwsn_deploy.traces.decoding import TextFile
 from ehwsn_deploy.traces.delimited.splitting import (
     COMMENT,
-    Row,
     filled,
     holds_a_row,
     is_value,
     split,
     split_columns,
 )
-from ehwsn_deploy.traces.size_limits import Size
-from ehwsn_deploy.traces.skipped import Reason, Skipped
-from ehwsn_deploy.traces.source import Source
+from ehwsn_deploy.traces.source import DecimalMark
+from ehwsn_deploy.traces.table import Block, Layout, Reason, Row, Table
 
 _BLOCK_CHARACTERS = 2**17
 _TOTAL = r"(?:grand )?totals?:?"
 _SUMMARY = rf"{_TOTAL}|(?:sum|summe|gesamt|average|avg|mean|m(?:in|ax)(?:imum)?|count):?"
 
 
-@dataclass(frozen=True)
-class Block:
-    """Some rows: the line of each, and their cells by column index."""
+class DelimitedTable(Table):
+    """Delimited text with a layout."""
 
-    lines: NDArray[np.int64]
-    cells: Mapping[int, Sequence[str]]
-
-
-class Table:
-    """A measurement file or slot trace whose layout is known."""
-
-    def __init__(self, path: Path, source: Source, limit: Size) -> None:
-        texts = [*asked_names(source), *map(str, source.where.values())]
-        self.file = survey(path, limit, source.encoding, texts)
-        self.layout = find_layout(self.file, source)
-        self.skipped = Skipped()
-        self._decimal = source.decimal
+    def __init__(self, file: TextFile, layout: Layout, decimal: DecimalMark | None) -> None:
+        super().__init__(file.path, "delimited text", file.size, layout, decimal)
+        self._file, self.encoding = file, file.encoding
+        self.warnings += file.warnings
         holds_values = self.layout.holds_values
         self._width = len(holds_values)
         self._least = max((n + 1 for n, holds in enumerate(holds_values) if holds), default=1)
-        self._header = filled(self.layout.header.cells) if self.layout.header else []
+        self._header = filled(list(layout.header_cells))
         # Where the first column holds labels, "Max" is more likely a label than a summary.
         self._summary = re.compile(_SUMMARY if holds_values[0] else _TOTAL, re.I)
         odd_cells = "|".join([self._summary.pattern, *map(re.escape, self._header[:1])])
         self._odd_start = re.compile(rf"\n(?:{COMMENT}|[{PADDING}]*+(?i:{odd_cells}|)[ \t]*+\n)")
 
-    def find(self, column: str | int) -> int:
-        """The index of a column."""
-        return find_column(column, self.layout.names, self.file.path)
-
-    def label(self, *columns: int) -> str:
-        """What a message calls some columns."""
-        names = [
-            f"{self.layout.names[n]!r:.60}" if self.layout.names[n] else str(n + 1) for n in columns
-        ]
-        return f"column{'s' * (len(names) > 1)} {', '.join(names)}"
-
-    def numbers(self, column: int) -> NumberReader:
-        """A reader for one column, which knows the decimal mark that the others show."""
-        rows = self.layout.sample[:: len(self.layout.sample) // 20 + 1]
-        holds_values = self.layout.holds_values
-        elsewhere = proven_mark(c for row in rows for c in itertools.compress(row, holds_values))
-        place = f"{self.file.path}, {self.label(column)}"
-        return NumberReader(place, self.layout.separator, self._decimal, elsewhere)
-
     def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
-        """The rows of the table. Lines that are none are entered in `skipped`."""
         line = self.layout.first_line
-        with self.file.open() as stream:
+        with self._file.open() as stream:
             for _ in range(line - 1):
                 stream.readline()
             while texts := stream.readlines(_BLOCK_CHARACTERS):
@@ -135,7 +97,7 @@ class Table:
                     break
         except csv.Error:
             raise InputError(
-                f"{self.file.path}, line {line}: a cell is too long, or its quote is not closed "
+                f"{self.path}, line {line}: a cell is too long, or its quote is not closed "
                 "and would swallow the rows below; correct that line"
             ) from None
         return rows, line

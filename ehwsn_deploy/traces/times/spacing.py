@@ -1,13 +1,15 @@
 """How long each reading holds, given times that may be irregular, repeated or backward."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.traces.skipped import counted
+from ehwsn_deploy.traces.phrases import counted, duration
 from ehwsn_deploy.traces.source import option
+from ehwsn_deploy.traces.times.clocks import Times
 
 _Floats = NDArray[np.float64]
 
@@ -29,14 +31,13 @@ class Timeline:
     """The rows whose step is too long for one reading to hold."""
     newest_first: bool = False
     """If so, `steps` and `gaps` count from the file's last row."""
-    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     starts_s: _Floats | None = None
     """Each row's time in seconds since 1970, if the file has dates."""
 
     @property
-    def gap_s(self) -> float:
-        """All the time that gaps leave without a reading."""
-        return float((self.steps[self.gaps] - 1).sum() * self.period_s)
+    def duration_s(self) -> float:
+        return float(self.steps.sum() * self.period_s)
 
     @property
     def oldest_first(self) -> slice:
@@ -48,50 +49,59 @@ def even_timeline(count: int, period_s: float) -> Timeline:
     return Timeline(period_s, np.ones(count), np.empty(0, np.intp))
 
 
-def timeline_of(
-    times_s: _Floats, origin_s: float | None, lines: NDArray[np.int32], place: str
-) -> Timeline:
-    """The timeline of rows with these times, which are NaN where they could not be read."""
-    notes = []
-
-    def note(rows: NDArray[np.intp], noun: str, outcome: str) -> None:
-        if len(rows):
-            notes.append(f"{counted(len(rows), noun)} (first: line {lines[rows].min()}); {outcome}")
-
+def timeline_of(times: Times, column: str, place: Callable[[int], str]) -> Timeline:
+    """The timeline of rows with these times. For messages, `place` tells where a row stands."""
+    times_s, warnings = times.seconds, []
     unread = np.flatnonzero(np.isnan(times_s))
     if 2 * len(unread) >= len(times_s):
         raise InputError(
-            f"{place}, line {lines[unread[0]]}: cannot be read as a time; "
-            f"choose another column with {option('time_column')}, or give period_s"
+            f"{column}, {place(unread[0])}: cannot be read as a time; choose another column with "
+            f"{option('time_column')}, describe it with time_format, or give period_s"
         )
-    if newest_first := bool(np.nansum(np.sign(np.diff(times_s))) < 0):
-        times_s, lines, unread = times_s[::-1], lines[::-1], len(lines) - 1 - unread
-        notes.append("the newest row comes first; read from the end")
+    if newest_first := runs_backward(times_s):
+        times_s, unread = times_s[::-1], len(times_s) - 1 - unread
+        warnings.append("the newest row comes first; read from the end")
+
+    def warn(rows: NDArray[np.intp], noun: str, outcome: str) -> None:
+        if len(rows):
+            first = place(len(times_s) - 1 - rows.max() if newest_first else rows.min())
+            warnings.append(f"{counted(len(rows), noun)} (first: {first}); {outcome}")
+
     strays = _strays(times_s)
-    note(unread, "unreadable time", "placed between the rows around")
-    note(strays, "time stamp", "out of line, and so placed between the rows around")
-    steps = _steps(times_s, np.concatenate([unread, strays]))
-    note(np.flatnonzero(steps < 0) + 1, "backward step", "the rows are joined in file order")
-    note(np.flatnonzero(steps == 0) + 1, "repeated time", "such rows share the time to the next")
+    warn(unread, "unreadable time", "placed between the rows around")
+    warn(strays, "time stamp", "out of line, and so placed between the rows around")
+    unknown = np.concatenate([unread, strays])
+    steps = _steps(times_s, unknown)
+    warn(np.flatnonzero(steps < 0) + 1, "backward step", "the rows are joined in file order")
+    warn(np.flatnonzero(steps == 0) + 1, "repeated time", "such rows share the time to the next")
     if not (steps > 0).any():
-        raise InputError(f"{place}: the times never advance; give {option('period_s')}")
+        raise InputError(f"{column}: the times never advance; give {option('period_s')}")
     period_s, gaps = _in_periods(steps)
     if (longest := np.delete(steps, gaps).max()) > _STEADY_GAP:
-        notes.append(f"irregular times; a reading holds for up to {longest * period_s:.6g} s")
+        warnings.append(
+            f"irregular times; a reading holds for up to {duration(longest * period_s)}"
+        )
     starts_s = None
-    if origin_s is not None:
-        starts_s = origin_s + _starts(times_s, np.concatenate([unread, strays]), steps * period_s)
-    return Timeline(period_s, steps, gaps, newest_first, tuple(notes), starts_s)
+    if times.origin_s is not None:
+        starts_s = times.origin_s + _starts(times_s, unknown, steps, period_s)
+    return Timeline(period_s, steps, gaps, newest_first, tuple(warnings), starts_s)
 
 
-def _starts(times_s: _Floats, unknown: NDArray[np.intp], steps_s: _Floats) -> _Floats:
+def runs_backward(times_s: _Floats) -> bool:
+    steps = np.diff(times_s)
+    return bool(np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0))
+
+
+def _starts(
+    times_s: _Floats, unknown: NDArray[np.intp], steps: _Floats, period_s: float
+) -> _Floats:
     """Each row's own time. A row without one, or with a repeated one, follows the row before."""
     has_own = np.diff(times_s, prepend=np.nan) != 0
     has_own[unknown] = False
     if has_own.all():
         return times_s
     anchors = np.maximum.accumulate(np.where(has_own, np.arange(len(times_s)), has_own.argmax()))
-    elapsed_s = np.cumsum(steps_s) - steps_s
+    elapsed_s = (np.cumsum(steps) - steps) * period_s
     return times_s[anchors] + (elapsed_s - elapsed_s[anchors])
 
 

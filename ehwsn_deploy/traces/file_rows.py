@@ -1,0 +1,208 @@
+"""The chosen rows of one file: their values as the file has them, and their clock."""
+
+import itertools
+import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ehwsn_deploy.errors import suggest
+from ehwsn_deploy.traces import doubts
+from ehwsn_deploy.traces.cells.numbers import OVERLOAD, NumberReader
+from ehwsn_deploy.traces.cells.spelling import (
+    is_placeholder,
+    means_no_reading,
+    normalised,
+    spelling,
+)
+from ehwsn_deploy.traces.source import DecimalMark, Source, option
+from ehwsn_deploy.traces.table import HARMLESS, Block, Reason, Skipped, Table
+from ehwsn_deploy.traces.times.clocks import Clock, find_clock
+
+_NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(2, 8) for part in range(4)]
+# As 32-bit floats print them. Longer runs of nines round to whole numbers, which may be readings.
+_NINES += [round(float(np.float32(n)), places) for n in (999.9, 9999.9) for places in (6, 17)]
+_MARKERS = np.array(
+    [-6999, -7999, -9900, -32768, *(-n for n in _NINES), *(n for n in _NINES if n >= 9999)]
+)
+_NO_STATE = {"unavailable", "unknown"}  # Home Assistant's words.
+_SENSOR_NAME = re.compile(r"(.*\.)?(entity_id|device_?(id|name)|dev_?eui)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Column:
+    """`values` are NaN where a row has no reading."""
+
+    index: int
+    heading: str
+    """Its name, with any unit from the row of units or from beside its values."""
+    mark: DecimalMark | None
+    values: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class FileRows:
+    """What is kept of a file once it has been read."""
+
+    columns: Sequence[Column]
+    lines: NDArray[np.int32]
+    clock: Clock | None
+    skipped: Skipped
+    filtered_out: int
+    warnings: Sequence[str]
+    why_empty: str | None
+
+
+def read_rows(
+    table: Table, source: Source, dates: set[int], reached: Callable[[int], None]
+) -> FileRows:
+    """Read the columns of values, and tell `reached` each line that is passed."""
+    indices = [table.find(column) for column in source.value_columns]
+    readers = [table.numbers(index) for index in indices]
+    clock = find_clock(table, source, indices, dates)
+    where = _Where(table, source)
+    parts: list[list[NDArray[np.float64]]] = [[np.empty(0)] for _ in indices]
+    line_parts = [np.empty(0, np.int32)]
+    for whole in table.blocks([*indices, *where.columns, *(clock.columns if clock else ())]):
+        reached(int(whole.lines[-1]))
+        if len((block := where.apply(whole)).lines):
+            for index, reader, own in zip(indices, readers, parts, strict=True):
+                own.append(_read(block.cells[index], block.lines, reader, source, table.skipped))
+            line_parts.append(block.lines.astype(np.int32))
+            if clock:
+                clock.add(block)
+    lines, columns = np.concatenate(line_parts), []
+    for index, reader in zip(indices, readers, strict=True):
+        values = np.concatenate(parts.pop(0))
+        _blank_markers(values, lines, table.skipped)
+        words = (table.layout.names[index], table.layout.units[index], reader.unit)
+        columns.append(Column(index, " ".join(filter(None, words)), reader.mark, values))
+    warnings = [
+        *_warnings(table, readers, lines),
+        *where.warnings(),
+        *doubts.names_out_of_line(table.layout),
+        *doubts.odd_first_row(table, columns[0].values, lines),
+    ]
+    why_empty = _why_no_numbers(table, columns) if len(lines) else where.why_empty()
+    return FileRows(columns, lines, clock, table.skipped, where.refused, warnings, why_empty)
+
+
+def _warnings(table: Table, readers: Sequence[NumberReader], lines: NDArray[np.int32]) -> list[str]:
+    warnings = list(table.warnings)
+    for reader in readers:
+        if reader.doubt:
+            warnings.append(reader.doubt)
+        if reader.unit:
+            warnings.append(f"the unit {reader.unit!r} beside the values is not used")
+    # In a single column, a blank line may be a missing reading.
+    blank, quiet = table.skipped.get(Reason.BLANK), HARMLESS
+    if blank and len(table.layout.names) == 1 and np.any(lines[-1:] > blank.first_line):
+        quiet -= {Reason.BLANK}
+    return warnings + [table.describe(reason) for reason in table.skipped if reason not in quiet]
+
+
+def _why_no_numbers(table: Table, columns: Sequence[Column]) -> str | None:
+    for column in columns:
+        if np.isnan(column.values).all():
+            reasons = "; ".join(map(table.describe, table.skipped))
+            label = table.label(column.index)
+            return f"{label} holds no numbers ({reasons}); choose another column"
+    return None
+
+
+def _read(
+    cells: Sequence[str],
+    lines: NDArray[np.int64],
+    reader: NumberReader,
+    source: Source,
+    skipped: Skipped,
+) -> NDArray[np.float64]:
+    """A block's values. Each cell that gives none is entered in `skipped`."""
+    values = reader.read(cells, lines)
+    markers = {normalised(str(marker)).casefold() for marker in source.missing} | _NO_STATE
+    numbers = [point for point, _, _ in map(spelling, markers) if point is not None]
+    is_marker = np.isin(values, numbers) | (np.abs(values) >= OVERLOAD)
+    values[is_marker] = np.nan
+    rows_by_cell = defaultdict(list)
+    for row in np.flatnonzero(np.isnan(values)).tolist():
+        rows_by_cell[cells[row]].append(row)
+    for cell, rows in rows_by_cell.items():
+        is_word = (
+            is_placeholder(cell) or means_no_reading(cell) or normalised(cell).casefold() in markers
+        )
+        reason = Reason.MISSING if is_word or is_marker[rows[0]] else Reason.NOT_A_NUMBER
+        skipped.add(reason, int(lines[rows[0]]), cell, len(rows))
+    return values
+
+
+def _blank_markers(values: NDArray[np.float64], lines: NDArray[np.int32], skipped: Skipped) -> None:
+    """Take -9999 and its like for missing, unless real readings come near them."""
+    suspect = np.isin(values, _MARKERS)
+    for marker in np.unique(values[suspect]).tolist():
+        near = 0.2 if abs(marker) < 100 else 0.5  # -99 is a common RSSI, even on a strong link.
+        if not np.any((values / marker > near) & ~suspect):
+            rows = np.flatnonzero(values == marker)
+            skipped.add(Reason.MISSING, int(lines[rows[0]]), f"{marker:.10g}", len(rows))
+            values[rows] = np.nan
+
+
+class _Where:
+    """Keeps the rows that `where` asks for, and sees whether they are of several sensors."""
+
+    def __init__(self, table: Table, source: Source) -> None:
+        self._table = table
+        self._wanted = [(table.find(column), str(value)) for column, value in source.where.items()]
+        self._seen: list[dict[str, None]] = [{} for _ in self._wanted]
+        names = table.layout.names
+        self._naming = [n for n, name in enumerate(names) if _SENSOR_NAME.fullmatch(name)][:1]
+        self._sensors: set[str] = set()
+        self.columns = [column for column, _ in self._wanted] + self._naming
+        self.refused = 0
+
+    def apply(self, block: Block) -> Block:
+        for (column, value), seen in zip(self._wanted, self._seen, strict=True):
+            distinct = dict.fromkeys(block.cells[column])
+            if len(seen) < 100:
+                seen.update(dict.fromkeys(map(normalised, itertools.islice(distinct, 100))))
+            equal = set(filter(_equals(value), distinct))
+            keep = [cell in equal for cell in block.cells[column]]
+            self.refused += keep.count(False)
+            cells = {n: list(itertools.compress(part, keep)) for n, part in block.cells.items()}
+            block = Block(block.lines[np.array(keep, dtype=bool)], cells)
+        if self._naming and len(self._sensors) < 2:
+            self._sensors.update(filter(None, map(str.strip, block.cells[self._naming[0]])))
+        return block
+
+    def warnings(self) -> list[str]:
+        if len(set(map(_meaning, self._sensors))) < 2:
+            return []
+        examples = " and ".join(f"{name!r:.60}" for name in sorted(self._sensors)[:2])
+        return [
+            f"the rows are of several sensors, such as {examples} in "
+            f"{self._table.label(*self._naming)}; choose one with {option('where')}"
+        ]
+
+    def why_empty(self) -> str:
+        for (column, value), seen in reversed(list(zip(self._wanted, self._seen, strict=True))):
+            if seen:
+                known = [cell[:40] for cell in seen if cell.isprintable()]
+                label = self._table.label(column)
+                return f"no row is left with {value!r} in {label}; {suggest(value, known)}"
+        return "has no rows below its header; give a file with readings"
+
+
+def _equals(value: str) -> Callable[[str], bool]:
+    """A test for cells that say `value`: in any letter case, and 18 also as 18.0 or 018."""
+    wanted = _meaning(value)
+    return lambda cell: _meaning(cell) == wanted
+
+
+def _meaning(cell: str) -> str | Decimal:
+    text = normalised(cell).casefold()
+    # Decimal, because long identifiers that differ are equal as floats.
+    is_plain = text.removeprefix("-").replace(",", ".").replace(".", "", 1).isdecimal()
+    return Decimal(text.replace(",", ".")) if is_plain else text

@@ -1,0 +1,41 @@
+"""The files of loggers and meters. Each function knows one by its first lines, or returns None."""
+
+import re
+
+from ehwsn_deploy.traces.formats.known import Format, Opening, lines_starting
+from ehwsn_deploy.traces.table import Timing
+
+
+def odyssey(opening: Opening) -> Format | None:
+    """Dataflow's light logger: names on two lines, and one heading over the date and the time."""
+    for line, _ in lines_starting(opening, "Scan No", "Date and Time"):
+        if readings := [name for name in opening.get(line + 1, ()) if name.endswith("VALUE")]:
+            names = ["Scan No", "Date", "Time", *readings]
+            timing = Timing((1, 2), date_order="dmy")
+            return Format("Odyssey", line + 1, names, timing, header_line=line + 1)
+    return None
+
+
+def rocketlogger(opening: Opening) -> Format | None:
+    """ETH's RocketLogger: settings, then names. Only the first row of a batch has a time."""
+    rate = next((row[1:2] for _, row in lines_starting(opening, "Sample Rate")), [])
+    if not any(lines_starting(opening, "RocketLogger CSV File")):
+        return None
+    if not rate or not re.fullmatch(r"[1-9][0-9]{0,8}", rate[0]):
+        return None
+    for line, names in lines_starting(opening, ""):
+        timing = Timing((0,), rows_a_second=int(rate[0]))
+        return Format("RocketLogger", line, ["time", *names[1:]], timing, header_line=line)
+    return None
+
+
+def keithley(opening: Opening) -> Format | None:
+    """A saved reading buffer: settings, then names. Its times take one of four forms."""
+    if not any(lines_starting(opening, "Style")):
+        return None
+    for line, names in opening.items():
+        if "Reading" in names[:3]:
+            counted = [n for n, name in enumerate(names) if name in ("Seconds", "Relative Time")]
+            timing = Timing(counted[:1], date_order="mdy", unit="s" if counted else None)
+            return Format("Keithley", line, names, timing, header_line=line)
+    return None

@@ -1,0 +1,83 @@
+"""Known formats: what a signature tells about its file, and the table that is read by that."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ehwsn_deploy.traces.decoding import TextFile
+from ehwsn_deploy.traces.delimited.first_lines import Sample
+from ehwsn_deploy.traces.delimited.splitting import filled
+from ehwsn_deploy.traces.delimited.streaming import DelimitedTable
+from ehwsn_deploy.traces.source import Source
+from ehwsn_deploy.traces.table import Block, Layout, Reason, Row, Timing
+
+Opening = Mapping[int, Row]
+"""The cells of a file's first lines that are not blank, by line number."""
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    last_title_line: int
+    """The rows start below this line."""
+    names: Sequence[str]
+    timing: Timing
+    header_line: int | None = None
+    units: Mapping[int, str] = field(default_factory=dict)
+    missing: Mapping[int, tuple[int, float]] = field(default_factory=dict)
+    """For a column: the column that marks its missing readings, and the number that does so."""
+    has_legend: bool = False
+    """Whether lines of prose follow the rows."""
+
+
+def lines_starting(opening: Opening, *cells: str) -> Iterator[tuple[int, Row]]:
+    """The lines whose first cells are these, in any letter case."""
+    wanted = [cell.casefold() for cell in cells]
+    for number, row in opening.items():
+        if [cell.casefold() for cell in row[: len(cells)]] == wanted:
+            yield number, row
+
+
+class KnownTable(DelimitedTable):
+    """Delimited text whose layout needs no guessing."""
+
+    def __init__(self, file: TextFile, sample: Sample, known: Format, source: Source) -> None:
+        super().__init__(file, _layout(sample, known), source.decimal)
+        self.kind, self.timing, self._known = known.name, known.timing, known
+
+    def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
+        marks = {n: self._known.missing[n] for n in columns if n in self._known.missing}
+        readers = {marking: self.numbers(marking) for marking, _ in marks.values()}
+        for block in super().blocks([*columns, *readers]):
+            cells = dict(block.cells)
+            for column, (marking, marker) in marks.items():
+                numbers = readers[marking].read(block.cells[marking], block.lines)
+                cells[column] = np.where(numbers == marker, "", block.cells[column]).tolist()
+            yield Block(block.lines, cells)
+
+    def _fault(self, row: Row, is_whole: bool) -> Reason | None:
+        if self._known.has_legend and row and row[0][:1].isalpha():
+            return Reason.COMMENT
+        return super()._fault(row, is_whole)
+
+
+def _layout(sample: Sample, known: Format) -> Layout:
+    rows = [line.cells for line in sample.rows if line.number > known.last_title_line]
+    width = max(sample.width, len(filled(list(known.names))))
+
+    def padded(row: Sequence[str]) -> Row:
+        return [*row, *[""] * width][:width]
+
+    return Layout(
+        names=padded(known.names),
+        units=[known.units.get(column, "") for column in range(width)],
+        holds_values=(sample.holds_values + [False] * width)[:width],
+        sample=[padded(row) for row in rows if len(row) == sample.cell_count],
+        first_line=known.last_title_line + 1,
+        separator=sample.separator,
+        header_line=known.header_line,
+        header_cells=next(
+            (line.cells for line in sample.lines if line.number == known.header_line), ()
+        ),
+    )

@@ -1,0 +1,163 @@
+"""The files of weather services. Each function knows one by its first lines, or returns None."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ehwsn_deploy.traces.cells.datetimes import DAY_S
+from ehwsn_deploy.traces.formats.known import Format, Opening, lines_starting
+from ehwsn_deploy.traces.table import Timing
+
+_Floats = NDArray[np.float64]
+
+# EnergyPlus's fields in order: the name, the unit, and the value that means missing.
+_EPW_FIELDS = (
+    *((name, "", None) for name in ("year", "month", "day", "hour", "minute", "flags")),
+    ("dry bulb", "°C", 99.9),
+    ("dew point", "°C", 99.9),
+    ("relative humidity", "%", 999),
+    ("pressure", "Pa", 999_999),
+    *((name, "W/m2", 9999) for name in ("ETR", "ETRN", "infrared", "GHI", "DNI", "DHI")),
+    *((f"{part} illuminance", "lx", 999_999) for part in ("global", "direct", "diffuse")),
+    ("zenith luminance", "cd/m2", 9999),
+    ("wind direction", "°", 999),
+    ("wind speed", "m/s", 999),
+)
+_SURFRAD_TIMES = ("year", "jday", "month", "day", "hour", "min", "dt", "zen")
+_SURFRAD_READINGS = (
+    *("dw_solar", "uw_solar", "direct_n", "diffuse", "dw_ir", "dw_casetemp", "dw_dometemp"),
+    *("uw_ir", "uw_casetemp", "uw_dometemp", "uvb", "par", "netsolar", "netir", "totalnet"),
+    *("temp", "rh", "windspd", "winddir", "pressure"),
+)
+_SRML_BAD_FLAG = 99
+_DWD_MISSING = -999
+_DWD_RADIATION = re.compile(r"(ATMO|FD|FG)_(LBERG|STRAHL)|[DGL]S_10|\w+_[KL]W_J")
+
+
+def epw(opening: Opening) -> Format | None:
+    """EnergyPlus weather: eight titles and no names. Hours run from 1 to 24."""
+    periods = next(lines_starting(opening, "DATA PERIODS"), None)
+    if not periods or not any(lines_starting(opening, "LOCATION")):
+        return None
+    line, cells = periods
+    is_hourly = cells[2:3] == ["1"]  # The minute is then 0 or 60, and means nothing.
+    first_minute = next((row[4:5] for n, row in opening.items() if n > line), None)
+
+    def seconds(
+        year: _Floats, month: _Floats, day: _Floats, hour: _Floats, minute: _Floats
+    ) -> _Floats:
+        return _midnight(year, month, day) + (hour - 1) * 3600 + (0 if is_hourly else minute * 60)
+
+    stamps_the_end = not is_hourly and first_minute != ["0"]
+    return Format(
+        "EPW",
+        line,
+        names=[name for name, _, _ in _EPW_FIELDS],
+        units={n: unit for n, (_, unit, _) in enumerate(_EPW_FIELDS)},
+        missing={n: (n, marker) for n, (_, _, marker) in enumerate(_EPW_FIELDS) if marker},
+        timing=Timing(range(5), formula=seconds, stamps_the_end=stamps_the_end, typical_year=True),
+    )
+
+
+def tmy3(opening: Opening) -> Format | None:
+    """NREL's typical year: a line on the site, then names. Hours run from 01:00 to 24:00."""
+    for line, names in lines_starting(opening, "Date (MM/DD/YYYY)", "Time (HH:MM)"):
+        if line == 2:
+            timing = Timing((0, 1), stamps_the_end=True, typical_year=True)
+            return Format("TMY3", line, names, timing, header_line=line)
+    return None
+
+
+def pvgis(opening: Opening) -> Format | None:
+    """PVGIS's hourly series and typical year: titles, names, rows, and then a legend."""
+    if not any(row[0].startswith("Latitude (decimal") for row in opening.values()):
+        return None
+    for line, names in opening.items():
+        if names[0] in ("time", "time(UTC)"):
+            timing = Timing((0,), typical_year=names[0] == "time(UTC)")
+            return Format("PVGIS", line, names, timing, header_line=line, has_legend=True)
+    return None
+
+
+def srml(opening: Opening) -> Format | None:
+    """Oregon's archive. Its header is numbers: station, year, and a code and 0 for each sensor."""
+    line, cells = next(iter(opening.items()))
+    if not re.fullmatch(r"\d{5} (19|20)\d\d( \d{4} 0)+", " ".join(cells), re.ASCII):
+        return None
+    if any(row[0] == cells[0] for n, row in opening.items() if n > line):
+        return None  # Rows that each start with a station and a year.
+
+    def seconds(day: _Floats, hhmm: _Floats) -> _Floats:
+        return _day_and_hhmm(np.full(len(day), int(cells[1])), day, hhmm)
+
+    return Format(
+        "SRML",
+        line,
+        names=["day", "time", *(name for code in cells[2::2] for name in (code, f"{code} flag"))],
+        header_line=line,
+        missing={n: (n + 1, _SRML_BAD_FLAG) for n in range(2, len(cells), 2)},
+        timing=Timing((0, 1), formula=seconds, stamps_the_end=True),
+    )
+
+
+def midc(opening: Opening) -> Format | None:
+    """NREL's raw data: the year, its day, and HHMM under the name of the time zone."""
+    for line, names in opening.items():
+        if "DOY" in names[1:-1]:
+            day = names.index("DOY", 1)
+            if names[day - 1] == "Year" and re.fullmatch(r"[A-Z]{1,2}ST|UTC|GMT", names[day + 1]):
+                rows = [row for n, row in opening.items() if n > line]
+                if not any(":" in cell for row in rows for cell in row[day + 1 : day + 2]):
+                    timing = Timing((day - 1, day, day + 1), formula=_day_and_hhmm)
+                    return Format("MIDC", line, names, timing, header_line=line)
+    return None
+
+
+def surfrad(opening: Opening) -> Format | None:
+    """NOAA's daily files: the station, its place, and no names. SOLRAD's start the same way."""
+    place = " ".join(opening.get(2, ()))
+    if not re.fullmatch(r"(-?[\d.]+ ){3}(m|-?\d+) version \d+", place):
+        return None
+    is_surfrad = " m " in place
+    readings = _SURFRAD_READINGS if is_surfrad else ("dw_psp", "direct", "diffuse")
+
+    def seconds(year: _Floats, day: _Floats, hour: _Floats, minute: _Floats) -> _Floats:
+        return _day_and_hhmm(year, day, hour * 100 + minute)
+
+    return Format(
+        "SURFRAD" if is_surfrad else "SOLRAD",
+        2,
+        names=[*_SURFRAD_TIMES, *(n for name in readings for n in (name, f"qc_{name}"))],
+        units=dict.fromkeys((8, 10, 12), "W/m2"),
+        timing=Timing((0, 1, 4, 5), formula=seconds, stamps_the_end=True),
+    )
+
+
+def dwd(opening: Opening) -> Format | None:
+    """The German weather service's station data. Radiation is each row's energy."""
+    for line, names in lines_starting(opening, "STATIONS_ID", "MESS_DATUM"):
+        return Format(
+            "DWD",
+            line,
+            names,
+            header_line=line,
+            units={n: "J/cm2" for n, name in enumerate(names) if _DWD_RADIATION.fullmatch(name)},
+            missing={n: (n, _DWD_MISSING) for n in range(len(names))},
+            timing=Timing((1,), stamps_the_end="MESS_DATUM_WOZ" in names),
+        )
+    return None
+
+
+def _midnight(year: _Floats, month: _Floats | int, day: _Floats) -> _Floats:
+    """When a day starts, in seconds since 1970. Days count on past the end of the month."""
+    valid = (year >= 0) & (year <= 9999) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 366)
+    months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64)
+    first_days = months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+    return np.where(valid, (first_days + day - 1) * DAY_S, np.nan)
+
+
+def _day_and_hhmm(year: _Floats, day: _Floats, hhmm: _Floats) -> _Floats:
+    hour, minute = np.divmod(hhmm, 100)
+    valid = (hour >= 0) & (hour <= 24) & (minute < 60)
+    return np.where(valid, _midnight(year, 1, day) + hour * 3600 + minute * 60, np.nan)

@@ -1,0 +1,173 @@
+"""A sheet of a workbook, read as the text that saving it with tabs would give."""
+
+import contextlib
+import datetime
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ehwsn_deploy.errors import InputError, suggest
+from ehwsn_deploy.traces.decoding import TextFile, opening_bytes
+from ehwsn_deploy.traces.delimited.first_lines import first_lines
+from ehwsn_deploy.traces.delimited.guessing import guess_layout, take_sample
+from ehwsn_deploy.traces.delimited.streaming import DelimitedTable
+from ehwsn_deploy.traces.size_limits import (
+    MAX_CELLS_IN_MEMORY,
+    MAX_MEASUREMENT,
+    Size,
+    check_columns,
+    too_large,
+)
+from ehwsn_deploy.traces.source import DecimalMark, Source, option
+from ehwsn_deploy.traces.table import Table, as_text
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet
+
+_ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_CHUNK_BYTES = 2**22
+_CELL_ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,7})(\d{1,10})["']""")
+
+
+@dataclass(frozen=True)
+class _SheetText(TextFile):
+    text: bytes = field(default=b"", repr=False)
+
+    @contextlib.contextmanager
+    def open(self) -> Iterator[io.TextIOWrapper]:
+        yield io.TextIOWrapper(io.BytesIO(self.text), self.encoding)
+
+
+def is_workbook(path: Path) -> bool:
+    return opening_bytes(path).startswith((_ZIP, _COMPOUND_FILE))
+
+
+def open_sheet(path: Path, source: Source) -> Table:
+    """The sheet that `source` names, or else the first that has its column."""
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    with _explained(path), path.open("rb") as stream:
+        size = _unpacked_size(path) if zipfile.is_zipfile(path) else path.stat().st_size
+        if size > MAX_MEASUREMENT.bytes:
+            raise too_large(path, MAX_MEASUREMENT)
+        book = CalamineWorkbook.from_filelike(stream)
+        sheets = [s for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+        sheets.sort(key=lambda sheet: sheet.visible != SheetVisibleEnum.Visible)
+    names = [sheet.name for sheet in sheets]
+    if source.sheet is not None and source.sheet not in names:
+        raise InputError(f"{path}: has no sheet {source.sheet!r}; {suggest(source.sheet, names)}")
+    found: dict[str, Table] = {}
+    failures = []
+    for name in [source.sheet] if source.sheet else names:
+        with _explained(path):
+            file, typed = _as_text(book.get_sheet_by_name(name), path, size, source.decimal)
+        try:
+            found[name] = _table(file, source, name, typed)
+        except InputError as failure:
+            failures.append((len(file.text), name, failure))
+        if len(found) == 2:
+            break
+    if not found:
+        _, name, reason = max(failures, default=(0, "", f"{path}: has no sheet of cells"))
+        raise InputError(f"{reason} (sheet {name!r:.40})")
+    (first, table), *others = found.items()
+    for other, _ in others:
+        table.warnings.append(
+            f"sheet {first!r:.40} is read, but {other!r:.40} has that column too; "
+            f"{option('sheet')} chooses"
+        )
+    return table
+
+
+def _table(file: TextFile, source: Source, name: str, typed: set[int]) -> Table:
+    source = source.model_copy(update={"separator": "tab"})
+    with file.open() as stream:
+        sample = take_sample(first_lines(stream, source.header_line), source, file.path)
+    table = DelimitedTable(file, guess_layout(sample, source, file.path), source.decimal)
+    table.find(source.column)
+    table.kind, table.line_noun = f"workbook, sheet {name!r:.40}", "row"
+    table.encoding, table.typed_columns = None, typed
+    return table
+
+
+def _as_text(
+    sheet: "CalamineSheet", path: Path, size: int, decimal: DecimalMark | None
+) -> tuple[_SheetText, set[int]]:
+    """A sheet from its cell A1, so that rows and positions are the spreadsheet's own."""
+    height, width = (last + 1 for last in sheet.end or (-1, -1))
+    _check_area(path, height, width)
+    rows = sheet.to_python(skip_empty_area=False)
+    typed = {n for row in rows for n, cell in enumerate(row) if type(cell) in (int, float)}
+    text = "".join("\t".join(_cell(cell, decimal) for cell in row) + "\n" for row in rows)
+    return _SheetText(path, "utf-8", Size(size, height), text=text.encode()), typed
+
+
+def _cell(value: Any, decimal: DecimalMark | None) -> str:
+    if type(value) in (int, float):
+        return as_text(value, decimal)
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    return " ".join(str(value).replace('"', "'").split())
+
+
+def _unpacked_size(path: Path) -> int:
+    """The size of a zipped workbook's parts. Its sheets are checked on the way.
+
+    The library lays a sheet out whole, so a single cell in a far corner would take all memory.
+    """
+    with zipfile.ZipFile(path) as archive:
+        size = sum(part.file_size for part in archive.infolist())
+        if size > MAX_MEASUREMENT.bytes:
+            return size
+        if any(name.endswith("workbook.bin") for name in archive.namelist()):
+            raise InputError(f"{path}: a binary workbook; save it as .xlsx or as CSV")
+        for part in archive.infolist():
+            height, width, tail = 0, 0, b""
+            with archive.open(part) as stream:
+                while chunk := stream.read(_CHUNK_BYTES):
+                    if addresses := _CELL_ADDRESS.findall(tail + chunk):
+                        letters, rows = map(set, zip(*addresses, strict=True))
+                        height = max(height, *map(int, rows))
+                        width = max(width, *map(_column_number, letters))
+                        _check_area(path, height, width)
+                    tail = chunk[-64:]
+    return size
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("@")) * 26**n for n, letter in enumerate(reversed(letters.upper())))
+
+
+def _check_area(path: Path, height: int, width: int) -> None:
+    check_columns(path, width)
+    if height * width > MAX_CELLS_IN_MEMORY:
+        raise InputError(
+            f"{path}: a sheet of {height:,} rows and {width:,} columns is past the limit of "
+            f"{MAX_CELLS_IN_MEMORY:,} cells; delete the unused ones, or save it as CSV"
+        )
+
+
+@contextlib.contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    from python_calamine import CalamineError
+
+    damage = (CalamineError, zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError)
+    try:
+        yield
+    except BaseException as error:
+        # A panic in the library's Rust code has no class to import.
+        if (
+            not isinstance(error, (*damage, ValueError))
+            and type(error).__name__ != "PanicException"
+        ):
+            raise
+        raise InputError(
+            f"{path}: cannot be read as a workbook ({error}); save it as CSV, "
+            "or unpack it if it is an archive"
+        ) from None

@@ -1,0 +1,21 @@
+"""How every message words a count and a length of time."""
+
+# Each unit, its seconds, and from how many of it on it is used.
+_UNITS = (("years", 365 * 86_400, 1), ("days", 86_400, 2), ("hours", 3600, 1), ("min", 60, 2))
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 gap" or "1,200 gaps"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def time_unit_for(seconds: float) -> tuple[str, int]:
+    """The unit that suits a length of time, and its seconds."""
+    return next(((unit, size) for unit, size, least in _UNITS if seconds >= least * size), ("s", 1))
+
+
+def duration(seconds: float) -> str:
+    """Such as "90 s", "12 min", "1 hour" or "3.5 days"."""
+    unit, size = time_unit_for(seconds)
+    number = f"{seconds / size:.4g}"
+    return f"{number} {unit.removesuffix('s') if number == '1' and size > 1 else unit}"

@@ -1,0 +1,153 @@
+"""Which columns hold the times, and in which unit, judged by a table's names and first rows."""
+
+import itertools
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ehwsn_deploy.traces.cells.datetimes import DAY_S, Shape, shape_of
+from ehwsn_deploy.traces.cells.numbers import OVERLOAD
+from ehwsn_deploy.traces.cells.spelling import fold, is_number, spelling
+from ehwsn_deploy.traces.source import TimeUnit
+from ehwsn_deploy.traces.table import Layout, Table
+
+SECONDS_IN: dict[TimeUnit, float] = {
+    "ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": DAY_S,
+}  # fmt: skip
+EPOCH_S = (9e8, 4e9)
+"""The numbers that pass for seconds since 1970: from 1998 to 2096."""
+SPREADSHEET_DAYS = (30_000, 70_000)
+"""The numbers that pass for a spreadsheet's dates: from 1982 to 2091."""
+
+_UNIT_WORDS: dict[TimeUnit, str] = {
+    "ns": "ns|nanos|nanoseconds?",
+    "us": "[uμ]s(ec)?|micros|microseconds?",
+    "ms": "ms(ec)?|millis|milliseconds?",
+    "s": "s|secs?|seconds?",
+    "min": "mins?|minutes?",
+    "h": "h|hrs?|hours?",
+    "d": "d|days?",
+}
+_TIME_WORD = re.compile(
+    r"ts?|(up|unix|date|run)?time(stamp)?|stamp|date|elapsed|epoch|unix|utc|zeit"
+)
+_CALENDAR = (
+    "year|yr|yyyy",
+    "month|mon?",
+    "day|dy|dd",
+    "hour|hr|hh",
+    "minute|min?|mn",
+    "second|sec",
+)
+_COMPACT_DATE = re.compile(
+    r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([012]\d([0-5]\d){0,2})?"
+)
+
+
+def detect(table: Table, value_columns: Sequence[int]) -> list[int]:
+    """The columns that tell the time best."""
+    layout = table.layout
+    others = [
+        n
+        for n in table.by_trust()
+        if n not in value_columns and (layout.holds_values[n] or is_bracketed(layout, n))
+    ]
+    shapes = {n: shape for n in others if (shape := _usual_shape(layout, n))}
+    stamps = [n for n, shape in shapes.items() if shape.date and shape.clock]
+    stamps.sort(key=lambda n: len({row[n] for row in layout.sample}) == 1)
+    dates = [n for n, shape in shapes.items() if not shape.clock]
+    clocks = [n for n, shape in shapes.items() if not shape.date]
+    if clocks:  # Between spaces, AM and PM get a column of their own.
+        after = "".join(layout.sample[0][clocks[0] + 1 :][:1]).upper()
+        clocks = [clocks[0], clocks[0] + 1] if after in ("AM", "PM") else clocks[:1]
+    if dates and clocks:
+        return [dates[0], *clocks]
+    running = [n for n in others if _runs_like_time(layout, n)]
+    with_unit = [n for n in running if time_unit(layout, n)]
+    return stamps[:1] or _calendar(layout) or with_unit[:1] or clocks or [*dates, *running][:1]
+
+
+def fraction_column(layout: Layout) -> int | None:
+    """The column that holds the fraction of each time's second, as meters write it."""
+    names = map(fold, layout.names)
+    return next((n for n, name in enumerate(names) if name.startswith("fractionalsec")), None)
+
+
+def is_bracketed(layout: Layout, column: int) -> bool:
+    """Whether a column's cells are like [12.345]."""
+    return any(row[column].endswith("]") for row in layout.sample[-1:])
+
+
+def _calendar(layout: Layout) -> list[int]:
+    """Columns named year, month, day, hour and so on."""
+    found = (
+        next((n for n, name in enumerate(layout.names) if re.fullmatch(form, fold(name))), -1)
+        for form in _CALENDAR
+    )
+    columns = list(itertools.takewhile(lambda column: column >= 0, found))
+    return columns if len(columns) >= 3 else []
+
+
+def _usual_shape(layout: Layout, column: int) -> Shape | None:
+    if first_numbers(layout, column):
+        return None
+    shapes = [shape for row in layout.sample if (shape := shape_of(row[column]))]
+    if 2 * len(shapes) <= len(layout.sample):
+        return None
+    return next((shape for shape in shapes if shape.clock), shapes[0])  # Midnight may be left out.
+
+
+def first_numbers(layout: Layout, column: int) -> list[float]:
+    """A column's first numbers, or none if it holds something else, such as 202401311200."""
+    cells = [row[column].strip("[]") for row in layout.sample]
+    numbers = [cell for cell in cells if is_number(cell)]
+    if 2 * len(numbers) <= len(cells) or all(map(_COMPACT_DATE.fullmatch, numbers)):
+        return []
+    values = (point or comma or 0.0 for point, comma, _ in map(spelling, numbers))
+    return [value for value in values if abs(value) < OVERLOAD]
+
+
+def _runs_like_time(layout: Layout, column: int) -> bool:
+    """Whether a column runs one way, and is named as time is or stands where time would."""
+    words = _words(layout.names[column])
+    is_unit = len(words) == 1 and len(words[0]) > 1 and named_unit(words) is not None
+    named = is_unit or any(map(_TIME_WORD.fullmatch, words))
+    if not (named or column == 0 or not any(layout.names)):
+        return False
+    numbers = first_numbers(layout, column)
+    signs = np.sign(np.diff(numbers))
+    if not abs(signs.sum()) >= 0.5 * np.count_nonzero(signs) > 0:
+        return named and bool(numbers) and not signs.any() and time_unit(layout, column) is not None
+    counts_rows = numbers[0] in (0, 1) and bool(np.all(np.diff(numbers) == 1))
+    stands_first = column == 0 and not any(layout.names) and not counts_rows and signs.mean() > 0.8
+    return named or stands_first or _epoch_unit(numbers) is not None
+
+
+def time_unit(layout: Layout, column: int) -> TimeUnit | None:
+    """The unit that a column's name, its row of units or the size of its numbers shows."""
+    words = _words(f"{layout.names[column]} {layout.units[column]}")
+    numbers = first_numbers(layout, column)
+    low, high = SPREADSHEET_DAYS
+    is_serial = "date" in "".join(words) and all(low < number < high for number in numbers)
+    return named_unit(words) or _epoch_unit(numbers) or ("d" if is_serial else None)
+
+
+def named_unit(words: Sequence[str]) -> TimeUnit | None:
+    """The unit of time that some words name, if they name just one."""
+    units = [u for u, form in _UNIT_WORDS.items() if any(re.fullmatch(form, w) for w in words)]
+    return units[0] if len(units) == 1 else None
+
+
+def _epoch_unit(numbers: Sequence[float]) -> TimeUnit | None:
+    middle = sorted(numbers)[len(numbers) // 2] if numbers else 0
+    low, high = EPOCH_S
+    units: tuple[TimeUnit, ...] = ("s", "ms", "us", "ns")
+    return next((unit for unit in units if low < middle * SECONDS_IN[unit] < high), None)
+
+
+def _words(name: str) -> list[str]:
+    return [
+        fold(word)
+        for word in re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name))
+    ]

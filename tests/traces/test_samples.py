@@ -1,0 +1,103 @@
+"""A small made-up file of each kind that loggers and services write gives its right values."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from ehwsn_deploy.traces import load_channel, load_harvest
+from ehwsn_deploy.traces.source import ChannelSource, HarvestSource
+from tests.support import run
+
+SAMPLES = Path(__file__).parents[1] / "fixtures" / "measurements"
+# The column, its count, its mean, the period, and a part of each warning.
+RIGHT = {
+    "odyssey_shifted_header.csv": ("CALIBRATED VALUE", 24, 685.167, 900, "only rises"),
+    "srml_numeric_header.txt": (3, 30, 33.8, 60),
+    "serial_bracketed_time.txt": (5, 40, -75.85, 2),
+    "homeassistant_cumulative.csv": ("state", 48, 812.094, 3600, "cumulative = true"),
+    "millivolts_across_load.csv": ("voltage", 30, 47.8, 60),
+    "nan_nights.csv": (2, 22, 552.545, 3600, "26 lines", "3 gaps of 26 hours", 'gaps = "zero"'),
+    "tmy3_year_jump.csv": ("GHI", 48, 253.25, 3600),
+    "rocketlogger_units_polarity.csv": ("V1", 30, -6.13e6, 1),
+    "keithley_fractional_seconds.csv": ("Reading", 40, 0.0096375, 0.48),
+    "dwd_hour_stamp.txt": ("FG_LBERG", 24, 88.5, 3600),
+    "epw_minute_60.epw": (14, 24, 253.25, 3600),
+    "midc_day_of_year.csv": ("Global Horiz (tracker)", 30, 429.5, 60),
+    "serial_key_value.txt": ("RSSI_1", 20, -57.95, 1),
+    "sigfox_array.json": ("rssi", 12, -84.5833, 8),
+    "chirpstack_lines.ndjson": ("rxInfo.0.rssi", 12, -84.5833, 600),
+    "pvgis_one_line.json": ("G(h)", 24, 253.25, 3600),
+    "workbook.xlsx": ("Power", 24, 253.25, 3600),
+}
+
+
+def harvest_of(name, slot_s, **keys):
+    return load_harvest(HarvestSource(file=name, column=RIGHT[name][0], **keys), SAMPLES, slot_s)
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in SAMPLES.iterdir()))
+def test_inspect(name):
+    column, count, mean, period_s, *warnings = RIGHT[name]
+    result = run("trace", "inspect", SAMPLES / name, "--column", column, "--json")
+    found = json.loads(result.stdout)
+    assert (found["count"], found["period_s"]) == (count, period_s)
+    assert found["mean"] == pytest.approx(mean, rel=1e-6)
+    for warning, part in zip(found["warnings"], warnings, strict=True):
+        assert part in warning
+
+
+def test_millivolts_are_warned_of_and_not_converted():
+    as_volts = harvest_of("millivolts_across_load.csv", 60, load_ohms=2000)
+    assert as_volts.energy_j[0] == pytest.approx(48)
+    assert (
+        "says mV, but load_ohms takes volts; give volts_per_value = 0.001" in as_volts.warnings[0]
+    )
+    scaled = harvest_of("millivolts_across_load.csv", 60, load_ohms=2000, volts_per_value=1e-3)
+    assert (scaled.energy_j[0], scaled.warnings) == (pytest.approx(48e-6), ())
+
+
+def test_a_counter_of_kilowatt_hours():
+    name = "homeassistant_cumulative.csv"
+    assert "cumulative = true" in harvest_of(name, 3600, watts_per_value=1).warnings[0]
+    log = harvest_of(name, 3600, joules_per_value=3.6e6, cumulative=True)
+    assert log.energy_j[6:9] == pytest.approx([0, 0.00307 * 3.6e6, 0.006 * 3.6e6])
+    assert (log.energy_j.sum(), log.warnings) == (pytest.approx(0.19556 * 3.6e6), ())
+
+
+def test_nights_that_are_left_out():
+    skipped = harvest_of("nan_nights.csv", 3600, watts_per_value=1)
+    assert "3 gaps of 26 hours" in skipped.warnings[1]
+    assert "2.2 times as high" in skipped.warnings[2]
+    dark = harvest_of("nan_nights.csv", 3600, watts_per_value=1, gaps="zero")
+    assert dark.energy_j.mean() / 3600 == pytest.approx(253.25)
+    assert "nights:" not in "".join(dark.warnings)
+
+
+def test_a_typical_year_is_unbroken():
+    log = harvest_of("tmy3_year_jump.csv", 100, watts_per_value=1, gaps="error")
+    assert (len(log.energy_j), log.warnings) == (1728, ())
+    assert log.times_s[[0, -1]].tolist() == [980_899_200, 980_899_200 + 172_700]  # 2001-01-31
+
+
+def test_volts_times_amps_with_both_leads_reversed():
+    name, keys = "rocketlogger_units_polarity.csv", {"current_column": "I1L"}
+    log = harvest_of(name, 1, volts_per_value=-1e-8, amps_per_value=-1e-11, **keys)
+    assert (log.energy_j[0], log.warnings) == (pytest.approx(0.07 * 1.05e-3), ())
+    volts, amps = harvest_of(name, 1, **keys).warnings
+    assert volts.endswith("volts_per_value = 1e-08")
+    assert amps.endswith("amps_per_value = 1e-11")
+
+
+def test_radiation_as_each_rows_energy():
+    assert (
+        "joules_per_value" in harvest_of("dwd_hour_stamp.txt", 600, watts_per_value=1).warnings[0]
+    )
+    log = harvest_of("dwd_hour_stamp.txt", 600, joules_per_value=2)
+    assert (log.energy_j.sum(), log.warnings) == (pytest.approx(2 * 24 * 88.5), ())
+
+
+def test_a_channel_follows_its_stamps_in_brackets():
+    source = ChannelSource(file="serial_bracketed_time.txt", column=5, transmit_dbm=0)
+    gains = load_channel(source, SAMPLES).at_slots(1, 0, 3)
+    assert gains == pytest.approx([1e-7, 1e-7, 10**-7.7], abs=0)
