@@ -15,9 +15,9 @@ _HEX_DIGITS = frozenset(b"0123456789abcdef")
 class NoAnswerError(SetupError):
     """No agent answered. `symptom` is what was heard instead, with no verdict and no remedy."""
 
-    def __init__(self, message: str, symptom: str = "", printed: str = "") -> None:
+    def __init__(self, message: str, symptom: str = "") -> None:
         super().__init__(message)
-        self.symptom, self.printed = symptom, printed
+        self.symptom = symptom
 
 
 class SilenceError(NoAnswerError):
@@ -57,12 +57,7 @@ class Heard:
 def diagnose(port: str, baud: int, awaited: str, heard: Heard) -> NoAnswerError:
     """The error for an answer that never came. `awaited` says which, and for how long."""
     kind, symptom, advice = _of_an_agent(heard) if heard.answered else _of_a_stranger(heard, baud)
-    printed = (
-        heard.data[-_SHOWN_BYTES:].decode("ascii", "replace")
-        if heard.data and _is_text(heard.data)
-        else ""
-    )
-    return kind(f"{port}: no answer to {awaited}: {symptom}. {advice}", symptom, printed)
+    return kind(f"{port}: no answer to {awaited}: {symptom}. {advice}", symptom)
 
 
 _Verdict = tuple[type[NoAnswerError], str, str]

@@ -141,8 +141,12 @@ def test_other_firmware_that_never_stops_printing(plug):
     board.deaf_until = 1000
     lines = itertools.cycle([b"\x1b[32mtemp=21.5\r\n"])
     board.read = lambda _size: board.clock.sleep(0.001) or next(lines)
-    with pytest.raises(OtherFirmwareError, match=r"prints .*\\x1b\[32mtemp.*other firmware"):
+    with pytest.raises(
+        OtherFirmwareError, match=r"prints .*\\x1b\[32mtemp.*other firmware"
+    ) as caught:
         identify("sim")
+    assert caught.value.symptom.startswith("the board prints ")
+    assert "firmware" not in caught.value.symptom
 
 
 def test_a_loopback_is_not_a_node(plug):
