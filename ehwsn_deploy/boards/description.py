@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ehwsn_deploy.errors import InputError, suggest
 from ehwsn_deploy.files import StrPath
@@ -15,7 +15,11 @@ from ehwsn_deploy.schema import Integer, Record, read_toml, validate
 PORTS = FIRMWARE / "ports"
 PLACEHOLDER = re.compile(r"\{([a-z_]+)\}")
 
-_PLACEHOLDERS = ("port", "usb_serial", "gdb_server", "select")
+_SHARED_PROGRAMMERS = Path(__file__).with_name("programmers.toml")
+_PLACEHOLDERS = (
+    *("port", "port_or_url", "usb_serial", "usb_location", "gdb_server"),
+    *("select", "target", "address"),
+)
 _PATH_KEYS = (("build", "sources"), ("build", "linker_script"), ("simavr", "bootloader"))
 
 
@@ -32,8 +36,13 @@ def _known_placeholders(word: str) -> str:
     return word
 
 
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
 File = Annotated[Path, AfterValidator(_existing)]
 Count = Annotated[Integer, Field(ge=1, lt=2**32)]
+Address = Annotated[Integer, Field(ge=0, lt=2**32)]
 Word = Annotated[str, Field(pattern=r"^[^\x00]+$")]
 Template = Annotated[Word, AfterValidator(_known_placeholders)]
 
@@ -49,12 +58,22 @@ class Build(Record):
     linker_script: File | None = None
 
 
+class Region(Record):
+    """A range of addresses."""
+
+    start: Address
+    bytes: Count
+
+
 class Memory(Record):
     """What firmware may use. Of the RAM, `stack_bytes` must stay free of variables."""
 
     flash_bytes: Count
-    ram_bytes: Count
-    stack_bytes: Count
+    ram_bytes: Count | None = None
+    stack_bytes: Count | None = None
+    flash_start: Address | None = None
+    other_regions: tuple[Region, ...] = ()
+    """What else a user's image may fill, such as an EEPROM."""
 
 
 class Programmer(Record):
@@ -64,8 +83,19 @@ class Programmer(Record):
     arguments: tuple[Template, ...]
     select: tuple[Template, ...] = ()
     """Arguments that pick one probe of several. They stand for "{select}" once they are known."""
-    failure_text: Word | None = None
+    verify: tuple[Template, ...] = ()
+    """For a tool that does not read back as it writes: a run that compares one part."""
+    target: Word | None = None
+    """The tool's name for the chip."""
+    failure_text: Annotated[tuple[Word, ...], BeforeValidator(_listed)] = ()
     """Output that means failure, for a tool whose exit status does not say so."""
+    least_version: Annotated[str, Field(pattern=r"^\d+\.\d+$")] | None = None
+
+    @model_validator(mode="after")
+    def _has_target(self) -> Self:
+        if self.target is None and any("{target}" in w for w in self.arguments + self.verify):
+            raise ValueError("`target` is missing; give the tool's name for the chip")
+        return self
 
 
 class Simavr(Record):
@@ -92,7 +122,12 @@ class Board(Record):
 
     name: str
     description: str = ""
-    build: Build
+    build: Build | None = None
+    """None for a board with no port, which takes only images that its own SDK has built."""
+    elf_machine: Word | None = None
+    image_advice: str = ""
+    other_boards: dict[Word, Word] = Field(default_factory=dict)
+    """Boards that are mistaken for this one, by how their USB serial numbers begin."""
     memory: Memory | None = None
     programmers: dict[str, Programmer] = Field(default_factory=dict)
     simavr: Simavr | None = None
@@ -101,7 +136,14 @@ class Board(Record):
     @property
     def is_host(self) -> bool:
         """Whether firmware for this board is a program for this computer."""
-        return self.build.objcopy is None
+        return self.build is not None and self.build.objcopy is None
+
+    @property
+    def processor(self) -> str | None:
+        """Its name in ELF files, if that is known."""
+        if self.qemu:
+            return self.qemu.elf_machine
+        return "EM_AVR" if self.simavr else self.elf_machine
 
     @property
     def machine(self) -> str:
@@ -112,12 +154,28 @@ class Board(Record):
             return self.qemu.machine
         return "host" if self.is_host else self.name
 
+    def require_port(self) -> Build:
+        """How to compile for the board, or an error that says what to do in its place."""
+        if self.build is None:
+            advice = f" ({self.image_advice})" if self.image_advice else ""
+            raise InputError(
+                f"we build no firmware for {self.name}: compile the output of "
+                "`ehwsn-deploy generate --agent` with its own SDK, and give the image to "
+                f"`flash --firmware`{advice}"
+            )
+        return self.build
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if self.is_host != (self.memory is None):
+        if self.build is None:
+            if not self.programmers:
+                raise ValueError("build: is missing; add it, or [programmers.NAME], or both")
+        elif self.is_host != (self.memory is None):
             raise ValueError(
                 "a microcontroller needs both build.objcopy and [memory]; add the other"
             )
+        elif self.memory and not (self.memory.ram_bytes and self.memory.stack_bytes):
+            raise ValueError("[build] needs memory.ram_bytes and memory.stack_bytes; add them")
         if sum((self.is_host, bool(self.simavr), bool(self.qemu))) > 1:
             raise ValueError("give one of [simavr] and [qemu] at most, and only with [memory]")
         if self.qemu and "gdb" not in self.programmers:
@@ -164,10 +222,23 @@ def _read(path: Path) -> dict[str, Any]:
     for section, key in _PATH_KEYS:
         if isinstance(table := data.get(section), dict) and key in table:
             table[key] = _anchored(table[key], path.absolute().parent)
+    if isinstance(programmers := data.get("programmers"), dict):
+        for name, table in programmers.items():
+            if isinstance(table, dict) and "like" in table:
+                shared = _shared_programmer(table.pop("like"), f"{path}: programmers.{name}.like")
+                programmers[name] = shared | table
     if "extends" not in data:
         return data
     base = _read(_shipped_file(str(data.pop("extends")), f"{path}: extends: "))
+    base.pop("other_boards", None)  # This file may describe one of them.
     return _overlaid(data, base)
+
+
+def _shared_programmer(name: object, place: str) -> dict[str, Any]:
+    shared: dict[str, dict[str, Any]] = read_toml(_SHARED_PROGRAMMERS)
+    if str(name) not in shared:
+        raise InputError(f"{place}: unknown programmer {name!r}; {suggest(str(name), shared)}")
+    return shared[str(name)]
 
 
 def _anchored(value: object, folder: Path) -> object:

@@ -11,10 +11,11 @@ from elftools.elf.elffile import ELFFile
 from ehwsn_deploy import codegen
 from ehwsn_deploy.boards import tools
 from ehwsn_deploy.boards.description import PORTS, Board, BoardLike, load_board
-from ehwsn_deploy.boards.images import BIN, ELF, HEX, convert, install
+from ehwsn_deploy.boards.images import BIN, ELF, HEX, NOT_FLASH
+from ehwsn_deploy.boards.manifest import install
 from ehwsn_deploy.errors import InputError, SetupError
 from ehwsn_deploy.files import StrPath
-from ehwsn_deploy.policy import Policy
+from ehwsn_deploy.policy import AnyPolicy
 from ehwsn_deploy.resources import FIRMWARE
 
 _AGENT = FIRMWARE / "agent"
@@ -34,7 +35,7 @@ class Firmware:
     """Variables only: the stack comes on top."""
 
 
-def build(policy: Policy, node_name: str, board: BoardLike, folder: StrPath) -> Firmware:
+def build(policy: AnyPolicy, node_name: str, board: BoardLike, folder: StrPath) -> Firmware:
     """Write firmware.elf for a node to `folder`, with .hex and .bin for a microcontroller."""
     with tempfile.TemporaryDirectory(prefix="ehwsn-") as sources:
         for name, text in codegen.render(policy, nodes=[node_name]).items():
@@ -47,6 +48,7 @@ def compile_firmware(
 ) -> Firmware:
     """As `build`, from C that was generated earlier."""
     board = load_board(board)
+    recipe = board.require_port()
     source = Path(sources_folder, f"ehwsn_{node_name}.c").absolute()
     if not source.is_file():
         raise InputError(f"{source}: no such file; write it with `ehwsn-deploy generate`")
@@ -54,9 +56,10 @@ def compile_firmware(
         stage = Path(scratch)
         _link(source, node_name, board, stage)
         flash_bytes = ram_bytes = None
-        if not board.is_host:
-            convert(board, stage / ELF, stage / HEX)
-            convert(board, stage / ELF, stage / BIN)
+        if recipe.objcopy:
+            removals = [f"--remove-section={name}" for name in NOT_FLASH]
+            for form, name in (("ihex", HEX), ("binary", BIN)):
+                tools.run(recipe.objcopy, ["-O", form, *removals, ELF, name], stage)
             flash_bytes, ram_bytes = (stage / BIN).stat().st_size, _ram_bytes(stage / ELF)
             _check_fit(node_name, board, flash_bytes, ram_bytes)
         install(stage, Path(folder), {"node": node_name, "board": board.name})
@@ -74,7 +77,8 @@ def node_flags(name: str) -> list[str]:
 
 
 def _link(source: Path, node_name: str, board: Board, stage: Path) -> None:
-    recipe = board.build
+    recipe = board.require_port()
+    tools.check_gcc_like(recipe.compiler)
     arguments: list[StrPath] = [
         *recipe.flags,
         *node_flags(node_name),
@@ -111,6 +115,8 @@ def _ram_bytes(elf: Path) -> int:
 
 def _check_fit(node_name: str, board: Board, flash_bytes: int, ram_bytes: int) -> None:
     assert board.memory
+    assert board.memory.ram_bytes
+    assert board.memory.stack_bytes
     refusal = f"node {node_name!r} does not fit {board.name}: it needs"
     if flash_bytes > board.memory.flash_bytes:
         raise InputError(

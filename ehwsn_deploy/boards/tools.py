@@ -1,18 +1,20 @@
 """Find other people's programs, say how to install them, and run them."""
 
+import contextlib
 import os
+import re
 import shlex
 import shutil
 import subprocess
 from collections.abc import Iterable, Sequence
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 from ehwsn_deploy.errors import InputError, SetupError
 from ehwsn_deploy.files import StrPath
 from ehwsn_deploy.schema import read_toml
 
 _PACKAGES = Path(__file__).with_name("packages.toml")
-_INSTALLERS = {"apt": "sudo apt-get install", "pipx": "pipx install"}
+_INSTALLERS = {"apt": "sudo apt-get install", "pipx": "pipx install", "other": "use"}
 _PATIENCE_S = 300
 _QUOTED_LINES = 12
 
@@ -58,9 +60,21 @@ def find(tool: str) -> list[str]:
     return [str(Path(found).absolute()), *options]
 
 
+def check_gcc_like(compiler: str) -> None:
+    """Refuse Microsoft's compiler, which would only complain of the first option it meets."""
+    program = _words(compiler)[0]
+    if PureWindowsPath(program).stem.lower() in ("cl", "clang-cl"):
+        raise SetupError(
+            f"{program} takes MSVC's options, and firmware is built with GCC's; "
+            "set CC to gcc or clang (on Windows, from MSYS2 or LLVM)"
+        )
+
+
 def _words(tool: str) -> list[str]:
     """`cc` stands for the environment's CC, which may hold options as it does for make."""
     chosen = os.environ.get("CC", "").strip() if tool == "cc" else ""
+    if tool == "cc" and not chosen:  # Windows has compilers, but none under this name.
+        return [next(filter(shutil.which, ("cc", "gcc", "clang")), tool)]
     if not chosen or shutil.which(chosen):
         return [chosen or tool]
     try:
@@ -74,6 +88,7 @@ class ToolError(SetupError):
 
     def __init__(self, summary: str, output: str) -> None:
         super().__init__("\n  ".join((summary, *output.strip().splitlines()[-_QUOTED_LINES:])))
+        self.summary = summary
         self.output = output
 
 
@@ -98,3 +113,12 @@ def run(tool: str, arguments: Sequence[StrPath], folder: Path | None = None) -> 
     if done.returncode:
         raise ToolError(f"{_words(tool)[0]} failed with status {done.returncode}", output)
     return output
+
+
+def version(tool: str) -> str | None:
+    """The first two numbers of a tool's version, if it tells them in one of the usual ways."""
+    for argument in ("--version", "version"):
+        with contextlib.suppress(SetupError):
+            if found := re.search(r"\d+\.\d+", run(tool, [argument])):
+                return found[0]
+    return None

@@ -9,7 +9,7 @@ import click
 
 from ehwsn_deploy.cli.common import PATH, json_option, policy_argument, print_json, print_table
 
-BOARD_HELP = "host, uno, microbit, hifive1, stm32f4, or the path of a board file."
+BOARD_HELP = "host, uno, stm32f4 or another that `doctor` lists, or the path of a board file."
 board_option = click.option("--board", required=True, metavar="BOARD", help=BOARD_HELP)
 node_option = click.option("--node", required=True, metavar="NAME", help="A node of the policy.")
 
@@ -64,30 +64,40 @@ def emulate(board: str, firmware: Path | None) -> None:
 @json_option
 def doctor(board: str | None, as_json: bool) -> None:
     """List boards, serial ports, and missing tools with the line that installs each."""
-    from ehwsn_deploy.boards.survey import survey
+    from ehwsn_deploy.boards.description import board_names
+    from ehwsn_deploy.boards.needs import needs_of
+    from ehwsn_deploy.deploy import usb
 
-    found = survey(board)
+    boards = [needs_of(each) for each in ([board] if board else board_names())]
+    missing = {tool: line for each in boards for tool, line in each.install_lines().items()}
+    ports = usb.devices()
     if as_json:
-        print_json(dataclasses.asdict(found))
+        print_json(
+            {
+                "boards": list(map(dataclasses.asdict, boards)),
+                "ports": list(map(dataclasses.asdict, ports)),
+                "missing": missing,
+            }
+        )
         return
     print_table(
         ("board", "build", "flash", "emulate", "description"),
         (
             (each.name, *map(_readiness, (each.build, each.flash, each.emulate)), each.description)
-            for each in found.boards
+            for each in boards
         ),
     )
     click.echo()
-    if found.ports:
+    if ports:
         print_table(
             ("port", "USB serial", "description"),
-            ((each.port, each.usb_serial or "-", each.description) for each in found.ports),
+            ((each.port, each.usb_serial or "-", each.description) for each in ports),
         )
     else:
         click.echo("No serial port is connected.")
     click.echo()
-    if found.missing:
-        print_table(("missing tool", "to install it"), found.missing.items())
+    if missing:
+        print_table(("missing tool", "to install it"), missing.items())
     else:
         click.echo("No tool is missing.")
 

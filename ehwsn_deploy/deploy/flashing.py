@@ -1,125 +1,155 @@
-"""Flash one board: build, program, wait for the port, and ask the board what it runs."""
+"""Flash one board: build or take an image, program it, and ask the board what it runs."""
 
 import tempfile
-from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal, overload
 
 from ehwsn_deploy import boards, hil
-from ehwsn_deploy.boards import host, registry, tools
-from ehwsn_deploy.boards.description import Board, BoardLike, Programmer
-from ehwsn_deploy.boards.programming import (
-    Connection,
-    choose_programmer,
-    command_line,
-    run_programmer,
-)
+from ehwsn_deploy.boards import images, programming, tools
+from ehwsn_deploy.boards.description import BoardLike, Programmer
+from ehwsn_deploy.boards.emulators import host
+from ehwsn_deploy.boards.images import Image
 from ehwsn_deploy.deploy import usb
-from ehwsn_deploy.errors import CheckError, InputError, SetupError
-from ehwsn_deploy.hil.port import Port, check_name
+from ehwsn_deploy.deploy.planning import Order, Plan, plan_flash
+from ehwsn_deploy.errors import CheckError, SetupError
+from ehwsn_deploy.files import StrPath
+from ehwsn_deploy.hil.diagnosis import OtherFirmwareError, SilenceError
+from ehwsn_deploy.hil.port import Port
 from ehwsn_deploy.hil.protocol import BAUD
-from ehwsn_deploy.policy import Policy
+from ehwsn_deploy.policy import AnyPolicy
 from ehwsn_deploy.progress import Progress, quiet
 
-_RETURN_S = 10.0
+RETURN_S = 10.0
 """How long a board may take to come back on the bus, and then to start."""
+_SAME_BOARD = "check that the port and the programmer lead to the same board"
 
 
-@dataclass(frozen=True)
-class _Route:
-    """How firmware reaches a board: by a programmer, or into an emulated host board's inbox."""
-
-    connection: Connection
-    means: Programmer | Path
-
-
+# fmt: off
+@overload
 def flash(
-    policy: Policy,
+    policy: AnyPolicy, node_name: str, board: BoardLike, port: str, *,
+    programmer: str | None = ..., gdb_server: str | None = ..., probe: str | None = ...,
+    firmware: StrPath | None = ..., agent: Literal[True] = ..., baud: int = ...,
+    progress: Progress = ...,
+) -> hil.Identity: ...
+@overload
+def flash(
+    policy: AnyPolicy, node_name: str, board: BoardLike, port: str | None, *,
+    programmer: str | None = ..., gdb_server: str | None = ..., probe: str | None = ...,
+    firmware: StrPath, agent: bool, baud: int = ..., progress: Progress = ...,
+) -> hil.Identity | None: ...
+# fmt: on
+def flash(
+    policy: AnyPolicy,
     node_name: str,
     board: BoardLike,
-    port: str,
+    port: str | None,
     *,
     programmer: str | None = None,
     gdb_server: str | None = None,
+    probe: str | None = None,
+    firmware: StrPath | None = None,
+    agent: bool = True,
+    baud: int = BAUD,
     progress: Progress = quiet,
-) -> hil.Identity:
+) -> hil.Identity | None:
     """Put a node on the board at `port`, and return what the board then reports.
 
-    `programmer` picks one of the board's; `gdb_server` (HOST:PORT) programs through gdb.
+    `firmware` is an ELF or HEX file to program in place of the test firmware; its agent listens at
+    `baud`. With `agent=False` the board is not asked, and the result is None.
+    `programmer` picks one of the board's; `gdb_server` (HOST:PORT) programs through gdb; `probe`
+    is the serial number of a probe that is another USB device than the port.
     """
-    wanted = hil.Identity(node_name, policy.node(node_name).fingerprint)
-    board = boards.load_board(board)
-    route = _route(board, port, programmer, gdb_server)
-    if isinstance(route.means, Programmer):
-        tools.find(command_line(route.means, route.connection)[0])
+    image = None if firmware is None else Path(firmware)
+    target = boards.load_board(board)
+    order = Order(node_name, target, port, programmer, gdb_server, probe, image, agent, baud)
+    return carry_out(policy, plan_flash(policy, order), progress)
+
+
+def carry_out(policy: AnyPolicy, plan: Plan, progress: Progress) -> hil.Identity | None:
+    """Flash as planned. Returns the board's confirmation, if it has an agent to give one."""
+    order = plan.order
+    if isinstance(plan.means, Programmer):
+        tools.find(plan.means.tool)
     with tempfile.TemporaryDirectory(prefix="ehwsn-") as folder:
-        progress(f"building {node_name} for {board.name}")
-        firmware = boards.build(policy, node_name, board, folder)
-        # A programmer ignores another program's lock, and explains a bad port poorly.
-        Port(port, BAUD, patience_s=0).close()
-        progress(f"programming {node_name} at {port}")
-        _program(route, firmware.elf)
-    progress(f"confirming {node_name} at {port}")
-    if usb_serial := route.connection.usb_serial:
-        port = usb.returned_port(port, usb_serial, _RETURN_S)
-    return _confirm(port, wanted)
+        image = plan.image or _build(policy, order, Path(folder), progress)
+        if order.port is not None:
+            # A programmer ignores another program's lock, and explains a bad port poorly.
+            Port(order.port, order.baud, patience_s=0).close()
+        progress(f"programming {order.node}")
+        _program(plan, image)
+    if not order.agent:
+        return None
+    progress(f"confirming {order.node} at {order.port}")
+    return _confirm(policy, plan)
 
 
-def flash_command(
-    board: BoardLike, port: str, *, programmer: str | None = None, gdb_server: str | None = None
-) -> list[str]:
-    """The command that `flash` would run in the folder of the built firmware."""
-    route = _route(boards.load_board(board), port, programmer, gdb_server)
-    if isinstance(route.means, Path):
-        return ["cp", "firmware.elf", str(route.means)]
-    return command_line(route.means, route.connection)
+def find_port(plan: Plan, patience_s: float) -> str:
+    """Where the board is at present."""
+    assert plan.order.port is not None
+    if plan.usb_serial is None:
+        return plan.order.port
+    return usb.returned_port(plan.order.port, plan.usb_serial, patience_s)
 
 
-def _route(board: Board, port: str, programmer: str | None, gdb_server: str | None) -> _Route:
-    check_name(port)
-    if emulator := registry.emulator_at(port):
-        _check_emulator(emulator, board, port)
-        if emulator.inbox and not (programmer or gdb_server):
-            return _Route(Connection(port), Path(emulator.inbox))
-        if programmer in (None, "gdb"):
-            gdb_server = gdb_server or emulator.gdb_server
-    connection = Connection(port, usb.serial_number_at(port), gdb_server)
-    return _Route(connection, choose_programmer(board, programmer, connection))
+def symptom(port: str, error: SetupError) -> str:
+    """Why a board gives no answer, less the advice to flash it: its firmware is what we wrote."""
+    if isinstance(error, OtherFirmwareError | SilenceError) and error.symptom:
+        return f"{port}: {error.symptom}"
+    return str(error)
 
 
-def _check_emulator(emulator: registry.Entry, board: Board, port: str) -> None:
-    if emulator.machine != board.machine:
-        raise InputError(
-            f"{port} is an emulated {emulator.machine}, not a {board.name}; correct the board"
-        )
-    if not (emulator.bootloader or emulator.gdb_server or emulator.inbox):
-        raise InputError(
-            f"{port}: this emulator runs its firmware with no bootloader; "
-            "start `emulate` without --firmware to flash it"
-        )
+def _build(policy: AnyPolicy, order: Order, folder: Path, progress: Progress) -> Image:
+    progress(f"building {order.node} for {order.board.name}")
+    elf = boards.build(policy, order.node, order.board, folder).elf
+    return host.read_program(elf) if order.board.is_host else images.read_image(elf, order.board)
 
 
-def _program(route: _Route, elf: Path) -> None:
-    if isinstance(route.means, Path):
-        host.deliver(elf, route.means)
+def _program(plan: Plan, image: Image) -> None:
+    if isinstance(plan.means, Path):
+        host.deliver(image.path, plan.means)
         return
     try:
-        run_programmer(route.means, route.connection, elf.parent)
+        programming.program(plan.means, plan.connection, image)
+        if not plan.order.agent:
+            programming.verify(plan.means, plan.connection, image)
     except tools.ToolError as error:
+        guessed = "usb_serial" in plan.selectors and plan.order.probe is None
+        advice = ", and give --probe if the probe is not the port's USB device" if guessed else ""
         raise SetupError(
-            f"{route.connection.port}: programming failed; check the kind of board, the cable "
-            f"and the probe's permissions. {error}"
+            f"{plan.order.port or plan.order.board.name}: programming failed; check the kind of "
+            f"board, the cable and the probe's permissions{advice}. {error}"
         ) from None
 
 
-def _confirm(port: str, wanted: hil.Identity) -> hil.Identity:
+def _confirm(policy: AnyPolicy, plan: Plan) -> hil.Identity:
+    port, baud, wanted, image = find_port(plan, RETURN_S), plan.order.baud, plan.wanted, plan.image
+    # The agent links the node's fingerprint into an image, as text.
+    suspect = image.path if image and not image.contains(wanted.fingerprint) else None
     try:
-        found = hil.identify(port, patience_s=_RETURN_S)
+        check = hil.check_board(policy, wanted.node, port, baud=baud, patience_s=RETURN_S)
+        found = hil.identify(port, baud=baud, patience_s=RETURN_S) if check.mismatches else wanted
     except SetupError as error:
-        raise SetupError(f"programmed, but not confirmed: {error}") from None
+        cause = (
+            f"{suspect} shows no agent for this table; for an image without one, give --no-agent"
+            if suspect
+            else "The firmware may have crashed, or it does not serve the agent on this port"
+        )
+        raise SetupError(
+            f"programmed, but not confirmed: {symptom(port, error)}. {cause}"
+        ) from None
     if found != wanted:
+        remedy = f"build {suspect} again from this policy" if suspect else _SAME_BOARD
         raise CheckError(
             f"{port}: after programming, the board holds node {found.node} with fingerprint "
-            f"{found.fingerprint}, not {wanted.node} with {wanted.fingerprint}; "
-            "check that the port and the programmer lead to the same board"
+            f"{found.fingerprint}, not {wanted.node} with {wanted.fingerprint}; {remedy}"
+        )
+    if check.mismatches:
+        summary = f"{port}: the board has the right table, with constants that are not the policy's"
+        raise CheckError("\n".join([summary, *map(str, check.examples)]))
+    if suspect:
+        raise CheckError(
+            f"{port}: the board reports the right table, but {suspect} does not hold it, so older "
+            f"firmware may be answering; {_SAME_BOARD}. For an encrypted image, give --no-agent"
         )
     return found

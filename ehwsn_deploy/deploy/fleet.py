@@ -1,54 +1,23 @@
-"""Flash many boards from a file that maps nodes to ports or USB serial numbers."""
+"""Flash many boards: plan for all, program each, and then ask every one again."""
 
 import contextlib
-from dataclasses import dataclass
+import itertools
+import re
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Self
 
-from pydantic import Field, model_validator
-
-from ehwsn_deploy import hil, limits
-from ehwsn_deploy.boards.description import Board, Word, is_bare_name, load_board
-from ehwsn_deploy.boards.programming import Connection, choose_programmer
-from ehwsn_deploy.deploy import usb
-from ehwsn_deploy.deploy.flashing import flash, flash_command
-from ehwsn_deploy.errors import EhwsnError, InputError, SetupError
+from ehwsn_deploy import hil
+from ehwsn_deploy.deploy import flashing, usb
+from ehwsn_deploy.deploy.fleet_file import Member, blaming, load_fleet
+from ehwsn_deploy.deploy.planning import Plan, plan_flash
+from ehwsn_deploy.errors import CheckError, EhwsnError, InputError, SetupError
 from ehwsn_deploy.files import StrPath
-from ehwsn_deploy.policy import Policy
-from ehwsn_deploy.progress import Progress, quiet
-from ehwsn_deploy.schema import Record, read_toml, validate
+from ehwsn_deploy.policy import AnyPolicy
+from ehwsn_deploy.progress import Progress, quiet, step, within
 
 _LOOK_S = 3.0
 """How long a board that could not be flashed has to say what it still runs."""
-
-
-class _Defaults(Record):
-    board: Word | None = None
-    programmer: Word | None = None
-
-
-class Member(_Defaults):
-    """One board of the fleet, and the node that it should run."""
-
-    name: Word
-    port: Word | None = None
-    usb_serial: Word | None = None
-    gdb: Word | None = None
-
-    @model_validator(mode="after")
-    def _one_address(self) -> Self:
-        if (self.port is None) == (self.usb_serial is None):
-            raise ValueError("give either `port` or `usb_serial`")
-        return self
-
-    def find_port(self) -> str:
-        """Where the board is now."""
-        return self.port or usb.port_of(self.usb_serial or "")
-
-
-class _FleetFile(Record):
-    defaults: _Defaults = Field(default_factory=_Defaults)
-    node: Annotated[tuple[Member, ...], Field(min_length=1, max_length=limits.MAX_NODES)]
+_THIS_COMPUTER = re.compile(r"^(localhost|127\.0\.0\.1|\[::1\]):", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -58,75 +27,132 @@ class Outcome:
     node: str
     board: str
     port: str
-    """The USB serial number, for a board that was not found."""
+    """The USB serial number or the probe, for a board that has no port."""
     runs: hil.Identity | None
-    """What the board last said that it holds. None if it does not answer."""
+    """What the board said that it holds, after all were programmed. None if it said nothing."""
     error: EhwsnError | None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def confirmed(self) -> bool:
+        """Whether the board itself says that it runs its node. One with no agent cannot."""
+        return self.error is None and self.runs is not None
+
+
+@dataclass
+class _Job:
+    """A member on its way through the rounds. It has a plan, an error, or both."""
+
+    member: Member
+    plan: Plan | None = None
+    error: EhwsnError | None = None
 
 
 def flash_fleet(
-    policy: Policy, fleet_file: StrPath, *, progress: Progress = quiet
+    policy: AnyPolicy, fleet_file: StrPath, *, progress: Progress = quiet
 ) -> list[Outcome]:
     """Flash every board in turn. A mistake in the file stops all before any is touched; a board
     that fails stops no other."""
-    outcomes: list[Outcome] = []
-    for member, board in _load(Path(fleet_file), policy):
-        port, runs, failure = None, None, None
-        try:
-            port = member.find_port()
-            _check_untouched(port, outcomes)
-            options = {"programmer": member.programmer, "gdb_server": member.gdb}
-            runs = flash(policy, member.name, board, port, progress=progress, **options)
-        except (EhwsnError, OSError) as error:
-            failure = error if isinstance(error, EhwsnError) else SetupError(str(error))
-            runs = _look(port) if port else None
-        place = port or f"USB {member.usb_serial}"
-        outcomes.append(Outcome(member.name, board.name, place, runs, failure))
+    jobs = _plan_all(policy, Path(fleet_file))
+    stages = len(jobs) + 1  # The last round is quick.
+    for done, job in enumerate(jobs):
+        if job.plan:
+            tell = within(progress, f"board {done + 1} of {len(jobs)}", done, stages)
+            try:
+                flashing.carry_out(policy, job.plan, tell)
+            except (EhwsnError, OSError) as error:
+                job.error = error if isinstance(error, EhwsnError) else SetupError(str(error))
+    outcomes = []
+    for done, job in enumerate(jobs):
+        progress(
+            step(f"asking {job.member.order.node} again", len(jobs) + done / len(jobs), stages)
+        )
+        outcomes.append(_ask_again(job))
     return outcomes
 
 
-def fleet_commands(policy: Policy, fleet_file: StrPath) -> list[tuple[str, list[str]]]:
-    """Each node's name, and the command that `flash_fleet` would run for it."""
-    return [
-        (m.name, flash_command(board, m.find_port(), programmer=m.programmer, gdb_server=m.gdb))
-        for m, board in _load(Path(fleet_file), policy)
-    ]
+def fleet_plans(policy: AnyPolicy, fleet_file: StrPath) -> list[Plan]:
+    """What `flash_fleet` would do. Raises for the first board that it could not flash."""
+    jobs = _plan_all(policy, Path(fleet_file))
+    for job in jobs:
+        if job.error:
+            raise job.error
+    return [job.plan for job in jobs if job.plan]
 
 
-def _load(path: Path, policy: Policy) -> list[tuple[Member, Board]]:
-    fleet = validate(_FleetFile, read_toml(path), path)
-    defaults = fleet.defaults.model_dump()
-    members, taken = [], set()
-    for entry in fleet.node:
-        member = entry.model_copy(update=defaults | entry.model_dump(exclude_unset=True))
+def _plan_all(policy: AnyPolicy, path: Path) -> list[_Job]:
+    jobs = [_Job(member) for member in load_fleet(path, policy)]
+    for job in jobs:
+        order, usb_serial = job.member
         try:
-            policy.node(member.name)
-            if (place := member.port or member.usb_serial) in taken:
-                raise InputError(f"{place} is given twice; a board runs one node")
-            taken.add(place)
-            members.append((member, _board_of(member, path.parent)))
-        except InputError as error:
-            raise InputError(f"{path}: node {member.name!r}: {error}") from None
-    return members
+            if usb_serial:
+                order = replace(order, port=usb.port_of(usb_serial))
+                job.member = Member(order, usb_serial)
+            with blaming(path, order.node):
+                job.plan = plan_flash(policy, order)
+        except (CheckError, SetupError) as error:
+            job.error = error
+    for earlier, later in itertools.combinations([job.plan for job in jobs if job.plan], 2):
+        with blaming(path, later.order.node):
+            _check_apart(earlier, later)
+    return jobs
 
 
-def _board_of(member: Member, folder: Path) -> Board:
-    if member.board is None:
-        raise InputError("`board` is missing; add it here or under [defaults]")
-    board = load_board(member.board if is_bare_name(member.board) else folder / member.board)
-    if member.programmer not in (None, "gdb") or member.gdb:
-        choose_programmer(board, member.programmer, Connection("", gdb_server=member.gdb))
-    return board
+def _check_apart(earlier: Plan, later: Plan) -> None:
+    """Refuse two boards of which one might be programmed in the place of the other."""
+    first, second = earlier.order, later.order
+    if first.port and second.port and usb.canonical(first.port) == usb.canonical(second.port):
+        raise InputError(f"{second.port} is the board of node {first.node!r}; correct the file")
+    if _address(earlier) and _address(earlier) == _address(later):
+        reason = f"both are picked by {', '.join(later.selectors.values())}"
+    elif (first.board == second.board or earlier.means == later.means) and not (
+        earlier.selectors and later.selectors
+    ):
+        reason = "a programmer would take whichever it finds first"
+    else:
+        return
+    if not any(order.port and usb.is_absent(order.port) for order in (first, second)):
+        raise InputError(
+            f"its probe cannot be told apart from that of node {first.node!r}: {reason}. "
+            "Give each board its own `probe` or `gdb`, or connect and flash one at a time"
+        )
 
 
-def _check_untouched(port: str, earlier: list[Outcome]) -> None:
-    """A link and its target, or a port and a serial number, can name one board twice."""
-    for outcome in earlier:
-        if usb.same_port(port, outcome.port):
-            raise InputError(f"{port} is the board of node {outcome.node!r}; correct the file")
+def _address(plan: Plan) -> dict[str, str]:
+    """The selectors, with one spelling for one thing."""
+    return {
+        name: value if name == "port" else _THIS_COMPUTER.sub(":", value).casefold()
+        for name, value in plan.selectors.items()
+    }
 
 
-def _look(port: str) -> hil.Identity | None:
-    with contextlib.suppress(EhwsnError):
-        return hil.identify(port, patience_s=_LOOK_S)
-    return None
+def _ask_again(job: _Job) -> Outcome:
+    """What a board runs in the end, which a later board's programmer may have changed."""
+    order, runs, error = job.member.order, None, job.error
+    port = order.port
+    if port and order.agent:
+        port = flashing.find_port(job.plan, patience_s=0) if job.plan else port
+        if job.plan and error is None:
+            runs, error = _confirm_again(job.plan, port)
+        else:
+            with contextlib.suppress(EhwsnError):
+                runs = hil.identify(port, baud=order.baud, patience_s=_LOOK_S)
+    place = port or order.gdb_server or f"USB {job.member.usb_serial or order.probe}"
+    warnings = job.plan.warnings if job.plan else ()
+    return Outcome(order.node, order.board.name, place, runs, error, warnings)
+
+
+def _confirm_again(plan: Plan, port: str) -> tuple[hil.Identity | None, EhwsnError | None]:
+    try:
+        runs = hil.identify(port, baud=plan.order.baud, patience_s=flashing.RETURN_S)
+    except SetupError as error:
+        return None, SetupError(
+            "the board answered after programming, and has since crashed, stopped serving the "
+            f"agent or been overwritten. {flashing.symptom(port, error)}"
+        )
+    if runs == plan.wanted:
+        return runs, None
+    return runs, CheckError(
+        f"{port}: the board was flashed, and then overwritten with node {runs.node}, fingerprint "
+        f"{runs.fingerprint}; check that each programmer leads to its own board"
+    )

@@ -1,35 +1,91 @@
-"""Serial ports by the USB serial number of the board behind them."""
+"""The serial ports of this computer, and the USB devices behind them."""
 
 import os
+import re
+import sys
 import time
+from dataclasses import dataclass
+from pathlib import Path
 
 from serial.tools import list_ports
+from serial.tools.list_ports_common import ListPortInfo
 
+from ehwsn_deploy.boards.programming import WINDOWS_PORT
 from ehwsn_deploy.errors import SetupError
 
 _POLL_S = 0.1
+_SEGGER = 0x1366
+_DAPLINK_SERIAL = re.compile(r"[\dA-F]{48}")
+_LOCATION = re.compile(r"\d+-\d+(\.\d+)*")
 
 
-def same_port(first: str, second: str) -> bool:
-    """Whether two names lead to one port, as /dev/serial/by-id/... and /dev/ttyACM0 may."""
-    return os.path.normcase(os.path.realpath(first)) == os.path.normcase(os.path.realpath(second))
+@dataclass(frozen=True)
+class Device:
+    """A port that the operating system lists."""
+
+    port: str
+    usb_serial: str | None = None
+    description: str = ""
+    probe_serial: str | None = None
+    """The serial number as programmers spell it."""
+    location: str | None = None
+    """The bus and the chain of hub ports, such as 1-2.3."""
 
 
-def serial_number_at(port: str) -> str | None:
-    """The serial number of the USB device that has this port, if it is one and has one."""
-    for found in list_ports.comports():
-        if same_port(found.device, port):
-            return found.serial_number or None
-    return None
+def devices() -> list[Device]:
+    """All that are connected."""
+    return sorted(map(_device, list_ports.comports()), key=lambda device: device.port)
+
+
+def _device(listed: ListPortInfo) -> Device:
+    # For an FTDI chip with no serial number, pyserial takes the first digit of an ID that Windows
+    # makes up, and several boards share it.
+    serial = listed.serial_number if len(listed.serial_number or "") > 1 else None
+    # Windows numbers its buses otherwise than libusb does.
+    location = None if sys.platform == "win32" else _LOCATION.match(listed.location or "")
+    probe_serial = serial and _probe_serial(serial, listed.vid)
+    return Device(
+        listed.device, serial, listed.description, probe_serial, location[0] if location else None
+    )
+
+
+def _probe_serial(serial: str, vendor: int | None) -> str:
+    if vendor == _SEGGER:
+        return serial.lstrip("0")  # To pyOCD it is a number.
+    # DAPLink's is in lower case. Windows lists it in upper case, and OpenOCD compares exactly.
+    return serial.lower() if _DAPLINK_SERIAL.fullmatch(serial) else serial
+
+
+def canonical(port: str) -> str:
+    """One name for a port that has several, as /dev/serial/by-id/... and /dev/ttyACM0."""
+    if "://" in port:
+        return port
+    if windows := WINDOWS_PORT.fullmatch(port):
+        return windows[1].upper()
+    # macOS has each port as tty.NAME and as cu.NAME, and lists only the second.
+    return re.sub(r"^/dev/tty\.", "/dev/cu.", os.path.realpath(port))
+
+
+def device_at(port: str) -> Device | None:
+    """The listed device that has this port."""
+    return next((each for each in devices() if canonical(each.port) == canonical(port)), None)
+
+
+def is_absent(port: str) -> bool:
+    """Whether nothing is plugged in under this name."""
+    return "://" not in port and not Path(port).exists() and device_at(port) is None
 
 
 def ports_of(usb_serial: str) -> list[str]:
-    """The ports of the devices with this serial number. Windows reports it in upper case."""
-    return sorted(
-        found.device
-        for found in list_ports.comports()
-        if (found.serial_number or "").casefold() == usb_serial.casefold()
-    )
+    """The ports of the devices with this serial number, in either case and either spelling."""
+    return [
+        device.port
+        for device in devices()
+        if usb_serial.casefold()
+        in (
+            spelling.casefold() for spelling in (device.usb_serial, device.probe_serial) if spelling
+        )
+    ]
 
 
 def port_of(usb_serial: str) -> str:
@@ -54,4 +110,4 @@ def returned_port(port: str, usb_serial: str, patience_s: float) -> str:
     deadline = time.monotonic() + patience_s
     while not (ports := ports_of(usb_serial)) and time.monotonic() < deadline:
         time.sleep(_POLL_S)
-    return ports[0] if len(ports) == 1 and not same_port(ports[0], port) else port
+    return ports[0] if len(ports) == 1 and canonical(ports[0]) != canonical(port) else port

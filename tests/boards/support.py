@@ -3,8 +3,11 @@
 import contextlib
 import subprocess
 import sys
+import textwrap
 import time
 from pathlib import Path
+
+from intelhex import IntelHex
 
 from ehwsn_deploy import boards
 from tests.support import unavailable
@@ -12,6 +15,7 @@ from tests.support import unavailable
 NANO = Path(__file__).parents[2] / "examples" / "nano" / "board.toml"
 MICROCONTROLLERS = ["uno", "microbit", "hifive1", "stm32f4"]
 BOARDS = ["host", *MICROCONTROLLERS]
+PORTLESS = ["nrf52840dk", "stm32l0", "pico", "esp32"]
 
 
 def require(board):
@@ -24,6 +28,23 @@ def board_file(folder, text):
     """A user's board file."""
     path = folder / "mine.toml"
     path.write_text(text)
+    return path
+
+
+def hex_file(path, *parts):
+    """An Intel HEX file of (address, data) parts."""
+    memory = IntelHex()
+    for address, data in parts:
+        memory.puts(address, data)
+    memory.write_hex_file(str(path))
+    return path
+
+
+def script(folder, name, text):
+    """A stand-in for a tool, in Python."""
+    path = folder / name
+    path.write_text(f"#!{sys.executable}\nimport sys\n{textwrap.dedent(text)}")
+    path.chmod(0o755)
     return path
 
 

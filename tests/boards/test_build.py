@@ -15,7 +15,7 @@ from ehwsn_deploy.boards.firmware import node_flags
 from ehwsn_deploy.errors import InputError, SetupError
 from ehwsn_deploy.policy import save_policy
 from ehwsn_deploy.resources import FIRMWARE
-from tests.boards.support import BOARDS, MICROCONTROLLERS, NANO, board_file, require
+from tests.boards.support import BOARDS, MICROCONTROLLERS, NANO, PORTLESS, board_file, require
 from tests.support import make_node, make_policy, run
 
 POLICY, OTHER = make_policy(), make_policy(make_node(seed=1))
@@ -167,6 +167,17 @@ def test_a_missing_compiler_gives_its_install_line(board, package, tmp_path, mon
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.delenv("CC", raising=False)
     assert f"apt-get install {package}" in build_command(tmp_path, board, status=3).stderr
+
+
+@pytest.mark.parametrize("compiler", ["cl", "cl.exe /nologo", "/opt/LLVM/clang-cl.exe"])
+def test_microsofts_compiler_is_refused_by_name(compiler, tmp_path, monkeypatch):
+    monkeypatch.setenv("CC", compiler)
+    assert "set CC to gcc or clang" in build_command(tmp_path, "host", status=3).stderr
+
+
+@pytest.mark.parametrize("board", PORTLESS)
+def test_a_board_with_no_port_points_to_its_sdk(board, tmp_path):
+    assert "flash --firmware" in build_command(tmp_path, board, status=2).stderr
 
 
 def test_cc_names_the_host_compiler_and_may_carry_options(tmp_path, monkeypatch):

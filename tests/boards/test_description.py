@@ -3,12 +3,14 @@ import pytest
 from ehwsn_deploy.boards import load_board
 from ehwsn_deploy.boards.description import board_names
 from ehwsn_deploy.errors import InputError
-from tests.boards.support import BOARDS, NANO, board_file
+from tests.boards.support import BOARDS, NANO, PORTLESS, board_file
+
+BUILD = f'build = {{compiler = "c", objcopy = "o", sources = ["{NANO.as_posix()}"]}}'
 
 
 def test_the_shipped_boards_load_under_their_names():
-    assert board_names() == sorted(BOARDS)
-    assert [load_board(name).name for name in BOARDS] == BOARDS
+    assert board_names() == sorted(BOARDS + PORTLESS)
+    assert [load_board(name).name for name in board_names()] == board_names()
 
 
 def test_a_users_board_loads_by_file_or_folder_from_anywhere(tmp_path, monkeypatch):
@@ -42,6 +44,9 @@ def test_extending_changes_only_what_is_given(tmp_path):
         ('extends = "uno"\nprogrammers.avrdude.arguments = ["{prot}"]', "did you mean 'port'"),
         ('extends = "host"\nbuild.objcopy = "objcopy"', r"\[memory\]"),
         ('extends = "uno"\nqemu = {tool="q", machine="m", elf_machine="e"}', "one of"),
+        ('extends = "pico"\nprogrammers.x.like = "pyocb"', "x.like: .* did you mean 'pyocd'"),
+        ('programmers.x.like = "pyocd"', "`target` is missing"),
+        (f'extends = "pico"\n{BUILD}', "needs memory.ram_bytes"),
         ("", "build: is missing"),
         ("[build", "not valid TOML"),
     ],

@@ -3,12 +3,13 @@ import signal
 import socket
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from ehwsn_deploy import boards, hil
-from ehwsn_deploy.boards import registry
-from ehwsn_deploy.boards.cache import cache_folder
+from ehwsn_deploy.boards.emulators import registry
+from ehwsn_deploy.boards.emulators.cache import cache_folder
 from ehwsn_deploy.errors import InputError, SetupError
 from tests.boards.support import (
     BOARDS,
@@ -136,6 +137,15 @@ def test_an_image_past_the_end_of_flash_is_bad_input(tmp_path):
     (image := tmp_path / "far.hex").write_text(":02800000FFCFB0\n:00000001FF\n")
     with pytest.raises(InputError, match="past the end"), boards.emulate("uno", image):
         pass
+
+
+@pytest.mark.parametrize(("system", "board"), [("win32", "stm32f4"), ("darwin", "uno")])
+def test_an_emulator_that_needs_another_system_says_so(system, board, monkeypatch):
+    require(board)
+    monkeypatch.setattr("ehwsn_deploy.boards.emulators.sys", SimpleNamespace(platform=system))
+    assert boards.missing_tools(board) == ["Linux"]
+    with pytest.raises(SetupError, match="does not run on this system; use Linux"):
+        boards.emulate(board)
 
 
 def test_only_an_avr_can_be_paced():

@@ -1,8 +1,8 @@
-from types import SimpleNamespace
-
 import pytest
 from serial.tools import list_ports
+from serial.tools.list_ports_common import ListPortInfo
 
+from ehwsn_deploy import boards
 from ehwsn_deploy.policy import save_policy
 from tests.support import make_node, make_policy
 
@@ -19,11 +19,27 @@ def policies(tmp_path):
 
 @pytest.fixture
 def usb(monkeypatch):
-    """The USB bus as the test sets it: serial numbers by port."""
+    """The USB bus as the test sets it: for each port, a serial number or pyserial's fields."""
     bus = {}
-    monkeypatch.setattr(
-        list_ports,
-        "comports",
-        lambda: [SimpleNamespace(device=port, serial_number=bus[port]) for port in list(bus)],
-    )
+
+    def listed(port, facts):
+        device = ListPortInfo(port)
+        vars(device).update(facts if isinstance(facts, dict) else {"serial_number": facts})
+        return device
+
+    monkeypatch.setattr(list_ports, "comports", lambda: [listed(*each) for each in [*bus.items()]])
     return bus
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    """For boards that will never answer."""
+    monkeypatch.setattr("ehwsn_deploy.deploy.flashing.RETURN_S", 2.0)
+    monkeypatch.setattr("ehwsn_deploy.deploy.fleet._LOOK_S", 0.1)
+
+
+@pytest.fixture
+def ports():
+    """Those of two blank host boards."""
+    with boards.emulate("host") as one, boards.emulate("host") as two:
+        yield one.port, two.port

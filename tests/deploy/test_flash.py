@@ -5,34 +5,16 @@ import threading
 
 import pytest
 import serial
+from intelhex import IntelHex
 
 from ehwsn_deploy import boards, deploy, hil
-from ehwsn_deploy.boards import registry
+from ehwsn_deploy.boards.emulators import registry
 from ehwsn_deploy.deploy import flashing
 from ehwsn_deploy.policy import load_policy
-from tests.boards.support import NANO, board_file, emulate_command, require
-from tests.support import run
+from tests.boards.support import NANO, board_file, emulate_command, require, script
+from tests.deploy.support import check, flash
 
 avrdude = pytest.mark.needs("avrdude")
-
-
-def flash(policy, board, port, *options, status=0):
-    return run(
-        "flash",
-        policy,
-        "--node",
-        "north",
-        "--board",
-        board,
-        "--port",
-        port,
-        *options,
-        status=status,
-    )
-
-
-def check(policy, port, status):
-    run("hil", policy, "--node", "north", "--port", port, "--slots", 100, status=status)
 
 
 def host_with_programmer(folder, tool):
@@ -101,6 +83,19 @@ def test_a_programmer_that_fails(tool, complaint, policies, running_first, tmp_p
     board = host_with_programmer(tmp_path, tool)
     result = flash(policies[0], board, running_first, "--programmer", "mock", status=3)
     assert complaint in result.stderr
+
+
+def test_a_programmer_finds_every_format_as_build_writes_it(policies, ports, tmp_path, monkeypatch):
+    require("uno")
+    monkeypatch.setattr(registry, "emulator_at", lambda port: None)
+    built = boards.build(load_policy(policies[0]), "north", "uno", tmp_path / "built").elf.parent
+    text = f"import shutil; shutil.copytree('.', {str(tmp_path / 'seen')!r}); sys.exit(1)"
+    mock = f'programmers.mock = {{tool = "{script(tmp_path, "x", text)}", arguments = []}}'
+    flash(policies[0], board_file(tmp_path, f'extends = "uno"\n{mock}'), ports[0], status=3)
+    for name in ("firmware.elf", "firmware.bin"):
+        assert (tmp_path / "seen" / name).read_bytes() == (built / name).read_bytes()
+    ours, theirs = (IntelHex(str(each / "firmware.hex")) for each in (tmp_path / "seen", built))
+    assert ours.tobinstr() == theirs.tobinstr()
 
 
 def test_a_busy_or_absent_port_is_not_programmed(policies, running_first, tmp_path):

@@ -3,26 +3,11 @@ import json
 import pytest
 import serial
 
-from ehwsn_deploy import boards, hil
+from ehwsn_deploy import hil
 from ehwsn_deploy.policy import load_policy
-from tests.boards.support import board_file
+from tests.boards.support import board_file, script
+from tests.deploy.support import crashing_program, fleet_file
 from tests.support import run
-
-
-def fleet_file(folder, *members, defaults='board = "host"'):
-    path = folder / "fleet.toml"
-    tables = "".join(
-        "[[node]]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in member.items())
-        for member in members
-    )
-    path.write_text(f"[defaults]\n{defaults}\n{tables}")
-    return path
-
-
-@pytest.fixture
-def ports():
-    with boards.emulate("host") as one, boards.emulate("host") as two:
-        yield one.port, two.port
 
 
 def test_failures_do_not_stop_the_rest(policies, ports, usb, tmp_path):
@@ -47,7 +32,9 @@ def test_failures_do_not_stop_the_rest(policies, ports, usb, tmp_path):
 def test_a_board_that_failed_shows_what_it_still_runs(policies, ports, tmp_path):
     members = {"name": "north", "port": ports[0]}, {"name": "south", "port": ports[1]}
     run("fleet", policies[0], fleet_file(tmp_path, *members))
-    board_file(tmp_path, 'extends = "host"\nprogrammers.bad = {tool = "false", arguments = []}')
+    board_file(
+        tmp_path, 'extends = "host"\nprogrammers.bad = {tool = "false", arguments = ["{port}"]}'
+    )
     fleet = fleet_file(tmp_path, *members, defaults='board = "mine.toml"\nprogrammer = "bad"')
     with serial.Serial(ports[1], exclusive=True):
         report = json.loads(run("fleet", policies[1], fleet, "--json", status=3).stdout)
@@ -56,12 +43,12 @@ def test_a_board_that_failed_shows_what_it_still_runs(policies, ports, tmp_path)
     assert "busy" in report["boards"][1]["error"]
 
 
-def test_one_board_under_two_names_is_flashed_once(policies, ports, usb, tmp_path):
+def test_one_board_under_two_names_is_refused(policies, ports, usb, tmp_path):
     usb[ports[0]] = "A1"
     members = {"name": "north", "port": ports[0]}, {"name": "south", "usb_serial": "A1"}
     result = run("fleet", policies[0], fleet_file(tmp_path, *members), status=2)
     assert "is the board of node 'north'" in result.stderr
-    assert hil.identify(ports[0]).node == "north"
+    assert not result.stdout
 
 
 def test_a_serial_number_that_two_ports_share_is_not_guessed(policies, ports, usb, tmp_path):
@@ -83,6 +70,10 @@ def test_a_serial_number_that_two_ports_share_is_not_guessed(policies, ports, us
         ({"name": "south", "port": "b", "board": "una"}, "did you mean 'uno'"),
         ({"name": "south", "port": "b", "board": "uno", "programmer": "x"}, "no programmer 'x'"),
         ({"name": "south", "port": "b", "board": "hifive1", "gdb": "3333"}, "HOST:PORT"),
+        ({"name": "south", "port": "b", "board": "pico"}, "flash --firmware"),
+        ({"name": "south", "port": "b", "board": "uno", "firmware": "{node}.hex"}, "south.hex"),
+        ({"name": "south", "port": "b", "board": "uno", "agent": False}, "give your own"),
+        ({"name": "south", "port": "b", "board": "uno", "probe": "12"}, "picks no probe"),
     ],
 )
 def test_a_mistake_in_the_file_stops_all_at_once(member, complaint, policies, tmp_path):
@@ -91,6 +82,48 @@ def test_a_mistake_in_the_file_stops_all_at_once(member, complaint, policies, tm
     assert f"fleet.toml: node '{member['name']}'" in result.stderr
     assert complaint in result.stderr
     assert not result.stdout
+
+
+def miswired(folder, port):
+    """A board whose programmer reaches the host board at `port`, whichever port it is given."""
+    text = f"""
+        from pathlib import Path
+        from ehwsn_deploy.boards.emulators import host, registry
+        host.deliver(Path("firmware.elf"), Path(registry.emulator_at({port!r}).inbox))"""
+    tool = script(folder, "miswired", text)
+    programmer = f'programmers.mock = {{tool = "{tool}", arguments = ["{{port}}"]}}'
+    return {
+        "board": board_file(folder, f'extends = "host"\n{programmer}').name,
+        "programmer": "mock",
+    }
+
+
+def test_a_board_that_was_overwritten_is_not_called_flashed(policies, ports, tmp_path):
+    members = {"name": "north", "port": ports[0]}, {"name": "south", "port": ports[1]}
+    run("fleet", policies[0], fleet_file(tmp_path, *members))  # So south confirms, untouched.
+    members[1].update(miswired(tmp_path, ports[0]))
+    result = run("fleet", policies[0], fleet_file(tmp_path, *members), "--json", status=1)
+    north, south = json.loads(result.stdout)["boards"]
+    assert (north["confirmed"], north["runs"]["node"], south["confirmed"]) == (False, "south", True)
+    assert "overwritten with node south" in north["error"]
+
+
+def test_a_board_that_answered_and_then_crashed(policies, ports, tmp_path, impatient):
+    crash = crashing_program(tmp_path)
+    members = (
+        {"name": "north", "port": ports[0]},
+        {"name": "south", "port": ports[1], "firmware": crash.name, "agent": False},
+    )
+    members[1].update(miswired(tmp_path, ports[0]))
+    result = run("fleet", policies[0], fleet_file(tmp_path, *members), status=3)
+    assert "answered after programming, and has since crashed" in result.stderr
+    assert "HardFault" in result.stderr
+    assert "other firmware" not in result.stderr
+    assert "nothing more was confirmed" in result.stderr
+    assert [" ".join(row.split()[3:]) for row in result.stdout.splitlines()[1:]] == [
+        "FAILED unknown: no answer",
+        "written not confirmed: no agent",
+    ]
 
 
 def test_a_dry_run_prints_each_command(policies, usb, tmp_path):

@@ -59,7 +59,7 @@ void hil_port_init(void)
 {
     RCC_AHB1ENR |= GPIOA_CLOCK;
     RCC_APB1ENR |= USART2_CLOCK;
-    (void)RCC_APB1ENR; /* A peripheral ignores writes for two cycles after it gets its clock. */
+    (void)RCC_APB1ENR; /* As ST's drivers do: the clock takes a moment to reach a peripheral. */
 
     /* These fields are 0 after a reset. Others are not: PA13 and PA14 are the probe's. */
     GPIOA_AFRL |= FUNCTION_USART2(TX_PIN) | FUNCTION_USART2(RX_PIN);

@@ -1,21 +1,25 @@
 """The host stub as a board: a program on this computer, behind a pty or a loopback socket."""
 
 import contextlib
+import os
 import shutil
+import sys
 import tempfile
 import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from ehwsn_deploy.boards import registry
 from ehwsn_deploy.boards.description import Board
-from ehwsn_deploy.boards.lines import Line, loopback_line, pty_line
-from ehwsn_deploy.boards.process import Child, Emulator, supervised
+from ehwsn_deploy.boards.emulators import registry
+from ehwsn_deploy.boards.emulators.cables import Line, loopback_line, pty_line
+from ehwsn_deploy.boards.emulators.supervisor import Child, Emulator, supervised
+from ehwsn_deploy.boards.images import ELF_MAGIC, Image, Part
 from ehwsn_deploy.errors import InputError, SetupError
 
 _POLL_S = 0.05
 _PATIENCE_S = 10
+_ELF_MACHINE = slice(18, 20)
 
 
 @contextlib.contextmanager
@@ -35,6 +39,22 @@ def emulate_host(board: Board, firmware: Path | None) -> Iterator[Emulator]:
             registry.announced(line.port, registry.Entry(board.machine, inbox=str(inbox)))
         )
         yield Emulator(line.port, stub.check)
+
+
+def read_program(path: Path) -> Image:
+    """A program for this computer, as an image of one part."""
+    if not path.is_file():
+        raise InputError(f"{path}: no such file; check the path")
+    data = path.read_bytes()
+    with Path(sys.executable).open("rb") as stream:
+        native = stream.read(_ELF_MACHINE.stop)
+    foreign = data.startswith(ELF_MAGIC) and data[_ELF_MACHINE] != native[_ELF_MACHINE]
+    if foreign or not os.access(path, os.X_OK):
+        raise InputError(
+            f"{path}: does not run on this computer; allow it with `chmod +x`, "
+            "or name the board that it is for"
+        )
+    return Image(path, (Part(0, data),))
 
 
 def deliver(firmware: Path, inbox: Path) -> None:

@@ -8,11 +8,12 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from ehwsn_deploy.boards import images, registry, tools
-from ehwsn_deploy.boards.cache import cache_folder
+from ehwsn_deploy.boards import images, tools
 from ehwsn_deploy.boards.description import Board, Simavr
-from ehwsn_deploy.boards.lines import pty_line
-from ehwsn_deploy.boards.process import Child, Emulator, supervised
+from ehwsn_deploy.boards.emulators import registry
+from ehwsn_deploy.boards.emulators.cables import pty_line
+from ehwsn_deploy.boards.emulators.cache import cache_folder
+from ehwsn_deploy.boards.emulators.supervisor import Child, Emulator, supervised
 from ehwsn_deploy.errors import InputError, SetupError
 from ehwsn_deploy.resources import FIRMWARE
 
@@ -27,7 +28,8 @@ def emulate_simavr(
     with contextlib.ExitStack() as stack:
         scratch = tempfile.TemporaryDirectory(prefix="ehwsn-")
         image = Path(stack.enter_context(scratch), images.HEX)
-        images.prepare(board, "EM_AVR", firmware or _bootloader(board, chip, image.parent), image)
+        source = firmware or _bootloader(board, chip, image.parent)
+        images.read_image(source, board).write_hex(image)
         runner = _runner()
         line = stack.enter_context(pty_line(held_open=False))
         pace = "paced" if paced else "hurried"
@@ -71,7 +73,7 @@ def _bootloader(board: Board, chip: Simavr, folder: Path) -> Path:
     if chip.bootloader.suffix != ".c":
         return chip.bootloader
     flags = [f"-mmcu={chip.mcu}", f"-DF_CPU={chip.clock_hz}L", *chip.bootloader_flags]
-    tools.run(board.build.compiler, [*flags, chip.bootloader, "-o", images.ELF], folder)
+    tools.run(board.require_port().compiler, [*flags, chip.bootloader, "-o", images.ELF], folder)
     return folder / images.ELF
 
 

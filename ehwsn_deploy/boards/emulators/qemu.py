@@ -1,17 +1,16 @@
 """Boards that QEMU emulates, with the UART and a gdb server on loopback ports."""
 
 import contextlib
-import shutil
 import socket
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from ehwsn_deploy.boards import images, registry, tools
+from ehwsn_deploy.boards import images, tools
 from ehwsn_deploy.boards.description import Board, Qemu
-from ehwsn_deploy.boards.lines import address, listen
-from ehwsn_deploy.boards.process import Child, Emulator, supervised
-from ehwsn_deploy.boards.programming import Connection, run_programmer
+from ehwsn_deploy.boards.emulators import registry
+from ehwsn_deploy.boards.emulators.cables import address, listen
+from ehwsn_deploy.boards.emulators.supervisor import Child, Emulator, supervised
+from ehwsn_deploy.boards.programming import Connection, program
 from ehwsn_deploy.errors import InputError
 
 # QEMU notices that an nRF51 has started to receive only when its main loop next wakes, and a client
@@ -37,7 +36,7 @@ def emulate_qemu(board: Board, machine: Qemu, firmware: Path | None) -> Iterator
                 supervised(machine.tool, _command(machine, uart, gdb), pass_fds=inherited)
             )
         if firmware:
-            _load(board, machine, firmware, Connection(port, gdb_server=gdb_server), child)
+            _load(board, firmware, Connection(port, gdb_server=gdb_server), child)
         entry = registry.Entry(board.machine, gdb_server=gdb_server)
         stack.enter_context(registry.announced(port, entry))
         yield Emulator(port, child.check, gdb_server)
@@ -55,14 +54,11 @@ def _command(machine: Qemu, uart: socket.socket, gdb: socket.socket) -> list[str
     ]
 
 
-def _load(board: Board, machine: Qemu, firmware: Path, connection: Connection, qemu: Child) -> None:
-    with tempfile.TemporaryDirectory(prefix="ehwsn-") as folder:
-        images.prepare(board, machine.elf_machine, firmware, Path(folder, images.HEX))
-        shutil.copyfile(firmware, Path(folder, images.ELF))  # gdb tells a HEX by its contents.
-        try:
-            run_programmer(board.programmers["gdb"], connection, Path(folder))
-        except tools.ToolError as error:
-            qemu.check()
-            raise InputError(
-                f"{firmware}: cannot be loaded; check that it was built for {board.name}. {error}"
-            ) from None
+def _load(board: Board, firmware: Path, connection: Connection, qemu: Child) -> None:
+    try:
+        program(board.programmers["gdb"], connection, images.read_image(firmware, board))
+    except tools.ToolError as error:
+        qemu.check()
+        raise InputError(
+            f"{firmware}: cannot be loaded; check that it was built for {board.name}. {error}"
+        ) from None

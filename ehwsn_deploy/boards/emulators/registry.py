@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ehwsn_deploy.boards.cache import cache_folder
+from ehwsn_deploy.boards.emulators.cache import cache_folder
 from ehwsn_deploy.errors import SetupError
 
 if sys.platform != "win32":
