@@ -119,9 +119,9 @@ static bool byte_came_or_time_is_up(void)
     return stored != taken || alarm_rang;
 }
 
-bool board_read(uint8_t *byte)
+bool board_read(uint8_t *byte, uint8_t patience)
 {
-    set_alarm(WDTO_2S);
+    set_alarm(patience);
     sleep_until(byte_came_or_time_is_up, SLEEP_MODE_IDLE); /* Deeper modes stop the USART. */
     if (stored == taken) {
         return false;
@@ -131,6 +131,11 @@ bool board_read(uint8_t *byte)
     return true;
 }
 
+void board_discard_input(void)
+{
+    taken = stored;
+}
+
 /* The watchdog's shortest time-out by the crystal. It moves with the supply and the temperature. */
 static uint32_t measure_watchdog_us(void)
 {
@@ -138,8 +143,11 @@ static uint32_t measure_watchdog_us(void)
     TCNT1 = 0;
     TCCR1B = _BV(CS11) | _BV(CS10); /* F_CPU / 64 */
     sleep_until(time_is_up, SLEEP_MODE_IDLE);
+
+    const uint16_t ticks = TCNT1;
+
     TCCR1B = 0;
-    return TCNT1 * 10000UL / (TIMER_HZ / 100U);
+    return ticks * 10000UL / (TIMER_HZ / 100U);
 }
 
 /* A fast watchdog would shorten the slots, and with that break the duty cycle and the budget. */

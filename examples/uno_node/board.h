@@ -38,8 +38,9 @@ uint16_t board_read_store(uint8_t pin, uint8_t bits, uint16_t full_scale_mv);
 void board_write(uint8_t byte);
 void board_print(const char *text);
 
-/* Waits about two seconds for a byte, and says whether one came. */
-bool board_read(uint8_t *byte);
+/* Waits for a byte, and says whether one came. `patience` is a WDTO_ name of <avr/wdt.h>. */
+bool board_read(uint8_t *byte, uint8_t patience);
+void board_discard_input(void);
 
 /* Powers down for at least this long, and for up to about 16 ms more. */
 void board_sleep_ms(uint32_t duration);

@@ -38,7 +38,7 @@ static uint16_t read_battery(void)
 #endif
 }
 
-static uint8_t read_channel_level(void)
+static uint8_t read_level(void)
 {
     return (uint8_t)((board_read_adc(BEACON_PIN) * NODE_CHANNEL_LEVELS) >> BOARD_ADC_BITS);
 }
@@ -70,7 +70,7 @@ int main(void)
     for (uint16_t slot = 0;; slot++) {
         const int16_t sample = (int16_t)board_read_adc(SENSOR_PIN);
 
-        node_step(sample, read_harvest_state(), read_channel_level(), read_battery(), transmit, &slot);
+        node_step(sample, read_harvest_state(), read_level(), read_battery(), transmit, &slot);
         board_sleep_ms(NODE_SLOT_MS);
     }
 }
