@@ -15,7 +15,7 @@ from ehwsn_deploy.schema import read_toml
 
 _PACKAGES = Path(__file__).with_name("packages.toml")
 _INSTALLERS = {"apt": "sudo apt-get install", "pipx": "pipx install", "other": "use"}
-_PATIENCE_S = 300
+_LONGEST_RUN_S = 300
 _QUOTED_LINES = 12
 
 
@@ -102,11 +102,11 @@ def run(tool: str, arguments: Sequence[StrPath], folder: Path | None = None) -> 
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            timeout=_PATIENCE_S,
+            timeout=_LONGEST_RUN_S,
         )
     except subprocess.TimeoutExpired as error:
         output = (error.output or b"").decode(errors="replace")
-        raise ToolError(f"{tool} did not finish in {_PATIENCE_S} s", output) from None
+        raise ToolError(f"{tool} did not finish in {_LONGEST_RUN_S} s", output) from None
     except OSError as error:
         raise SetupError(f"{tool} cannot be started ({error.strerror}); install it again") from None
     output = done.stdout.decode(errors="replace")

@@ -63,10 +63,9 @@ def flash_fleet(
             except (EhwsnError, OSError) as error:
                 job.error = error if isinstance(error, EhwsnError) else SetupError(str(error))
     outcomes = []
+    tell = within(progress, "last round", len(jobs), stages)
     for done, job in enumerate(jobs):
-        progress(
-            step(f"asking {job.member.order.node} again", len(jobs) + done / len(jobs), stages)
-        )
+        tell(step(f"asking {job.member.order.node}", done, len(jobs)))
         outcomes.append(_ask_again(job))
     return outcomes
 
@@ -103,19 +102,19 @@ def _check_apart(earlier: Plan, later: Plan) -> None:
     first, second = earlier.order, later.order
     if first.port and second.port and usb.canonical(first.port) == usb.canonical(second.port):
         raise InputError(f"{second.port} is the board of node {first.node!r}; correct the file")
-    if _address(earlier) and _address(earlier) == _address(later):
+    alike = first.board == second.board or earlier.means == later.means
+    # An unplugged board has no serial number to find. It will fail alone, unprogrammed.
+    plugged = not any(order.port and usb.is_absent(order.port) for order in (first, second))
+    if earlier.selectors and _address(earlier) == _address(later):
         reason = f"both are picked by {', '.join(later.selectors.values())}"
-    elif (first.board == second.board or earlier.means == later.means) and not (
-        earlier.selectors and later.selectors
-    ):
+    elif alike and plugged and not (earlier.selectors and later.selectors):
         reason = "a programmer would take whichever it finds first"
     else:
         return
-    if not any(order.port and usb.is_absent(order.port) for order in (first, second)):
-        raise InputError(
-            f"its probe cannot be told apart from that of node {first.node!r}: {reason}. "
-            "Give each board its own `probe` or `gdb`, or connect and flash one at a time"
-        )
+    raise InputError(
+        f"its probe cannot be told apart from that of node {first.node!r}: {reason}. "
+        "Give each board its own `probe` or `gdb`, or connect and flash one at a time"
+    )
 
 
 def _address(plan: Plan) -> dict[str, str]:

@@ -13,7 +13,7 @@ from serial.tools.list_ports_common import ListPortInfo
 from ehwsn_deploy.boards.programming import WINDOWS_PORT
 from ehwsn_deploy.errors import SetupError
 
-_POLL_S = 0.1
+_LIST_EVERY_S = 0.1
 _SEGGER = 0x1366
 _DAPLINK_SERIAL = re.compile(r"[\dA-F]{48}")
 _LOCATION = re.compile(r"\d+-\d+(\.\d+)*")
@@ -109,5 +109,5 @@ def returned_port(port: str, usb_serial: str, patience_s: float) -> str:
     """Where a board is after programming: one that left the bus may return under another name."""
     deadline = time.monotonic() + patience_s
     while not (ports := ports_of(usb_serial)) and time.monotonic() < deadline:
-        time.sleep(_POLL_S)
+        time.sleep(_LIST_EVERY_S)
     return ports[0] if len(ports) == 1 and canonical(ports[0]) != canonical(port) else port

@@ -97,6 +97,7 @@ def test_on_windows_two_hifive1s_are_refused(policies, usb, windows, tmp_path):
         ((None, None), {"gdb": ":3333"}, {"gdb": ":3334"}, False),
         ((None, None), {}, {"board": "uno"}, False),
         (("0001", "0001"), {"board": "uno"}, {"board": "uno"}, False),
+        ((), {"gdb": ":3333"}, {"gdb": ":3333"}, True),
         (("A1",), {}, {}, False),  # An unplugged board fails alone, and is not programmed.
     ],
 )

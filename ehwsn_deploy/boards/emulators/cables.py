@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 _CHUNK_BYTES = 65536
-_POLL_S = 0.1
+_ACCEPT_WAIT_S = 0.1
 
 
-class Line(NamedTuple):
+class Cable(NamedTuple):
     """A port for pyserial, and the file descriptors of the far end."""
 
     port: str
@@ -20,17 +20,17 @@ class Line(NamedTuple):
 
 
 @contextlib.contextmanager
-def pty_line(*, held_open: bool = True) -> Iterator[Line]:
+def pty_cable(*, held_open: bool = True) -> Iterator[Cable]:
     """A pseudo-terminal. While we hold it open, the far end never sees a client come or go."""
     import tty  # POSIX only.
 
     far, near = os.openpty()
     with os.fdopen(far, "rb"), os.fdopen(near, "rb") as hold:
         tty.setraw(near)
-        line = Line(os.ttyname(near), far, far)
+        cable = Cable(os.ttyname(near), far, far)
         if not held_open:
             hold.close()
-        yield line
+        yield cable
 
 
 def listen() -> socket.socket:
@@ -44,7 +44,7 @@ def address(server: socket.socket) -> str:
 
 
 @contextlib.contextmanager
-def loopback_line() -> Iterator[Line]:
+def loopback_cable() -> Iterator[Cable]:
     """A TCP port relayed to two pipes, as Windows cannot give a program a socket for its input."""
     far_input, to_far = os.pipe()
     from_far, far_output = os.pipe()
@@ -53,7 +53,7 @@ def loopback_line() -> Iterator[Line]:
     threading.Thread(target=relay.serve, args=(server, to_far), daemon=True).start()
     threading.Thread(target=relay.answer, args=(from_far,), daemon=True).start()
     try:
-        yield Line(f"socket://{address(server)}", far_input, far_output)
+        yield Cable(f"socket://{address(server)}", far_input, far_output)
     finally:
         relay.done.set()
         os.close(far_input)
@@ -68,7 +68,7 @@ class _Relay:
         self._client: socket.socket | None = None
 
     def serve(self, server: socket.socket, pipe: int) -> None:
-        server.settimeout(_POLL_S)
+        server.settimeout(_ACCEPT_WAIT_S)
         with server, contextlib.suppress(OSError), os.fdopen(pipe, "wb") as far:
             while not self.done.is_set():
                 with contextlib.suppress(TimeoutError, ConnectionError):

@@ -12,13 +12,13 @@ from pathlib import Path
 
 from ehwsn_deploy.boards.description import Board
 from ehwsn_deploy.boards.emulators import registry
-from ehwsn_deploy.boards.emulators.cables import Line, loopback_line, pty_line
+from ehwsn_deploy.boards.emulators.cables import Cable, loopback_cable, pty_cable
 from ehwsn_deploy.boards.emulators.supervisor import Child, Emulator, supervised
 from ehwsn_deploy.boards.images import ELF_MAGIC, Image, Part
 from ehwsn_deploy.errors import InputError, SetupError
 
-_POLL_S = 0.05
-_PATIENCE_S = 10
+_INBOX_EVERY_S = 0.05
+_HANDOVER_S = 10
 _ELF_MACHINE = slice(18, 20)
 
 
@@ -27,18 +27,18 @@ def emulate_host(board: Board, firmware: Path | None) -> Iterator[Emulator]:
     """Run `firmware`, and after it each program that `deliver` hands over."""
     with contextlib.ExitStack() as stack:
         try:
-            line = stack.enter_context(pty_line())
+            cable = stack.enter_context(pty_cable())
         except (AttributeError, ImportError, OSError):
-            line = stack.enter_context(loopback_line())
+            cable = stack.enter_context(loopback_cable())
         inbox = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ehwsn-")), "inbox")
-        stub = stack.enter_context(contextlib.closing(_Stub(line)))
+        stub = stack.enter_context(contextlib.closing(_Stub(cable)))
         if firmware:
             stub.start(firmware)
         stack.enter_context(stub.watching(inbox))
         stack.enter_context(
-            registry.announced(line.port, registry.Entry(board.machine, inbox=str(inbox)))
+            registry.announced(cable.port, registry.Entry(board.machine, inbox=str(inbox)))
         )
-        yield Emulator(line.port, stub.check)
+        yield Emulator(cable.port, stub.check)
 
 
 def read_program(path: Path) -> Image:
@@ -62,18 +62,18 @@ def deliver(firmware: Path, inbox: Path) -> None:
     partial = inbox.with_suffix(".partial")
     shutil.copy(firmware, partial)
     partial.replace(inbox)
-    deadline = time.monotonic() + _PATIENCE_S
+    deadline = time.monotonic() + _HANDOVER_S
     while inbox.exists():
         if time.monotonic() > deadline:
             raise SetupError("the emulated host board took no firmware; start `emulate` again")
-        time.sleep(_POLL_S)
+        time.sleep(_INBOX_EVERY_S)
 
 
 class _Stub:
-    """The one program that is on the line at a time."""
+    """The one program that is on the cable at a time."""
 
-    def __init__(self, line: Line) -> None:
-        self._line = line
+    def __init__(self, cable: Cable) -> None:
+        self._cable = cable
         self._running = contextlib.ExitStack()
         self._child: Child | None = None
         self._changing = threading.Lock()  # A stub that is being replaced has not died.
@@ -85,8 +85,8 @@ class _Stub:
                 supervised(
                     "the host stub",
                     [program.absolute()],
-                    stdin=self._line.input,
-                    stdout=self._line.output,
+                    stdin=self._cable.input,
+                    stdout=self._cable.output,
                 )
             )
         except OSError as error:
@@ -112,7 +112,7 @@ class _Stub:
         done = threading.Event()
 
         def watch() -> None:
-            while not done.wait(_POLL_S):
+            while not done.wait(_INBOX_EVERY_S):
                 if inbox.exists():
                     with contextlib.suppress(InputError):  # The sender finds the board silent.
                         self.start(inbox)

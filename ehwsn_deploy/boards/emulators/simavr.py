@@ -11,7 +11,7 @@ from pathlib import Path
 from ehwsn_deploy.boards import images, tools
 from ehwsn_deploy.boards.description import Board, Simavr
 from ehwsn_deploy.boards.emulators import registry
-from ehwsn_deploy.boards.emulators.cables import pty_line
+from ehwsn_deploy.boards.emulators.cables import pty_cable
 from ehwsn_deploy.boards.emulators.cache import cache_folder
 from ehwsn_deploy.boards.emulators.supervisor import Child, Emulator, supervised
 from ehwsn_deploy.errors import InputError, SetupError
@@ -31,17 +31,17 @@ def emulate_simavr(
         source = firmware or _bootloader(board, chip, image.parent)
         images.read_image(source, board).write_hex(image)
         runner = _runner()
-        line = stack.enter_context(pty_line(held_open=False))
+        cable = stack.enter_context(pty_cable(held_open=False))
         pace = "paced" if paced else "hurried"
-        command = [str(runner), chip.mcu, str(chip.clock_hz), str(image), line.port, pace]
+        command = [str(runner), chip.mcu, str(chip.clock_hz), str(image), cable.port, pace]
         child = stack.enter_context(
-            supervised("simavr", command, stdin=line.input, stdout=subprocess.PIPE)
+            supervised("simavr", command, stdin=cable.input, stdout=subprocess.PIPE)
         )
         _await_start(child, firmware or board.name)
         scratch.cleanup()  # Now, so that not even SIGKILL leaves it behind.
         entry = registry.Entry(board.machine, bootloader=firmware is None)
-        stack.enter_context(registry.announced(line.port, entry))
-        yield Emulator(line.port, child.check)
+        stack.enter_context(registry.announced(cable.port, entry))
+        yield Emulator(cable.port, child.check)
 
 
 def has_library() -> bool:

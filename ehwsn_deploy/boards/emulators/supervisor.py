@@ -16,7 +16,7 @@ from ehwsn_deploy.files import StrPath
 
 # The kernel closes the owner's end of this pipe even after SIGKILL, when no clean-up of ours runs.
 _GUARD = "import os, signal; os.read(0, 1); os.killpg(0, signal.SIGKILL)"
-_POLL_S = 0.1
+_CHECK_EVERY_S = 0.1
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Emulator:
         """Block until an interrupt, or until the emulator dies."""
         while True:
             self.check()
-            time.sleep(_POLL_S)
+            time.sleep(_CHECK_EVERY_S)
 
 
 @dataclass(frozen=True)
