@@ -38,7 +38,8 @@ ANALOG_CALLS = """
 """
 PACKET_CALLS = """
     ehwsn_{0}_state_t {0} = {{ any32 }};
-    ehwsn_{0}_slot(&{0}, any_sample, any16, any_sample, any8 ? send : NULL, NULL);
+    ehwsn_{0}_slot(any8 ? &{0} : NULL, any_sample, any16, any_sample,
+        any8 ? send : NULL, NULL);
 """
 EVA = "frama-c -machdep x86_16 -eva -eva-warn-key alarm=error -main call_everything"
 

@@ -7,10 +7,18 @@ import pytest
 import serial
 
 from ehwsn_deploy import boards, codegen
-from ehwsn_deploy.policy import save_policy
-from ehwsn_deploy.reference import ReferenceNode
+from ehwsn_deploy.policy import packet_node_policy, save_policy
+from ehwsn_deploy.reference import PacketReference, ReferenceNode
 from tests.codegen.tables import tool
-from tests.support import make_node, make_policy, make_spec, run
+from tests.support import (
+    PACKET_CONDITIONS,
+    make_node,
+    make_packet_node,
+    make_packet_policy,
+    make_policy,
+    make_spec,
+    run,
+)
 
 needs_builder = pytest.mark.needs("arduino-builder", "avr-gcc")
 
@@ -23,6 +31,7 @@ FULL_NODE = make_node(
     gauge=True,
     detector=LOW_THRESHOLD,
 )
+PACKET_NODE = make_packet_node(shape=(2, 4, 16), grade_thresholds=[400, 500, 600])
 
 
 def compile_sketch(libraries, sketch, build):
@@ -38,12 +47,21 @@ def compile_sketch(libraries, sketch, build):
     return build / f"{sketch.name}.elf"
 
 
-def example(folder, node, name):
-    save_policy(make_policy(node), folder / "policy.json")
+def example(folder, policy, name):
+    save_policy(policy, folder / "policy.json")
     library = folder / "libraries" / "tables"
     run("generate", folder / "policy.json", "-o", library, "--format", "arduino")
     sketch = library / "examples" / name / f"{name}.ino"
     return compile_sketch(library.parent, sketch, folder / "build")
+
+
+def a_report(firmware):
+    with (
+        boards.emulate("uno", firmware) as board,
+        serial.serial_for_url(board.port, 115200, timeout=30) as port,
+    ):
+        port.readline()  # It may be cut short by the reset.
+        return port.readline().decode()
 
 
 def test_the_manifests_agree():
@@ -57,9 +75,13 @@ def test_the_manifests_agree():
 
 
 @needs_builder
-@pytest.mark.parametrize("node", [PLAIN_NODE, FULL_NODE], ids=["plain", "full"])
-def test_the_agent_sketch_passes_hil(tmp_path, node):
-    firmware = example(tmp_path, node, "HilAgent")
+@pytest.mark.parametrize(
+    "policy",
+    [make_policy(PLAIN_NODE), make_policy(FULL_NODE), make_packet_policy(PACKET_NODE)],
+    ids=["plain", "full", "packet"],
+)
+def test_the_agent_sketch_passes_hil(tmp_path, policy):
+    firmware = example(tmp_path, policy, "HilAgent")
     options = ["--board", "uno", "--firmware", firmware, "--slots", 300, "--json"]
     result = json.loads(run("hil", tmp_path / "policy.json", *options).stdout)
     assert (result["slots"], result["mismatches"]) == (300, 0)
@@ -69,17 +91,27 @@ def test_the_agent_sketch_passes_hil(tmp_path, node):
 @pytest.mark.parametrize("node", [PLAIN_NODE, FULL_NODE], ids=["plain", "full"])
 def test_the_sensor_sketch_reports_what_the_reference_does(tmp_path, node):
     reference = ReferenceNode(node)
-    # The emulator holds A0 at 2.5 V, A1 at 4 V and A2 at 3 V, of 5 V.
+    # The emulator holds A0 at 2.5 V, A1 at 4 V and A2 at 3 V, of 5 V. The gauge is full at 3.3 V.
     battery = node.battery_units if node.gauge else 3994 * node.battery_units // 5000
     state = 1 if node.gauge else 0
     _, units, code = reference.step(511, state, 0, battery)
     assert units
-    with (
-        boards.emulate("uno", example(tmp_path, node, "SensorNode")) as board,
-        serial.serial_for_url(board.port, 115200, timeout=30) as port,
-    ):
-        port.readline()  # It may be cut short by the reset.
-        assert port.readline().decode() == f"report: units {units}, radio code {code}\r\n"
+    report = a_report(example(tmp_path, make_policy(node), "SensorNode"))
+    assert report == f"report: units {units}, radio code {code}\r\n"
+
+
+@needs_builder
+def test_the_packet_sketch_reports_what_the_reference_does(tmp_path):
+    conditions = PACKET_CONDITIONS.model_copy(update={"slot_s": 0.1})
+    node = make_packet_node(shape=(1, 4, 16), grade_thresholds=[400, 500, 600], duty=None)
+    figures = node.model_dump(
+        include={"j_divergence", "average_power_w", "weights", "low_charge_v"}
+    )
+    node = packet_node_policy(conditions, node, node, figures)
+    reference = PacketReference(node)
+    (code, payload), _ = reference.slot(reference.start, 511, node.storage.reading(3.994))
+    report = a_report(example(tmp_path, make_packet_policy(node, slot_s=0.1), "SensorNode"))
+    assert report == f"report: radio code {code}, payload {payload.hex().upper()}\r\n"
 
 
 @needs_builder

@@ -118,6 +118,12 @@ def test_without_a_hook_it_does_all_else(tmp_path):
     assert credit.value == 450_000 - 56_600
 
 
+def test_without_a_state_it_has_no_credit(tmp_path):
+    compiled = compile_all(tmp_path, write_packet_encodings(tmp_path, alpha=[[[0], [1]]]))[-1]
+    assert not compiled.routine(None, 2**15 - 1, 0, NO_RSSI, compiled.hook, CONTEXT)
+    assert compiled.calls == []
+
+
 def busiest_hour_s(node, compiled, slot_s, slots):
     """The most airtime of the reports that touch any one hour. A slot is (sample, reset first)."""
     airtimes = {level.code: level.airtime_us / 1e6 for level in node.radio}
