@@ -110,7 +110,9 @@ def _why_no_numbers(table: Table, columns: Sequence[Column]) -> str | None:
         if np.isnan(column.values).all():
             reasons = "; ".join(map(table.describe, table.skipped))
             label = table.label(column.index)
-            return f"{label} holds no numbers ({reasons}); choose another column"
+            has_pairs = any(re.search(r"\D[:=] ?-?\d", t.example) for t in table.skipped.values())
+            remedy = "give the name beside the values" if has_pairs else "choose another column"
+            return f"{label} holds no numbers ({reasons}); {remedy}"
     return None
 
 
@@ -141,7 +143,8 @@ def _read(
 
 def _blank_markers(values: NDArray[np.float64], lines: NDArray[np.int32], skipped: Skipped) -> None:
     """Take -9999 and its like for missing, unless real readings come near them."""
-    suspect = np.isin(values, _MARKERS)
+    suspect = (values <= -99) | (values >= 9999)
+    suspect[suspect] = np.isin(values[suspect], _MARKERS)
     for marker in np.unique(values[suspect]).tolist():
         near = 0.2 if abs(marker) < 100 else 0.5  # -99 is a common RSSI, even on a strong link.
         if not np.any((values / marker > near) & ~suspect):

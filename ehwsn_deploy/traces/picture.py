@@ -75,7 +75,9 @@ def _time_axis(axes: Axes, readings: Readings) -> tuple[float, float]:
         if is_unbroken and joined_s > 60 and np.abs(starts_s).max() < EPOCH_S[1]:
             locator = dates.AutoDateLocator()  # type: ignore[no-untyped-call]
             axes.xaxis.set_major_locator(locator)
-            axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+            formatter = dates.ConciseDateFormatter(locator, show_offset=False)  # type: ignore[no-untyped-call]
+            axes.xaxis.set_major_formatter(formatter)
+            axes.set_xlabel(f"from {np.datetime64(int(starts_s[0]), 's')}".replace("T", " "))
             return starts_s[0] / DAY_S, timeline.period_s / DAY_S
     unit, size_s = time_unit_for(timeline.duration_s)
     axes.set_xlabel(f"time from the first row ({unit})")

@@ -48,6 +48,8 @@ JSON = {
     "indented, in UTF-16": json.dumps(RECORDS, indent=2).encode("utf-16"),
     "a list with a record a line": "[\n" + ",\n".join(map(json.dumps, RECORDS)) + "\n]",
     "lines, compressed": gzip.compress(json_lines(RECORDS).encode()),
+    "pasted with comments": f"// my log\n```json\n{json.dumps(RECORDS)}\n```\n",
+    "lines below a comment": "# my log\n" + json_lines(RECORDS),
     "lines with commas": json_lines(RECORDS).replace("\n", ",\n"),
     "one after another": json_lines(RECORDS, indent=2),
     "after a topic": each('up/a {{"time": "{t}", "rssi": {v}}}'),
@@ -86,6 +88,20 @@ PAIRS = {
 def test_the_same_readings(look, content):
     result = look(content, "rssi")
     assert (summary(result), result.warnings) == (RIGHT, [])
+
+
+@pytest.mark.parametrize("stamp", ["[{t}.120] ", "{t:%H:%M:%S}.120 -> ", "[{t:%H:%M:%S}]"])
+def test_rows_that_a_serial_monitor_has_stamped(look, stamp):
+    rows = each(stamp + "{v},7,{v}")
+    assert summary(look(rows, 1)) == summary(look(rows, 3)) == RIGHT
+    named = stamp.format(t=MOMENTS[0]) + "a,b,c\n" + rows
+    assert summary(look(named, "a")) == summary(look(named, "c")) == RIGHT
+
+
+def test_pairs_that_start_without_a_reading(look):
+    assert look("rssi: None\n" * 600 + each("rssi: {v}"), "rssi").count == 3
+    with pytest.raises(InputError, match="give the name beside the values"):
+        look(PAIRS["colons"], 2)
 
 
 def test_a_table_below_a_line_of_json_or_beside_pairs_is_a_table(look):
@@ -231,6 +247,31 @@ def test_a_column_in_two_sheets(look):
 def test_a_sheets_rows_are_counted_as_the_spreadsheet_counts_them(look):
     result = look(workbook(data=[[], *PLAIN_SHEET, [MOMENTS[0], "oops"]]), "rssi")
     assert "1 row skipped: not a number (first: row 6, 'oops')" in result.warnings[0]
+
+
+def open_document(rows, columns):
+    """A sheet of sevens, above the million empty rows that LibreOffice writes."""
+    row = (
+        '<table:table-row table:number-rows-repeated="{}"><table:table-cell {}/></table:table-row>'
+    )
+    seven = f'table:number-columns-repeated="{columns}" office:value-type="float" office:value="7"'
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            '<office:spreadsheet xmlns:office="o" xmlns:table="t"><table:table table:name="a">'
+            + row.format(rows, seven)
+            + row.format(10**6, 'table:number-columns-repeated="1024"')
+            + "</table:table></office:spreadsheet>",
+        )
+    return stream.getvalue()
+
+
+def test_an_open_document_sheet(look):
+    assert summary(look(open_document(3, 30), 30, period_s=60)) == (3, 7, 60)
+    with pytest.raises(InputError, match="limit of 20,000,000 cells"):
+        look(open_document(10**6, 30), 1)
 
 
 def repacked(content, change):

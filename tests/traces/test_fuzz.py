@@ -15,6 +15,7 @@ from ehwsn_deploy.traces import load_channel, load_harvest
 from ehwsn_deploy.traces.inspection import inspect
 from ehwsn_deploy.traces.slotfile import read_slots
 from ehwsn_deploy.traces.source import ChannelSource, HarvestSource, Source
+from tests.traces.test_samples import RIGHT, SAMPLES
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -27,6 +28,7 @@ COLUMNS = {
     "channel_gain": lambda n, rng: "1",
     "harvest_j": lambda n, rng: "0",
 }
+MEANINGS = [{"load_ohms": 1}, {"joules_per_value": 1}, {"joules_per_value": 1, "cumulative": True}]
 SCRAPS = [
     *(bytes([byte]) for byte in b'\0\n\r\t ,;|."#-:/e\xff'),
     *(b"1e999", b"1e-320", b"NaN", b"99:99", b"00/00/00", b"9" * 400, "²٣İ".encode(), b"sep=;\n"),
@@ -56,13 +58,14 @@ def random_table(rng):
     return text.getvalue().encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"])), values
 
 
-def read_every_way(path, column, **more):
+def read_every_way(path, column, slot_s=60, **more):
     """Each reader gives a sound result or an InputError."""
     keys = {"file": str(path), "column": column, **more}
     with contextlib.suppress(InputError):
         json.dumps(asdict(inspect(Source(**keys))), allow_nan=False)
     with contextlib.suppress(InputError):
-        log = load_harvest(HarvestSource(**keys, load_ohms=1), path.parent, 60)
+        meaning = MEANINGS[path.stat().st_size % len(MEANINGS)]
+        log = load_harvest(HarvestSource(**keys, **meaning), path.parent, slot_s)
         assert np.all(np.isfinite(log.energy_j) & (log.energy_j >= 0))
     with contextlib.suppress(InputError):
         log = load_channel(ChannelSource(**keys), path.parent)
@@ -96,3 +99,17 @@ def test_wild_times_never_crash(save):
         rng = random.Random(seed)
         rows = [f"{time},{rng.choice(['1', '9e29', 'NA'])}\n" for time in rng.choices(times, k=6)]
         read_every_way(save("sec,ghi\n" + "".join(rows[: rng.randint(1, 6)])), "ghi", time_column=1)
+
+
+@pytest.mark.parametrize("name", RIGHT)
+def test_damage_to_any_kind_of_file_never_crashes(save, name):
+    column, _, _, period_s, *_ = RIGHT[name]
+    for seed in range(5):
+        rng = random.Random(seed)
+        content = bytearray((SAMPLES / name).read_bytes())
+        for _ in range(rng.randint(1, 4)):
+            start = int(len(content) * rng.random() ** 2)  # Signatures are near the start.
+            content[start : start + rng.choice([0, 1, 30])] = rng.choice(
+                [*SCRAPS, b"{", b"]", b"="]
+            )
+        read_every_way(save(bytes(content)), column, 5 * period_s)

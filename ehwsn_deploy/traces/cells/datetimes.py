@@ -18,9 +18,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 DAY_S = 86_400
+DIGITS_TO_NINES = str.maketrans("012345678", "9" * 9)
 
 _LONGEST = 64
-_DIGITS_TO_NINES = str.maketrans("012345678", "9" * 9)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 _DIGITS = {"%H%M": 4, "%H%M%S": 6}
@@ -62,7 +62,7 @@ class Shape:
 
 def shape_of(cell: str) -> Shape | None:
     """The shape of a date, a time of day or both; None for any other cell."""
-    return _shape(cell.strip().lower().translate(_DIGITS_TO_NINES))
+    return _shape(cell.strip().lower().translate(DIGITS_TO_NINES))
 
 
 def stamp_columns(row: Sequence[str]) -> list[int]:
@@ -120,7 +120,7 @@ def split_date(date: int) -> tuple[int, int, int]:
 
 
 def _rows_by_shape(cells: Sequence[str]) -> Mapping[str, slice | list[int]]:
-    texts = "\n".join(cells).translate(_DIGITS_TO_NINES).split("\n")
+    texts = "\n".join(cells).translate(DIGITS_TO_NINES).split("\n")
     if texts.count(texts[0]) == len(texts):
         return {texts[0]: slice(None)}
     rows = defaultdict(list)

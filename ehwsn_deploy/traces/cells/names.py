@@ -4,13 +4,15 @@ import re
 from collections.abc import Sequence
 
 from ehwsn_deploy.errors import InputError, suggest
-from ehwsn_deploy.traces.cells.spelling import fold
+from ehwsn_deploy.traces.cells.spelling import fold, normalised
 from ehwsn_deploy.traces.source import Source, option
 
 TIME_OF_DAY = re.compile(r"time|zeit|hour|hora|heure|tijd|clock|hh|utc|\b[a-z]{1,3}[sdm]t\b", re.I)
 """Finds what names a time of day, or a time zone."""
 
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+# A serial monitor's stamp, as in "12:00:00.120 -> rssi", is no part of a name either.
+_ASIDES = re.compile(rf"{_BRACKETS.pattern}|^[\d:.]+ -?>")
 _LAST_BRACKETS = re.compile(rf"(?:{_BRACKETS.pattern})\s*$")
 
 
@@ -28,13 +30,18 @@ def matches(name: str, names: Sequence[str]) -> list[int]:
     ways = (
         (name.strip(), names),
         (fold(name), map(fold, names)),
-        (fold(name), (fold(_LAST_BRACKETS.sub("", other)) for other in names)),
-        (fold(name), (fold(_BRACKETS.sub("", other)) for other in names)),
+        (fold(name), (fold(_LAST_BRACKETS.sub("", normalised(other))) for other in names)),
+        (fold(name), (fold(_ASIDES.sub("", normalised(other))) for other in names)),
     )
     for wanted, spellings in ways:
         if found := [n for n, other in enumerate(spellings) if other and other == wanted]:
             return found
     return []
+
+
+def may_hold(line: str, name: str) -> bool:
+    """A quick test that spares most lines of numbers from `matches`."""
+    return not line.isascii() or set(fold(name)) <= set(line.lower())
 
 
 def path_matches(name: str, paths: Sequence[str]) -> list[int]:

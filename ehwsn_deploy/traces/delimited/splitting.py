@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TypeVar, get_args
 
 from ehwsn_deploy.traces.cells.datetimes import shape_of
-from ehwsn_deploy.traces.cells.names import matches
+from ehwsn_deploy.traces.cells.names import matches, may_hold
 from ehwsn_deploy.traces.cells.spelling import is_number, means_no_reading, spelling
 from ehwsn_deploy.traces.size_limits import MAX_COLUMNS
 from ehwsn_deploy.traces.source import Separator
@@ -100,7 +100,8 @@ def naming_line(texts: Mapping[int, str], separator: Separator | None, name: str
     """The number of the first line that has `name` as a cell, or 0."""
     if name is None:
         return 0
-    return next((n for n, text in texts.items() if matches(name, split_line(text, separator))), 0)
+    likely = (n for n, text in texts.items() if may_hold(text, name))
+    return next((n for n in likely if matches(name, split_line(texts[n], separator))), 0)
 
 
 def find_separator(texts: Mapping[int, str], name: str | None) -> Separator | None:

@@ -23,6 +23,7 @@ from ehwsn_deploy.traces.source import DecimalMark
 from ehwsn_deploy.traces.table import Block, Layout, Reason, Row, Table
 
 _BLOCK_CHARACTERS = 2**17
+_NO_DIGIT_FIRST = re.compile(r"\n[^0-9]")
 _TOTAL = r"(?:grand )?totals?:?"
 _SUMMARY = rf"{_TOTAL}|(?:sum|summe|gesamt|average|avg|mean|m(?:in|ax)(?:imum)?|count):?"
 
@@ -34,7 +35,7 @@ class DelimitedTable(Table):
         super().__init__(file.path, "delimited text", file.size, layout, decimal)
         self._file, self.encoding = file, file.encoding
         self.warnings += file.warnings
-        holds_values = self.layout.holds_values
+        self._holds_values = holds_values = layout.holds_values
         self._width = len(holds_values)
         self._least = max((n + 1 for n, holds in enumerate(holds_values) if holds), default=1)
         self._header = filled(list(layout.header_cells))
@@ -71,7 +72,7 @@ class DelimitedTable(Table):
         if (
             len(columns) < self._least
             or any(map(any, columns[self._width :]))
-            or self._odd_start.search("\n".join(["", *columns[0], ""]))
+            or self._has_odd_start("\n".join(["", *columns[0], ""]))
         ):
             return None
         if len(blank):
@@ -79,6 +80,11 @@ class DelimitedTable(Table):
         return Block(
             lines, {n: columns[n] if n < len(columns) else [""] * len(lines) for n in wanted}
         )
+
+    def _has_odd_start(self, first_cells: str) -> bool:
+        # Most rows start with a digit, as only a header of numbers does among the odd lines.
+        may_have = _NO_DIGIT_FIRST.search(first_cells) or "".join(self._header)[:1].isdecimal()
+        return bool(may_have and self._odd_start.search(first_cells))
 
     def _rows(self, texts: list[str], more: TextIO, line: int) -> tuple[dict[int, Row], int]:
         """The rows in `texts` by line, and the next line. The last row may go on in `more`."""
@@ -129,7 +135,7 @@ class DelimitedTable(Table):
 
     def _lines_up(self, row: Row) -> bool:
         """Whether a row of an unusual width has its values where the others have theirs."""
-        cells = list(itertools.compress(row, self.layout.holds_values))
+        cells = list(itertools.compress(row, self._holds_values))
         return bool(cells) and all(is_value(cell) or is_placeholder(cell) for cell in cells)
 
 

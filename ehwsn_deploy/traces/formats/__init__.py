@@ -10,6 +10,7 @@ from ehwsn_deploy.traces.delimited.guessing import guess_layout, take_sample
 from ehwsn_deploy.traces.delimited.streaming import DelimitedTable
 from ehwsn_deploy.traces.formats import instruments, json_text, pairs, weather, workbook
 from ehwsn_deploy.traces.formats.known import Format, KnownTable, Opening
+from ehwsn_deploy.traces.formats.serial_monitor import StampedTable, is_stamped
 from ehwsn_deploy.traces.size_limits import MAX_MEASUREMENT
 from ehwsn_deploy.traces.source import Source, option
 from ehwsn_deploy.traces.table import Table
@@ -45,4 +46,5 @@ def open_table(path: Path, source: Source) -> Table:
         known = signature(opening)
         if known and source.header_line in (None, known.header_line or 0):
             return KnownTable(file, sample, known, source)
-    return DelimitedTable(file, guess_layout(sample, source, path), source.decimal)
+    layout = guess_layout(sample, source, path)
+    return (StampedTable if is_stamped(layout) else DelimitedTable)(file, layout, source.decimal)

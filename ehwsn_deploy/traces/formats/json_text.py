@@ -13,6 +13,7 @@ import numpy as np
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.traces.cells.names import is_position, path_matches
 from ehwsn_deploy.traces.decoding import TextFile, survey
+from ehwsn_deploy.traces.delimited.splitting import COMMENT, is_comment
 from ehwsn_deploy.traces.formats.nested import RecordTable, Steps, dotted, fields
 from ehwsn_deploy.traces.formats.pairs import has_header, leading_stamp
 from ehwsn_deploy.traces.size_limits import (
@@ -26,8 +27,8 @@ from ehwsn_deploy.traces.source import Source
 from ehwsn_deploy.traces.table import Table
 
 _DECODER = json.JSONDecoder(strict=False)
-_DOCUMENT_START = re.compile(r'\s*(\{\s*["}]|\[\s*([\[\]{"]|(-?[\d.eE+]+|null)\s*,))')
-_BETWEEN_VALUES = re.compile(r"[\s,\0\x1a\ufeff]*")
+_DOCUMENT_START = re.compile(r'(\{\s*["}]|\[\s*([\[\]{"]|(-?[\d.eE+]+|null)\s*,))')
+_BETWEEN_VALUES = re.compile(rf"(?:[\s,\0\x1a\ufeff]++|{COMMENT}.*+)*+")
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _LINES_JUDGED = 100
 _RECORDS_SEARCHED = 20_000
@@ -36,7 +37,8 @@ _LONGEST_WRAPPER = 10
 
 def has_a_record_a_line(start: str, source: Source) -> bool:
     """Whether most of a file's first lines are JSON, perhaps after a time stamp or a topic."""
-    lines = [line for line in start.split("\n") if line.strip()][:_LINES_JUDGED]
+    lines = [line for line in start.split("\n") if line.strip() and not is_comment(line)]
+    lines = lines[:_LINES_JUDGED]
     if lines and lines[0].strip() == "[":
         return False
     records = [line for line in lines if not isinstance(_line_record(line), str)]
@@ -50,13 +52,20 @@ def has_a_record_a_line(start: str, source: Source) -> bool:
 
 def is_document(start: str) -> bool:
     """Whether a file starts as JSON does, and that JSON is not just a title above a table."""
-    if not _DOCUMENT_START.match(start):
+    at = _next_value(start, 0)
+    if not _DOCUMENT_START.match(start, at):
         return False
     try:
-        _, end = _DECODER.raw_decode(start.lstrip())
+        _, end = _DECODER.raw_decode(start, at)
     except (ValueError, RecursionError):
         return True  # Longer than `start`, or damaged.
-    return start.lstrip()[end:].lstrip()[:1] in "{[,\0\x1a"
+    return start[_next_value(start, end) :][:1] in "{["
+
+
+def _next_value(text: str, at: int) -> int:
+    """Where a value may start, past any commas and comments."""
+    gap = _BETWEEN_VALUES.match(text, at)
+    return gap.end() if gap else at
 
 
 def open_lines(path: Path, source: Source) -> Table:
@@ -65,7 +74,7 @@ def open_lines(path: Path, source: Source) -> Table:
     def records() -> Iterator[tuple[int, Any]]:
         with file.open() as stream:
             for number, line in enumerate(stream, 1):
-                if not line.isspace():
+                if not line.isspace() and not is_comment(line):
                     _check_nesting(line, f"{path}, line {number}")
                     yield number, _line_record(line)
 
@@ -120,8 +129,8 @@ def _parse(file: TextFile) -> Any:
     _check_nesting(text, file.path)
     values, at = [], 0
     try:
-        while (gap := _BETWEEN_VALUES.match(text, at)) and gap.end() < len(text):
-            value, at = _DECODER.raw_decode(text, gap.end())
+        while (at := _next_value(text, at)) < len(text):
+            value, at = _DECODER.raw_decode(text, at)
             values.append(value)
     except ValueError as error:
         raise InputError(f"{file.path}: not valid JSON: {error}; correct it there") from None

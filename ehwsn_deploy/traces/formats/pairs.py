@@ -7,17 +7,17 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, get_args
 
-from ehwsn_deploy.traces.cells.datetimes import shape_of
+from ehwsn_deploy.traces.cells.datetimes import DIGITS_TO_NINES, shape_of
 from ehwsn_deploy.traces.cells.names import is_position, matches, path_matches
-from ehwsn_deploy.traces.cells.spelling import spelling
+from ehwsn_deploy.traces.cells.spelling import means_no_reading, spelling
 from ehwsn_deploy.traces.decoding import TextFile
 from ehwsn_deploy.traces.delimited.first_lines import are_values
 from ehwsn_deploy.traces.delimited.splitting import is_comment, split_line
 from ehwsn_deploy.traces.formats.nested import RecordTable
+from ehwsn_deploy.traces.formats.serial_monitor import STAMP_COLUMN
 from ehwsn_deploy.traces.source import Separator, Source
 from ehwsn_deploy.traces.table import Table
 
-_STAMP = "time stamp"
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _LEVEL = re.compile(r"^(?:(?:TRACE|DEBUG|INFO|NOTICE|WARN|WARNING|ERROR) )+")
 _UNIT = r"[nuµμmk]?(?:V|A|Wh?|J|Hz|s|lx|lux)|dBm?|W/m[2²]|°?[CF]|hPa|%|[Vv]olts?|[Ll]ux"
@@ -34,6 +34,7 @@ _PAIR = re.compile(
         |[^\s,;|()\[\]{{}}]++(?:,\d++)*+(?:(?<=\d)\ (?:{_UNIT})(?![\w/]|\ ?[:=]))?))""",
     re.VERBOSE,
 )
+_MAY_HAVE_PAIR = re.compile(r"(?:\b|(?<=\dm))[^\W\d][^:=,;]{0,300}+[:=]")
 _ESP_IDF_MILLISECONDS = re.compile(r"[EWIDV] \((\d+)\)")
 _LEADING_NUMBER = re.compile(r"\s*\[?\s*(\d+(?:\.\d+)?(?:ms|s)?)[\]\s,;:]")
 _STAMP_END = re.compile(r"[\],;|>\t]|:?\s|$")
@@ -47,9 +48,7 @@ def is_log_of_pairs(texts: Mapping[int, str], source: Source) -> bool:
     if is_position(name):
         return False
     lines = [text for text in texts.values() if not is_comment(text)]
-    named = [
-        [n for n, value in _pairs(line) if spelling(value)[:2] != (None, None)] for line in lines
-    ]
+    named = [[name for name, value in _pairs(line) if _is_reading(value)] for line in lines]
     counts = Counter(itertools.chain.from_iterable(named))
     names = list(counts)
     uses = sum(counts[names[index]] for index in path_matches(name, names))
@@ -83,18 +82,26 @@ def open_log(file: TextFile, source: Source) -> Table:
 def leading_stamp(line: str) -> tuple[str, str] | None:
     """The name and the text of the time with which a line starts."""
     if match := _ESP_IDF_MILLISECONDS.match(line):
-        return f"{_STAMP} (ms)", match[1]
+        return f"{STAMP_COLUMN} (ms)", match[1]
     start = line.lstrip()[:_LONGEST_STAMP]
-    for end in reversed([match.start() for match in _STAMP_END.finditer(start)]):
-        if shape_of(start[:end]):
-            return _STAMP, start[:end].strip("[] \n")
-    return (_STAMP, match[1]) if (match := _LEADING_NUMBER.match(line)) else None
+    if length := _stamp_length(start.translate(DIGITS_TO_NINES)):
+        return STAMP_COLUMN, start[:length].strip("[] \n")
+    return (STAMP_COLUMN, match[1]) if (match := _LEADING_NUMBER.match(line)) else None
+
+
+@functools.lru_cache(maxsize=1024)
+def _stamp_length(start: str) -> int:
+    ends = [match.start() for match in _STAMP_END.finditer(start)]
+    return next((end for end in reversed(ends) if shape_of(start[:end])), 0)
+
+
+def _is_reading(value: str) -> bool:
+    point, comma, _ = spelling(value)
+    return point is not None or comma is not None or means_no_reading(value)
 
 
 def _pairs(line: str) -> list[tuple[str, str]]:
-    if ":" not in line and "=" not in line:
-        return []
-    return _split(line)[1]
+    return _split(line)[1] if _MAY_HAVE_PAIR.search(line) else []
 
 
 def _split(line: str) -> tuple[tuple[str, str] | None, list[tuple[str, str]]]:

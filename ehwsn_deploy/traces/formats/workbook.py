@@ -9,7 +9,8 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
+from xml.etree import ElementTree
 
 from ehwsn_deploy.errors import InputError, suggest
 from ehwsn_deploy.traces.decoding import TextFile, opening_bytes
@@ -31,6 +32,10 @@ if TYPE_CHECKING:
 
 _ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _CHUNK_BYTES = 2**22
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, ElementTree.ParseError),
+    *(OSError, EOFError, RuntimeError, ValueError),
+)
 _CELL_ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,7})(\d{1,10})["']""")
 
 
@@ -128,16 +133,42 @@ def _unpacked_size(path: Path) -> int:
         if any(name.endswith("workbook.bin") for name in archive.namelist()):
             raise InputError(f"{path}: a binary workbook; save it as .xlsx or as CSV")
         for part in archive.infolist():
-            height, width, tail = 0, 0, b""
+            areas = _open_document_areas if part.filename == "content.xml" else _excel_areas
             with archive.open(part) as stream:
-                while chunk := stream.read(_CHUNK_BYTES):
-                    if addresses := _CELL_ADDRESS.findall(tail + chunk):
-                        letters, rows = map(set, zip(*addresses, strict=True))
-                        height = max(height, *map(int, rows))
-                        width = max(width, *map(_column_number, letters))
-                        _check_area(path, height, width)
-                    tail = chunk[-64:]
+                for height, width in areas(stream):
+                    _check_area(path, height, width)
     return size
+
+
+def _excel_areas(stream: IO[bytes]) -> Iterator[tuple[int, int]]:
+    """The rows and columns that a sheet's cells have reached so far."""
+    height, width, tail = 0, 0, b""
+    while chunk := stream.read(_CHUNK_BYTES):
+        if addresses := _CELL_ADDRESS.findall(tail + chunk):
+            letters, rows = map(set, zip(*addresses, strict=True))
+            height, width = max(height, *map(int, rows)), max(width, *map(_column_number, letters))
+            yield height, width
+        tail = chunk[-64:]
+
+
+def _open_document_areas(stream: IO[bytes]) -> Iterator[tuple[int, int]]:
+    """The same where rows and cells are not numbered, but say how often they repeat."""
+    height, width, column, has_values = 0, 0, 0, False
+    for _, element in ElementTree.iterparse(stream):
+        tag = element.tag.rpartition("}")[2]
+        given = {name.rpartition("}")[2]: value for name, value in element.items()}
+        if tag.endswith("table-cell"):
+            column += int(given.get("number-columns-repeated", 1))
+            if "value-type" in given:
+                width, has_values = max(width, column), True
+        elif tag == "table-row":
+            height += int(given.get("number-rows-repeated", 1))
+            if has_values:
+                yield height, width
+            column, has_values = 0, False
+        elif tag == "table":
+            height, width = 0, 0
+        element.clear()
 
 
 def _column_number(letters: bytes) -> int:
@@ -157,15 +188,12 @@ def _check_area(path: Path, height: int, width: int) -> None:
 def _explained(path: Path) -> Iterator[None]:
     from python_calamine import CalamineError
 
-    damage = (CalamineError, zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError)
     try:
         yield
     except BaseException as error:
         # A panic in the library's Rust code has no class to import.
-        if (
-            not isinstance(error, (*damage, ValueError))
-            and type(error).__name__ != "PanicException"
-        ):
+        is_panic = type(error).__name__ == "PanicException"
+        if not (is_panic or isinstance(error, (CalamineError, *_DAMAGE))):
             raise
         raise InputError(
             f"{path}: cannot be read as a workbook ({error}); save it as CSV, "
