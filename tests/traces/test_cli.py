@@ -110,3 +110,27 @@ def test_make_replays_measured_files_and_reports_their_faults(save, tmp_path):
     (slots,) = read_slots(tmp_path / "slots.csv")
     assert slots.harvest_j == pytest.approx([0.06, 0.06, 0, 0, 0.03, 0.03])
     assert slots.channel_gain == pytest.approx([1e-6, 1e-7] * 3)
+
+
+def test_solve_reads_several_files_and_says_their_doubts(save, tmp_path):
+    for day in (17, 18):
+        rows = "".join(f"2024-06-{day} {hour}:00,{40 + hour % 5}\n" for hour in range(6, 19))
+        save("time,panel (mV)\n" + rows, f"{day}.csv")
+    network = save(
+        """
+        network = { slot_s = 10, energy_unit_j = 1 }
+        [[node]]
+        name = "roof"
+        battery_units = 20
+        false_alarm = 0.2
+        detection = 0.9
+        noise_power_w = 1
+        harvest = { file = ["17.csv", "18.csv"], column = "panel", load_ohms = 9000, states = 1 }
+        channel = { mean_gain = 1, levels = 2 }
+        """,
+        "network.toml",
+    )
+    result = run("solve", network, "-o", tmp_path / "policy.json", "--depfile", tmp_path / "d")
+    for doubt in ("volts_per_value = 0.001", 'gaps = "zero"', "far coarser"):
+        assert doubt in result.stderr
+    assert "18.csv" in (tmp_path / "d").read_text()

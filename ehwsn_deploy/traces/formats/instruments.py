@@ -8,11 +8,13 @@ from ehwsn_deploy.traces.table import Timing
 
 def odyssey(opening: Opening) -> Format | None:
     """Dataflow's light logger: names on two lines, and one heading over the date and the time."""
-    for line, _ in lines_starting(opening, "Scan No", "Date and Time"):
-        if readings := [name for name in opening.get(line + 1, ()) if name.endswith("VALUE")]:
-            names = ["Scan No", "Date", "Time", *readings]
+    for line in (number for number, row in opening.items() if row[1:2] == ["Date and Time"]):
+        below = min((number for number in opening if number > line), default=line)
+        cells = opening[below]
+        if cells[:2] == ["", ""] and any(name.endswith("VALUE") for name in cells):
+            names = ["Scan No", "Date", "Time", *cells[2:]]
             timing = Timing((1, 2), date_order="dmy")
-            return Format("Odyssey", line + 1, names, timing, header_line=line + 1)
+            return Format("Odyssey", below, names, timing, header_line=below)
     return None
 
 

@@ -56,6 +56,11 @@ class KnownTable(DelimitedTable):
                 cells[column] = np.where(numbers == marker, "", block.cells[column]).tolist()
             yield Block(block.lines, cells)
 
+    def _has_odd_start(self, first_cells: str) -> bool:
+        if self.timing.rows_a_second:  # Most rows start with an empty cell, and are no blank lines.
+            first_cells = "\n".join(["", *first_cells.split(), ""])
+        return super()._has_odd_start(first_cells)
+
     def _fault(self, row: Row, is_whole: bool) -> Reason | None:
         if self._known.has_legend and row and row[0][:1].isalpha():
             return Reason.COMMENT

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehwsn_deploy.traces.cells.datetimes import DAY_S
+from ehwsn_deploy.traces.delimited.splitting import filled
 from ehwsn_deploy.traces.formats.known import Format, Opening, lines_starting
 from ehwsn_deploy.traces.table import Timing
 
@@ -82,7 +83,8 @@ def pvgis(opening: Opening) -> Format | None:
 
 def srml(opening: Opening) -> Format | None:
     """Oregon's archive. Its header is numbers: station, year, and a code and 0 for each sensor."""
-    line, cells = next(iter(opening.items()))
+    line = min(opening)
+    cells = filled(opening[line])
     if not re.fullmatch(r"\d{5} (19|20)\d\d( \d{4} 0)+", " ".join(cells), re.ASCII):
         return None
     if any(row[0] == cells[0] for n, row in opening.items() if n > line):
