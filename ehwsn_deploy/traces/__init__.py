@@ -1,8 +1,13 @@
 """Read measurement files as people have them, and resample them to slots.
 
-`formats` opens a file of any kind as a `table` of text cells. `series` reads a column's values and
-`times`, and `readings` puts them in order and gathers the `doubts`. `harvest_log`, `channel_log`
-and `inspection` start from there. `slotfile` reads and writes our own traces.
+A `source` says what to read, and each step builds on the one before:
+
+1. `decoding` and `formats` open a file of any kind as a `table` of text `cells`.
+2. `file_rows` takes the chosen values and `times` from one file, and `series` joins the files.
+3. `readings` puts them in order of time and finds the gaps. `doubts` looks for misreads.
+4. `harvest_log` (by way of `power`), `channel_log` and `inspection` (with `picture`) use those.
+
+`slotfile` reads and writes our own traces.
 """
 
 from typing import TYPE_CHECKING

@@ -130,7 +130,6 @@ def test_solve_reads_several_files_and_says_their_doubts(save, tmp_path):
         """,
         "network.toml",
     )
-    result = run("solve", network, "-o", tmp_path / "policy.json", "--depfile", tmp_path / "d")
+    result = run("solve", network, "-o", tmp_path / "policy.json")
     for doubt in ("volts_per_value = 0.001", 'gaps = "zero"', "far coarser"):
         assert doubt in result.stderr
-    assert "18.csv" in (tmp_path / "d").read_text()

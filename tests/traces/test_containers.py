@@ -80,6 +80,8 @@ PAIRS = {
     "Python": each("{t} {{'rssi': {v}, 'snr': 7}}"),
     "a line a name": each("{t}\nBus Voltage:  3.30 V\nPacket RSSI:  {v}\n"),
     "a line a name, each stamped": each("[{t:%H}:00:00] SNR: 7\n[{t:%H:%M:%S}] RSSI: {v}"),
+    "words as values": each("{t} node=n{n} rssi={v}"),
+    "after a missing value": each("{t} snr: None rssi: {v}").replace("None", "7", 1),
     "a longer name too": each("{t} rssi_avg=1 last_rssi=2 rssi={v}"),
 }
 
@@ -132,6 +134,11 @@ def test_pairs_of_like_names_are_never_mixed(look, form, names, chosen):
     assert summary(look(each(form), chosen)) == RIGHT
     with pytest.raises(InputError, match=names):
         look(each(form), "voltage")
+
+
+def test_pairs_can_be_filtered(look):
+    content = each("{t} node=a rssi={v}\n{t} node=b rssi=0")
+    assert summary(look(content, "rssi", where={"node": "a"})) == RIGHT
 
 
 def test_a_value_in_another_unit_is_not_read(look):

@@ -27,8 +27,10 @@ _PAIR = re.compile(
         # Up to three more words, but not before an = without spaces, and no time of day.
         (?:(?:\ (?!\d+:\d)[\w./-]{{1,60}}+){{1,3}}(?=[^:=]{{0,22}}(?::|\ =)))??
         (?:\ ?[(\[][^()\[\]:=]{{1,16}}[)\]])?)
-    ["']?[ \t]{{0,40}}+[:=][ \t]{{0,40}}+
-    (?!{_WORD}(?:\ {_WORD})?[ \t]?[:=])  # In "lora: rssi=-70", the first name is only a tag.
+    ["']?[ \t]{{0,40}}+(?:=|(?P<colon>:))[ \t]{{0,40}}+
+    # A name before a name is only a tag, as in "lora: rssi=-70" and "ina219: Bus Voltage: 3.3".
+    (?!{_WORD}[ \t]?[:=])
+    (?(colon)(?!(?!(?i:none|null|nan)\b){_WORD}\ {_WORD}[ \t]?[:=]))
     (?:(?P<quote>["'])(?P<quoted>[^"']{{0,200}}+)(?P=quote)
       |(?P<bare>\d+[-/.]\d+[-/.]\d+\ \d+:[\d:.]+
         |[^\s,;|()\[\]{{}}]++(?:,\d++)*+(?:(?<=\d)\ (?:{_UNIT})(?![\w/]|\ ?[:=]))?))""",
