@@ -7,6 +7,9 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ehwsn_deploy.network.loading import parse_network
+from ehwsn_deploy.pipeline import solve_network
+from ehwsn_deploy.policy import Method, Policy
 from ehwsn_deploy.schema import read_toml
 
 PAPER = Path(__file__).resolve().parent.parent / "examples" / "paper.toml"
@@ -20,6 +23,15 @@ def paper_tables(*, nodes: int = 2, budget_w: float | None = 20) -> dict[str, An
     tables["network"].update(model="published", power_budget_w=budget_w)
     del tables["node"][nodes:]
     return tables
+
+
+def solve_analog(
+    tables: dict[str, Any], folder: Path = PAPER.parent, method: Method = "optimal"
+) -> Policy:
+    """The policy of a network file's tables, whose measured files are in `folder`."""
+    policy = solve_network(parse_network(tables, folder / "network.toml"), method=method)
+    assert isinstance(policy, Policy)
+    return policy
 
 
 def compile_package() -> None:

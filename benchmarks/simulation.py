@@ -1,70 +1,123 @@
-"""The speed and memory of `simulate` on drawn traces, beside a loop over the reference node."""
+"""The speed of the field beside the generated C in a plain loop, and of the commands that use it."""
 
-import functools
+import subprocess
+import sys
 import time
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from ehwsn_deploy.analysis import simulate
-from ehwsn_deploy.model.draw import draw_slots
-from ehwsn_deploy.model.quantise import channel_levels, harvest_q16
-from ehwsn_deploy.pipeline import solve_network
-from ehwsn_deploy.policy import Policy
-from ehwsn_deploy.reference import ReferenceNode
+import numpy as np
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
-_NODE_SLOTS = 10_000_000
-_REFERENCE_NODE_SLOTS = 500_000
+from benchmarks.common import PAPER, compile_package, paper_tables, print_table, solve_analog, timed
+from benchmarks.plain_loop import PlainLoop
+from ehwsn_deploy import simulate
+from ehwsn_deploy.field.analog import Body
+from ehwsn_deploy.field.daylight import Daylight
+from ehwsn_deploy.field.slot import State, run
+from ehwsn_deploy.model.draw import Sampler
+from ehwsn_deploy.model.process import build_process
+from ehwsn_deploy.model.quantise import channel_levels
+from ehwsn_deploy.policy import Policy, save_policy
+from ehwsn_deploy.schema import read_toml
+
+SOLAR = PAPER.parent / "solar" / "network.toml"
+_MONTH = 44_640
 
 
-def reference_loop(policy: Policy, count: int) -> None:
-    """The nodes alone: no noise at the fusion centre, no likelihood ratio and no scores."""
-    for node in policy.nodes:
-        reference = ReferenceNode(node)
-        state = reference.start
-        for slots in draw_slots(policy, node, count):
-            levels = channel_levels(node.channel, slots.channel_gain).tolist()
-            harvests = harvest_q16(policy, slots.harvest_j).tolist()
-            for inputs in zip(slots.sample_counts.tolist(), levels, harvests, strict=True):
-                _, state = reference.advance(state, *inputs)
+def eight_solar_nodes(unit_j: float = 4e-3) -> Policy:
+    """The solar example's node with one-minute slots."""
+    tables = read_toml(SOLAR)
+    tables["network"].update(slot_s=60, energy_unit_j=unit_j)
+    names = ["probe", *(f"n{number}" for number in range(7))]
+    tables["node"] = [tables["node"][0] | {"name": name} for name in names]
+    return solve_analog(tables, SOLAR.parent)
 
 
 def _millions_a_second(work: Callable[[], object], node_slots: int) -> float:
-    start = time.process_time()
     work()
-    return node_slots / (time.process_time() - start) / 1e6
+    start = time.process_time()
+    for _ in range(5):
+        work()
+    return 5 * node_slots / (time.process_time() - start) / 1e6
 
 
-def _peak_mib(policy: Policy, slots: int) -> float:
+def rates(folder: Path) -> Iterator[tuple[str, str]]:
+    """The field and the C loop are both handed each slot's sample, channel level and harvest."""
+    policy, rng = eight_solar_nodes(), np.random.default_rng(0)
+    node, loop = policy.nodes[0], PlainLoop(policy, folder)
+    harvest_j = Daylight(policy.records, policy.slot_s).harvest_j(node.harvest, _MONTH)
+    assert harvest_j is not None
+    drawn = [Sampler(node, rng).draw(rng.random(_MONTH) < 0.1, harvest_j) for _ in policy.nodes]
+    inputs = [
+        (s.sample_counts, channel_levels(node.channel, s.channel_gain).astype(np.int16))
+        for s in drawn
+    ]
+    body = Body(policy, node)
+    table = body.with_table(build_process(policy, node).actions(np.array(node.alpha)))
+    start = State(body.store.half_full_j)
+
+    def field() -> None:
+        for samples, levels in inputs:
+            rows = (levels + 1) * (samples >= node.detector.sample_threshold)
+            run(table, start, body.course(harvest_j, rows.astype(np.int64), 0))
+
+    def plain() -> None:
+        for samples, levels in inputs:
+            loop.live(start.energy_j, samples, levels, harvest_j)
+
+    ours, theirs = (_millions_a_second(work, 8 * _MONTH) for work in (field, plain))
+    yield "The field", f"{ours:.0f} ({ours / theirs:.1f} times the C loop)"
+    yield "The generated C in a plain loop, `-O2`", f"{theirs:.0f}"
+    whole = _millions_a_second(lambda: simulate(policy, slots=10 * _MONTH), 80 * _MONTH)
+    yield "All of `simulate`: draws, field and fusion centre", f"{whole:.1f}"
+
+
+def commands(folder: Path) -> Iterator[tuple[str, str]]:
+    def command(*words: object) -> None:
+        line = [sys.executable, "-m", "ehwsn_deploy", *map(str, words)]
+        subprocess.run(line, check=True, capture_output=True)
+
+    def seconds(*words: object) -> str:
+        return f"{timed(lambda: command(*words), 3)[0]:.1f}"
+
+    fine, policy_file, trace = (
+        eight_solar_nodes(0.55e-3),
+        folder / "fine.json",
+        folder / "month.csv",
+    )
+    save_policy(fine, policy_file)
+    command("trace", "make", SOLAR, "--node", "roof", "-o", trace, "--slots", _MONTH)
+    yield (
+        "`size` on the solar example, all three resources",
+        seconds("size", SOLAR, "--detection", 0.78),
+    )
+    yield (
+        f"`replay` of {_MONTH:,} slots with K = {fine.nodes[0].battery_units:,}, with its bound",
+        seconds("replay", policy_file, "--node", "probe", "--trace", trace),
+    )
+
+
+def peak_mib(slots: int) -> str:
+    policy = solve_analog(paper_tables())
+    simulate(policy, slots=1000)
     tracemalloc.start()
     simulate(policy, slots=slots)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    return peak / 2**20
+    return f"{peak / 2**20:.1f}"
 
 
 def main() -> None:
-    paper = solve_network(EXAMPLES / "paper.toml")
-    copies = tuple(paper.nodes[n % 2].model_copy(update={"name": f"n{n}"}) for n in range(1000))
-    policies = {
-        "The paper's two nodes": paper,
-        "1,000 such nodes": paper.model_copy(update={"nodes": copies}),
-        "The solar example": solve_network(EXAMPLES / "solar" / "network.toml"),
-    }
-    print("| Million node-slots a CPU second | `simulate` | `ReferenceNode` loop | Ratio |")
-    print("|---|---|---|---|")
-    for name, policy in policies.items():
-        nodes = len(policy.nodes)
-        ours = functools.partial(simulate, policy, slots=_NODE_SLOTS // nodes)
-        peer = functools.partial(reference_loop, policy, _REFERENCE_NODE_SLOTS // nodes)
-        fast = _millions_a_second(ours, _NODE_SLOTS)
-        slow = _millions_a_second(peer, _REFERENCE_NODE_SLOTS)
-        print(f"| {name} | {fast:.2f} | {slow:.2f} | {fast / slow:.1f}× |")
-
-    print("\n| Slots of the paper's two nodes | Peak memory allocated (MiB) |\n|---|---|")
-    for slots in (100_000, 1_000_000, 5_000_000):
-        print(f"| {slots:,} | {_peak_mib(paper, slots):.1f} |")
+    compile_package()
+    with TemporaryDirectory() as folder:
+        print_table(
+            ("Eight nodes along a month", "Million node-slots a CPU second"), rates(Path(folder))
+        )
+        print_table(("Command", "Seconds"), commands(Path(folder)))
+    rows = ((f"{slots:,}", peak_mib(slots)) for slots in (100_000, 5_000_000))
+    print_table(("Slots of the paper's two nodes", "Peak MiB allocated"), rows)
 
 
 if __name__ == "__main__":

@@ -14,20 +14,18 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from benchmarks import peers
-from benchmarks.common import PAPER, compile_package, paper_tables, print_table, timed
-from ehwsn_deploy.model.process import Process, describe
-from ehwsn_deploy.network.loading import parse_network
-from ehwsn_deploy.pipeline import solve_network
+from benchmarks.common import PAPER, compile_package, paper_tables, print_table, solve_analog, timed
+from ehwsn_deploy.model.process import Process, build_process
+from ehwsn_deploy.solve.linear.threads import one_thread
 from ehwsn_deploy.solve.optimal import optimal
-from ehwsn_deploy.solve.threads import one_thread
 
 Row = tuple[str, str, str, str, str]
 _DISCOUNT = 1 - 1e-7
 
 
 def processes(nodes: int) -> list[Process]:
-    policy = solve_network(parse_network(paper_tables(nodes=nodes), PAPER))
-    return [describe(policy, node) for node in policy.nodes]
+    policy = solve_analog(paper_tables(nodes=nodes))
+    return [build_process(policy, node) for node in policy.nodes]
 
 
 def ours(nodes: list[Process], budget: float | None) -> tuple[float, float]:

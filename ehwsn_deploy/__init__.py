@@ -10,7 +10,7 @@ from ehwsn_deploy.lazy import exporter as _exporter
 from ehwsn_deploy.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from ehwsn_deploy.analysis import FusionCentre, Threshold, simulate, size, sweep
+    from ehwsn_deploy.analysis import FusionCentre, Threshold, replay_harvest, simulate, size, sweep
     from ehwsn_deploy.boards import build, emulate
     from ehwsn_deploy.codegen import generate
     from ehwsn_deploy.deploy import flash
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from ehwsn_deploy.hil import identify, run_hil
     from ehwsn_deploy.hil.connected_node import HilNode
     from ehwsn_deploy.pipeline import solve_network
-    from ehwsn_deploy.pipeline.replay import replay_harvest
     from ehwsn_deploy.policy import (
         NodePolicy,
         PacketNodePolicy,
@@ -28,12 +27,12 @@ if TYPE_CHECKING:
         load_policy,
         save_policy,
     )
-    from ehwsn_deploy.reference import PacketReference, ReferenceNode
+    from ehwsn_deploy.reference import PacketReference, PacketState, ReferenceNode
 else:
     __getattr__ = _exporter(
         __name__,
         {
-            "analysis": "FusionCentre Threshold simulate size sweep",
+            "analysis": "FusionCentre Threshold replay_harvest simulate size sweep",
             "boards": "build emulate",
             "codegen": "generate",
             "deploy": "flash",
@@ -42,9 +41,8 @@ else:
             "hil": "identify run_hil",
             "hil.connected_node": "HilNode",
             "pipeline": "solve_network",
-            "pipeline.replay": "replay_harvest",
             "policy": "NodePolicy PacketNodePolicy PacketPolicy Policy load_policy save_policy",
-            "reference": "PacketReference ReferenceNode",
+            "reference": "PacketReference PacketState ReferenceNode",
         },
     )
 
@@ -59,6 +57,7 @@ __all__ = [
     "PacketNodePolicy",
     "PacketPolicy",
     "PacketReference",
+    "PacketState",
     "Policy",
     "ReferenceNode",
     "SetupError",

@@ -10,6 +10,10 @@ from typing import BinaryIO, Self
 
 from ehwsn_deploy.errors import InputError, SetupError
 
+PNG_SOFTWARE = "ehwsn-deploy"
+PNG_MARKER = f"Software\0{PNG_SOFTWARE}".encode()
+"""What our pictures carry, by which they are known as ours."""
+
 StrPath = str | os.PathLike[str]
 
 _HEAD_BYTES = 4096

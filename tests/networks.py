@@ -1,8 +1,8 @@
-"""Variations of the paper's network, for tests."""
+"""Variations of the examples, for tests."""
 
 from pathlib import Path
 
-from ehwsn_deploy.model.process import describe
+from ehwsn_deploy.model.process import build_process
 from ehwsn_deploy.network.loading import parse_network
 from ehwsn_deploy.pipeline import solve_network
 from ehwsn_deploy.schema import read_toml
@@ -10,6 +10,7 @@ from ehwsn_deploy.schema import read_toml
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 PAPER = EXAMPLES / "paper.toml"
 SOLAR = EXAMPLES / "solar" / "network.toml"
+LORA = EXAMPLES / "lora" / "network.toml"
 
 
 def paper_tables(model="physical", harvest_j=3.0, battery=100, budget_w=20, nodes=2, **node_keys):
@@ -20,9 +21,31 @@ def paper_tables(model="physical", harvest_j=3.0, battery=100, budget_w=20, node
     return tables
 
 
+def tiny_solar_tables(**node_keys):
+    """The solar example at about a hundredth of its energy, with the CC2420's eight levels."""
+    tables = read_toml(SOLAR)
+    tables["network"]["energy_unit_j"] = 30e-6
+    (node,) = tables["node"]
+    node["harvest"]["watts_per_value"] = 3e-9
+    node["storage"] = {"capacitance_f": 4.7e-3, "min_v": 2.1, "max_v": 3.3, "adc_bits": 10}
+    node["idle_power_w"] = 0.1e-6
+    node["radio"] = {"preset": "cc2420", "airtime_s": 4.3e-3, "overhead_j": 30e-6}
+    node.update(node_keys)
+    return tables
+
+
+def lora_tables(*nodes, network=None, **defaults):
+    """The LoRa example with these nodes, each given by the keys in which it differs."""
+    tables = read_toml(LORA)
+    tables["network"].update(network or {})
+    tables["defaults"].update(defaults)
+    tables["node"] = [{"name": f"n{number}"} | keys for number, keys in enumerate(nodes)]
+    return tables
+
+
 def solved(tables, method="optimal", folder=EXAMPLES):
     return solve_network(parse_network(tables, folder / "network.toml"), method=method)
 
 
 def processes_of(policy):
-    return [describe(policy, node) for node in policy.nodes]
+    return [build_process(policy, node) for node in policy.nodes]

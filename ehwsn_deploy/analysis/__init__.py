@@ -1,8 +1,25 @@
-"""What a policy is worth: the fusion centre, simulation, sweeps and sizing."""
+"""What a policy is worth in the field: simulation, replay, sweeps, sizing and the report."""
 
-from ehwsn_deploy.analysis.fusion import FusionCentre, Threshold
-from ehwsn_deploy.analysis.simulation import Simulation, simulate
-from ehwsn_deploy.analysis.sizing import size
-from ehwsn_deploy.analysis.sweeps import sweep
+from typing import TYPE_CHECKING
 
-__all__ = ["FusionCentre", "Simulation", "Threshold", "simulate", "size", "sweep"]
+from ehwsn_deploy.lazy import exporter
+
+if TYPE_CHECKING:
+    from ehwsn_deploy.analysis.analog.fusion import FusionCentre, Threshold
+    from ehwsn_deploy.analysis.analog.replay import replay_harvest
+    from ehwsn_deploy.analysis.simulation import simulate
+    from ehwsn_deploy.analysis.sizing import size
+    from ehwsn_deploy.analysis.sweeps import sweep
+else:
+    __getattr__ = exporter(
+        __name__,
+        {
+            "analog.fusion": "FusionCentre Threshold",
+            "analog.replay": "replay_harvest",
+            "simulation": "simulate",
+            "sizing": "size",
+            "sweeps": "sweep",
+        },
+    )
+
+__all__ = ["FusionCentre", "Threshold", "replay_harvest", "simulate", "size", "sweep"]

@@ -1,31 +1,33 @@
-"""The smallest battery, harvest or budget with which optimal tables reach a wanted P_D."""
+"""The smallest battery, harvest or budget with which the tables reach a wanted P_D in the field.
 
-import dataclasses
+An amount counts as enough only if the low end of its 95% interval reaches that P_D, without
+the events that a fusion centre only guesses while every node is off.
+"""
+
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from statistics import fmean
-from typing import Literal, NamedTuple, get_args
+from typing import NamedTuple, get_args
 
-from ehwsn_deploy.analysis.fusion import FALSE_ALARM, check_false_alarm
-from ehwsn_deploy.analysis.simulation import Simulation, simulate
+from ehwsn_deploy.analysis import size_scales
+from ehwsn_deploy.analysis.results import FALSE_ALARM, Simulation
+from ehwsn_deploy.analysis.simulation import simulate
+from ehwsn_deploy.analysis.size_scales import Resource
 from ehwsn_deploy.errors import InputError, suggest
 from ehwsn_deploy.files import StrPath
-from ehwsn_deploy.limits import MAX_BATTERY_UNITS
 from ehwsn_deploy.model.quantise import tidy
-from ehwsn_deploy.network import MeasuredHarvest, Network, NodeKeys, load_network
-from ehwsn_deploy.pipeline import solve_network
-from ehwsn_deploy.policy import Policy
+from ehwsn_deploy.network import Network, load_network
+from ehwsn_deploy.pipeline.measurements import Measurements
+from ehwsn_deploy.pipeline.solving import solve_again
+from ehwsn_deploy.policy import AnyPolicy
 from ehwsn_deploy.progress import Progress, quiet, within
 
-Resource = Literal["battery", "harvest", "budget"]
-
 _STRIDE = 4
-_REACH = _STRIDE**10
-"""How many times more or less than the starting amount is tried."""
 _CLOSE = 1.02
 _LEVELLED = 1e-3
 """A stride that adds less than this share of J shows that more will not help."""
+_USUAL_TRIALS = 9
+_MOST_CHECKS = 6
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,8 @@ class Sizing:
     amount: float
     """The smallest that reaches the P_D, or if none does the largest that was worth trying.
 
-    A battery is in units for every node, a harvest is a factor on every node's, a budget in watts.
+    A battery is in units for every node (on the packet link, in usable joules), a harvest is a
+    factor on every node's, and a budget is in watts.
     """
     description: str
     """The amount in words and units."""
@@ -48,14 +51,12 @@ class Sizing:
 
 class _Trial(NamedTuple):
     amount: float
-    policy: Policy
+    policy: AnyPolicy
     run: Simulation
 
-
-class _Range(NamedTuple):
-    least: float
-    start: float
-    most: float
+    @property
+    def surely(self) -> float:
+        return self.run.detection_interval[0] - self.run.guessed_share
 
 
 def size(
@@ -69,69 +70,148 @@ def size(
     progress: Progress = quiet,
 ) -> Sizing:
     """Search to within 2%, or one battery unit. Every trial meets the same random draws."""
-    check_false_alarm(false_alarm)
-    if resource not in get_args(Resource):
-        raise InputError(f"cannot size {resource!r}; {suggest(resource, get_args(Resource))}")
-    if not false_alarm < detection <= 1:
-        raise InputError(
-            f"the wanted P_D is {detection}; give one up to 1 and above the false-alarm "
-            f"probability of {false_alarm}, which a silent network reaches"
-        )
+    return size_each(
+        network_file,
+        [resource],
+        detection,
+        slots=slots,
+        seed=seed,
+        false_alarm=false_alarm,
+        progress=progress,
+    )[0]
+
+
+def size_each(
+    network_file: StrPath,
+    wanted: Sequence[Resource],
+    detection: float,
+    *,
+    slots: int | None,
+    seed: int,
+    false_alarm: float,
+    progress: Progress,
+) -> list[Sizing]:
+    """`size` for several resources, which share the reading of the files."""
+    if unknown := [resource for resource in wanted if resource not in get_args(Resource)]:
+        raise InputError(f"cannot size {unknown[0]!r}; {suggest(unknown[0], get_args(Resource))}")
     network = load_network(network_file)
-
-    def attempt(amount: float) -> _Trial:
-        tell = within(progress, f"{resource} at {amount:g}")
-        policy = solve_network(_resized(network, resource, amount), progress=tell)
-        run = simulate(policy, slots=slots, seed=seed, false_alarm=false_alarm, progress=tell)
-        return _Trial(amount, policy, run)
-
-    search = _Search(attempt, detection, whole=resource == "battery")
-    found = search.smallest(_range(network, resource, progress))
-    warnings = found.policy.warnings + found.run.warnings
-    if resource == "battery" and found.amount == MAX_BATTERY_UNITS and not search.reaches(found):
-        warnings += (
-            f"batteries were tried up to the limit of {MAX_BATTERY_UNITS:,} units; "
-            "raise energy_unit_j to try larger ones",
+    by_chance = false_alarm if network.conditions.link == "analog" else 0
+    if not by_chance < detection <= 1:
+        raise InputError(
+            f"the wanted P_D is {detection}; give one up to 1 and above {by_chance}, "
+            "which a silent network reaches"
         )
-    return Sizing(
-        resource,
-        search.reaches(found),
-        found.amount,
-        _description(network, resource, found),
-        found.run.detection_probability,
-        found.run.detection_interval,
-        warnings,
-    )
+    measurements = Measurements(network)
+
+    def judged(policy: AnyPolicy, tell: Progress) -> Simulation:
+        return simulate(policy, slots=slots, seed=seed, false_alarm=false_alarm, progress=tell)
+
+    return [
+        _Search(
+            network,
+            measurements,
+            resource,
+            detection,
+            judged,
+            within(progress, resource, number, len(wanted)),
+        ).answer()
+        for number, resource in enumerate(wanted)
+    ]
 
 
 class _Search:
-    """Strides up until the P_D is reached, down until it is missed, and then bisects."""
+    """Strides up until the P_D is reached, down until it is missed, and then closes in."""
 
-    def __init__(self, attempt: Callable[[float], _Trial], detection: float, whole: bool) -> None:
-        self._attempt, self._detection, self._whole = attempt, detection, whole
+    def __init__(
+        self,
+        network: Network,
+        measurements: Measurements,
+        resource: Resource,
+        detection: float,
+        judged: Callable[[AnyPolicy, Progress], Simulation],
+        progress: Progress,
+    ) -> None:
+        self._measurements, self._resource, self._detection = measurements, resource, detection
+        self._judged, self._progress, self._trials = judged, progress, 0
+        if resource == "budget":
+            unlimited = solve_again(
+                size_scales.with_budget(network, None), measurements, "optimal", progress
+            )
+            self._scale = size_scales.budget_scale(network, unlimited)
+        else:
+            self._scale = (
+                size_scales.battery_scale if resource == "battery" else size_scales.harvest_scale
+            )(network)
 
-    def reaches(self, trial: _Trial) -> bool:
-        return trial.run.detection_probability >= self._detection
+    def answer(self) -> Sizing:
+        found = self._smallest()
+        # The choice of harvest states leaves the budget aside, but turns on the other two.
+        if self._reaches(found) and self._measurements.chains and self._resource != "budget":
+            found = self._confirmed(found.amount)
+        return Sizing(
+            self._resource,
+            self._reaches(found),
+            found.amount,
+            self._scale.words(found.amount, found.policy),
+            found.run.detection_probability,
+            found.run.detection_interval,
+            (*found.policy.warnings, *found.run.warnings, *self._doubts(found)),
+        )
 
-    def smallest(self, span: _Range) -> _Trial:
-        high, low = self._attempt(span.start), 0.0
-        while not self.reaches(high):
-            larger = high.amount < span.most and self._try(min(high.amount * _STRIDE, span.most))
+    def _reaches(self, trial: _Trial) -> bool:
+        return trial.surely >= self._detection
+
+    def _smallest(self) -> _Trial:
+        scale = self._scale
+        high, low, low_amount = self._attempt(scale.start), None, 0.0
+        while not self._reaches(high):
+            larger = high.amount < scale.most and self._try(min(high.amount * _STRIDE, scale.most))
             if not larger:
                 return high
-            if not self.reaches(larger) and _has_levelled(high.policy, larger.policy):
+            if not self._reaches(larger) and _has_levelled(high.policy, larger.policy):
                 return larger
-            high, low = larger, high.amount
-        while high.amount > low * _CLOSE:
-            amount = math.sqrt(low * high.amount) if low else max(high.amount / _STRIDE, span.least)
-            amount = round(amount) if self._whole else tidy(amount, 3)
-            if not low < amount < high.amount:
+            high, low, low_amount = larger, high, high.amount
+        while high.amount > low_amount * _CLOSE:
+            amount = self._between(low, low_amount, high)
+            if not low_amount < amount < high.amount:
                 break
-            if (trial := self._try(amount)) and self.reaches(trial):
+            if (trial := self._try(amount)) and self._reaches(trial):
                 high = trial
             else:
-                low = amount
+                low, low_amount = trial, amount
         return high
+
+    def _between(self, low: _Trial | None, low_amount: float, high: _Trial) -> float:
+        """Where a straight line meets the P_D, but off the ends, so that both of them move."""
+        amount = max(high.amount / _STRIDE, self._scale.least)
+        if low_amount:
+            share = (self._detection - low.surely) / (high.surely - low.surely) if low else 0.5
+            width = math.log(high.amount / low_amount)
+            margin = min(max(0.15, 0.7 * math.log(_CLOSE) / width), 0.5)
+            amount = low_amount * math.exp(width * min(max(share, margin), 1 - margin))
+        if self._scale.is_whole:
+            return max(min(round(amount), high.amount - 1), low_amount + 1)
+        return tidy(amount, 3)
+
+    def _confirmed(self, amount: float) -> _Trial:
+        """With the harvest states that `solve` would choose at this amount, and not the file's."""
+        kept = self._measurements.chains
+        for check in range(_MOST_CHECKS):
+            self._measurements.chains = {}
+            trial = self._attempt(amount)
+            if self._reaches(trial) or amount >= self._scale.most:
+                break
+            amount = min(amount * _CLOSE**2**check, self._scale.most)
+            amount = math.ceil(amount) if self._scale.is_whole else tidy(amount, 3)
+        self._measurements.chains = kept
+        return trial
+
+    def _attempt(self, amount: float) -> _Trial:
+        done = min(self._trials, _USUAL_TRIALS - 1)
+        tell = within(self._progress, f"at {amount:g}", done, _USUAL_TRIALS)
+        self._trials += 1
+        policy = solve_again(self._scale.network(amount), self._measurements, "optimal", tell)
+        return _Trial(amount, policy, self._judged(policy, tell))
 
     def _try(self, amount: float) -> _Trial | None:
         """None where there is no such network, as with a battery that pays for no radio level."""
@@ -140,61 +220,20 @@ class _Search:
         except InputError:
             return None
 
+    def _doubts(self, found: _Trial) -> Iterator[str]:
+        if self._reaches(found):
+            if outage_h := max(node.longest_outage_h for node in found.run.nodes):
+                yield f"with this {self._resource}, a node is still off for {outage_h:.2g} h at a time"
+            return
+        if found.run.detection_interval[1] - found.run.guessed_share >= self._detection:
+            yield (
+                f"the {self._resource} may be enough, but the run is too short to show it; "
+                "raise --slots, or ask for a little less"
+            )
+        if found.amount == self._scale.most and self._scale.limit_warning:
+            yield self._scale.limit_warning
 
-def _has_levelled(before: Policy, after: Policy) -> bool:
+
+def _has_levelled(before: AnyPolicy, after: AnyPolicy) -> bool:
     gain = after.j_divergence - before.j_divergence
     return abs(gain) < _LEVELLED * (before.j_divergence - before.silent_j_divergence)
-
-
-def _range(network: Network, resource: Resource, progress: Progress) -> _Range:
-    if resource == "harvest":
-        return _Range(1 / _REACH, 1.0, _REACH)
-    policy = solve_network(_with_budget(network, None), progress=progress)
-    if resource == "battery":
-        return _Range(1, max(node.battery_units for node in policy.nodes), MAX_BATTERY_UNITS)
-    ample_w = tidy(policy.average_power_w * 1.01, 3)  # More than the tables can use.
-    return _Range(ample_w / _REACH, ample_w, ample_w)
-
-
-def _resized(network: Network, resource: Resource, amount: float) -> Network:
-    if resource == "budget":
-        return _with_budget(network, amount)
-    change = _with_battery if resource == "battery" else _with_harvest
-    return dataclasses.replace(network, nodes=tuple(change(node, amount) for node in network.nodes))
-
-
-def _with_budget(network: Network, budget_w: float | None) -> Network:
-    conditions = network.conditions.model_copy(update={"power_budget_w": budget_w})
-    return dataclasses.replace(network, conditions=conditions)
-
-
-def _with_battery(node: NodeKeys, units: float) -> NodeKeys:
-    return node.model_copy(update={"battery_units": int(units), "storage": None})
-
-
-def _with_harvest(node: NodeKeys, factor: float) -> NodeKeys:
-    harvest = node.harvest
-    assert harvest
-    if not isinstance(harvest, MeasuredHarvest):
-        change = {"mean_j": harvest.mean_j * factor}
-    elif harvest.load_ohms:
-        change = {"load_ohms": harvest.load_ohms / factor}
-    else:
-        change = {"watts_per_value": (harvest.watts_per_value or 0) * factor}
-    return node.model_copy(update={"harvest": harvest.model_copy(update=change)})
-
-
-def _description(network: Network, resource: Resource, trial: _Trial) -> str:
-    if resource == "budget":
-        return f"{trial.amount:g} W"
-    if resource == "harvest":
-        mean_j = fmean(node.harvest.mean_j for node in trial.policy.nodes)
-        return f"{trial.amount:g} times the present one (a node's mean: {mean_j:.3g} J a slot)"
-    energy_j = trial.amount * trial.policy.energy_unit_j
-    swings = {
-        node.storage and node.storage.max_v**2 - node.storage.min_v**2 for node in network.nodes
-    }
-    farads = (
-        f", {2 * energy_j / swing:.3g} F" if len(swings) == 1 and (swing := swings.pop()) else ""
-    )
-    return f"{trial.amount:g} units a node ({energy_j:.3g} J{farads})"

@@ -12,13 +12,13 @@ from types import FrameType
 import click
 
 from ehwsn_deploy.cli import (
-    analysis,
     boards,
     flash,
     gateway,
     generate,
     hil,
     replay,
+    simulate,
     solve,
     studies,
     trace,
@@ -33,8 +33,8 @@ _STAGES: dict[str, tuple[click.Command, ...]] = {
     "Describe the network": (solve.init, trace.trace, solve.schema),
     "Solve it": (solve.solve,),
     "Judge the tables": (
-        analysis.simulate,
-        analysis.report,
+        simulate.simulate,
+        simulate.report,
         replay.replay,
         studies.size,
         studies.sweep,

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import click
 
+from ehwsn_deploy.progress import Step
+
 PATH = click.Path(path_type=Path)
 
 policy_argument = click.argument("policy_file", metavar="POLICY.json", type=PATH)
@@ -18,7 +20,10 @@ seed_option = click.option(
     "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Seed of the draws."
 )
 
+MOST_NODES_LISTED = 20
 _LOG_PROGRESS_EVERY_S = 5.0
+_NEW_STAGE = 0.3
+"""A bar that falls back by so much has started on other work."""
 
 
 def print_json(result: Mapping[str, object]) -> None:
@@ -52,13 +57,10 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 @contextlib.contextmanager
 def progress() -> Iterator[Callable[[str], None]]:
-    """A way to tell what is going on: a spinner on a terminal, a line now and then in a log."""
+    """A way to tell what is going on: a bar on a terminal, a line now and then in a log."""
     if sys.stderr.isatty():
-        from rich.console import Console
-        from rich.text import Text
-
-        with Console(stderr=True).status("") as status:
-            yield lambda message: status.update(Text(message))
+        with _bar() as draw:
+            yield draw
         return
 
     due = time.monotonic() + _LOG_PROGRESS_EVERY_S / 2
@@ -67,6 +69,34 @@ def progress() -> Iterator[Callable[[str], None]]:
         nonlocal due
         if time.monotonic() >= due:
             due = time.monotonic() + _LOG_PROGRESS_EVERY_S
-            click.echo(message, err=True)
+            click.echo(
+                f"{message} ({message.share:.0%})" if isinstance(message, Step) else message,
+                err=True,
+            )
 
     yield log
+
+
+@contextlib.contextmanager
+def _bar() -> Iterator[Callable[[str], None]]:
+    """With the time left, once the work says how far it has come."""
+    from rich import progress as rich
+    from rich.console import Console
+
+    text = rich.TextColumn("{task.description}", markup=False)
+    columns = rich.BarColumn(24), rich.TaskProgressColumn(), rich.TimeRemainingColumn(), text
+    with rich.Progress(*columns, console=Console(stderr=True), transient=True) as display:
+        task, reached = display.add_task("", total=None), 0.0
+
+        def draw(message: str) -> None:
+            nonlocal reached
+            if not isinstance(message, Step):
+                display.update(task, description=message)
+                return
+            if message.share < reached - _NEW_STAGE:
+                display.reset(task)
+                reached = 0.0
+            reached = max(reached, message.share)
+            display.update(task, description=message, total=1, completed=reached)
+
+        yield draw

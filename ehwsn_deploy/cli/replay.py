@@ -9,6 +9,8 @@ import click
 from ehwsn_deploy.cli import common
 from ehwsn_deploy.errors import InputError
 
+_NOTABLY_MUTE, _NEAR_THE_BOUND = 0.05, 0.9
+
 
 @click.command()
 @common.policy_argument
@@ -26,7 +28,7 @@ def replay(
     policy_file: Path, node_name: str | None, trace: Path, slots: int | None, as_json: bool
 ) -> None:
     """Score a table along a measured harvest."""
-    from ehwsn_deploy.pipeline.replay import replay_harvest
+    from ehwsn_deploy.analysis import replay_harvest
     from ehwsn_deploy.policy import load_policy
     from ehwsn_deploy.traces.slotfile import read_slots
 
@@ -44,9 +46,17 @@ def replay(
     if as_json:
         common.print_json(dataclasses.asdict(result))
         return
-    click.echo(
-        f"J {result.j_divergence:.5g} over {result.slots:,} slots: {result.foresight_share:.1%} "
-        f"of the foresight bound, {result.foresight_bound:.5g}\n"
-        f"could not send in {result.mute_share:.1%} of slots\n"
-        f"average power {result.average_power_w:.4g} W"
-    )
+    earned = f"J {result.j_divergence:.5g} over {result.slots:,} slots"
+    share = f"{result.foresight_share:.1%} of the foresight bound, {result.foresight_bound:.5g}"
+    mute = f"could not send in {result.mute_share:.1%} of slots"
+    mute += f", and was off in {result.off_share:.1%}" if result.off_share else ""
+    if result.mute_share < _NOTABLY_MUTE:
+        click.echo(f"{earned}: {share}\n{mute}")
+    else:
+        cause = (
+            "the store or the harvest"
+            if result.foresight_share > _NEAR_THE_BOUND
+            else "the table too"
+        )
+        click.echo(f"The node {mute}.\n{earned}: {share}\nWhat holds it back is {cause}.")
+    click.echo(f"average power {result.average_power_w:.4g} W")

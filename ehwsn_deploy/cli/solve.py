@@ -10,16 +10,21 @@ from ehwsn_deploy.cli import common
 from ehwsn_deploy.errors import InputError
 
 if TYPE_CHECKING:
-    from ehwsn_deploy.policy import Method, NodePolicy, Policy
+    from ehwsn_deploy.policy import Method
 
-_MOST_NODES_LISTED = 20
-_MOST_MAPS_SHOWN = 4
-_MAP_COLUMNS = 11
+_STARTERS = {"analog": "network.toml", "packet": "packet_network.toml"}
 
 
 @click.command()
 @click.argument("folder", metavar="[DIR]", type=common.PATH, default=".")
-def init(folder: Path) -> None:
+@click.option(
+    "--link",
+    type=click.Choice(list(_STARTERS)),
+    default="analog",
+    show_default=True,
+    help="packet is for LoRa and other radios that you can buy; analog is the paper's link.",
+)
+def init(folder: Path, link: str) -> None:
     """Write a commented network.toml to start from."""
     from ehwsn_deploy.files import write_bytes
     from ehwsn_deploy.resources import TEMPLATES
@@ -27,7 +32,7 @@ def init(folder: Path) -> None:
     path = folder / "network.toml"
     if path.exists():
         raise InputError(f"{path}: exists, and stays as it is; edit it or choose another folder")
-    starter = (TEMPLATES / "network.toml").read_bytes()
+    starter = (TEMPLATES / _STARTERS[link]).read_bytes()
     write_bytes(path, starter, marker=starter)
     click.echo(f"Wrote {path}. Edit it, then run: ehwsn-deploy solve {path} -o policy.json")
 
@@ -57,7 +62,8 @@ def schema() -> None:
 def solve(
     network_file: Path, output: Path, method: "Method", depfile: Path | None, as_json: bool
 ) -> None:
-    """Compute the α map of every node."""
+    """Work out the table of every node."""
+    from ehwsn_deploy.cli.summaries import print_policy
     from ehwsn_deploy.files import check_replaceable
     from ehwsn_deploy.network import load_network
     from ehwsn_deploy.pipeline import solve_network
@@ -76,53 +82,9 @@ def solve(
         shown = {"name", "fingerprint", "j_divergence", "average_power_w", "harvest_thresholds_j"}
         nodes = [node.model_dump(include=shown) for node in policy.nodes]
         common.print_json(
-            policy.model_dump(exclude={"nodes"}) | {"gap": policy.gap, "nodes": nodes}
+            policy.model_dump(exclude={"nodes", "records"}) | {"gap": policy.gap, "nodes": nodes}
         )
     else:
-        if len(policy.nodes) <= _MOST_MAPS_SHOWN:
-            for node in policy.nodes:
-                _print_map(node)
-        _print_summary(policy)
+        print_policy(policy)
         click.echo(f"Wrote {output}")
     common.warn(policy.warnings)
-
-
-def _print_map(node: "NodePolicy") -> None:
-    last = _MAP_COLUMNS - 1
-    batteries = sorted({round(node.battery_units * step / last) for step in range(_MAP_COLUMNS)})
-    labels = "state {0}, level {1}" if len(node.alpha) > 1 else "level {1}"
-    click.echo(f"{node.name}: units spent on a report, by channel level and battery")
-    common.print_table(
-        ["battery", *map(str, batteries)],
-        [
-            [labels.format(state, level), *(row[battery] for battery in batteries)]
-            for state, rows in enumerate(node.alpha)
-            for level, row in enumerate(rows)
-        ],
-    )
-    click.echo()
-
-
-def _print_summary(policy: "Policy") -> None:
-    common.print_table(
-        ["node", "table", "J", "power (W)", "fingerprint"],
-        [
-            [
-                node.name,
-                " × ".join(map(str, node.shape)),
-                f"{node.j_divergence:.6g}",
-                f"{node.average_power_w:.6g}",
-                node.fingerprint,
-            ]
-            for node in policy.nodes[:_MOST_NODES_LISTED]
-        ],
-    )
-    if (more := len(policy.nodes) - _MOST_NODES_LISTED) > 0:
-        click.echo(f"and {more:,} more nodes; --json lists them all")
-    budget = "no budget" if policy.power_budget_w is None else f"budget {policy.power_budget_w:g} W"
-    gap = f"gap {policy.gap:.3%}" if policy.gap >= 0 else "above it only by breaking a limit"
-    click.echo(
-        f"\n{policy.method} method, {policy.model} model\n"
-        f"J {policy.j_divergence:.7g}, upper bound {policy.upper_bound:.7g}, {gap}\n"
-        f"average power {policy.average_power_w:.6g} W, {budget}"
-    )

@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ehwsn_deploy.cli import common
-from ehwsn_deploy.cli.analysis import run_options, slots_option, with_interval
+from ehwsn_deploy.cli.simulate import run_options, slots_option, with_interval
 from ehwsn_deploy.errors import InputError
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from ehwsn_deploy.analysis.sizing import Resource, Sizing
-    from ehwsn_deploy.analysis.sweeps import Rule, SweepPoint
+    from ehwsn_deploy.analysis.size_scales import Resource
+    from ehwsn_deploy.analysis.sizing import Sizing
+    from ehwsn_deploy.analysis.sweeps import AnyPoint, Contender
 
-_METHODS = ("optimal", "published", "fixed", "everything")
+_METHODS = ("optimal", "published", "fixed", "everything", "graded", "yes_no")
 _RESOURCES = ("battery", "harvest", "budget")
 _MOST_VALUES = 1000
 _MOST_WARNINGS = 3
@@ -50,7 +51,6 @@ _MOST_WARNINGS = 3
     "methods",
     type=click.Choice(_METHODS),
     multiple=True,
-    default=_METHODS,
     help="Compare only these. May be repeated.",
 )
 @run_options
@@ -60,14 +60,14 @@ def sweep(
     key: str,
     values: str,
     output: Path,
-    methods: "tuple[Rule, ...]",
+    methods: "tuple[Contender, ...]",
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Vary one key, and compare both methods with the best fixed spend and spending everything."""
-    from ehwsn_deploy.analysis import plots, sweeps
-    from ehwsn_deploy.analysis.keys import Key
-    from ehwsn_deploy.files import check_replaceable
+    """Vary one key, and compare the tables with the simple rules."""
+    from ehwsn_deploy.analysis import png_plots, sweeps
+    from ehwsn_deploy.analysis.varied_key import Key
+    from ehwsn_deploy.files import PNG_MARKER, check_replaceable
 
     varied = Key(network_file, key)
     numbers = _numbers(values, varied.is_whole)
@@ -75,14 +75,14 @@ def sweep(
     if output.suffix.lower() == ".png":
         raise InputError(f"{output}: name the CSV file; the plot is written beside it")
     plot = output.with_suffix(".png")
-    check_replaceable(plot, plots.PNG_MARKER)
+    check_replaceable(plot, PNG_MARKER)
     with common.progress() as progress:
         points = sweeps.sweep(
-            network_file, key, numbers, methods=methods, progress=progress, **options
+            network_file, key, numbers, methods=methods or None, progress=progress, **options
         )
     sweeps.write_csv(output, key, points)
-    model = varied.network(numbers[0]).conditions.model
-    plots.plot_sweep(plot, key, points, model, options["false_alarm"])
+    model = getattr(varied.network(numbers[0]).conditions, "model", "physical")
+    png_plots.plot_sweep(plot, key, points, model, options["false_alarm"])
     if as_json:
         common.print_json({"key": key, "points": [point._asdict() for point in points]})
     else:
@@ -115,7 +115,7 @@ def _numbers(text: str, whole: bool) -> list[float]:
     return list(dict.fromkeys(numbers))
 
 
-def _warn_briefly(points: "Sequence[SweepPoint]") -> None:
+def _warn_briefly(points: "Sequence[AnyPoint]") -> None:
     """Each warning once, with the first point that has it."""
     lines: dict[str, str] = {}
     for point in points:
@@ -126,15 +126,18 @@ def _warn_briefly(points: "Sequence[SweepPoint]") -> None:
         common.warn([f"and {more:,} more; --json lists them all"])
 
 
-def _print_points(key: str, points: "Sequence[SweepPoint]") -> None:
+def _print_points(key: str, points: "Sequence[AnyPoint]") -> None:
     rows: dict[float, dict[str, str]] = {}
     for point in points:
         mark = " *" if point.over_budget else ""
-        rows.setdefault(point.value, {})[point.method] = f"{point.detection_probability:.3f}{mark}"
+        cell = f"{point.detection_probability:.3f} at {point.average_power_w:.3g} W{mark}"
+        rows.setdefault(point.value, {})[point.method] = cell
     methods = rows[points[0].value]
     common.print_table([key, *methods], [[f"{x:g}", *row.values()] for x, row in rows.items()])
     over = any(point.over_budget for point in points)
-    click.echo("P_D by method" + ("; * breaks the budget" if over else ""))
+    click.echo(
+        "P_D by method, at the power that it spends" + ("; * breaks the budget" if over else "")
+    )
 
 
 @click.command()
@@ -163,13 +166,11 @@ def size(
     """
     from dataclasses import asdict
 
-    from ehwsn_deploy import analysis
+    from ehwsn_deploy.analysis.sizing import size_each
 
     with common.progress() as progress:
-        answers = [
-            analysis.size(network_file, resource, detection, progress=progress, **options)
-            for resource in dict.fromkeys(resources)
-        ]
+        wanted = list(dict.fromkeys(resources))
+        answers = size_each(network_file, wanted, detection, progress=progress, **options)
     if as_json:
         common.print_json({answer.resource: asdict(answer) for answer in answers})
     else:
@@ -183,7 +184,7 @@ def _sentence(answer: "Sizing", detection: float) -> str:
     if answer.reached:
         return f"Smallest {answer.resource}: {answer.description}, for a P_D of {found}"
     return (
-        f"No {answer.resource} reaches a P_D of {detection:g}: "
+        f"No {answer.resource} reaches a P_D of {detection:g} for sure: "
         f"it stops at {found} with {answer.description}"
     )
 
@@ -196,7 +197,7 @@ def _sentence(answer: "Sizing", detection: float) -> str:
 @common.seed_option
 def figures(output: Path, slots: int | None, seed: int) -> None:
     """Redraw the paper's result figures with both methods."""
-    from ehwsn_deploy.analysis.figures import Runs, draw_figures
+    from ehwsn_deploy.analysis.analog.paper_figures import Runs, draw_figures
 
     with common.progress() as progress:
         paths = list(draw_figures(output, Runs(slots, seed, progress)))

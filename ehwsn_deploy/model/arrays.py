@@ -6,6 +6,11 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
+Spends = Ints
+"""Energy units that reports take. A table of these is what a policy stores as `alpha`."""
+Actions = Ints
+"""Places in a node's rising list of possible spends; 0 is silence. The solver's tables hold these."""
+
 
 def normalised(rows: ArrayLike) -> Floats:
     """Probabilities that rounding has touched, summing to 1 again along each row."""

@@ -1,5 +1,10 @@
 """How a node's state moves from one slot to the next.
 
+A slot is a spend and then a refill, so with the table's spends s and the chance q of a detection
+
+    P = ((1 − q)·I + q·Spend(s)) · Refill
+
+These are the battery equations of Ardeshiri, Yazdani and Vosoughi (2019), summed from level 0.
 Values and distributions are arrays over (harvest state, context, battery). The context is the
 channel level where it tells something about the next slot. Where levels are independent there is
 one context, which makes the chain that many times smaller and broadcasts against the levels.
@@ -9,7 +14,7 @@ import math
 
 import numpy as np
 
-from ehwsn_deploy.model.arrays import Floats, Ints
+from ehwsn_deploy.model.arrays import Floats, Ints, Spends
 from ehwsn_deploy.model.process import Process
 
 
@@ -43,9 +48,9 @@ class Chain:
         """A distribution over contexts as one over the table's cells."""
         return self.mix.T @ distribution
 
-    def after_spend(self, alpha: Ints) -> Ints:
+    def after_spend(self, spends: Spends) -> Ints:
         """For each cell, the state that its spend leads to, as an index into a flat array."""
-        return self._rows + self.battery - alpha
+        return self._rows + self.battery - spends
 
     def refilled(self, state: int, values: Floats) -> Floats:
         """From each battery level, the mean of `values` after a harvest in that state."""
@@ -58,16 +63,16 @@ class Chain:
             refilled[state, context] = self.refilled(state, values[state, context])
         return self._surroundings(self.process.harvest_step, self.context_step, refilled)
 
-    def expect(self, alpha: Ints, values: Floats) -> Floats:
+    def expect(self, spends: Spends, values: Floats) -> Floats:
         """The mean of `values` a slot later, from each state."""
         worth, chance = self.before_refill(values), self.process.spend_chance
-        return (1 - chance) * worth + chance * (self.mix @ worth.take(self.after_spend(alpha)))
+        return (1 - chance) * worth + chance * (self.mix @ worth.take(self.after_spend(spends)))
 
-    def advance(self, alpha: Ints, distribution: Floats) -> Floats:
+    def advance(self, spends: Spends, distribution: Floats) -> Floats:
         """The distribution a slot later: the paper's battery equations."""
         chance = self.process.spend_chance
         mass = self.by_level(distribution).ravel()
-        spent = np.bincount(self.after_spend(alpha).ravel(), mass, self.size).reshape(self.shape)
+        spent = np.bincount(self.after_spend(spends).ravel(), mass, self.size).reshape(self.shape)
         left = (1 - chance) * distribution + chance * spent
         moved = self._surroundings(self.process.harvest_step.T, self.context_step.T, left)
         for state, context in np.ndindex(self.shape[:2]):
@@ -88,12 +93,12 @@ class Chain:
         matrices[:, :, -1] += wide[:, :, below + length :].sum(axis=2)
         return matrices
 
-    def matrix(self, alpha: Ints, refill: Floats, points: Ints) -> Floats:
+    def matrix(self, spends: Spends, refill: Floats, points: Ints) -> Floats:
         """The transition matrix between some battery levels, given `refill` from any to those."""
         states, contexts, _ = self.shape
         chance, size = self.process.spend_chance, states * contexts * len(points)
-        spent = refill.take(points - alpha[..., points], axis=1).reshape(
-            states, *alpha.shape[:2], -1
+        spent = refill.take(points - spends[..., points], axis=1).reshape(
+            states, *spends.shape[:2], -1
         )
         moves = ((chance * self.mix) @ spent).reshape(states, states, contexts, len(points), -1)
         moves += (1 - chance) * refill[:, None, None, points]

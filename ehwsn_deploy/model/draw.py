@@ -11,14 +11,18 @@ from numpy.typing import NDArray
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.channel import level_shares
 from ehwsn_deploy.model.fading import Fading
-from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN, Bin, Conditions, NodeSpec
+from ehwsn_deploy.model.packet import PacketConditions, PacketNodeSpec
+from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN, Bin, Conditions, Harvest, NodeSpec
 from ehwsn_deploy.slots import Slots
 
 CHUNK_SLOTS = 2**14
 
 
 def draw_slots(
-    conditions: Conditions, node: NodeSpec, count: int, seed: int = 0
+    conditions: Conditions | PacketConditions,
+    node: NodeSpec | PacketNodeSpec,
+    count: int,
+    seed: int = 0,
 ) -> Iterator[Slots]:
     """`count` slots in chunks.
 
@@ -34,22 +38,22 @@ def draw_slots(
 class Sampler:
     """One node's samples, gains and harvests. Each call goes on where the last one ended."""
 
-    def __init__(self, node: NodeSpec, rng: np.random.Generator) -> None:
+    def __init__(self, node: NodeSpec | PacketNodeSpec, rng: np.random.Generator) -> None:
         self._node = node
         # A stream for each quantity, so that what is drawn does not depend on the chunks.
-        self._noise, self._gain, self._energy, levels, states = rng.spawn(5)
+        self._noise, self._gain, energy, levels, states = rng.spawn(5)
         self._fading = Fading(node.channel.rician_factor)
         self._level_shares = level_shares(node.channel)
-        self._levels = _Walk(self._level_shares, node.channel.transitions, levels)
-        harvest_shares = [state.share for state in node.harvest.measured or ()] or [1.0]
-        self._states = _Walk(np.array(harvest_shares), node.harvest.transitions, states)
+        self._levels = Walk(self._level_shares, node.channel.transitions, levels)
+        self._harvests = _Harvests(node.harvest, energy, states)
 
-    def draw(self, event: NDArray[np.bool_]) -> Slots:
-        """The next slots, in which the event is present as `event` says."""
-        detector, count = self._node.detector, len(event)
-        noise = self._noise.normal(detector.offset_counts, detector.noise_counts, count)
-        samples = np.rint(noise + event * detector.signal_counts).clip(SAMPLE_MIN, SAMPLE_MAX)
-        return Slots(event, samples.astype(np.int16), self._gains(count), self._harvests(count))
+    def draw(self, event: NDArray[np.bool_], harvest_j: Floats | None = None) -> Slots:
+        """The next slots, with these events, and with this harvest if one was measured."""
+        sensor, count = self._node.sensor, len(event)
+        harvest_j = self._harvests.next(count) if harvest_j is None else harvest_j
+        noise = self._noise.normal(sensor.offset_counts, sensor.noise_counts, count)
+        samples = np.rint(noise + event * sensor.signal_counts).clip(SAMPLE_MIN, SAMPLE_MAX)
+        return Slots(event, samples.astype(np.int16), self._gains(count), harvest_j)
 
     def _gains(self, count: int) -> Floats:
         channel, place = self._node.channel, self._gain.random(count)
@@ -60,14 +64,22 @@ class Sampler:
             place = np.cumsum(shares)[level] - shares[level] * (1 - place)
         return channel.mean_gain * self._fading.quantile(place.clip(min=0))
 
-    def _harvests(self, count: int) -> Floats:
-        harvest = self._node.harvest
-        if harvest.measured:
-            return _pick(harvest.measured, self._states.next(count), self._energy.random(count))
-        return self._energy.exponential(harvest.mean_j, count)
+
+class _Harvests:
+    def __init__(
+        self, harvest: Harvest, energy: np.random.Generator, states: np.random.Generator
+    ) -> None:
+        self._harvest, self._rng = harvest, energy
+        shares = [state.share for state in harvest.measured or ()] or [1.0]
+        self._states = Walk(np.array(shares), harvest.transitions, states)
+
+    def next(self, count: int) -> Floats:
+        if measured := self._harvest.measured:
+            return _pick(measured, self._states.next(count), self._rng.random(count))
+        return self._rng.exponential(self._harvest.mean_j, count)
 
 
-class _Walk:
+class Walk:
     """A path through a Markov chain from its steady state, or else independent draws."""
 
     def __init__(
@@ -103,3 +115,12 @@ def _pick(bins: Sequence[Bin], which: Ints, place: Floats) -> Floats:
     values = np.concatenate([part.values for part in bins])
     picked: Floats = values[(np.cumsum(sizes) - sizes)[which] + (place * sizes[which]).astype(int)]
     return picked
+
+
+def draw_harvest(harvest: Harvest, count: int, rng: np.random.Generator) -> Floats:
+    """A stretch of harvests with exactly their model's mean.
+
+    Where idling takes most of the harvest, chance would else decide much of what is left.
+    """
+    drawn_j = _Harvests(harvest, *rng.spawn(2)).next(count)
+    return drawn_j * (harvest.mean_j / (float(drawn_j.mean()) or 1))

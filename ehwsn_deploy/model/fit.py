@@ -1,4 +1,8 @@
-"""Markov chains and distributions from measured harvests and gains."""
+"""Markov chains and distributions from measured harvests and gains.
+
+Thresholds cut the values into bins. The chance of going from bin i to bin j is n_ij / Σ_j n_ij,
+from the counts n of such steps, and each bin keeps up to 32 equally likely values.
+"""
 
 from collections.abc import Sequence
 
@@ -9,6 +13,8 @@ from ehwsn_deploy.model.quantise import harvest_q16, tidy, tidy_all
 from ehwsn_deploy.model.spec import Q16, Bin, Channel, Conditions, Harvest
 
 _VALUES_A_BIN = 32
+VALUES_FOR_PACKETS = 256
+"""Whether a packet arrives turns on the share of gains above a sensitivity, not on their mean."""
 _DARK_SHARE_OF_MEAN = 0.05
 _LEAST_RECURRING = 2 / 3
 
@@ -22,6 +28,14 @@ def harvest_thresholds(conditions: Conditions, energy_j: Floats, states: int) ->
     parts = states - len(candidates)
     candidates += np.quantile(lit, np.arange(1, parts) / parts, method="higher").tolist()
     return tuple(sorted({edge for edge in candidates if edge > q16.min()}))
+
+
+def independent_harvest(energy_j: Floats) -> Harvest:
+    """The harvests as they are spread, with no regard to their order."""
+    every = np.zeros(len(energy_j), np.int64)
+    return Harvest(
+        mean_j=tidy(float(energy_j.mean())), measured=_bins(energy_j, every, np.zeros(1))
+    )
 
 
 def fit_harvest(conditions: Conditions, energy_j: Floats, thresholds_q16: Sequence[int]) -> Harvest:
@@ -62,37 +76,41 @@ def gain_thresholds(gains: Floats, levels: int) -> tuple[float, ...]:
     return tuple(sorted({tidy((values[cut] + values[cut + 1]) / 2) for cut in cuts}))
 
 
-def fit_channel(gains: Floats, thresholds: Sequence[float], lag: int | None) -> Channel:
+def fit_channel(
+    gains: Floats, thresholds: Sequence[float], lag: int | None, most: int = _VALUES_A_BIN
+) -> Channel:
     """The gains in each level and, for samples of which `lag` make a slot, the chain of levels."""
     level = np.searchsorted(thresholds, gains, side="right")
     return Channel(
         mean_gain=tidy(float(gains.mean())),
         thresholds=tuple(thresholds),
-        measured=_bins(gains, level, np.append(0, thresholds)),
+        measured=_bins(gains, level, np.append(0, thresholds), most),
         transitions=None if lag is None else _transitions(level, len(thresholds) + 1, lag),
     )
 
 
-def _bins(values: Floats, which: Ints, floors: Floats) -> tuple[Bin, ...]:
+def _bins(
+    values: Floats, which: Ints, floors: Floats, most: int = _VALUES_A_BIN
+) -> tuple[Bin, ...]:
     """A bin that was never seen has no share, and stands at its floor."""
     parts = [values[which == index] for index in range(len(floors))]
     return tuple(
         Bin(
             share=tidy(len(part) / len(values)),
-            values=tidy_all(_equal_slices(part) if len(part) else [floor]),
+            values=tidy_all(_equal_slices(part, most) if len(part) else [floor]),
         )
         for part, floor in zip(parts, floors, strict=True)
     )
 
 
-def _equal_slices(values: Floats) -> Floats:
+def _equal_slices(values: Floats, most: int) -> Floats:
     """The means of equally likely slices of the values, which keeps their mean exactly."""
     ordered = np.sort(values)
-    if len(ordered) <= _VALUES_A_BIN:
+    if len(ordered) <= most:
         return ordered
     if ordered[0] == ordered[-1]:
         return ordered[:1]
-    cuts = np.linspace(0, len(ordered), _VALUES_A_BIN + 1)
+    cuts = np.linspace(0, len(ordered), most + 1)
     totals = np.interp(cuts, np.arange(len(ordered) + 1), np.append(0, np.cumsum(ordered)))
     means: Floats = (np.diff(totals) / np.diff(cuts)).clip(ordered[0], ordered[-1])
     return means

@@ -1,4 +1,10 @@
-"""The whole units that a slot adds to the battery (β), less what idling takes."""
+"""The whole units that a slot adds to the battery (β), less what idling and leakage take.
+
+A node carries the remainder of a unit over. The chain has no state for it, and takes it as a
+uniform U, which conserves energy in the mean:
+
+    β = floor(harvest − drain + U)
+"""
 
 import math
 from dataclasses import dataclass
@@ -31,15 +37,17 @@ def mean_units(conditions: Conditions, node: NodeSpec) -> float:
     return tidy(node.harvest.mean_j / conditions.energy_unit_j)
 
 
-def income(conditions: Conditions, node: NodeSpec) -> Income:
-    """The distribution of β.
+def drain_units(conditions: Conditions, node: NodeSpec) -> float:
+    """What a slot takes with no report."""
+    leakage_j = node.storage.leakage_w * conditions.slot_s if node.storage else 0
+    return node.idle_q16 / Q16 + leakage_j / conditions.energy_unit_j
 
-    A node carries the remainder of a unit over. The chain has no state for it, and takes it as
-    uniform: β = floor(harvest − idle + U), which conserves energy in the mean.
-    """
-    idle = node.idle_q16 / Q16
-    lowest = -math.ceil(idle)
-    needed = np.arange(lowest, node.battery_units + 1, dtype=float) + idle
+
+def income(conditions: Conditions, node: NodeSpec) -> Income:
+    """The distribution of β."""
+    drain = min(drain_units(conditions, node), node.battery_units)
+    lowest = -math.ceil(drain)
+    needed = np.arange(lowest, node.battery_units + 1, dtype=float) + drain
     round_up = conditions.model == "published"
     if node.harvest.measured:
         rows = []

@@ -30,6 +30,7 @@ PAYLOAD_BYTES = 4
 WEIGHTS_A_NAT = 16
 """The gateway adds whole numbers, so that it and the solver agree on every tie."""
 DEFAULT_ZONE = "all"
+DAY_S = 86_400
 
 Int16 = Annotated[Integer, Field(ge=-(2**15), le=2**15 - 1)]
 Label = Annotated[str, Field(min_length=1, max_length=limits.MAX_LABEL_LENGTH)]
@@ -143,3 +144,9 @@ class PacketNodeSpec(Record):
     """By rising cost and reach."""
     duty: DutyCycle | None = None
     """None where no table could pass the limit."""
+
+    @property
+    def kind(self) -> tuple[object, ...]:
+        """Equal for nodes that differ only in what they are called."""
+        own = ("name", "device")
+        return tuple(getattr(self, key) for key in PacketNodeSpec.model_fields if key not in own)

@@ -1,31 +1,38 @@
-"""A node as a Markov decision process, in energy units and slots: all that the solver knows."""
+"""A node of the analog link as a Markov decision process: all that the solver knows of it.
 
-import math
+In a slot, a node in harvest state h, at channel level l and with k units picks an action a. It
+earns r(l, a). With the chance q that it detects, it spends s(a). Then the slot's income β comes:
+
+    k' = clip(k − s(a) + β, 0, K)
+
+Tables have the shape (harvest states, channel levels, K + 1). Energy is in units and time in
+slots. The source is Ardeshiri, Yazdani and Vosoughi (2019), arXiv 1908.05755.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ehwsn_deploy.model import channel, divergence, harvest, outage
-from ehwsn_deploy.model.arrays import Floats, Ints, normalised
+from ehwsn_deploy.model.arrays import Actions, Floats, Spends, normalised
 from ehwsn_deploy.model.quantise import tidy, tidy_all
-from ehwsn_deploy.model.spec import Q16, Conditions, NodeSpec
+from ehwsn_deploy.model.spec import Conditions, NodeSpec
+from ehwsn_deploy.progress import Progress, quiet, step
 
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """In state (harvest state h, level l, battery k) a node picks an action a.
+    """The actions, what each earns and costs, and how the surroundings move."""
 
-    It earns `rewards[l, a]`, is charged `costs[a]`, and with `spend_chance` its battery falls by
-    `spends[a]`. Then the harvest state and the level move on, and the new state's income arrives.
-    """
-
-    spends: Ints
-    """Rising from 0."""
+    spends: Spends
+    """By action, rising from 0."""
     costs: Floats
+    """By action: the units a slot that it adds to the budget."""
     rewards: Floats
-    """J above that of silence."""
-    limit: Ints
+    """By level and action: J above that of silence."""
+    limit: Spends
     """The highest spend allowed, by harvest state and battery."""
     spend_chance: float
     income: harvest.Income
@@ -44,13 +51,13 @@ class Process:
         """Half full, as in the closed loop of the reference."""
         return (self.shape[2] - 1) // 2
 
-    def rewards_of(self, actions: Ints) -> Floats:
+    def rewards_of(self, actions: Actions) -> Floats:
         """The reward in each cell of a table."""
         return self.rewards[np.arange(self.shape[1])[:, None], actions]
 
-    def actions(self, alpha: Ints) -> Ints:
+    def actions(self, spends: Spends) -> Actions:
         """The dearest action that each spend pays for."""
-        return np.searchsorted(self.spends, alpha, side="right") - 1
+        return np.searchsorted(self.spends, spends, side="right") - 1
 
 
 def spend_chance(conditions: Conditions, node: NodeSpec) -> float:
@@ -61,7 +68,7 @@ def spend_chance(conditions: Conditions, node: NodeSpec) -> float:
     return (1 - prior) * detector.false_alarm + prior * detector.detection
 
 
-def transmit_options(conditions: Conditions, node: NodeSpec) -> tuple[Ints, Floats]:
+def transmit_options(conditions: Conditions, node: NodeSpec) -> tuple[Spends, Floats]:
     """The spends that the radio can make, from 0 up, and the output power in watts of each."""
     if not node.radio:
         spends = np.arange(node.battery_units + 1)
@@ -72,12 +79,20 @@ def transmit_options(conditions: Conditions, node: NodeSpec) -> tuple[Ints, Floa
     )
 
 
+def report_costs_j(conditions: Conditions, node: NodeSpec) -> Floats:
+    """What each action really takes from the store."""
+    unit_j = conditions.energy_unit_j
+    if not node.radio:
+        return np.arange(node.battery_units + 1.0) * unit_j
+    return np.array([0.0, *(level.cost_j or level.units * unit_j for level in node.radio)])
+
+
 def unit_snr(conditions: Conditions, node: NodeSpec) -> float:
     """The received SNR at the mean gain of one energy unit, all turned into output."""
     return tidy(conditions.unit_power_w * node.channel.mean_gain / node.noise_power_w)
 
 
-def describe(conditions: Conditions, node: NodeSpec) -> Process:
+def build_process(conditions: Conditions, node: NodeSpec) -> Process:
     """The node under the model that `conditions` names."""
     published = conditions.model == "published"
     chance = spend_chance(conditions, node)
@@ -92,15 +107,13 @@ def describe(conditions: Conditions, node: NodeSpec) -> Process:
         limit = np.tile(most.astype(np.int64), (len(harvest_step), 1))
     else:
         limit = outage.physical_limit(node.outage, chance, income, harvest_step, node.battery_units)
-    # An empty battery owes nothing in the chain. Unchecked, a table would exploit that.
-    after_idling = np.arange(node.battery_units + 1) - math.ceil(node.idle_q16 / Q16)
 
     states = node.harvest.measured
     return Process(
         spends=spends,
         costs=spends.astype(float) * (1.0 if published else chance),
         rewards=_rewards(node, output * unit_snr(conditions, node), published),
-        limit=np.minimum(limit, after_idling.clip(min=0)),
+        limit=limit,
         spend_chance=chance,
         income=income,
         harvest_shares=normalised([state.share for state in states] if states else [1.0]),
@@ -108,6 +121,21 @@ def describe(conditions: Conditions, node: NodeSpec) -> Process:
         level_shares=channel.level_shares(node.channel),
         level_step=normalised(node.channel.transitions) if node.channel.transitions else None,
     )
+
+
+def build_processes(
+    conditions: Conditions, specs: Sequence[NodeSpec], progress: Progress = quiet
+) -> list[Process]:
+    """Nodes that differ only in name share one Process, which the solver then solves once."""
+    known: dict[tuple[object, ...], Process] = {}
+    processes = []
+    for number, spec in enumerate(specs):
+        kind = tuple(getattr(spec, key) for key in NodeSpec.model_fields if key != "name")
+        if kind not in known:
+            progress(step(f"modelling node {spec.name}", number, len(specs)))
+            known[kind] = build_process(conditions, spec)
+        processes.append(known[kind])
+    return processes
 
 
 def _rewards(node: NodeSpec, mean_snr: Floats, published: bool) -> Floats:

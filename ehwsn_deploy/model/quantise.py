@@ -9,6 +9,8 @@ from ehwsn_deploy.model.spec import Q16, UINT32_MAX, Channel, Conditions
 
 # 1.1 J / 0.1 J is 11.000000000000002 in floats, and must still count as 11 units.
 SLACK = 1e-12
+FIGURE_DIGITS = 9
+"""Of the figures in a policy: fewer than linear algebra libraries agree on."""
 
 
 def tidy(value: float, digits: int = 12) -> float:

@@ -13,7 +13,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from ehwsn_deploy import limits
-from ehwsn_deploy.model.gauge import Gauge as Gauge
+from ehwsn_deploy.model.gauge import Gauge
 from ehwsn_deploy.model.storage import Storage
 from ehwsn_deploy.schema import UINT32_MAX as UINT32_MAX
 from ehwsn_deploy.schema import (
@@ -74,6 +74,7 @@ Transitions = Annotated[tuple[tuple[Share, ...], ...], AfterValidator(_stochasti
 class Conditions(Record):
     """What all the nodes of a network share."""
 
+    link: Literal["analog"] = Field("analog", exclude=True, description="The paper's link")
     model: Literal["physical", "published"] = Field("physical", description="How tables are scored")
     slot_s: Positive = Field(description="Length of a slot (T_s)")
     energy_unit_j: Positive = Field(description="Energy of one battery unit (e_u)")
@@ -204,6 +205,11 @@ class NodeSpec(Record):
     """What the gauge was made for. Format 1 has only the gauge."""
     idle_power_w: NonNegative | None = None
     """What `idle_q16` was rounded up from. Format 1 lacks it."""
+
+    @property
+    def sensor(self) -> Detector:
+        """The distribution of its samples, under the name that a packet node has for it."""
+        return self.detector
 
     @property
     def shape(self) -> tuple[int, int, int]:

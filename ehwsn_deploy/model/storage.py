@@ -70,6 +70,11 @@ class Storage(Record):
         """The energy between `min_v` and `max_v`."""
         return self.joules(exact(self.max_v)) - self.joules(exact(self.min_v))
 
+    @property
+    def leakage_w(self) -> float:
+        """What leaks midway between empty and full."""
+        return self.leakage_a * (self.min_v + self.max_v) / 2
+
     def joules(self, volts: Fraction) -> Fraction:
         """The energy held at a voltage, or at the nearest one that the store can have."""
         volts = min(max(volts, self.knots[0].volts), self.knots[-1].volts)

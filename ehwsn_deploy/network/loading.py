@@ -2,23 +2,33 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Discriminator, Field, Tag
 
 from ehwsn_deploy import limits
 from ehwsn_deploy.errors import InputError, suggest
 from ehwsn_deploy.files import StrPath
+from ehwsn_deploy.model.packet import PacketConditions
 from ehwsn_deploy.model.spec import Conditions, check_distinct
+from ehwsn_deploy.network import link_keys
 from ehwsn_deploy.network.keys import RIVALS, Defaults, NodeKeys
-from ehwsn_deploy.schema import Record, read_toml, require_one, validate
+from ehwsn_deploy.schema import Record, read_toml, validate
 from ehwsn_deploy.traces.source import Source
+
+
+def _by_link(table: Any) -> str:
+    link = table.get("link") if isinstance(table, dict) else getattr(table, "link", None)
+    return "<packet>" if link == "packet" else "<analog>"
 
 
 class NetworkFile(Record):
     """A network of energy-harvesting sensor nodes, for ehwsn-deploy."""
 
-    network: Conditions
+    network: Annotated[
+        Annotated[Conditions, Tag("<analog>")] | Annotated[PacketConditions, Tag("<packet>")],
+        Discriminator(_by_link),
+    ]
     defaults: Defaults | None = None
     node: tuple[NodeKeys, ...] = Field(min_length=1, max_length=limits.MAX_NODES)
 
@@ -28,7 +38,7 @@ class Network:
     """A checked network file. Each node has its defaults, and every key that it needs."""
 
     path: Path
-    conditions: Conditions
+    conditions: Conditions | PacketConditions
     nodes: tuple[NodeKeys, ...]
 
     def node(self, name: str) -> NodeKeys:
@@ -42,7 +52,7 @@ class Network:
     def measured_files(self) -> list[Path]:
         """The files that the network depends on, beside its own."""
         sources = (part for node in self.nodes for part in (node.harvest, node.channel))
-        names = {source.file for source in sources if isinstance(source, Source)}
+        names = {name for source in sources if isinstance(source, Source) for name in source.files}
         return [self.path.parent / name for name in sorted(names)]
 
 
@@ -53,6 +63,10 @@ def load_network(path: StrPath) -> Network:
 
 def parse_network(tables: dict[str, Any], path: Path) -> Network:
     """Check the tables of a network file, read from or meant for `path`."""
+    try:
+        link_keys.check_network(tables.get("network"))
+    except ValueError as error:
+        raise InputError(f"{path}: network: {error}") from None
     file = validate(NetworkFile, tables, path)
     nodes = tuple(_with_defaults(node, file.defaults or Defaults()) for node in file.node)
     try:
@@ -61,7 +75,7 @@ def parse_network(tables: dict[str, Any], path: Path) -> Network:
         raise InputError(f"{path}: node.name: {error}") from None
     for node in nodes:
         try:
-            _check_complete(node)
+            link_keys.check_node(file.network.link, node)
         except ValueError as error:
             raise InputError(f"{path}: node {node.name!r}: {error}") from None
     return Network(path, file.network, nodes)
@@ -81,17 +95,3 @@ def _with_defaults(node: NodeKeys, defaults: Defaults) -> NodeKeys:
         taken |= {"noise_counts", "offset_counts"}
     missing = defaults.model_fields_set - taken
     return node.model_copy(update={key: getattr(defaults, key) for key in missing})
-
-
-def _check_complete(node: NodeKeys) -> None:
-    for key in ("false_alarm", "harvest", "channel"):
-        if getattr(node, key) is None:
-            raise ValueError(f"{key} is missing; add it to the node or to [defaults]")
-    for pair in RIVALS:
-        require_one(node, *pair)
-    if node.signal_counts and not node.noise_counts:
-        raise ValueError("noise_counts is missing; signal_counts needs it")
-    if node.detection and (node.noise_counts or node.offset_counts):
-        raise ValueError("noise_counts and offset_counts go with signal_counts; remove detection")
-    if node.detection and node.false_alarm and node.detection <= node.false_alarm:
-        raise ValueError("detection should be above false_alarm; check that they are not swapped")

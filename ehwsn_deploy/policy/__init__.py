@@ -1,7 +1,7 @@
 """The policy: every node's table and constants, and the file that holds them."""
 
 from ehwsn_deploy.policy.analog import NodePolicy, Policy, node_policy
-from ehwsn_deploy.policy.common import Method, Table
+from ehwsn_deploy.policy.common import Method, Rule, Table
 from ehwsn_deploy.policy.file import (
     POLICY_MARKER,
     AnyNodePolicy,
@@ -27,6 +27,7 @@ __all__ = [
     "PacketPolicy",
     "PacketTable",
     "Policy",
+    "Rule",
     "Table",
     "Zone",
     "load_policy",

@@ -46,12 +46,6 @@ class Policy(Solved, Conditions):
     nodes: Annotated[tuple[NodePolicy, ...], Field(min_length=1, max_length=limits.MAX_NODES)]
     records: tuple[HarvestRecord, ...] | None = None
 
-    @property
-    def over_budget(self) -> bool:
-        """Whether the tables use more power than the budget, as the published method's can."""
-        budget_w = self.power_budget_w
-        return budget_w is not None and self.average_power_w > budget_w * (1 + 1e-8)
-
     def node(self, name: str) -> NodePolicy:
         """The node of that name."""
         return find_node(self.nodes, name)

@@ -13,13 +13,15 @@ from ehwsn_deploy.model.spec import Harvest, check_cells, check_distinct
 from ehwsn_deploy.schema import Integer, NonNegative, Record
 
 Method = Literal["optimal", "published"]
+Rule = Literal["fixed", "everything", "graded", "yes_no"]
+"""What an engineer might do without a solver."""
 Table = tuple[tuple[tuple[Integer, ...], ...], ...]
 
 
 class Solved(Record):
     """The figures of a solved network. J and power are long-run sums over the nodes."""
 
-    method: Method
+    method: Literal[Method, Rule]
     j_divergence: NonNegative
     upper_bound: NonNegative
     """In the solver's chain, no policy within the budget and the outage limit has a higher J."""
@@ -38,6 +40,12 @@ class Solved(Record):
         reached = self.j_divergence if self.chain_j_divergence is None else self.chain_j_divergence
         reach = self.upper_bound - self.silent_j_divergence
         return (self.upper_bound - reached) / reach if reach > 0 else 0.0
+
+    @property
+    def over_budget(self) -> bool:
+        """Whether the tables use more power than the budget, as the published method's can."""
+        budget_w: float | None = getattr(self, "power_budget_w", None)
+        return budget_w is not None and self.average_power_w > budget_w * (1 + 1e-8)
 
 
 class _Node(Protocol):

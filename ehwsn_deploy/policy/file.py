@@ -36,7 +36,9 @@ def load_policy(path: StrPath) -> AnyPolicy:
         )
     try:
         return (
-            validate(PacketPolicy, data, path) if "link" in data else validate(Policy, data, path)
+            validate(PacketPolicy, data, path)
+            if data.get("link") == "packet"
+            else validate(Policy, data, path)
         )
     except InputError as error:
         raise InputError(f"{error}\nThe policy is damaged. {_REMEDY}") from None

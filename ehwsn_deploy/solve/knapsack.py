@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ehwsn_deploy.model.arrays import Floats, Ints
-from ehwsn_deploy.solve.score import Scored, Scorer
+from ehwsn_deploy.solve.scoring import Scored, Scorer
 
 MOST_CELLS = 60
 _NEARBY = np.array([0, -1, 1, -2, 2, -3, 3])
@@ -25,15 +25,28 @@ class Choice(NamedTuple):
 
 
 def choices(
-    node: int, scorer: Scorer, table: Scored, ends: Sequence[Scored], price: float, gap: float
+    node: int,
+    scorer: Scorer,
+    table: Scored,
+    ends: Sequence[Scored],
+    price: float,
+    gap: float,
+    rising: bool,
 ) -> Iterator[Choice]:
-    """The cells of a node whose change could help to close `gap`."""
+    """The cells of a node whose change could help to close `gap`.
+
+    With `rising`, a cell may not pass its neighbours in the row.
+    """
     process = scorer.process
     highest = np.broadcast_to(process.actions(process.limit)[:, None], process.shape)
     nearby = table.actions + _NEARBY[:, None, None, None]
     # Where J is not concave, the next best action may be far from the best.
     far = [end.actions for end in ends] + [highest * part // 4 for part in range(5)]
     options = np.concatenate([nearby, far]).clip(0, highest)
+    if rising:
+        row = np.pad(table.actions, ((0, 0), (0, 0), (1, 1)), constant_values=(0, highest.max()))
+        between = (row[..., :-2] <= options) & (options <= row[..., 2:])
+        options = np.where(between, options, table.actions)
     totals = scorer.action_values(table, options)
     changes = (totals - totals[:, :1]) * scorer.occupancy(table.actions)
     # A small toll on each step keeps rows smooth, and so easy to read and to pack.

@@ -1,7 +1,11 @@
 """The best tables under one budget, with an upper bound that proves how good they are.
 
-For any price λ, Σ (the best reward − λ·cost of each node) + λ·budget bounds every policy. That is
-convex and piecewise linear in λ, and each set of tables is one of its lines.
+For any price λ ≥ 0 on power, weak duality gives
+
+    Σ_n reward_n  ≤  Σ_n max (reward_n − λ·cost_n) + λ·budget
+
+for every policy within the budget (Altman, Constrained Markov Decision Processes, 1999). The right
+side is convex and piecewise linear in λ, and each set of tables is one of its lines.
 """
 
 import math
@@ -12,9 +16,9 @@ from typing import NamedTuple
 
 from ehwsn_deploy.model.process import Process
 from ehwsn_deploy.progress import Progress, quiet, within
-from ehwsn_deploy.solve.iteration import best_table
+from ehwsn_deploy.solve.policy_iteration import best_table
 from ehwsn_deploy.solve.rounding import spend_the_rest
-from ehwsn_deploy.solve.score import Scored, silence
+from ehwsn_deploy.solve.scoring import Scored, silence
 
 _TOLERANCE = 1e-8
 _MOST_PRICES = 100
@@ -71,8 +75,8 @@ def _at_price(
 ) -> tuple[_Line, float]:
     """The best tables at a price, and the bound on their summed reward − price × cost."""
     tables, reward, cost, bound = {}, 0.0, 0.0, 0.0
-    for number, (process, count) in enumerate(counts.items(), 1):
-        tell = within(progress, f"solving node {number} of {len(counts)} at price {price:.6g}")
+    for number, (process, count) in enumerate(counts.items()):
+        tell = within(progress, f"solving at the price {price:.3g}", number, len(counts))
         best = best_table(process, price, start.tables[process] if start else None, tell)
         tables[process] = best.table
         reward += count * best.table.reward

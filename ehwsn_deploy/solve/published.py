@@ -1,5 +1,12 @@
 """The paper's Algorithms 1 and 2, with the corrections that docs/model.md lists.
 
+With the battery's distribution ψ held fixed, Algorithm 1 spends in each cell
+
+    α = min(k, Φ(k), p')    where dJ/dp = λ at p', and Φ is the outage limit
+
+at the λ that meets the budget. Algorithm 2 advances ψ by a slot, and repeats. Tables have the shape
+(channel levels, K + 1). The source is Ardeshiri, Yazdani and Vosoughi (2019), arXiv 1908.05755.
+
 They reason with the published model, the mean harvest and the mean gain, whatever the node is.
 """
 
@@ -10,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ehwsn_deploy.model import channel, divergence, harvest, outage
-from ehwsn_deploy.model.arrays import Floats, Ints
+from ehwsn_deploy.model.arrays import Floats, Spends
 from ehwsn_deploy.model.chain import Chain
-from ehwsn_deploy.model.process import describe, unit_snr
+from ehwsn_deploy.model.process import build_process, unit_snr
 from ehwsn_deploy.model.spec import Channel, Conditions, Detector, Harvest, NodeSpec
 from ehwsn_deploy.progress import Progress, quiet
 
@@ -22,7 +29,7 @@ _SETTLED = 1e-9
 
 
 class Published(NamedTuple):
-    tables: list[Ints]
+    tables: list[Spends]
     """For each node, spends by level and battery."""
     converged: bool
 
@@ -43,7 +50,7 @@ def published(
     """Algorithm 2, for `counts` copies of each node: fit tables to ψ and advance ψ, in turn."""
     conditions = conditions.model_copy(update={"model": "published"})
     nodes = [_as_the_paper_sees(node) for node in nodes]
-    chains = [Chain(describe(conditions, node)) for node in nodes]
+    chains = [Chain(build_process(conditions, node)) for node in nodes]
     allocation = _Allocation(conditions, nodes)
     batteries = [chain.start(node.battery_units) for chain, node in zip(chains, nodes, strict=True)]
     for number in range(1, MOST_ROUNDS + 1):
@@ -64,6 +71,7 @@ def _as_the_paper_sees(node: NodeSpec) -> NodeSpec:
         "channel": Channel(mean_gain=node.channel.mean_gain, thresholds=node.channel.thresholds),
         "radio": (),
         "idle_q16": 0,
+        "storage": None,
     }
     return node.model_copy(update=simple)
 
@@ -91,7 +99,7 @@ class _Allocation:
         self._highest_price = float((self._snr * self._slopes.sum(axis=0)).max())
         self._log_price = math.log(self._highest_price or 1)
 
-    def tables(self, weights: Floats, budget: float) -> list[Ints]:
+    def tables(self, weights: Floats, budget: float) -> list[Spends]:
         """The rounded-up tables at the price where the unrounded ones just meet the budget."""
         spends = self._limit
         if budget == 0:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ehwsn_deploy.files import replacing
+from ehwsn_deploy.files import PNG_MARKER, PNG_SOFTWARE, replacing
 from ehwsn_deploy.traces.cells.datetimes import DAY_S
 from ehwsn_deploy.traces.phrases import counted, duration, time_unit_for
 from ehwsn_deploy.traces.readings import Readings
@@ -17,16 +17,14 @@ from ehwsn_deploy.traces.times.detection import EPOCH_S
 
 _Floats = NDArray[np.float64]
 
-_SOFTWARE = "ehwsn-deploy"
 _BINS = 2000  # More than the picture has pixels across.
 
 
 def draw(readings: Readings, title: str, path: Path) -> None:
     """Write the picture as a PNG file, whole or not at all."""
-    marker = f"Software\0{_SOFTWARE}".encode()
-    with replacing(path, marker) as stream, warnings.catch_warnings():
+    with replacing(path, PNG_MARKER) as stream, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure(readings, title).savefig(stream, format="png", metadata={"Software": _SOFTWARE})
+        figure(readings, title).savefig(stream, format="png", metadata={"Software": PNG_SOFTWARE})
 
 
 def figure(readings: Readings, title: str) -> Figure:

@@ -19,7 +19,7 @@ enum {
 };
 
 /* The meter gives a count for each W/m2, so this is the solar example's `watts_per_value`. */
-#define HARVEST_W_PER_COUNT 3e-9
+#define HARVEST_W_PER_COUNT 6e-7
 
 static uint8_t read_harvest_state(void)
 {

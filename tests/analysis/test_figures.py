@@ -5,8 +5,15 @@ import functools
 import pytest
 from matplotlib.image import imread
 
-from ehwsn_deploy.analysis import figures
-from ehwsn_deploy.analysis.figures import LESS_BATTERY, LESS_HARVEST, METHODS, PAPER, Runs, Setting
+from ehwsn_deploy.analysis.analog import paper_figures as figures
+from ehwsn_deploy.analysis.analog.paper_figures import (
+    LESS_BATTERY,
+    LESS_HARVEST,
+    METHODS,
+    PAPER,
+    Runs,
+    Setting,
+)
 from tests.support import run
 
 BUDGETS_W = (5, 20, 50, 65, 70, 75, 80, 85, 90, 95, 100, 120)

@@ -5,9 +5,10 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
-from ehwsn_deploy.analysis import charts
+from ehwsn_deploy.analysis import svg_charts as charts
 from ehwsn_deploy.codegen import table_bytes
 from ehwsn_deploy.policy import save_policy
+from tests.networks import SOLAR, solved, tiny_solar_tables
 from tests.support import make_node, make_policy, run
 
 
@@ -43,14 +44,20 @@ def test_the_verdict_comes_first_and_then_each_node(paper, policy_file, report):
     page = report(paper)
     expected = [
         f"Detection probability {result['detection_probability']:.3f}",
+        f"The best fixed spend {result['rule']['detection_probability']:.3f}",
         "Budget used 100.0%",
-        f"Gap to the bound {paper.gap:.3%}",
         "No warnings",
         "The power budget holds the tables back",
+        f"The gap to that bound is {paper.gap:.3%}",
     ]
     for node in paper.nodes:
-        expected += [f"flash {table_bytes(node, node.alpha)} B", node.fingerprint, "α map"]
-        expected += ["Battery (units of 100 mJ)", "Battery in the long run", "Time (s)"]
+        expected += [
+            f"flash {table_bytes(node, node.alpha)} B",
+            node.fingerprint,
+            "Time (min)",
+            "α map",
+        ]
+        expected += ["Battery (units of 100 mJ)", "Battery in the long run"]
     assert re.search(".*".join(map(re.escape, expected)), page.text)
 
 
@@ -99,3 +106,13 @@ def test_another_page_is_left_alone(policy_file, tmp_path):
     (tmp_path / "index.html").write_text("<!DOCTYPE html>mine")
     run("report", policy_file, "-o", tmp_path / "index.html", status=2)
     assert (tmp_path / "index.html").read_text() == "<!DOCTYPE html>mine"
+
+
+def test_alike_nodes_share_a_section_and_notes_are_no_warnings(report):
+    tables = tiny_solar_tables(idle_power_w=0.3e-6)
+    tables["node"][0]["harvest"]["states"] = 1
+    tables["node"].append(tables["node"][0] | {"name": "twin"})
+    page = report(solved(tables, folder=SOLAR.parent))
+    assert len(page.find("details")) == 1
+    assert re.search(r"Note: roof.csv: times.*Hours off.*roof, twin.* V .*Store \(V\)", page.text)
+    assert "Warning: roof.csv" not in page.text

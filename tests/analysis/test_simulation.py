@@ -6,12 +6,11 @@ import pytest
 from scipy.stats import norm
 
 from ehwsn_deploy.analysis import simulate
-from ehwsn_deploy.analysis.figures import Setting
-from ehwsn_deploy.analysis.scoring import Scoreboard
+from ehwsn_deploy.analysis.analog.paper_figures import Setting
+from ehwsn_deploy.analysis.analog.scoreboard import Scoreboard
 from ehwsn_deploy.pipeline import solve_network
 from ehwsn_deploy.policy import save_policy
-from ehwsn_deploy.schema import read_toml
-from tests.networks import SOLAR, solved
+from tests.networks import SOLAR
 from tests.support import make_node, make_policy, run
 
 # From a separate implementation, to ±0.004: γe, K, model, P_tot, method, P_D.
@@ -48,14 +47,24 @@ def test_reference_values(row):
         assert result.average_power_w == pytest.approx(policy.average_power_w, rel=0.02)
 
 
-def test_a_solar_node_gets_a_longer_run_and_agrees_with_the_solver():
-    tables = read_toml(SOLAR)
-    tables["node"][0]["harvest"]["states"] = 4  # A chain that never forgets has long nights.
-    policy = solved(tables, folder=SOLAR.parent)
-    result = simulate(policy)
-    assert result.slots > 1_000_000
+def test_a_solar_node_runs_whole_passes_of_its_record_and_agrees_with_the_solver():
+    policy = solve_network(SOLAR)
+    result = simulate(policy, compare=True)
+    assert result.slots % (20 * 4032) == 0
     assert result.j_divergence == pytest.approx(policy.j_divergence, rel=0.02)
     assert result.average_power_w == pytest.approx(policy.average_power_w, rel=0.02)
+    assert result.rule.is_as_good
+
+
+def test_the_simple_rule_gets_the_same_budget_and_is_told_when_it_is_as_good(tmp_path):
+    policy = solve_network(Setting(3, 100, "physical").network(10))
+    result = simulate(policy, compare=True)
+    assert result.rule.detection_probability == pytest.approx(0.680, abs=0.005)
+    assert 9.5 < result.rule.average_power_w < 10.1
+    assert not result.rule.is_as_good
+    save_policy(solve_network(SOLAR), tmp_path / "solar.json")
+    text = run("simulate", tmp_path / "solar.json").stdout
+    assert all(words in text for words in ("hours off", "over 14 days", "rule is as good"))
 
 
 def test_lost_harvest_is_what_is_not_spent(paper):

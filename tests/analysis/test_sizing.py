@@ -21,7 +21,7 @@ def test_the_answer_reaches_and_less_does_not(paper_file, resource, key, to_valu
     values = [smaller(answer.amount) * to_value, answer.amount * to_value]
     less, enough = sweep(paper_file, key, values, methods=["optimal"], slots=SLOTS)
     assert answer.reached
-    assert less.detection_probability < 0.65 <= enough.detection_probability
+    assert less.detection_low < 0.65 <= enough.detection_low
 
 
 def test_more_than_the_file_has(paper_file, tmp_path):
@@ -39,7 +39,7 @@ def test_batteries_too_small_for_the_radio_are_passed_over(paper_file, tmp_path)
     )
     network.write_text(paper_file.read_text().replace("battery_units = 100", parts))
     answer = size(network, "battery", 0.2, slots=SLOTS)
-    assert answer.description == "12 units a node (1.2 J, 0.3 F)"
+    assert answer.description == "13 units a node (1.3 J, 0.325 F)"  # The ADC never reads the 13th.
 
 
 def test_a_plain_statement_when_nothing_reaches(paper_file):
@@ -60,9 +60,24 @@ def test_bad_targets(paper_file, detection):
 
 
 def test_the_limit_on_batteries_is_named(paper_file, tmp_path, monkeypatch):
-    monkeypatch.setattr("ehwsn_deploy.analysis.sizing.MAX_BATTERY_UNITS", 8)
+    monkeypatch.setattr("ehwsn_deploy.limits.MAX_BATTERY_UNITS", 8)
     small = tmp_path / "small.toml"
     small.write_text(paper_file.read_text().replace("battery_units = 100", "battery_units = 1"))
     answer = size(small, "battery", 0.74, slots=SLOTS)
     assert (answer.reached, answer.amount) == (False, 8)
     assert "limit of 8 units" in answer.warnings[-1]
+
+
+def test_no_answer_is_given_that_a_short_run_cannot_support(paper_file):
+    answer = size(paper_file, "budget", 0.755, slots=4000)
+    assert not answer.reached
+    assert "raise --slots" in answer.warnings[-1]
+
+
+def test_a_real_store_grows_past_the_limit_in_coarser_units(paper_file, tmp_path, monkeypatch):
+    monkeypatch.setattr("ehwsn_deploy.limits.MAX_BATTERY_UNITS", 8)
+    storage = "storage = { capacitance_f = 0.2, min_v = 1.0, max_v = 3.0 }"
+    (tmp_path / "n.toml").write_text(paper_file.read_text().replace("battery_units = 100", storage))
+    answer = size(tmp_path / "n.toml", "battery", 0.7, slots=SLOTS)
+    assert answer.reached
+    assert "with energy_unit_j = 0." in answer.description

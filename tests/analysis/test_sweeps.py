@@ -5,7 +5,7 @@ import pytest
 from matplotlib.image import imread
 
 from ehwsn_deploy.analysis import sweep
-from ehwsn_deploy.analysis.keys import Key
+from ehwsn_deploy.analysis.varied_key import Key
 from ehwsn_deploy.errors import InputError
 from tests.support import run
 
@@ -77,7 +77,7 @@ def test_four_methods_and_the_budget(paper_file, tmp_path):
     over = [place for place, row in rows.items() if row["over_budget"] == "1"]
     assert over == [("0", "everything"), ("5", "everything")]
     assert result.stdout.count(" *") == len(over) + 1
-    assert "optimal at 0: north, south: never sends" in result.stderr
+    assert "optimal at 0: north: never sends" in result.stderr
     assert float(rows["0", "optimal"]["detection_probability"]) == pytest.approx(0.1)
     for column in ("j_divergence", "detection_probability"):
         best, fixed, published = (rows["5", m][column] for m in ("optimal", "fixed", "published"))

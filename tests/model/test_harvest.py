@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from ehwsn_deploy.model import fit, radio
 from ehwsn_deploy.model.gauge import capacity_units, gauge_for
 from ehwsn_deploy.model.harvest import income
-from ehwsn_deploy.model.process import describe
+from ehwsn_deploy.model.presets import PACKET_PRESETS
+from ehwsn_deploy.model.process import build_process
 from ehwsn_deploy.model.quantise import harvest_q16
 from ehwsn_deploy.model.spec import Q16
 from ehwsn_deploy.model.storage import Storage
@@ -36,7 +37,7 @@ def test_a_fit_conserves_energy_and_keeps_each_value_in_its_state(energy_j, stat
     thresholds = fit.harvest_thresholds(CONDITIONS, energy_j, states)
     found = fit.fit_harvest(CONDITIONS, energy_j, thresholds)
     assert len(found.measured) <= states
-    process = describe(CONDITIONS, make_spec(harvest=found))
+    process = build_process(CONDITIONS, make_spec(harvest=found))
     mean_units = process.harvest_shares @ process.income.at_least[:, 1:].sum(axis=1)
     assert mean_units * 0.1 == pytest.approx(energy_j.mean(), rel=1e-9, abs=1e-12)
     for state, part in enumerate(found.measured):
@@ -67,7 +68,9 @@ def test_forgetting_keeps_the_share_of_each_state():
 @given(st.floats(0, 0.95), st.floats(0.3, 1), st.sampled_from([0, 30_000]), st.integers(1, 3))
 def test_the_outage_limit_is_the_highest_spend_that_meets_its_definition(keep, zeta, idle, states):
     outage = {"keep_fraction": round(keep, 2), "probability": zeta}
-    process = describe(CONDITIONS, make_spec(shape=(states, 2, 16), outage=outage, idle_q16=idle))
+    process = build_process(
+        CONDITIONS, make_spec(shape=(states, 2, 16), outage=outage, idle_q16=idle)
+    )
     chances, q = process.harvest_step @ process.income.chances, process.spend_chance
     gained = np.arange(chances.shape[1]) + process.income.lowest
 
@@ -78,7 +81,7 @@ def test_the_outage_limit_is_the_highest_spend_that_meets_its_definition(keep, z
         ]
 
     for (state, battery), limit in np.ndenumerate(process.limit):
-        spends = range(battery + 1 - (idle > 0))
+        spends = range(battery + 1)
         chance = [q * stays(state, battery, a) + (1 - q) * stays(state, battery, 0) for a in spends]
         assert limit == max((a for a in spends if chance[a] >= zeta - 1e-12), default=0)
 
@@ -89,7 +92,11 @@ def test_whole_units_survive_floating_point():
 
 
 def test_radio_costs_round_up_and_weaker_levels_of_the_same_cost_go():
-    levels = radio.useful_levels(radio.PRESETS["cc2420"], 4.3e-3, 30e-6, 30e-6, capacity=9)
+    rows = PACKET_PRESETS["cc2420"].levels(1)
+    settings = [
+        radio.Setting(row.output_dbm, row.draw_w * 4.3e-3 + 30e-6, row.code) for row in rows
+    ]
+    levels = radio.useful_levels(settings, 30e-6, capacity=9)
     assert [(level.units, level.code) for level in levels] == [(6, 7), (7, 11), (8, 19), (9, 27)]
     assert levels[1].output_w == pytest.approx(1e-4)
 

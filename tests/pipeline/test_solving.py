@@ -1,14 +1,17 @@
+import dataclasses
 import json
+import re
 import shutil
 
 import numpy as np
 import pytest
 
 from benchmarks.harvests import fitted, halves
-from ehwsn_deploy import InputError, load_policy, replay_harvest, solve_network
+from ehwsn_deploy import InputError, load_policy, replay_harvest, save_policy, solve_network
 from ehwsn_deploy.codegen import table_bytes
 from ehwsn_deploy.pipeline import make_slots
-from tests.networks import PAPER, SOLAR, paper_tables, processes_of, solved
+from ehwsn_deploy.traces.slotfile import write_slots
+from tests.networks import PAPER, SOLAR, paper_tables, processes_of, solved, tiny_solar_tables
 from tests.support import run
 
 
@@ -165,3 +168,15 @@ def test_markov_fading_from_a_log_counts_steps_of_one_slot(tmp_path, slot_s):
     tables["network"]["slot_s"] = slot_s
     transitions = solved(tables, folder=tmp_path).nodes[0].channel.transitions
     assert transitions[0][1] == pytest.approx(slot_s / 10, rel=0.01)
+
+
+def test_replay_leads_with_the_silence_of_a_node_that_is_often_mute(tmp_path):
+    tables = tiny_solar_tables(idle_power_w=0.3e-6)
+    tables["node"][0]["storage"]["capacitance_f"] = 5e-4
+    policy, trace = solved(tables, folder=SOLAR.parent), tmp_path / "s.csv"
+    save_policy(policy, tmp_path / "p.json")
+    (slots,) = make_slots(SOLAR, "roof")
+    write_slots(trace, [dataclasses.replace(slots, harvest_j=slots.harvest_j / 200)])
+    first, second, *_ = run("replay", tmp_path / "p.json", "--trace", trace).stdout.splitlines()
+    assert re.match(r"The node could not send in [5-7]\d\.\d% of slots, and was off in", first)
+    assert re.search(r"9\d\.\d% of the foresight bound", second)

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 from benchmarks.peers import pairs, programme
 from ehwsn_deploy.model.channel import with_doppler
-from ehwsn_deploy.model.process import describe
+from ehwsn_deploy.model.process import build_process
 from ehwsn_deploy.model.spec import NodeSpec
-from ehwsn_deploy.solve import banded, linear
+from ehwsn_deploy.solve.linear import band, system
 from ehwsn_deploy.solve.optimal import optimal
-from ehwsn_deploy.solve.score import Scorer
+from ehwsn_deploy.solve.scoring import Scorer
 from tests.networks import paper_tables, processes_of, solved
 from tests.support import CONDITIONS, make_spec
 
@@ -33,7 +33,7 @@ def processes(draw):
     if draw(st.booleans()):
         spec = spec.model_copy(update={"channel": with_doppler(spec.channel, 0.05)})
     model = draw(st.sampled_from(["physical", "published"]))
-    return describe(CONDITIONS.model_copy(update={"model": model}), spec)
+    return build_process(CONDITIONS.model_copy(update={"model": model}), spec)
 
 
 @settings(max_examples=80)
@@ -70,7 +70,7 @@ def every_table(process):
 @pytest.mark.parametrize("budget", [None, 0.05, 0.2, 0.35, 0.5])
 def test_tiny_cases_against_brute_force(model, budget):
     conditions = CONDITIONS.model_copy(update={"model": model})
-    process = describe(conditions, make_spec(shape=(1, 2, 4)))
+    process = build_process(conditions, make_spec(shape=(1, 2, 4)))
     rewards, costs = every_table(process)
     best = rewards[costs <= (budget or np.inf)].max()
     (table,), bound, _ = optimal([process], budget)
@@ -167,8 +167,8 @@ def measured(values, transitions):
 @pytest.mark.parametrize("budget", [None, 0.6])
 @pytest.mark.parametrize("dense_states", [1000, 0])
 def test_awkward_chains(harvest, budget, dense_states, monkeypatch):
-    monkeypatch.setattr(linear, "_DENSE_STATES", dense_states)
-    process = describe(CONDITIONS, make_spec(shape=(1, 3, 13), harvest=harvest))
+    monkeypatch.setattr(system, "_DENSE_STATES", dense_states)
+    process = build_process(CONDITIONS, make_spec(shape=(1, 3, 13), harvest=harvest))
     (table,), bound, _ = optimal([process], budget)
     best = programme([process]).solve(budget)
     assert bound == pytest.approx(best, rel=1e-5, abs=1e-6)
@@ -184,7 +184,7 @@ def test_ties_in_a_chain_that_nearly_falls_apart():
     harvest = measured([0.0, 0.0648], [[0, 1], [1, 0]])
     radio = [{"units": 4 + 2 * n, "code": n, "output_w": 2.0**n} for n in range(4)]
     spec = make_spec(shape=(1, 3, 131), harvest=harvest, outage=OUTAGE)
-    process = describe(CONDITIONS, NodeSpec.model_validate(dict(spec) | {"radio": radio}))
+    process = build_process(CONDITIONS, NodeSpec.model_validate(dict(spec) | {"radio": radio}))
     (table,), bound, _ = optimal([process], None)
     best = programme([process]).solve(None)
     assert (table.reward, bound) == pytest.approx((best, best), rel=1e-4)
@@ -193,7 +193,7 @@ def test_ties_in_a_chain_that_nearly_falls_apart():
 def test_a_chain_that_falls_apart_is_scored_from_its_start():
     apart = measured([0.1, 0.3], [[1, 0], [0, 1]])
     whole, *parts = (
-        optimal([describe(CONDITIONS, make_spec(shape=(1, 3, 13), harvest=harvest))], None)
+        optimal([build_process(CONDITIONS, make_spec(shape=(1, 3, 13), harvest=harvest))], None)
         for harvest in (apart, measured([0.1], None), measured([0.3], None))
     )
     mean = sum(part.tables[0].reward for part in parts) / 2
@@ -208,8 +208,8 @@ def test_the_large_chain_solvers_agree_with_the_dense_one(cheap_flops, process):
     actions = np.broadcast_to(process.actions(process.limit // 2)[:, None], process.shape)
     dense = Scorer(process)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(linear, "_DENSE_STATES", 0)
-        patch.setattr(banded, "_CHEAP_FLOPS", cheap_flops)
+        patch.setattr(system, "_DENSE_STATES", 0)
+        patch.setattr(band, "_CHEAP_FLOPS", cheap_flops)
         large = Scorer(process)
         assert np.allclose(large.score(actions).values, dense.score(actions).values, atol=1e-7)
         assert np.allclose(large.occupancy(actions), dense.occupancy(actions), atol=1e-8)

@@ -5,17 +5,17 @@ import functools
 import numpy as np
 import pytest
 
+from ehwsn_deploy import replay_harvest
 from ehwsn_deploy.model.channel import with_doppler
 from ehwsn_deploy.model.divergence import mixture_j
 from ehwsn_deploy.model.draw import draw_slots
-from ehwsn_deploy.model.process import describe, transmit_options
+from ehwsn_deploy.model.process import build_process, transmit_options
 from ehwsn_deploy.model.quantise import channel_levels, harvest_q16
-from ehwsn_deploy.pipeline.baselines import baseline_policy
+from ehwsn_deploy.pipeline import rule_policy
 from ehwsn_deploy.reference import ReferenceNode
-from ehwsn_deploy.solve import replay
-from ehwsn_deploy.solve.score import Scorer
+from ehwsn_deploy.solve.scoring import Scorer
 from tests.networks import paper_tables, processes_of, solved
-from tests.support import CONDITIONS, make_node, make_spec
+from tests.support import CONDITIONS, make_node, make_policy, make_spec
 
 MARKOV = with_doppler(
     make_spec(
@@ -64,7 +64,7 @@ def live(node, chunks):
 @pytest.mark.parametrize("kind", NODES)
 def test_the_steady_state_against_a_simulation(kind):
     node = make_node(**NODES[kind])
-    process = describe(CONDITIONS, node)
+    process = build_process(CONDITIONS, node)
     scorer, actions = Scorer(process), process.actions(np.array(node.alpha))
     battery, spent, j = live(node, draw_slots(CONDITIONS, node, 150_000, seed=1))
     psi = scorer.occupancy(actions).sum(axis=(0, 1))
@@ -76,22 +76,21 @@ def test_the_steady_state_against_a_simulation(kind):
 @pytest.mark.parametrize("kind", NODES)
 def test_the_replay_is_the_mean_of_many_runs_along_one_harvest(kind):
     node = make_node(**NODES[kind])
-    process = describe(CONDITIONS, node)
     energy_j = np.tile(np.repeat([0.0, 0.07, 0.63], 20), 2)
-    expected = replay.replay(
-        process, process.actions(np.array(node.alpha)), replay.course(CONDITIONS, node, energy_j)
-    )
+    found = replay_harvest(make_policy(node), "north", energy_j)
     runs = []
     for seed in range(500):
         (slots,) = draw_slots(CONDITIONS, node, len(energy_j), seed)
         slots.harvest_j[:] = energy_j
         runs.append(live(node, [slots])[1:])
-    cost, reward = np.mean(runs, axis=(0, 2))
-    assert (cost, reward) == pytest.approx((expected.cost, expected.reward), rel=0.025)
+    expected = np.mean(runs, axis=(0, 2))
+    assert (found.average_power_w, found.j_divergence) == pytest.approx(expected, rel=0.025)
+    assert found.j_divergence < found.foresight_bound
 
 
 def test_foresight_against_a_search_of_the_whole_tree():
-    process = describe(CONDITIONS, make_spec(shape=(1, 2, 6)))
+    node = make_node(shape=(1, 2, 6))
+    process = build_process(CONDITIONS, node)
     gained, chance = [0, 3, 0, 0, 9, 1], process.spend_chance
 
     @functools.cache
@@ -110,7 +109,8 @@ def test_foresight_against_a_search_of_the_whole_tree():
             for share, rewards in zip(process.level_shares, process.rewards, strict=True)
         )
 
-    assert replay.foresight(process, np.array(gained)) == pytest.approx(best(0, 2) / len(gained))
+    found = replay_harvest(make_policy(node), "north", 0.1 * np.array(gained))
+    assert found.foresight_bound == pytest.approx(best(0, 2) / len(gained))
 
 
 @pytest.mark.parametrize("budget_w", [None, 9])
@@ -120,11 +120,12 @@ def test_the_best_fixed_spend(budget_w):
     limit = np.broadcast_to(process.limit[:, None], process.shape)
     scores = [Scorer(process).score(np.minimum(limit, spend)) for spend in range(41)]
     best = max(score.reward for score in scores if score.cost <= (budget_w or np.inf))
-    assert baseline_policy(policy, "fixed").j_divergence == pytest.approx(best)
+    assert rule_policy(policy, "fixed").j_divergence == pytest.approx(best)
     assert best < policy.j_divergence
 
 
 def test_spending_everything():
-    policy = baseline_policy(solved(paper_tables()), "everything")
+    policy = rule_policy(solved(paper_tables()), "everything")
+    assert policy.method == "everything"
     assert policy.nodes[0].alpha[0][0] == tuple(range(101))
     assert policy.average_power_w > policy.power_budget_w

@@ -1,0 +1,1 @@
+"""The analog link: the paper's fusion centre, and runs of it."""

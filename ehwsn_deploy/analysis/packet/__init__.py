@@ -1,0 +1,1 @@
+"""The packet link: runs of its zones and its gateway's rule."""

@@ -1,0 +1,66 @@
+"""Events played out in a zone, packet by packet, as its gateway would meet them.
+
+Each event branches off the nodes' runs at a slot of its own, so rare events cost no waiting. Every
+node samples at its own phase, its packets are lost by chance and take their airtime, and the window
+slides. An event is detected if it raises an alarm within twice its length of its start.
+"""
+
+import numpy as np
+
+from ehwsn_deploy.field.packet import Life, PacketTrial, course_of
+from ehwsn_deploy.field.slot import branch
+from ehwsn_deploy.model.arrays import Actions, Floats, Ints
+from ehwsn_deploy.model.packet import PacketConditions
+
+_FEWEST_EVENTS, _MOST_NODE_SLOTS = 1000, 2**23
+
+
+class Events:
+    """Call `hear` for each node of the zone, and then `detected`."""
+
+    def __init__(
+        self,
+        conditions: PacketConditions,
+        run_slots: int,
+        wanted: int,
+        nodes: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self._rng, self._slot_s = rng, conditions.slot_s
+        # In slots from a branch's start: a window of quiet, the event, and as long again.
+        self._begins, self._lasts = conditions.slots_an_event, conditions.window_s / self._slot_s
+        self._length = 3 * self._begins
+        self.count = min(wanted, max(_MOST_NODE_SLOTS // (nodes * self._length), _FEWEST_EVENTS))
+        places = (np.arange(self.count) + rng.random(self.count)) / self.count
+        self._starts = (places * run_slots).astype(np.int64)
+        self._apart = 2 * self._length + 2
+        """All events lie on one time line, too far apart for a window to span two."""
+        self._times: list[Floats] = []
+        self._weights: list[Ints] = []
+
+    def hear(self, trial: PacketTrial, actions: Actions, life: Life, weights: Ints) -> None:
+        body, rng, process = trial.body, self._rng, trial.body.process
+        times = rng.random((self.count, 1)) + np.arange(self._length)
+        inside = ((times >= self._begins) & (times < self._begins + self._lasts)).ravel()
+        rows = body.draw_rows(process.quiet, inside.size, rng)
+        rows[inside] = body.draw_rows(process.event, int(inside.sum()), rng)
+        course = course_of(trial.harvest_from(self._starts, self._length), rows)
+        sent = branch(body.with_table(actions), life.run, self._starts, course).sent
+        chances = rng.random(len(sent))  # For every slot, so that all tables meet the same ones.
+        (slots,) = sent.nonzero()
+        levels, grades = np.divmod(rows[slots], len(weights))
+        arrived = chances[slots] < process.arrival[levels, sent[slots]]
+        slots = slots[arrived]
+        sampled = times.ravel()[slots] + slots // self._length * self._apart
+        self._times.append(sampled + body.airtime_s[sent[slots]] / self._slot_s)
+        self._weights.append(weights[grades[arrived]])
+
+    def detected(self, threshold: int) -> int:
+        """How many of the events raise an alarm."""
+        times = np.concatenate(self._times)
+        order = np.argsort(times)
+        times, totals = times[order], np.append(0, np.cumsum(np.concatenate(self._weights)[order]))
+        scores = totals[1:] - totals[np.searchsorted(times, times - self._lasts, side="right")]
+        events, when = np.divmod(times[scores >= threshold], self._apart)
+        in_time = (when >= self._begins) & (when <= self._begins + 2 * self._lasts)
+        return len(np.unique(events[in_time]))

@@ -1,0 +1,125 @@
+"""The most that any node could earn along a known harvest, by backward induction.
+
+With g_t the whole units that slot t adds, and W_t(k) = V_{t+1}(clip(k + g_t, 0, K)),
+
+    V_t(k) = Σ_l π_l · max_a [ r(l, a) + q · W_t(k − c_a) ] + (1 − q) · W_t(k)
+
+over the actions that k pays for. Costs c_a are the true ones, so W is read between its points.
+The node is free of the budget and the outage limit, reads its charge exactly, leaks as little as
+its store ever does, and may rest for nothing wherever a real one could be off. V has the shape
+(contexts, K + 1), where a context is a channel level if the channel has memory.
+"""
+
+import math
+
+import numpy as np
+
+from ehwsn_deploy.field.analog import Body
+from ehwsn_deploy.field.compiled import compiled
+from ehwsn_deploy.field.slot import State
+from ehwsn_deploy.model.arrays import Floats, Ints
+from ehwsn_deploy.model.process import Process
+from ehwsn_deploy.progress import Progress, quiet, step
+
+_CHUNKS = 50
+_SLACK = 1e-9
+
+
+def foresight_bound(
+    body: Body, process: Process, harvest_j: Floats, start: State, progress: Progress = quiet
+) -> float:
+    """The mean reward a slot."""
+    store, unit_j = body.store, body.conditions.energy_unit_j
+    net_j = harvest_j - store.leakage_c * float(store.volts(store.min_j))
+    gained, rested = (_whole_units(j / unit_j) for j in (net_j - body.idle_j, net_j))
+    rests_below = math.ceil((store.restart_j - store.min_j) / unit_j)
+
+    shares, level_step = process.level_shares, process.level_step
+    mix = shares[None].copy() if level_step is None else np.eye(len(shares))
+    context_step = np.ones((1, 1)) if level_step is None else level_step
+    model = body.cost_j / unit_j + _SLACK, process.rewards, process.spend_chance, mix, context_step
+    values = np.zeros((len(mix), process.shape[2]))
+    for done, slots in enumerate(np.array_split(np.arange(len(gained))[::-1], _CHUNKS)):
+        progress(step("working out the foresight bound", done, _CHUNKS))
+        _induce(values, gained[slots], rested[slots], rests_below, *model)
+
+    battery = min(
+        max(math.ceil((start.energy_j - store.min_j) / unit_j - _SLACK), 0), len(values.T) - 1
+    )
+    first = values[:, battery]
+    return float(first[0] if level_step is None else first @ shares) / len(gained)
+
+
+def _whole_units(units: Floats) -> Ints:
+    """With the remainder carried over. No slot needs to count for more than any battery holds."""
+    totals = np.floor(np.cumsum(units.clip(max=2**16)) + _SLACK).astype(np.int64)
+    whole: Ints = np.diff(totals, prepend=0)
+    return whole
+
+
+@compiled
+def _induce(
+    values: Floats,
+    gained: Ints,
+    rested: Ints,
+    rests_below: int,
+    costs: Floats,
+    rewards: Floats,
+    chance: float,
+    mix: Floats,
+    context_step: Floats,
+) -> None:
+    """Take `values` back over the slots, in place."""
+    contexts, length = values.shape
+    later, worth = np.empty((contexts, length)), np.empty((contexts, length))
+    left, best = np.empty(length), np.empty((len(rewards), length))
+    for slot in range(len(gained)):
+        for context in range(contexts):
+            mean = later[context]
+            mean[:] = 0.0
+            for other in range(contexts):
+                _add(mean, values[other], context_step[context, other])
+            for k in range(length):
+                worth[context, k] = mean[min(max(k + gained[slot], 0), length - 1)]
+
+        for level in range(len(rewards)):
+            best[level] = -np.inf
+        for action in range(len(costs)):
+            whole = int(costs[action])
+            part, count = costs[action] - whole, length - whole
+            for level in range(len(rewards)):
+                if level < contexts:  # With one context, all levels share what is left.
+                    _between(left[:count], worth[level], part, chance)
+                _raise(best[level, whole:], left, rewards[level, action])
+
+        for context in range(contexts):
+            now = values[context]
+            now[:] = 0.0
+            _add(now, worth[context], 1 - chance)
+            for level in range(len(rewards)):
+                _add(now, best[level], mix[context, level])
+            for k in range(min(rests_below, length)):
+                now[k] = max(now[k], later[context, min(max(k + rested[slot], 0), length - 1)])
+
+
+@compiled
+def _add(total: Floats, part: Floats, weight: float) -> None:
+    for k in range(len(total)):
+        total[k] += weight * part[k]
+
+
+@compiled
+def _between(out: Floats, worth: Floats, part: float, weight: float) -> None:
+    """`worth` at k − part."""
+    out[0] = weight * worth[0]
+    above = worth[1:]
+    rest = out[1:]
+    for k in range(len(rest)):
+        rest[k] = weight * (above[k] + part * (worth[k] - above[k]))
+
+
+@compiled
+def _raise(best: Floats, left: Floats, reward: float) -> None:
+    for k in range(len(best)):
+        total = left[k] + reward
+        best[k] = total if total > best[k] else best[k]

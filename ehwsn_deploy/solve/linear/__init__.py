@@ -1,0 +1,1 @@
+"""The linear algebra that scores a table: one system, and three ways to solve it."""

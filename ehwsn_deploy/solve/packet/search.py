@@ -1,0 +1,118 @@
+"""Tune a zone's tables in the field, for the probability of detection itself.
+
+The chain knows neither nights nor the gateway's threshold, and J is not P_D. But its tables have the
+right form: energy has a price that falls as the store fills, and each grade takes the radio level
+
+    argmax_a  d(l, a) · worth(g) − price(x) · u(g) · c_a
+
+So that form is kept, and a pattern search (Hooke and Jeeves, 1961) moves its few numbers: how much
+more or less than the chain a node spends at five charges, and two that shape `worth`. With
+w = ln(p1/p0) + lift, a grade's part in the Chernoff exponent of order θ is
+
+    worth(g) = p1 · [θ + (1 − θ)·e^(−w) − e^(−(1 − θ)·w)]
+
+Each trial is also run in dimmer light, so that a table does not suit one month only.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ehwsn_deploy.field.packet import PacketBody
+from ehwsn_deploy.model.arrays import Actions, Floats
+from ehwsn_deploy.progress import Progress, step
+from ehwsn_deploy.solve.packet.zone import CLOSE, ROUGH, Demands, Plan, ZoneField
+
+_DIMMER, _DIMMER_COUNTS = 0.7, 0.25
+_KNOTS = (0.0, 0.2, 0.5, 0.85, 1.0)
+"""Shares of the usable charge."""
+_ALL_KNOTS = np.array([*np.ones(len(_KNOTS)), 0, 0])
+_PRICES = 400
+_OFF_COSTS = 0.4
+"""The P_D that is given up for each share of the time that the nodes are then on."""
+_RESERVES = ((0, 0, 0), (-2, -1, 0), (-4, -2, 0), (-4, -4, -1), (-4, -4, -3))
+"""Starts for the lowest knots. A reserve for the night pays only once it is deep enough."""
+_FIRST_STRIDE, _LAST_STRIDE = 1.0, 0.15
+_MOST_TRIALS, _FEWEST_TRIALS, _MOST_NODE_TRIALS = 140, 30, 2000
+_NOTABLE = 2e-4
+
+
+def tuned(
+    rough: ZoneField, chain_spends_j: Sequence[Floats], demands: Demands, progress: Progress
+) -> Plan:
+    """`chain_spends_j` has, by kind, the chain's mean spend at evenly spaced charges."""
+    allowed, budget_w = demands
+    dimmer = ZoneField(rough.kinds, rough.daylight, ROUGH, _DIMMER)
+    most = min(max(_MOST_NODE_TRIALS // len(rough.kinds), _FEWEST_TRIALS), _MOST_TRIALS)
+
+    def tables(shape: Floats) -> list[Actions]:
+        pairs = zip(rough.kinds, chain_spends_j, strict=True)
+        return [shaped_table(kind.body, spends_j, shape) for kind, spends_j in pairs]
+
+    def merit(shape: Floats) -> float:
+        plan = rough.plan(tables(shape), allowed)
+        if plan.power_w > budget_w:
+            return -plan.power_w / (budget_w or 1)
+        usual, dim = (
+            each.alarm.merit + _OFF_COSTS * (1 - each.off_share)
+            for each in (plan, dimmer.plan(plan.tables, allowed))
+        )
+        return usual + _DIMMER_COUNTS * (dim - usual)
+
+    shape = _pattern_search(merit, most, progress)
+    close = ZoneField(rough.kinds, rough.daylight, CLOSE)
+    # A closer look may find the power a little higher than the rough one did.
+    for thrift in np.append(0, np.geomspace(0.01, 30, 16)):
+        plan = close.plan(tables(shape - thrift * _ALL_KNOTS), allowed)
+        if plan.power_w <= budget_w:
+            return close.reweighed(plan, allowed)
+    return close.plan([0 * table for table in plan.tables], allowed)
+
+
+def shaped_table(body: PacketBody, chain_spends_j: Floats, shape: Floats) -> Actions:
+    """`shape` is the logarithm of a factor at each knot, then the numbers behind θ and the lift."""
+    process, (*log_factors, order, lift) = body.process, shape
+    theta, nats = 1 / (1 + math.exp(-1 - order)), (process.log_ratios + 0.5 + lift / 2).clip(min=0)
+    worth = process.event * (theta + (1 - theta) * np.exp(-nats) - np.exp((theta - 1) * nats))
+    gains = process.arrival[:, None] * (worth * (np.arange(len(worth)) > 0))[:, None]
+    costs_j = process.usual[:, None] * process.cost_j
+
+    # Every table of this form, from the thriftiest, which still sends the highest grade.
+    ratios = (gains[..., 1:] / costs_j[:, 1:].clip(min=1e-200)).max(axis=2)
+    dearest = max(float(ratios[:, -1].max()) / 2, 1e-200)
+    cheapest = float(ratios[ratios > 0].min(initial=dearest)) / 100
+    prices = np.geomspace(dearest, cheapest, _PRICES)
+    options = (gains - prices[:, None, None, None] * costs_j).argmax(axis=3)
+    spends_j = process.cost_j[options] @ process.usual @ process.level_shares
+
+    usable_j = body.store.full_j - body.store.min_j
+    # The last band stands for a full store, whatever the ADC's last step is.
+    charges = np.append(body.spare_j[:-1].clip(0, usable_j) / usable_j, 1)
+    wanted_j = np.interp(charges, np.linspace(0, 1, len(chain_spends_j)), chain_spends_j)
+    wanted_j = np.maximum.accumulate(wanted_j * np.exp(np.interp(charges, _KNOTS, log_factors)))
+    picks = (np.searchsorted(spends_j, wanted_j * (1 + 1e-9), side="right") - 1).clip(min=0)
+    table: Actions = np.minimum(options[picks].transpose(1, 2, 0), body.affordable)
+    return table
+
+
+def _pattern_search(merit: Callable[[Floats], float], most: int, progress: Progress) -> Floats:
+    """Stride along each direction for as long as that gains, and halve the stride when none does."""
+    directions = [_ALL_KNOTS, *np.eye(len(_ALL_KNOTS))]
+    starts = [np.pad(np.array(low, float), (0, len(_ALL_KNOTS) - len(low))) for low in _RESERVES]
+    best, shape = max(((merit(start), start) for start in starts), key=lambda pair: pair[0])
+    stride, trials = _FIRST_STRIDE, len(starts)
+    while stride >= _LAST_STRIDE and trials < most:
+        for direction in directions:
+            for sign in (1, -1):
+                before = best
+                while trials < most:
+                    progress(step("tuning the tables in the field", trials, most))
+                    trial, trials = shape + sign * stride * direction, trials + 1
+                    if (found := merit(trial)) <= best + _NOTABLE * abs(best):
+                        break
+                    shape, best = trial, found
+                if best > before:
+                    break
+        stride /= 1.7
+    return shape
