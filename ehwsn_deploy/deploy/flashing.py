@@ -139,7 +139,11 @@ def _confirm(policy: AnyPolicy, plan: Plan) -> hil.Identity:
             f"programmed, but not confirmed: {symptom(port, error)}. {cause}"
         ) from None
     if found != wanted:
-        remedy = f"build {suspect} again from this policy" if suspect else _SAME_BOARD
+        # Nodes with equal tables share a fingerprint, and differ only by name.
+        if image and (suspect or not image.contains(f"{wanted.node}\0")):
+            remedy = f"build {image.path} again, for this node and from this policy"
+        else:
+            remedy = _SAME_BOARD
         raise CheckError(
             f"{port}: after programming, the board holds node {found.node} with fingerprint "
             f"{found.fingerprint}, not {wanted.node} with {wanted.fingerprint}; {remedy}"

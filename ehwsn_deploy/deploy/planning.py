@@ -159,7 +159,7 @@ def _check_node(image: Image, wanted: hil.Identity, policy: AnyPolicy) -> None:
     for node in policy.nodes:
         if image.contains(node.fingerprint):
             raise CheckError(
-                f"{image.path}: holds node {node.name} with fingerprint {node.fingerprint}, not "
-                f"{wanted.node} with {wanted.fingerprint}, so nothing was programmed; "
+                f"{image.path}: holds node {node.name}'s table, with fingerprint "
+                f"{node.fingerprint} and not {wanted.fingerprint}, so nothing was programmed; "
                 f"give the image of {wanted.node}"
             )

@@ -9,10 +9,10 @@ import pytest
 import ehwsn_deploy
 from ehwsn_deploy import boards, codegen, hil
 from ehwsn_deploy.boards.emulators import registry
-from ehwsn_deploy.policy import load_policy
+from ehwsn_deploy.policy import load_policy, save_policy
 from tests.boards.support import board_file, hex_file, require, script
 from tests.deploy.support import check, crashing_program, flash, fleet_file
-from tests.support import run
+from tests.support import make_packet_node, make_packet_policy, run
 
 
 def built(policy, node, board):
@@ -49,6 +49,14 @@ def test_another_nodes_image_leaves_the_board_alone(options, policies, ports):
     result = flash(policies[0], "host", ports[0], "--firmware", image, *options, status=1)
     assert "holds node south" in result.stderr
     assert hil.identify(ports[0]).node == "north"
+
+
+def test_a_twins_image_is_told_by_its_name(ports, tmp_path):
+    twins = make_packet_policy(make_packet_node("north"), make_packet_node("south"))
+    assert twins.node("north").fingerprint == twins.node("south").fingerprint
+    save_policy(twins, policy := tmp_path / "twins.json")
+    result = flash(policy, "host", ports[0], "--firmware", built(policy, "south", "host"), status=1)
+    assert "again, for this node" in result.stderr
 
 
 @pytest.mark.needs("avrdude")
