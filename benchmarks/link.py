@@ -69,6 +69,7 @@ def rows(policy: Policy, board: str) -> Iterator[str]:
 def main() -> None:
     """Print the table."""
     policy = solve_network(NETWORK)
+    assert isinstance(policy, Policy)
     print("| Board | Frames | Slots a second | Bytes a slot, out | Back | Busier direction's use |")
     print("|---|---|--:|--:|--:|--:|")
     for board in SLOTS:

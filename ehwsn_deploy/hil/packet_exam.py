@@ -30,7 +30,6 @@ _STATE_BYTES = 4
 _MOST_READINGS = 2**12
 _RADIO_RSSI_DBM = range(-200, 31)
 _FLOOD_SLOTS = 300
-_CHUNK_SLOTS = 2**14
 _SLOTS_TO_AN_UNKNOWN_RSSI = 16
 _GOLDEN_SHARE = 0.618
 
@@ -114,7 +113,7 @@ class PacketExam:
     def replay(self, trace: Iterable[Slots]) -> Round:
         """The store's reading is a test pattern that visits every value, not a model of it."""
         stride = round(_GOLDEN_SHARE * self._readings) | 1
-        output_dbm = self._node.radio[-1].output_dbm
+        output_dbm = max(level.output_dbm for level in self._node.radio)
 
         def inputs() -> Iterator[Values]:
             done = 0
@@ -132,15 +131,10 @@ class PacketExam:
 
     def draw(self, slots: int, seed: int) -> Iterator[Slots]:
         """Half the slots have an event: at its true rarity, the top grades would never come."""
-        node, sensor = self._node, self._node.sensor
-        events, noise, fading = np.random.default_rng([*node.name.encode(), 0, seed]).spawn(3)
-        for done in range(0, slots, _CHUNK_SLOTS):
-            count = min(_CHUNK_SLOTS, slots - done)
-            event = events.random(count) < 0.5
-            mean = sensor.offset_counts + event * sensor.signal_counts
-            samples = np.rint(noise.normal(mean, sensor.noise_counts)).clip(SAMPLE_MIN, SAMPLE_MAX)
-            gains = fading.exponential(node.channel.mean_gain, count)
-            yield Slots(event, samples.astype(np.int16), gains, np.zeros(count))
+        from ehwsn_deploy.model.draw import draw_slots  # It loads SciPy, which a file can spare.
+
+        eventful = self._conditions.model_copy(update={"prior_h1": 0.5})
+        return draw_slots(eventful, self._node, slots, seed)
 
     def alone(self, case: Case) -> Round:
         return self._ask([case.values])

@@ -43,7 +43,7 @@ def test_every_node_is_built_and_checked_along_a_trace(packet_file, tmp_path):
 
 
 def test_a_mismatch_shows_the_slot_and_a_command_that_runs_it_again(packet_file, tmp_path):
-    odd = r"if (sample == 528 && store_adc > 200U && rssi_dbm == -122) sample = 0;"
+    odd = r"if (sample == 528 && store_adc > 200U && rssi_dbm / 10 == -12) sample = 0;"
     write_sources(PACKET_POLICY, tmp_path, (r"bool ehwsn_north_slot\([^;{]*\{", rf"\g<0> {odd}"))
     elf = boards.compile_firmware(tmp_path, "north", "host", tmp_path / "build").elf
     options = ["--firmware", elf, "--json", "--junit", tmp_path / "hil.xml"]
