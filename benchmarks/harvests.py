@@ -28,7 +28,7 @@ TRACES = {
 }
 """With the samples that make a slot."""
 BUDGETS = (1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 8, None)
-"""In units a slot. The published method counts every slot as sent, so its best is above the harvest."""
+"""In units a slot. The published method counts every slot as sent, so it does best above 2."""
 
 
 def halves(folder: Path, name: str) -> tuple[Floats, Floats]:

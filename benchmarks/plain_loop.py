@@ -1,4 +1,4 @@
-"""Compiles a node's generated C with plain_loop.c, and runs it. The field is tested against this."""
+"""Compiles a node's generated C with plain_loop.c, and runs it, to test the field."""
 
 import ctypes
 import subprocess

@@ -1,4 +1,4 @@
-"""The speed of the field beside the generated C in a plain loop, and of the commands that use it."""
+"""The speed of the field beside the generated C in a plain loop, and of its commands."""
 
 import subprocess
 import sys

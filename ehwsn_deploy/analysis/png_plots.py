@@ -32,7 +32,7 @@ DASHES: dict[Contender, LineStyleType] = {
     "graded": "-.",
     "yes_no": ":",
 }
-_LABELS: dict[str, str] = {rule: name for rule, name in RULE_NAMES.items()}
+_LABELS: dict[str, str] = dict(RULE_NAMES.items())
 _MOST_CHARGE_PLOTS = 8
 _UNITS = {"w": "W", "j": "J", "s": "s", "f": "F", "v": "V", "hz": "Hz", "dbm": "dBm", "ohms": "Ω"}
 _LOGARITHMIC_FROM = 30

@@ -223,7 +223,7 @@ class _Search:
     def _doubts(self, found: _Trial) -> Iterator[str]:
         if self._reaches(found):
             if outage_h := max(node.longest_outage_h for node in found.run.nodes):
-                yield f"with this {self._resource}, a node is still off for {outage_h:.2g} h at a time"
+                yield f"with this {self._resource}, the longest outage is still {outage_h:.2g} h"
             return
         if found.run.detection_interval[1] - found.run.guessed_share >= self._detection:
             yield (

@@ -118,7 +118,8 @@ def _policies(
     known = (*link.METHODS, *link.RULES)
     if unknown := [name for name in wanted or () if name not in known]:
         raise InputError(
-            f"the {network.conditions.link} link has no method {unknown[0]!r}; {suggest(unknown[0], known)}"
+            f"the {network.conditions.link} link has no method {unknown[0]!r}; "
+            f"{suggest(unknown[0], known)}"
         )
     solved = None
     for method in link.METHODS:

@@ -75,16 +75,12 @@ def _induce(
     left, best = np.empty(length), np.empty((len(rewards), length))
     for slot in range(len(gained)):
         for context in range(contexts):
-            mean = later[context]
-            mean[:] = 0.0
-            for other in range(contexts):
-                _add(mean, values[other], context_step[context, other])
-            for k in range(length):
-                worth[context, k] = mean[min(max(k + gained[slot], 0), length - 1)]
+            _mix(later[context], context_step[context], values)
+            _shift(worth[context], later[context], gained[slot])
 
         for level in range(len(rewards)):
-            best[level] = -np.inf
-        for action in range(len(costs)):
+            _scale(best[level], worth[level % contexts], chance)  # Silence.
+        for action in range(1, len(costs)):
             whole = int(costs[action])
             part, count = costs[action] - whole, length - whole
             for level in range(len(rewards)):
@@ -94,12 +90,34 @@ def _induce(
 
         for context in range(contexts):
             now = values[context]
-            now[:] = 0.0
+            _mix(now, mix[context], best)
             _add(now, worth[context], 1 - chance)
-            for level in range(len(rewards)):
-                _add(now, best[level], mix[context, level])
             for k in range(min(rests_below, length)):
                 now[k] = max(now[k], later[context, min(max(k + rested[slot], 0), length - 1)])
+
+
+# The loops below are kept apart and plain, so that each is vectorised.
+@compiled
+def _mix(total: Floats, weights: Floats, rows: Floats) -> None:
+    _scale(total, rows[0], weights[0])
+    for row in range(1, len(rows)):
+        _add(total, rows[row], weights[row])
+
+
+@compiled
+def _shift(out: Floats, values: Floats, units: int) -> None:
+    """`values` at k + units, held at the ends."""
+    length = len(values)
+    down, up = min(max(-units, 0), length), min(max(units, 0), length)
+    out[:down] = values[0]
+    _scale(out[down : length - up], values[up:], 1.0)
+    out[length - up :] = values[-1]
+
+
+@compiled
+def _scale(out: Floats, values: Floats, weight: float) -> None:
+    for k in range(len(out)):
+        out[k] = weight * values[k]
 
 
 @compiled

@@ -96,7 +96,7 @@ class Logbook:
         return History("Store", "V", lows, highs, float(store.volts(store.min_j)))
 
     def strip(self) -> str:
-        """The history as a line of text: the lowest charge of each part, from 0 to 9, or _ for off."""
+        """The history as text: the lowest charge of each part, from 0 to 9, or _ for off."""
         store, parts = self.node.store, np.array_split(self._lows_j, min(_STRIP, len(self._lows_j)))
         shares = [(part.min() - store.min_j) / (store.full_j - store.min_j) for part in parts]
         return "".join("_" if share < 0 else str(min(int(10 * share), 9)) for share in shares)

@@ -87,7 +87,7 @@ def run(node: Node, start: State, course: Course) -> Run:
 
 
 def branch(node: Node, trunk: Run, slots: Ints, course: Course) -> Run:
-    """Start afresh from each of these slots of a run, and live through an equal part of `course`."""
+    """From each of these slots of a run, start afresh and live an equal part of `course`."""
     return _run(node, trunk.energy_j[slots], trunk.credit[slots], trunk.cells[slots] != OFF, course)
 
 

@@ -9,7 +9,7 @@ Ints = NDArray[np.int64]
 Spends = Ints
 """Energy units that reports take. A table of these is what a policy stores as `alpha`."""
 Actions = Ints
-"""Places in a node's rising list of possible spends; 0 is silence. The solver's tables hold these."""
+"""Places in a node's rising list of spends; 0 is silence. The solver's tables hold these."""
 
 
 def normalised(rows: ArrayLike) -> Floats:
@@ -17,3 +17,11 @@ def normalised(rows: ArrayLike) -> Floats:
     array = np.array(rows, dtype=float)
     array /= array.sum(axis=-1, keepdims=True)
     return array
+
+
+def read_between(table: Floats, places: Floats) -> Floats:
+    """`table` at fractional indices, held at its ends. Unlike `np.interp`, this does not search."""
+    places = np.clip(places, 0, len(table) - 1)
+    below = places.astype(np.intp)
+    values: Floats = table[below] + (places - below) * np.diff(table, append=0)[below]
+    return values

@@ -1,4 +1,8 @@
-"""A node's channel, level by level."""
+"""A node's channel, level by level.
+
+Level l holds the gains from μ_l up to μ_{l+1}, and has the share π_l = F(μ_{l+1}) − F(μ_l) of the
+slots, where F is the distribution of the gain (Ardeshiri, Yazdani and Vosoughi, 2019).
+"""
 
 import itertools
 import math

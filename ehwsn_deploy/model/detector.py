@@ -1,4 +1,9 @@
-"""The local detector: the paper's equation 1 on integer samples."""
+"""The local detector: the paper's equation 1 on integer samples.
+
+A sample x is Gaussian with the deviation σ, and rounded. The node says yes if x ≥ θ, so that
+
+    P_f = Q((θ − ½ − offset) / σ)    P_d = Q((θ − ½ − offset − signal) / σ)
+"""
 
 import math
 from statistics import NormalDist

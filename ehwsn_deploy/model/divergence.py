@@ -1,10 +1,19 @@
-"""The J-divergence at the fusion centre of one node's report, by its received SNR."""
+"""The J-divergence at the fusion centre of one node's report, by its received SNR.
+
+The centre receives y = √snr · u + noise, where u is the local decision. With φ the unit Gaussian,
+
+    f_i(y) = (1 − P_i)·φ(y) + P_i·φ(y − √snr)    with P_0 = P_f and P_1 = P_d
+    J = ∫ (f_1 − f_0) · ln(f_1 / f_0) dy
+
+Ardeshiri, Yazdani and Vosoughi (2019) put Gaussians of the same moments in place of the f_i. Both
+functions keep the shape of `snr`.
+"""
 
 import functools
 
 import numpy as np
 
-from ehwsn_deploy.model.arrays import Floats
+from ehwsn_deploy.model.arrays import Floats, read_between
 from ehwsn_deploy.model.spec import Detector
 
 SILENT_J = {"physical": 0.0, "published": 2.0}
@@ -32,7 +41,8 @@ def mixture_j(detector: Detector, snr: Floats) -> Floats:
     curve = _flattened_curve(detector.false_alarm, detector.detection)
     snr = np.minimum(snr, _SATURATED_SNR)
     log_snr = np.log(np.maximum(snr, np.finfo(float).tiny))
-    j: Floats = np.exp(np.interp(log_snr, _LOG_SNR, curve)) * snr / (1 + snr)
+    places = (log_snr - _LOG_SNR[0]) / (_LOG_SNR[1] - _LOG_SNR[0])
+    j: Floats = np.exp(read_between(curve, places)) * snr / (1 + snr)
     return j
 
 

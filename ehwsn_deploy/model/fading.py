@@ -1,4 +1,8 @@
-"""Rician fading with a mean power gain of 1. Rayleigh, its factor 0, needs no SciPy."""
+"""Rician fading with a mean power gain of 1. Rayleigh, its factor 0, needs no SciPy.
+
+With the factor κ, the gain is |h|² for h = √(κ/(κ + 1)) + a circular Gaussian of power 1/(κ + 1).
+From slot to slot the scatter keeps the correlation J₀(2π·f_d·T_s) of Clarke's model.
+"""
 
 import functools
 import itertools
@@ -6,9 +10,10 @@ import math
 
 import numpy as np
 
-from ehwsn_deploy.model.arrays import Floats, normalised
+from ehwsn_deploy.model.arrays import Floats, normalised, read_between
 
 _REACH_SIGMAS = 9
+_SHARES = 2**13
 _GAUSSIAN_FROM = 1e4
 """Above this non-centrality the amplitude is Gaussian, and the exact series is slow."""
 
@@ -36,8 +41,15 @@ class Fading:
     def quantile(self, share: Floats) -> Floats:
         if not self._factor:
             return -np.log1p(-np.minimum(share, 1 - 2**-53))
-        gain: Floats = np.interp(share, *self._cdf_by_amplitude) ** 2
-        return gain
+        amplitudes = read_between(self._amplitude_by_share, share * _SHARES)
+        tails = np.abs(share - 0.5) > 0.49  # Where even steps of share are too coarse.
+        amplitudes[tails] = np.interp(share[tails], *self._cdf_by_amplitude)
+        return amplitudes**2
+
+    @functools.cached_property
+    def _amplitude_by_share(self) -> Floats:
+        amplitudes: Floats = np.interp(np.arange(_SHARES + 1) / _SHARES, *self._cdf_by_amplitude)
+        return amplitudes
 
     @functools.cached_property
     def _cdf_by_amplitude(self) -> tuple[Floats, Floats]:

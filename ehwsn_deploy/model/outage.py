@@ -1,4 +1,10 @@
-"""The outage limit: the most that a node may spend and still be likely to keep its charge."""
+"""The outage limit: the most that a node may spend and still be likely to keep its charge.
+
+At battery level k, that is the highest spend with Pr(k' > η·k) ≥ ζ. For an exponential harvest of
+mean m units, Ardeshiri, Yazdani and Vosoughi (2019) solve it as
+
+    Φ(k) = −m · ln((Π1 − 1 + ζ) / Π1) + (1 − η)·k
+"""
 
 import math
 

@@ -1,6 +1,7 @@
 """Radios of the analog link that have a few power levels.
 
-A level that takes c joules is the action of ⌈c / e_u⌉ units, so a node never uses more than it counts.
+A level that takes c joules is the action of ⌈c / e_u⌉ units, so that a node never uses more
+than it counts.
 """
 
 import math

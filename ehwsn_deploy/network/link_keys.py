@@ -39,7 +39,7 @@ def check_network(table: object) -> None:
 
 
 def check_node(link: str, node: NodeKeys) -> None:
-    """Refuse a node, with its defaults, that lacks a key or has a foreign one. Raises ValueError."""
+    """Raises ValueError if a node, with its defaults, lacks a key or has a foreign one."""
     _CHECKS[link](node)
 
 

@@ -1,4 +1,9 @@
-"""Which cells to change for the most reward within a spare budget, to first order."""
+"""Which cells to change for the most reward within a spare budget, to first order.
+
+Giving cell i the option j changes the reward by ψ_i·ΔQ_ij and the cost likewise, where ψ is the
+cell's share of slots and Q the table's action values. Taking one option for each cell, with
+Σ Δcost ≤ spare, is a multiple-choice knapsack, which is solved by keeping its Pareto front.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple

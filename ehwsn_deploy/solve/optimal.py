@@ -17,7 +17,7 @@ from typing import NamedTuple
 from ehwsn_deploy.model.process import Process
 from ehwsn_deploy.progress import Progress, quiet, within
 from ehwsn_deploy.solve.policy_iteration import best_table
-from ehwsn_deploy.solve.rounding import spend_the_rest
+from ehwsn_deploy.solve.rounding import move_nodes, spend_the_rest
 from ehwsn_deploy.solve.scoring import Scored, silence
 
 _TOLERANCE = 1e-8
@@ -42,9 +42,16 @@ class _Line:
 
 
 def optimal(
-    processes: Sequence[Process], budget: float | None, progress: Progress = quiet
+    processes: Sequence[Process],
+    budget: float | None,
+    progress: Progress = quiet,
+    *,
+    to_the_last_cell: bool = True,
 ) -> Solution:
-    """Solve the nodes for a budget in units a slot. A repeated Process object is solved once."""
+    """Solve the nodes for a budget in units a slot. A repeated Process object is solved once.
+
+    Tables that the field will fit to the budget again need not be fitted `to_the_last_cell`.
+    """
     counts = Counter(processes)
     under = _Line({process: silence(process) for process in counts}, 0.0, 0.0)
     if budget == 0:
@@ -65,8 +72,10 @@ def optimal(
             break
         under, over = (latest, over) if latest.cost <= budget else (under, latest)
 
-    progress("spending the rest of the budget")
     pairs = [(under.tables[process], over.tables[process]) for process in processes]
+    if not to_the_last_cell:
+        return Solution(move_nodes(pairs, budget)[0], bound, price)
+    progress("spending the rest of the budget")
     return Solution(spend_the_rest(processes, pairs, budget, price, bound), bound, price)
 
 

@@ -161,29 +161,44 @@ def _straddle(
 def _blend(
     ground: ProvingGround, process: Process, under: Proved, over: Proved, spare: float
 ) -> Proved:
-    """The best table between two that costs at most `spare` more than the cheaper.
+    """The best table found between two that costs at most `spare` more than the cheaper.
 
-    A store that is always full makes a whole row one step, so weaker reports are tried too.
+    A store that is always full makes a whole row one step, so weaker reports are tried too: alone,
+    and each on top of the one before.
     """
-    best, allowance, read_as = under, under.cost + spare, ground.bodies[process].read_as
-    highest = int(over.actions.max())
-    for cap in np.unique(np.linspace(1, max(highest, 1), _MOST_CAPS).round().astype(int))[::-1]:
-        target = np.maximum(under.actions, np.minimum(over.actions, cap))
-        states, levels, batteries = np.nonzero(
-            (target != under.actions) & (read_as == np.arange(len(read_as)))
-        )
-        order = np.lexsort((-states, -levels, -batteries))
-        fits, too_many = 0, len(order) + 1
-        while too_many - fits > 1:
-            count = (fits + too_many) // 2
-            cells = tuple(index[order[:count]] for index in (states, levels, batteries))
-            actions = under.actions.copy()
-            actions[cells] = target[cells]
-            trial = ground.rate(process, actions[..., read_as])
-            if trial.cost <= allowance:
-                fits, best = count, max(best, trial, key=lambda table: table.reward)
-            else:
-                too_many = count
-            if allowance - best.cost <= (1 - _NEARLY_ALL) * allowance:
-                return best
+    allowance = under.cost + spare
+    found = [_fill(ground, process, under, over.actions, allowance)]
+    built_up = under
+    for cap in np.unique(np.linspace(1, over.actions.max(), _MOST_CAPS).round().astype(int)):
+        if max(found, key=_reward).cost >= _NEARLY_ALL * allowance:
+            break
+        weaker = np.minimum(over.actions, cap)
+        built_up = _fill(ground, process, built_up, weaker, allowance)
+        found += [built_up, _fill(ground, process, under, weaker, allowance)]
+    return max(found, key=_reward)
+
+
+def _fill(
+    ground: ProvingGround, process: Process, start: Proved, target: Actions, allowance: float
+) -> Proved:
+    """Raise cells to the target, from the fullest down so that rows keep rising, while they fit."""
+    read_as = ground.bodies[process].read_as
+    is_read = read_as == np.arange(len(read_as))
+    states, levels, batteries = np.nonzero((target > start.actions) & is_read)
+    order = np.lexsort((-states, -levels, -batteries))
+    best, fits, too_many = start, 0, len(order) + 1
+    while too_many - fits > 1 and best.cost < _NEARLY_ALL * allowance:
+        count = (fits + too_many) // 2
+        cells = tuple(index[order[:count]] for index in (states, levels, batteries))
+        actions = start.actions.copy()
+        actions[cells] = target[cells]
+        trial = ground.rate(process, actions[..., read_as])
+        if trial.cost <= allowance:
+            fits, best = count, max(best, trial, key=_reward)
+        else:
+            too_many = count
     return best
+
+
+def _reward(table: Proved) -> float:
+    return table.reward

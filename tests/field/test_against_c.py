@@ -19,10 +19,29 @@ SLOTS = 30_000
 CURVE = [[3.3, 0], [3.6, 0.1], [3.8, 0.55], [4.2, 1]]
 STORES = {
     "capacitor": {"capacitance_f": 1, "min_v": 2.1, "max_v": 3.3},
-    "leaky, with a restart": {"capacitance_f": 1, "min_v": 2.1, "restart_v": 2.5, "max_v": 3.3, "leakage_a": 1},
-    "coarse ADC behind a divider": {"capacitance_f": 1, "min_v": 2.1, "max_v": 3.3, "adc_bits": 6, "adc_full_scale_v": 5},
-    "cell": {"capacity_mah": 0.25, "curve": CURVE, "min_v": 3.4, "max_v": 4.2, "adc_bits": 12, "leakage_a": 1},
-}  # fmt: skip
+    "leaky, with a restart": {
+        "capacitance_f": 1,
+        "min_v": 2.1,
+        "restart_v": 2.5,
+        "max_v": 3.3,
+        "leakage_a": 1,
+    },
+    "coarse ADC behind a divider": {
+        "capacitance_f": 1,
+        "min_v": 2.1,
+        "max_v": 3.3,
+        "adc_bits": 6,
+        "adc_full_scale_v": 5,
+    },
+    "cell": {
+        "capacity_mah": 0.25,
+        "curve": CURVE,
+        "min_v": 3.4,
+        "max_v": 4.2,
+        "adc_bits": 12,
+        "leakage_a": 1,
+    },
+}
 
 
 def sized(kind, size, leakage_a):
@@ -76,10 +95,15 @@ def test_a_packet_node_whose_duty_cycle_binds(kind, tmp_path):
     storage, rng = sized(kind, 0.5, 5e-7), np.random.default_rng(2)
     duty = {"refill_us": 100_000, "cap_us": 2_000_000}
     spec = make_packet_node(
-        "probe", shape=(1, 8, 20), adc_bits=storage.get("adc_bits", 10), storage=storage, duty=duty
+        "probe",
+        shape=(1, 8, 20),
+        adc_bits=storage.get("adc_bits", 10),
+        storage=storage,
+        duty=duty,
+        idle_power_w=2e-5,
     )
     policy = make_packet_policy(spec)
-    samples, harvest_j = rng.integers(480, 560, SLOTS, np.int16), days(rng, 4e-3)
+    samples, harvest_j = rng.integers(480, 560, SLOTS, np.int16), days(rng, 8e-3)
     body = PacketBody(policy, spec, spec.grade_thresholds, spec.charge_thresholds)
     no_rssi = np.full(SLOTS, NO_RSSI, np.int16)
     check(

@@ -97,11 +97,16 @@ def eight_under_one_sun(measured):
         "detection": 0.99,
         "noise_power_dbm": -100,
         "idle_power_w": 60e-6,
-        "harvest": {"file": str(measured / "nrel_bms_2023jan.txt"), "column": 3, "watts_per_value": 2e-5, "states": 1},
+        "harvest": {
+            "file": str(measured / "nrel_bms_2023jan.txt"),
+            "column": 3,
+            "watts_per_value": 2e-5,
+            "states": 1,
+        },
         "storage": {"capacitance_f": 0.157, "min_v": 2.5, "max_v": 4.5},
         "radio": {"preset": "cc2420", "airtime_s": 4e-3},
         "channel": {"mean_gain": 1e-7, "levels": 1},
-    }  # fmt: skip
+    }
     return {
         "network": {"slot_s": 60, "energy_unit_j": 4e-3, "prior_h1": 0.02},
         "defaults": node,

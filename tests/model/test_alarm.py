@@ -1,4 +1,4 @@
-"""The gateway's threshold against counting alarms, and the packet chain against a linear programme."""
+"""The gateway's threshold against counted alarms, and the chain against a linear programme."""
 
 import numpy as np
 import pytest

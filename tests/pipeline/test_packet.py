@@ -185,11 +185,15 @@ def test_a_crowded_channel_is_warned_of():
         ({}, {"channel": {"path_loss_db": 90, "mean_gain": 1}}, "say the same thing"),
         ({}, {"radio": {"preset": "sx1276", "duty_cycle": 1e-5}}, "duty_cycle allows in an hour"),
         ({}, {"radio": {"preset": "sx1276", "overhead_j": 9}}, "costs more than the store holds"),
-        ({}, {"radio": {"levels": [{"code": 1, "output_dbm": 0, "draw_w": 1}]}}, "sensitivity_dbm is missing"),
+        (
+            {},
+            {"radio": {"levels": [{"code": 1, "output_dbm": 0, "draw_w": 1}]}},
+            "sensitivity_dbm is missing",
+        ),
         ({}, {"offset_counts": 32760}, "do not fit a signed 16-bit sample"),
         ({}, {"harvest": {"lux": 200}}, "(?s)unknown key 'lux'.*mean_j.*watts_per_value"),
     ],
-)  # fmt: skip
+)
 def test_bad_networks(network, defaults, complaint):
     with pytest.raises(InputError, match=complaint):
         lora({}, network=network, **defaults)

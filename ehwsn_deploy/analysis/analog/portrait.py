@@ -13,8 +13,9 @@ from ehwsn_deploy.policy import NodePolicy, Policy
 
 HOW_TO_READ = (
     "An α map gives the energy that a node spends when it detects, by its battery and the channel "
-    "level that the fusion centre feeds back. A poor channel needs more energy to be heard, and one "
-    "that is too poor is not worth any. Where a line runs flat, more would add too little for its cost."
+    "level that the fusion centre feeds back. A poor channel needs more energy to be heard, and "
+    "one that is too poor is not worth any. Where a line runs flat, more would add too little for "
+    "its cost."
 )
 _MOST_MAP_POINTS = 256
 

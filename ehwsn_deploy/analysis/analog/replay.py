@@ -41,7 +41,7 @@ class Replay:
 def replay_harvest(
     policy: AnyPolicy, node_name: str, harvest_j: Iterable[float], *, progress: Progress = quiet
 ) -> Replay:
-    """Run a node on these harvests, one a slot. A store starts settled, a battery of units half full."""
+    """Run a node on these harvests. A store starts settled, and a battery of units half full."""
     if not isinstance(policy, Policy):
         raise InputError("replay is for the analog link; for packets, use `simulate --trace`")
     node = policy.node(node_name)

@@ -165,8 +165,8 @@ def _prepare(
 def _guesses(deaf_share: float, guessed_share: float) -> Iterator[str]:
     if guessed_share >= _NOTABLY_GUESSED:
         yield (
-            f"no node can send in {deaf_share:.1%} of slots, and the fusion centre spends its false "
-            f"alarms on saying yes there; take {guessed_share:.3f} off P_D for those guesses"
+            f"no node can send in {deaf_share:.1%} of slots, and the fusion centre spends its "
+            f"false alarms on saying yes there; take {guessed_share:.3f} off P_D for those guesses"
         )
 
 
@@ -178,8 +178,9 @@ def _drawn_harvests(policy: Policy, world: World) -> Iterator[str]:
     ]
     if lacking:
         yield (
-            f"{shared_advice.names(lacking)}: this format 1 policy does not carry the measured days, so "
-            "harvests are drawn, for each node apart, and P_D may be far too high; solve it again"
+            f"{shared_advice.names(lacking)}: this format 1 policy does not carry the measured "
+            "days, so its harvests are drawn, for each node apart, and P_D may be far too high; "
+            "solve it again"
         )
 
 

@@ -54,7 +54,7 @@ def maps(policy: PacketPolicy, node: PacketNodePolicy, logbook: Logbook) -> list
 
 
 def lowest_samples(node: PacketNodePolicy, level: int) -> Iterator[tuple[int, Floats, Floats]]:
-    """For each radio code in use, a staircase: by volts, the lowest sample that it or a stronger sends."""
+    """For each radio code in use: by volts, the lowest sample that it or a stronger one sends."""
     storage, table = node.storage, np.array(node.alpha[level])
     edges_v = np.array(node.charge_thresholds) * storage.full_scale_v / 2**storage.adc_bits
     edges_v = np.concatenate([[storage.min_v], edges_v, [storage.max_v]])

@@ -44,7 +44,8 @@ class PacketSimulation(Simulation):
     zones: tuple[ZoneOutcome, ...]
 
     def false_alarms(self) -> str:
-        return f"{self.false_alarms_per_day:.3g} false alarms a day, target {self.false_alarms_target:g}"
+        reached = f"{self.false_alarms_per_day:.3g} false alarms a day"
+        return f"{reached}, target {self.false_alarms_target:g}"
 
     def details(self) -> Sequence[Sequence[str]]:
         rows = [
@@ -95,7 +96,8 @@ def rule_setting(policy: PacketPolicy) -> str:
     if not by_grade.any():
         return "silence"
     threshold = node.grade_thresholds[int(np.flatnonzero(by_grade)[0]) - 1]
-    return f"{node.name} sends every sample from {threshold} up, at radio code {node.radio[by_grade.max() - 1].code}"
+    code = node.radio[by_grade.max() - 1].code
+    return f"{node.name} sends every sample from {threshold} up, at radio code {code}"
 
 
 class _Field:

@@ -42,8 +42,8 @@ def published_doubts(nodes: Sequence[NodeSpec], converged: bool) -> list[str]:
         )
     if outside := [node.name for node in nodes if not is_concave(node.detector)]:
         doubts.append(
-            f"{shared_advice.names(outside)}: the detector is outside the set S of the paper's Theorem 1, "
-            "so J is not concave and the published method may miss its maximum"
+            f"{shared_advice.names(outside)}: the detector is outside the set S of the paper's "
+            "Theorem 1, so J is not concave and the published method may miss its maximum"
         )
     return doubts
 
@@ -150,7 +150,7 @@ def _ignored_inputs(process: Process, table: Rated) -> Iterator[str]:
         states > 1
         and (visits * np.ptp(table.actions, 0, keepdims=True).astype(bool)).sum() < _HARDLY_EVER
     ):
-        yield "the table ignores the harvest state; set states = 1, and the node need not measure it"
+        yield "the table ignores the harvest state; set states = 1, and the node needs no meter"
     if (
         levels > 1
         and (visits * np.ptp(table.actions, 1, keepdims=True).astype(bool)).sum() < _HARDLY_EVER

@@ -29,7 +29,7 @@ def budget_units(conditions: Conditions) -> float | None:
 def chain_reward(tables: Tables, price: float, budget: float | None) -> float:
     """What the tables earn in the chain, which is the figure that the bound holds for.
 
-    The chain rounds costs up, so it may see them pass the budget. That part is charged at the price.
+    The chain rounds costs up, so it may see them pass the budget. That part is charged at λ.
     """
     known: dict[int, Scored] = {}
     for process, table in zip(tables.processes, tables.rated, strict=True):

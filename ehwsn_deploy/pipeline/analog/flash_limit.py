@@ -45,9 +45,9 @@ def fit_flash(
             )
         rated[index], change = coarse, coarse.reward - exact.reward
         notes.append(
-            f"{spec.name}: coarsened from {needed} to {_flash_bytes(spec, process, coarse.actions)} "
-            f"bytes of flash, which changes J by {change:+.3g} "
-            f"({change / exact.reward:+.2%} of what the node adds)"
+            f"{spec.name}: coarsened from {needed} to "
+            f"{_flash_bytes(spec, process, coarse.actions)} bytes of flash, "
+            f"which changes J by {change:+.3g} ({change / exact.reward:+.2%} of what the node adds)"
         )
     return tables._replace(rated=rated), notes
 

@@ -33,6 +33,12 @@ class Judge(Protocol):
         """The tables to ship, from the chain's best."""
 
 
+def is_real(conditions: Conditions, specs: Sequence[NodeSpec]) -> bool:
+    """Whether the field surely judges. The published model's figures are definitions of its own."""
+    has_parts = any(spec.gauge or spec.harvest.record is not None for spec in specs)
+    return has_parts and conditions.model == "physical"
+
+
 def choose_judge(
     conditions: Conditions,
     specs: Sequence[NodeSpec],
@@ -40,18 +46,14 @@ def choose_judge(
     records: Sequence[HarvestRecord] | None,
     tables: Sequence[Rated],
 ) -> Judge:
-    """The chain is exact for the paper's node. Nearly such a node is checked against the field.
-
-    The published model's J and power are definitions of its own, which no field has.
-    """
+    """The chain is exact for the paper's node. Nearly such a node is checked against the field."""
+    if is_real(conditions, specs):
+        return _Field(conditions, specs, processes, records, tables)
     chain = _Chain(processes)
-    is_real = bool(records) or any(spec.gauge for spec in specs)
     in_doubt = any(spec.idle_q16 or spec.battery_units < _FINE_BATTERY for spec in specs)
-    if conditions.model == "published" or not (is_real or in_doubt):
+    if conditions.model == "published" or not in_doubt:
         return chain
     field = _Field(conditions, specs, processes, records, tables)
-    if is_real:
-        return field
     for process, table in dict(zip(processes, tables, strict=True)).items():
         found = field.rate(process, table.actions)
         if not np.allclose((found.reward, found.cost), (table.reward, table.cost), _AGREES, 0):

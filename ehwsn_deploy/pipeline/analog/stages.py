@@ -12,7 +12,7 @@ from ehwsn_deploy.network import MeasuredHarvest, Network
 from ehwsn_deploy.pipeline.analog import advice
 from ehwsn_deploy.pipeline.analog.assembly import Tables, assemble, budget_units, chain_reward
 from ehwsn_deploy.pipeline.analog.flash_limit import fit_flash
-from ehwsn_deploy.pipeline.analog.judge import choose_judge
+from ehwsn_deploy.pipeline.analog.judge import choose_judge, is_real
 from ehwsn_deploy.pipeline.analog.specs import check_network_cells, conditions_of, node_specs
 from ehwsn_deploy.pipeline.measurements import Measurements
 from ehwsn_deploy.pipeline.surroundings import blaming
@@ -37,7 +37,10 @@ def solve(
     specs = _with_harvest_states(network, specs, measurements, progress)
     processes = build_processes(conditions, specs, progress)
     try:
-        solution = optimal(processes, budget, progress)  # For either method's bound.
+        # The published method takes its bound from this too.
+        solution = optimal(
+            processes, budget, progress, to_the_last_cell=not is_real(conditions, specs)
+        )
     except InputError as error:
         raise InputError(f"{network.path}: {error}") from None
 

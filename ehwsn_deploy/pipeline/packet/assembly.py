@@ -126,7 +126,7 @@ def _table(body: PacketBody, actions: Actions) -> PacketTable:
 
 
 def _silent_after_s(heard: Floats, stretch_s: float) -> float | None:
-    """The longest that it takes for enough packets to be due, given how many each stretch brings."""
+    """The longest wait for enough packets to be due, given how many each stretch brings."""
     if heard.sum() < 1e-9:
         return None
     passes, rest = divmod(_EXPECTED_PACKETS, float(heard.sum()))

@@ -3,6 +3,7 @@
 With the states ordered by battery level first, the transition matrix is a band.
 """
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -59,25 +60,33 @@ class Band:
         return apply
 
     def _transitions(self) -> sparse.csr_array:
-        chain, blocks, process = self._chain, self._blocks, self._chain.process
-        length, shape = chain.shape[2], (chain.size, chain.size)
-        block = np.arange(blocks).reshape(*chain.shape[:2], 1)
-        state = chain.battery * blocks + block
+        chain, state = self._chain, _states(self._chain)
+        weights = chain.process.spend_chance * chain.mix.sum(axis=0)[:, None]
+        spend = _matrix(chain, weights, state, state - self._spends * self._blocks)
+        keep = _matrix(chain, np.array(1 - chain.process.spend_chance), state, state)
+        return sparse.csr_array((spend + keep) @ _rest_of_slot(chain, self._width))
 
-        def matrix(chances: Floats, rows: Ints, columns: Ints) -> sparse.csr_array:
-            data, row, column = (
-                part.ravel() for part in np.broadcast_arrays(chances, rows, columns)
-            )
-            used = data > 0
-            return sparse.csr_array((data[used], (row[used], column[used])), shape=shape)
 
-        weights = process.spend_chance * chain.mix.sum(axis=0)[:, None]
-        spend = matrix(weights, state, state - self._spends * blocks)
-        keep = matrix(np.array(1 - process.spend_chance), state, state)
-        step = sparse.csr_array(np.kron(process.harvest_step, chain.context_step))
-        surroundings = sparse.kron(sparse.eye_array(length), step, format="csr")
-        chances = -np.diff(process.income.at_least[:, : self._width], append=0)
-        gained = np.arange(self._width) + process.income.lowest
-        landing = (chain.battery[:, None] + gained).clip(0, length - 1) * blocks + block[..., None]
-        refill = matrix(chances[:, None, None], state[..., None], landing)
-        return sparse.csr_array((spend + keep) @ surroundings @ refill)
+@functools.lru_cache(maxsize=1)
+def _rest_of_slot(chain: Chain, width: int) -> sparse.csr_array:
+    """The move of the surroundings and the refill, which are the same for every table."""
+    process, length, state = chain.process, chain.shape[2], _states(chain)
+    step = sparse.csr_array(np.kron(process.harvest_step, chain.context_step))
+    surroundings = sparse.kron(sparse.eye_array(length), step, format="csr")
+    chances = -np.diff(process.income.at_least[:, :width], append=0)
+    gained = np.arange(width) + process.income.lowest
+    landing = state[..., (chain.battery[:, None] + gained).clip(0, length - 1)]
+    refill = _matrix(chain, chances[:, None, None], state[..., None], landing)
+    return sparse.csr_array(surroundings @ refill)
+
+
+def _states(chain: Chain) -> Ints:
+    """Each state's place in the band."""
+    blocks = chain.size // chain.shape[2]
+    return chain.battery * blocks + np.arange(blocks).reshape(*chain.shape[:2], 1)
+
+
+def _matrix(chain: Chain, chances: Floats, rows: Ints, columns: Ints) -> sparse.csr_array:
+    data, row, column = (part.ravel() for part in np.broadcast_arrays(chances, rows, columns))
+    used = data > 0
+    return sparse.csr_array((data[used], (row[used], column[used])), shape=(chain.size,) * 2)

@@ -1,1 +1,1 @@
-"""Tables for the packet link: the `chain` gives a start and a bound, and `search` tunes in the field."""
+"""Tables for the packet link. `charge_chain` gives a start and a bound, and `search` tunes."""

@@ -1,6 +1,6 @@
 """The simple rules for packets: one radio level for every sample from one threshold up.
 
-Under the *graded* rule the packet carries the sample's grade. Under *yes/no* all packets count alike.
+Under the *graded* rule the packet carries the sample's grade. Under *yes/no* all count alike.
 """
 
 import math

@@ -1,7 +1,7 @@
 """Tune a zone's tables in the field, for the probability of detection itself.
 
-The chain knows neither nights nor the gateway's threshold, and J is not P_D. But its tables have the
-right form: energy has a price that falls as the store fills, and each grade takes the radio level
+The chain knows neither nights nor the gateway's threshold, and J is not P_D. But its tables have
+the right form: energy has a price that falls as the store fills, and each grade takes the level
 
     argmax_a  d(l, a) · worth(g) − price(x) · u(g) · c_a
 
@@ -97,7 +97,7 @@ def shaped_table(body: PacketBody, chain_spends_j: Floats, shape: Floats) -> Act
 
 
 def _pattern_search(merit: Callable[[Floats], float], most: int, progress: Progress) -> Floats:
-    """Stride along each direction for as long as that gains, and halve the stride when none does."""
+    """Stride along each direction for as long as that gains, and then with shorter strides."""
     directions = [_ALL_KNOTS, *np.eye(len(_ALL_KNOTS))]
     starts = [np.pad(np.array(low, float), (0, len(_ALL_KNOTS) - len(low))) for low in _RESERVES]
     best, shape = max(((merit(start), start) for start in starts), key=lambda pair: pair[0])

@@ -85,7 +85,7 @@ class ZoneField:
         return Plan(self, tables, lives, powers_w, *self._gateway(lives, allowed, weigh))
 
     def reweighed(self, plan: Plan, allowed: float) -> Plan:
-        """With the best of a few lifts of the weights. That also finds a threshold with little slack."""
+        """With the best of a few lifts of the weights, which also takes up a threshold's slack."""
         weighings = (functools.partial(weights_for, lift=lift) for lift in _LIFTS)
         settings = [self._gateway(plan.lives, allowed, weigh) for weigh in weighings]
         weights, alarm = max([(plan.weights, plan.alarm), *settings], key=lambda s: s[1].detection)
