@@ -11,8 +11,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ehwsn_deploy.model.packet import NO_RSSI
+from ehwsn_deploy.network.loading import parse_network
+from ehwsn_deploy.pipeline.measurements import Measurements
+from ehwsn_deploy.pipeline.packet.specs import node_spec
 from ehwsn_deploy.reference import Packet, PacketReference, PacketState
 from tests.codegen.tables import STRICT, packet_radio, packet_table, tool, write_packet_encodings
+from tests.networks import LORA, lora_tables
 
 Send = ctypes.CFUNCTYPE(None, c_void_p, c_int16, POINTER(c_uint8), c_uint8)
 Slot = ctypes.CFUNCTYPE(c_bool, POINTER(c_uint32), c_int16, c_uint16, c_int16, Send, c_void_p)
@@ -150,13 +154,16 @@ def hostile_days(slot_s, samples):
 
 
 @pytest.mark.parametrize(
-    ("slot_s", "refill_us", "cap_us"), [(60, 450_000, 9_000_000), (10, 50_000, 18_000_000)]
+    ("slot_s", "duty_cycle"), [(60, 0.01), (7, 0.01), (3, 0.1), (45, 0.001), (700, 0.001)]
 )
-def test_no_hour_passes_the_duty_cycle(tmp_path, slot_s, refill_us, cap_us):
-    alpha = [[[choice] for choice in range(7)]]
-    duty = {"refill_us": refill_us, "cap_us": cap_us}
-    members = write_packet_encodings(tmp_path, alpha=alpha, duty=duty)[-1:]
+def test_no_hour_passes_the_duty_cycle_of_the_network_file(tmp_path, slot_s, duty_cycle):
+    keys = {"harvest": {"mean_j": 1}, "radio": {"preset": "sx1276", "duty_cycle": duty_cycle}}
+    tables = lora_tables(keys, network={"slot_s": slot_s, "event_s": slot_s})
+    network = parse_network(tables, LORA)
+    spec = node_spec(network, network.nodes[0], Measurements(network))
+    alpha = [[[choice] for choice in range(len(spec.radio) + 1)]]  # Whatever the charge.
+    members = write_packet_encodings(tmp_path, alpha=alpha, radio=spec.radio, duty=spec.duty)
     node, [compiled] = members[0][0], compile_all(tmp_path, members)
     days = hostile_days(slot_s, node.grade_thresholds)
     busiest_s = max(busiest_hour_s(node, compiled, slot_s, day) for day in days)
-    assert 0.9 * 36 < busiest_s <= 0.01 * HOUR_S
+    assert 0.7 * duty_cycle * HOUR_S < busiest_s <= duty_cycle * HOUR_S
