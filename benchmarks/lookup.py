@@ -1,4 +1,4 @@
-"""What a node's lookup costs: flash on four cores, and cycles on an ATmega328P in simavr."""
+"""What a node's code costs: flash on four cores, and cycles on an ATmega328P in simavr."""
 
 import tempfile
 from collections.abc import Iterator
@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.common import print_table
-from benchmarks.cores import COMPILERS, avr_calls, build_simulator, footprint
+from benchmarks.cores import COMPILERS, avr_calls, avr_slots, build_simulator, footprint, slot_cases
 from ehwsn_deploy import codegen
 from ehwsn_deploy.pipeline import solve_network
-from ehwsn_deploy.policy import Policy
+from ehwsn_deploy.policy import PacketPolicy, Policy
+
+LORA = Path(__file__).parents[1] / "examples" / "lora" / "network.toml"
 
 # The paper's first node, under the published model with no budget.
 _NETWORK = """
@@ -42,7 +44,9 @@ class Case(NamedTuple):
     def solve(self, folder: Path) -> Policy:
         """The optimal policy."""
         (folder / "network.toml").write_text(_NETWORK.format(**self._asdict()))
-        return solve_network(folder / "network.toml")
+        policy = solve_network(folder / "network.toml")
+        assert isinstance(policy, Policy)
+        return policy
 
 
 CASES = (
@@ -52,28 +56,47 @@ CASES = (
 
 
 def main() -> None:
-    """Print the flash of the lookup with its data, and the worst cycle counts over all cells."""
-    header = ["Table", "Encoding", *(f"{core}, B" for core in COMPILERS)]
-    header += ["AVR RAM, B", "AVR cycles, lookup", "AVR cycles, whole routine"]
-    print_table(header, _rows())
-
-
-def _rows() -> Iterator[list[str]]:
+    """Print the flash of each routine with its data, and its worst cycle count."""
+    sizes = [*(f"{core}, B" for core in COMPILERS), "AVR RAM, B"]
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        simulator, source = build_simulator(folder), folder / "ehwsn_north.c"
-        for case in CASES:
-            policy = case.solve(folder)
-            for plain in (True, False):
-                codegen.generate(policy, folder, plain=plain)
-                sizes = [footprint(source, core, "ehwsn_north_alpha") for core in COMPILERS]
-                cycles = [
-                    max(avr_calls(simulator, source, policy.nodes[0], routine)).cycles
-                    for routine in ("alpha", "step")
-                ]
-                figures = [*(size.flash for size in sizes), sizes[0].ram, *cycles]
-                table = f"K = {case.battery_units}, {len(case.thresholds) + 1} levels"
-                yield [table, "plain" if plain else "packed", *(f"{n:,}" for n in figures)]
+        simulator = build_simulator(folder)
+        header = ["Packet node", "Encoding", *sizes, "AVR cycles, slot"]
+        print_table(header, _packet_rows(folder, simulator))
+        print()
+        header = ["Table", "Encoding", *sizes, "AVR cycles, lookup", "AVR cycles, whole routine"]
+        print_table(header, _analog_rows(folder, simulator))
+
+
+def _packet_rows(folder: Path, simulator: Path) -> Iterator[list[str]]:
+    policy = solve_network(LORA)
+    assert isinstance(policy, PacketPolicy)
+    node, source = policy.node("gate"), folder / "ehwsn_gate.c"
+    for plain in (True, False):
+        codegen.generate(policy, folder, plain=plain)
+        _, cycles = avr_slots(simulator, source, node, slot_cases(node))
+        table = f"{len(node.grade_thresholds)} grades, {len(node.radio)} radio levels"
+        yield _row(table, plain, source, "ehwsn_gate_slot", [cycles])
+
+
+def _analog_rows(folder: Path, simulator: Path) -> Iterator[list[str]]:
+    source = folder / "ehwsn_north.c"
+    for case in CASES:
+        policy = case.solve(folder)
+        for plain in (True, False):
+            codegen.generate(policy, folder, plain=plain)
+            cycles = [
+                max(avr_calls(simulator, source, policy.nodes[0], routine)).cycles
+                for routine in ("alpha", "step")
+            ]
+            table = f"K = {case.battery_units}, {len(case.thresholds) + 1} levels"
+            yield _row(table, plain, source, "ehwsn_north_alpha", cycles)
+
+
+def _row(table: str, plain: bool, source: Path, routine: str, cycles: list[int]) -> list[str]:
+    sizes = [footprint(source, core, routine) for core in COMPILERS]
+    figures = [*(size.flash for size in sizes), sizes[0].ram, *cycles]
+    return [table, "plain" if plain else "packed", *(f"{figure:,}" for figure in figures)]
 
 
 if __name__ == "__main__":
