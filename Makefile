@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV := .venv
+INSTALLED := $(VENV)/installed
 READY := $(VENV)/ready
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 APT_INSTALL := $(SUDO) env DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends
@@ -8,7 +9,7 @@ export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 .PHONY: demo test lint bench toolchains checkers
 
 # Solve the paper's network, generate C, and check it on the host stub.
-demo: $(READY)
+demo: $(INSTALLED)
 	$(VENV)/bin/ehwsn-deploy solve examples/paper.toml -o build/demo/policy.json
 	$(VENV)/bin/ehwsn-deploy generate build/demo/policy.json -o build/demo/c
 	$(VENV)/bin/ehwsn-deploy hil build/demo/policy.json
@@ -28,7 +29,7 @@ bench: $(READY)
 	$(VENV)/bin/python -m benchmarks
 
 # Cross compilers, programmers and emulators for the boards, on Debian and Ubuntu.
-toolchains: $(READY)
+toolchains: $(INSTALLED)
 	$(SUDO) apt-get update
 	$(APT_INSTALL) $$($(VENV)/bin/python -m ehwsn_deploy.boards)
 
@@ -37,7 +38,12 @@ checkers: toolchains
 	$(APT_INSTALL) arduino-builder clang cmake cppcheck frama-c-base g++ git libclang-rt-dev lld \
 		mosquitto mosquitto-clients ninja-build
 
-$(READY): pyproject.toml
+$(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/pip install --quiet --editable .
+	touch $@
+
+# With the linters, the test tools and the programmers from PyPI.
+$(READY): $(INSTALLED)
 	$(VENV)/bin/pip install --quiet --editable '.[dev]'
 	touch $@

@@ -3,7 +3,19 @@
 import subprocess
 import sys
 
-NAMES = ("solver", "scaling", "startup", "harvests", "lookup", "link", "reading", "simulation")
+NAMES = (
+    "packets",
+    "detection",
+    "harvests",
+    "simulation",
+    "solver",
+    "scaling",
+    "startup",
+    "lookup",
+    "link",
+    "gateway",
+    "reading",
+)
 
 
 def main() -> None:

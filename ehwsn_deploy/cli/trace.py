@@ -10,11 +10,13 @@ from ehwsn_deploy.cli.common import (
     PATH,
     json_option,
     network_argument,
+    policy_argument,
     print_json,
     progress,
     seed_option,
     warn,
 )
+from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.traces.phrases import duration
 from ehwsn_deploy.traces.size_limits import MAX_TRACE_SLOTS
 
@@ -160,3 +162,21 @@ def make(network_file: Path, node_name: str, output: Path, slots: int | None, se
         network_file, node_name, slots, seed, warn=lambda note: warn([note])
     )
     click.echo(f"wrote {write_slots(output, chunks):,} slots to {output}")
+
+
+@trace.command()
+@policy_argument
+@click.option(
+    "--events", type=click.IntRange(min=1), default=5, show_default=True, help="How many."
+)
+@seed_option
+def uplinks(policy_file: Path, events: int, seed: int) -> None:
+    """Print made-up reports of a packet network, to pipe into `gateway`."""
+    from ehwsn_deploy.pipeline.made_up_uplinks import made_up_uplinks
+    from ehwsn_deploy.policy import PacketPolicy, load_policy
+
+    policy = load_policy(policy_file)
+    if not isinstance(policy, PacketPolicy):
+        raise InputError(f'{policy_file}: has no packets; solve a network with link = "packet"')
+    for uplink in made_up_uplinks(policy, events, seed):
+        print_json(uplink)

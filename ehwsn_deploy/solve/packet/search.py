@@ -6,7 +6,7 @@ the right form: energy has a price that falls as the store fills, and each grade
     argmax_a  d(l, a) · worth(g) − price(x) · u(g) · c_a
 
 So that form is kept, and a pattern search (Hooke and Jeeves, 1961) moves its few numbers: how much
-more or less than the chain a node spends at five charges, and two that shape `worth`. With
+more or less than the chain a node spends at six charges, and two that shape `worth`. With
 w = ln(p1/p0) + lift, a grade's part in the Chernoff exponent of order θ is
 
     worth(g) = p1 · [θ + (1 − θ)·e^(−w) − e^(−(1 − θ)·w)]
@@ -25,8 +25,8 @@ from ehwsn_deploy.progress import Progress, step
 from ehwsn_deploy.solve.packet.zone import CLOSE, ROUGH, Demands, Plan, ZoneField
 
 _DIMMER, _DIMMER_COUNTS = 0.7, 0.25
-_KNOTS = (0.0, 0.2, 0.5, 0.85, 1.0)
-"""Shares of the usable charge."""
+_KNOTS = (0.0, 0.2, 0.5, 0.8, 0.96, 1.0)
+"""Shares of the usable charge. The last two are close, since a full store's energy is free."""
 _ALL_KNOTS = np.array([*np.ones(len(_KNOTS)), 0, 0])
 _PRICES = 400
 _OFF_COSTS = 0.4
@@ -98,7 +98,8 @@ def shaped_table(body: PacketBody, chain_spends_j: Floats, shape: Floats) -> Act
 
 def _pattern_search(merit: Callable[[Floats], float], most: int, progress: Progress) -> Floats:
     """Stride along each direction for as long as that gains, and then with shorter strides."""
-    directions = [_ALL_KNOTS, *np.eye(len(_ALL_KNOTS))]
+    each = np.eye(len(_ALL_KNOTS))
+    directions = [_ALL_KNOTS - each[len(_KNOTS) - 1], _ALL_KNOTS, *each]
     starts = [np.pad(np.array(low, float), (0, len(_ALL_KNOTS) - len(low))) for low in _RESERVES]
     best, shape = max(((merit(start), start) for start in starts), key=lambda pair: pair[0])
     stride, trials = _FIRST_STRIDE, len(starts)

@@ -1,0 +1,47 @@
+"""Draws docs/lora.png, the README's picture of the LoRa example."""
+
+from benchmarks.common import PAPER
+from ehwsn_deploy import PacketPolicy, simulate, solve_network
+from ehwsn_deploy.analysis import png_plots
+from ehwsn_deploy.analysis.packet.portrait import lowest_samples
+from ehwsn_deploy.analysis.svg_charts import shades
+from ehwsn_deploy.pipeline import rule_policy
+
+EXAMPLES = PAPER.parent
+
+
+def main() -> None:
+    policy = solve_network(EXAMPLES / "lora" / "network.toml")
+    assert isinstance(policy, PacketPolicy)
+    figure, (table, store, detection) = png_plots.panels(3)
+    figure.set_size_inches(12, 3.3)
+
+    lines = list(lowest_samples(policy.nodes[0], 0))
+    top = policy.nodes[0].grade_thresholds[-1]
+    for (code, volts, samples), shade in zip(lines, shades(len(lines))[::-1], strict=True):
+        table.fill_between(volts, samples, top, color=shade, linewidth=0, label=f"SF{code}")
+    table.set(
+        title="A node's table (white is silence)", xlabel="Store (V)", ylabel="Sample (counts)"
+    )
+    table.set_ylim(policy.nodes[0].sensor.offset_counts, top)
+    table.legend(loc="lower center", ncols=3, frameon=False, columnspacing=0.8, handlelength=1)
+
+    run = simulate(policy)
+    png_plots.draw_charge(store, run.groups[0].logbook, run.span_s)
+    store.set_title("Its supercapacitor over two weeks")
+
+    rules = (simulate(rule_policy(policy, rule)) for rule in ("yes_no", "graded"))
+    shares = [100 * each.detection_probability for each in (*rules, run)]
+    colours = [png_plots.COLOURS[name] for name in ("yes_no", "graded", "optimal")]
+    bars = detection.barh(
+        ["Best yes/no rule", "Best graded rule", "The tables"], shares, color=colours
+    )
+    detection.bar_label(bars, fmt=" %.0f%%")
+    detection.set(
+        title="Eight nodes, one false alarm a month", xlabel="Events detected (%)", xlim=(0, 100)
+    )
+    png_plots.save(figure, EXAMPLES.parent / "docs" / "lora.png")
+
+
+if __name__ == "__main__":
+    main()
