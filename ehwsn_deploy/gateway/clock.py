@@ -43,8 +43,7 @@ class Clock:
         """Since when the gateway has listened."""
         self.settled = self.start
         """The newest time that does not rest on a leap of one packet."""
-        self._settled_at_s = computer.monotonic()
-        self._live = True
+        self._settled_at_wall, self._settled_at_s = self.start, computer.monotonic()
         self._begun = False
         self._patience = max(microseconds(window_s), _LEAST_PATIENCE)
         self._newest: deque[int] = deque(maxlen=_WITNESSES)
@@ -75,7 +74,8 @@ class Clock:
     def present(self) -> int:
         """The settled time, carried on by the real time in which no packet has moved it."""
         idle = microseconds(computer.monotonic() - self._settled_at_s)
-        return self.settled + idle if self._live or idle > _OLD_LINES_PAUSE else self.settled
+        live = abs(self.settled - self._settled_at_wall) <= _SKEW
+        return self.settled + idle if live or idle > _OLD_LINES_PAUSE else self.settled
 
     def _begin(self, time: int, wall: int) -> Timing:
         if time <= wall + _SKEW:
@@ -118,8 +118,7 @@ class Clock:
         if not self._begun and time > wall + _SKEW:
             self.start = time
         self._begun = True
-        self._live = abs(time - wall) <= _SKEW
-        self.settled, self._settled_at_s = time, computer.monotonic()
+        self.settled, self._settled_at_wall, self._settled_at_s = time, wall, computer.monotonic()
 
 
 def _wall() -> int:

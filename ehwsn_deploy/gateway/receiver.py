@@ -1,5 +1,6 @@
 """The gateway itself: it sorts each line, and hands packets to their node and their zone."""
 
+import functools
 from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime
@@ -26,6 +27,7 @@ _FATES = (
     "overlong",
     "broken",
 )
+_decode = functools.lru_cache(maxsize=4096)(Payload.decode)  # Nodes send few different payloads.
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,7 +119,7 @@ class Gateway:
             return self._skip(
                 "broken", f"{node.name} sent {len(data)} bytes, and a report has {PAYLOAD_BYTES}"
             )
-        payload = Payload.decode(data)
+        payload = _decode(data)
         if payload.tag == node.tag and payload.grade >= len(node.weights):
             return self._skip("broken", f"{node.name} has no grade {payload.grade}")
         if uplink in node.repeats:
