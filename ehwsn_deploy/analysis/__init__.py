@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 from ehwsn_deploy.lazy import exporter
 
 if TYPE_CHECKING:
+    from ehwsn_deploy.analysis.analog.against_foresight import replay_harvest
     from ehwsn_deploy.analysis.analog.fusion import FusionCentre, Threshold
-    from ehwsn_deploy.analysis.analog.replay import replay_harvest
     from ehwsn_deploy.analysis.simulation import simulate
     from ehwsn_deploy.analysis.sizing import size
     from ehwsn_deploy.analysis.sweeps import sweep
@@ -15,7 +15,7 @@ else:
         __name__,
         {
             "analog.fusion": "FusionCentre Threshold",
-            "analog.replay": "replay_harvest",
+            "analog.against_foresight": "replay_harvest",
             "simulation": "simulate",
             "sizing": "size",
             "sweeps": "sweep",

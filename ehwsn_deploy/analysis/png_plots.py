@@ -10,10 +10,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 from matplotlib.typing import LineStyleType
 
-from ehwsn_deploy.analysis.results import RULE_NAMES, Simulation, time_unit
+from ehwsn_deploy.analysis.results import RULE_NAMES, Simulation
 from ehwsn_deploy.analysis.sweeps import AnyPoint, Contender, SweepPoint
 from ehwsn_deploy.field.logbook import Logbook
 from ehwsn_deploy.files import PNG_MARKER, PNG_SOFTWARE, replacing
+from ehwsn_deploy.phrases import time_unit_for
 
 # Okabe and Ito's colours, which colour-blind readers tell apart. Dashes say the same again.
 COLOURS: dict[Contender, str] = {
@@ -136,7 +137,7 @@ def plot_charge(path: Path, run: Simulation) -> None:
 
 
 def draw_charge(axes: Axes, logbook: Logbook, span_s: float) -> None:
-    (unit, unit_s), history = time_unit(span_s), logbook.history()
+    (unit, unit_s), history = time_unit_for(span_s), logbook.history()
     times = np.linspace(0, span_s / unit_s, len(history.lows))
     axes.fill_between(times, history.lows, history.highs, color=COLOURS["optimal"], linewidth=1)
     if history.off_below:

@@ -9,10 +9,11 @@ import numpy as np
 
 from ehwsn_deploy.analysis import svg_charts
 from ehwsn_deploy.analysis.link_runner import painter_of
-from ehwsn_deploy.analysis.results import Simulation, duration, time_unit
+from ehwsn_deploy.analysis.results import Simulation
 from ehwsn_deploy.analysis.svg_charts import Chart, Series, quantity
 from ehwsn_deploy.field.logbook import Logbook, NodeOutcome
 from ehwsn_deploy.files import replacing
+from ehwsn_deploy.phrases import duration, time_unit_for
 from ehwsn_deploy.policy import AnyNodePolicy, AnyPolicy
 from ehwsn_deploy.progress import Progress, quiet, step
 from ehwsn_deploy.resources import TEMPLATES
@@ -87,7 +88,7 @@ def _portraits(policy: AnyPolicy, run: Simulation, progress: Progress) -> Iterat
 
 def _charge(logbook: Logbook, span_s: float) -> Chart:
     """A band from the lowest to the highest of each stretch, so that no dip is hidden."""
-    (unit, unit_s), history = time_unit(span_s), logbook.history()
+    (unit, unit_s), history = time_unit_for(span_s), logbook.history()
     times = np.linspace(0, span_s / unit_s, len(history.lows))
     outline = np.append(times, times[::-1]), np.append(history.highs, history.lows[::-1])
     series = [Series("charge", *outline, style="band", width=1)]

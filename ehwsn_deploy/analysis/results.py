@@ -142,14 +142,3 @@ def wilson(share: float, trials: float, spread: float = 1.96) -> tuple[float, fl
     middle = (share + weight / 2) / (1 + weight)
     reach = math.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
     return max(min(middle - reach, share), 0.0), min(max(middle + reach, share), 1.0)
-
-
-def time_unit(duration_s: float) -> tuple[str, float]:
-    """A unit that suits the duration, and its seconds."""
-    units = (("days", 86_400), ("h", 3600), ("min", 60))
-    return next(((name, s) for name, s in units if duration_s >= 3 * s), ("s", 1))
-
-
-def duration(seconds: float) -> str:
-    name, unit_s = time_unit(seconds)
-    return f"{seconds / unit_s:.3g} {name}"

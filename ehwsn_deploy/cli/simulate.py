@@ -8,6 +8,7 @@ import click
 
 from ehwsn_deploy.cli import common
 from ehwsn_deploy.errors import InputError
+from ehwsn_deploy.phrases import duration
 
 if TYPE_CHECKING:
     from ehwsn_deploy.analysis.results import Simulation
@@ -90,8 +91,6 @@ def _traces_by_node(policy: "AnyPolicy", texts: tuple[str, ...]) -> dict[str, Pa
 
 
 def _print_nodes(run: "Simulation") -> None:
-    from ehwsn_deploy.analysis.results import duration
-
     shown = run.groups[: common.MOST_NODES_LISTED]
     header = ["node", "J", "power (W)", "slots mute", "harvest lost"]
     has_volts = any(node.lowest_v is not None for node in run.nodes)

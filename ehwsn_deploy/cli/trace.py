@@ -17,7 +17,7 @@ from ehwsn_deploy.cli.common import (
     warn,
 )
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.traces.phrases import duration
+from ehwsn_deploy.phrases import duration
 from ehwsn_deploy.traces.size_limits import MAX_TRACE_SLOTS
 
 if TYPE_CHECKING:

@@ -5,10 +5,10 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from ehwsn_deploy.phrases import counted, duration
 from ehwsn_deploy.traces.cells.datetimes import DAY_S, stamp_columns
 from ehwsn_deploy.traces.cells.names import TIME_OF_DAY
 from ehwsn_deploy.traces.cells.spelling import spelling
-from ehwsn_deploy.traces.phrases import counted, duration
 from ehwsn_deploy.traces.source import option
 from ehwsn_deploy.traces.table import Layout, Table
 from ehwsn_deploy.traces.times.spacing import Timeline

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehwsn_deploy.errors import InputError
+from ehwsn_deploy.phrases import duration
 from ehwsn_deploy.progress import Progress, quiet
 from ehwsn_deploy.traces import doubts
-from ehwsn_deploy.traces.phrases import duration
 from ehwsn_deploy.traces.power import power_of
 from ehwsn_deploy.traces.readings import Readings, read_readings
 from ehwsn_deploy.traces.size_limits import MAX_TRACE_SLOTS

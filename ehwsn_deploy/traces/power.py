@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehwsn_deploy.errors import InputError
+from ehwsn_deploy.phrases import counted
 from ehwsn_deploy.traces import doubts
-from ehwsn_deploy.traces.phrases import counted
 from ehwsn_deploy.traces.readings import Readings
 from ehwsn_deploy.traces.source import HarvestSource
 from ehwsn_deploy.traces.times.spacing import Timeline

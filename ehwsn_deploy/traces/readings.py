@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehwsn_deploy.errors import InputError
+from ehwsn_deploy.phrases import counted, duration
 from ehwsn_deploy.progress import Progress
 from ehwsn_deploy.traces import doubts
-from ehwsn_deploy.traces.phrases import counted, duration
 from ehwsn_deploy.traces.series import Series, read_series
 from ehwsn_deploy.traces.source import Source
 from ehwsn_deploy.traces.times.spacing import Timeline, even_timeline

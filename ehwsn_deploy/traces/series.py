@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehwsn_deploy.errors import InputError
+from ehwsn_deploy.phrases import counted
 from ehwsn_deploy.progress import Progress, step
 from ehwsn_deploy.traces.file_rows import Column, FileRows, read_rows
 from ehwsn_deploy.traces.formats import open_table
-from ehwsn_deploy.traces.phrases import counted
 from ehwsn_deploy.traces.size_limits import MAX_MEASUREMENT, Size, too_large
 from ehwsn_deploy.traces.source import Source
 from ehwsn_deploy.traces.table import Table

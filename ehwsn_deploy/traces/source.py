@@ -14,8 +14,8 @@ from pydantic import (
     model_validator,
 )
 
+from ehwsn_deploy.phrases import counted
 from ehwsn_deploy.schema import Integer, Number, Positive, Record
-from ehwsn_deploy.traces.phrases import counted
 from ehwsn_deploy.traces.size_limits import MAX_FILES
 
 TimeUnit = Literal["ns", "us", "ms", "s", "min", "h", "d"]

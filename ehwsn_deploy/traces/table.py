@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from ehwsn_deploy.phrases import counted
 from ehwsn_deploy.traces.cells.names import find_column
 from ehwsn_deploy.traces.cells.numbers import NumberReader, proven_mark
-from ehwsn_deploy.traces.phrases import counted
 from ehwsn_deploy.traces.size_limits import Size
 from ehwsn_deploy.traces.source import DateOrder, DecimalMark, Separator, TimeUnit
 

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ehwsn_deploy.errors import InputError
+from ehwsn_deploy.phrases import duration
 from ehwsn_deploy.schema import validate
 from ehwsn_deploy.traces import load_channel, load_harvest
-from ehwsn_deploy.traces.phrases import duration
 from ehwsn_deploy.traces.source import ChannelSource, HarvestSource
 
 COUNTER = {"joules_per_value": 1, "cumulative": True}

@@ -6,11 +6,11 @@ import numpy as np
 
 from ehwsn_deploy.analysis import svg_charts
 from ehwsn_deploy.analysis.packet.run import PacketSimulation
-from ehwsn_deploy.analysis.results import duration
 from ehwsn_deploy.analysis.svg_charts import Chart, chart
 from ehwsn_deploy.codegen import slot_bytes
 from ehwsn_deploy.field.logbook import Logbook
 from ehwsn_deploy.model.arrays import Floats
+from ehwsn_deploy.phrases import duration
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
 
 HOW_TO_READ = (

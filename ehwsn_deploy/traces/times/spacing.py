@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.traces.phrases import counted, duration
+from ehwsn_deploy.phrases import counted, duration
 from ehwsn_deploy.traces.source import option
 from ehwsn_deploy.traces.times.clocks import Times
 
