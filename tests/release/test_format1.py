@@ -34,3 +34,8 @@ def test_the_slot_trace_opens_whole_and_replays():
     assert second == (518, 9.310983606698657e-09, 5.8200000000000005e-05)
     result = run_hil(load_policy(FOLDER / "policy.json"), trace=FOLDER / "slots.csv")
     assert (result.slots, result.mismatches) == (3 * 48, 0)
+
+
+def test_it_says_that_its_harvests_are_drawn():
+    (warning,) = simulate(load_policy(FOLDER / "policy.json"), slots=50_000).warnings
+    assert warning.startswith("roof, wall: this format 1 policy does not carry the measured days")

@@ -68,6 +68,12 @@ def test_the_main_job(tmp_path, by):
     assert (found["slots"], found["cells"], found["mismatches"]) == (1000, 1010, 0)
     assert (work / "c" / "ehwsn_south.c").is_file()
 
+    command("init --link packet lora")
+    command("solve lora/network.toml -o lora.json")
+    command("generate lora.json -o lora/c")
+    (work / "uplinks.log").write_text(command("trace uplinks lora.json"))
+    assert 2 <= command("gateway lora.json --input uplinks.log").count('"alarm"') <= 5
+
 
 MONTH = """
 [network]

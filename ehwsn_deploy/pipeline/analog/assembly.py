@@ -81,4 +81,5 @@ def _with_table(
 
 
 def _needs_format_2(node: NodeSpec) -> bool:
+    """A measured channel brings notes on its file."""
     return bool(node.storage or node.idle_power_w or node.radio or node.channel.measured)

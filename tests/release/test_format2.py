@@ -1,0 +1,48 @@
+"""What users stored with release 1.1.0. The fixtures never change."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from ehwsn_deploy import load_policy, run_hil, save_policy, simulate, solve_network
+from tests.support import run
+
+FOLDER = Path(__file__).parent.parent / "fixtures" / "format2"
+LINKS = ["analog", "packet"]
+
+
+@pytest.mark.parametrize("link", LINKS)
+def test_the_policy_opens_whole_and_its_record_gives_its_figures(link, tmp_path):
+    policy = load_policy(FOLDER / f"{link}.json")
+    save_policy(policy, tmp_path / "again.json")
+    stored, again = (
+        json.loads(p.read_text()) for p in (FOLDER / f"{link}.json", tmp_path / "again.json")
+    )
+    assert (stored["format"], again) == (2, stored)
+    result = simulate(policy, slots=100_000)
+    assert result.j_divergence == pytest.approx(policy.j_divergence, rel=0.03)
+    assert result.average_power_w == pytest.approx(policy.average_power_w, rel=0.05)
+
+
+@pytest.mark.parametrize("link", LINKS)
+def test_the_network_means_the_same_nodes(link):
+    stored, policy = load_policy(FOLDER / f"{link}.json"), solve_network(FOLDER / f"{link}.toml")
+    for old, new in zip(stored.nodes, policy.nodes, strict=True):
+        assert (new.storage, new.radio, new.sensor) == (old.storage, old.radio, old.sensor)
+        assert new.harvest.mean_j == pytest.approx(old.harvest.mean_j)
+        assert new.channel.mean_gain == pytest.approx(old.channel.mean_gain, abs=0, rel=1e-6)
+
+
+@pytest.mark.needs("cc")
+@pytest.mark.parametrize("link", LINKS)
+def test_its_firmware_passes(link):
+    result = run_hil(load_policy(FOLDER / f"{link}.json"), slots=200)
+    assert result.cells > 100
+    assert result.mismatches == 0
+
+
+def test_payloads_from_the_field_raise_the_same_alarms():
+    events = run("gateway", FOLDER / "packet.json", "--input", FOLDER / "uplinks.ndjson").stdout
+    assert events == (FOLDER / "events.ndjson").read_text()
+    assert '"alarm"' in events
