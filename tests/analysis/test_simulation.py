@@ -13,7 +13,9 @@ from ehwsn_deploy.policy import save_policy
 from tests.networks import SOLAR
 from tests.support import make_node, make_policy, run
 
-# From a separate implementation, to ±0.004: γe, K, model, P_tot, method, P_D.
+# γe, K, model, P_tot, method, P_D. Each P_D is a Monte Carlo estimate (±0.004) by a prototype that
+# was written before this project and is not part of it. `python -m benchmarks.reference_values`
+# estimates them again without ehwsn_deploy, and all agree within 0.004.
 REFERENCE = [
     (3, 100, "published", 1, "published", 0.342),
     (3, 100, "published", 20, "published", 0.680),

@@ -110,7 +110,11 @@ def test_validation_finds_states_that_pay_on_unseen_days():
     [("NREL sunlight", 0.94, 0.94, 0.90, 0.47, 0.60), ("Mementos RF", 0.98, 0.94, 0.99, 0.82, 0)],
 )
 def test_measured_harvests(measured, name, least, independent, four, published, mute):
-    """All but `least` are the figures of a separate implementation."""
+    """All but `least` came from a prototype, written before this project and not part of it.
+
+    With EHWSN_TRACES set, `python -m benchmarks.reference_values` makes them again without
+    ehwsn_deploy, in its third table. They agree to every digit pinned here.
+    """
     first, second = halves(measured, name)
     policies = fitted(first, states=1), fitted(first, states=4), fitted(first, "published", 1)
     default, *results = (replay_harvest(p, "north", second) for p in (fitted(first), *policies))

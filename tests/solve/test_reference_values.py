@@ -1,4 +1,9 @@
-"""Figures from a separate implementation of both models and both methods."""
+"""Reference values of both models and both methods.
+
+They came from a prototype that was written before this project and is not part of it.
+`python -m benchmarks.reference_values` makes them again without ehwsn_deploy, in its first two
+tables. They agree to every digit pinned here.
+"""
 
 import numpy as np
 import pytest
