@@ -15,6 +15,7 @@ NAMES = (
     "link",
     "gateway",
     "reading",
+    "reference_values",
 )
 
 

@@ -68,10 +68,12 @@ class Comparison:
     detection_interval: tuple[float, float]
     average_power_w: float
     is_as_good: bool
+    is_better: bool
 
     @staticmethod
     def of(name: Rule, setting: str, rule: "Simulation", table: "Simulation") -> "Comparison":
         low, high = table.detection_interval
+        doubt = max(_SLIGHT, (high - low) / 2)
         gain = table.detection_probability - rule.detection_probability
         return Comparison(
             name,
@@ -79,7 +81,8 @@ class Comparison:
             rule.detection_probability,
             rule.detection_interval,
             rule.average_power_w,
-            is_as_good=gain <= max(_SLIGHT, (high - low) / 2),
+            is_as_good=gain <= doubt,
+            is_better=gain < -doubt,
         )
 
     @property
@@ -88,6 +91,8 @@ class Comparison:
 
     @property
     def verdict(self) -> str:
+        if self.is_better:
+            return "The simple rule detects more than this table."
         if self.is_as_good:
             return "The simple rule is as good as the table here, so you can do without the table."
         return "The table detects more than the simple rule."

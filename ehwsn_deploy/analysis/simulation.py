@@ -13,6 +13,7 @@ from ehwsn_deploy.policy import AnyPolicy
 from ehwsn_deploy.progress import Progress, quiet, within
 
 MAX_SIMULATED_SLOTS = 10**12
+_OVER_BUDGET = 1.05
 
 
 def simulate(
@@ -33,9 +34,17 @@ def simulate(
     if slots is not None and not 1 <= slots <= MAX_SIMULATED_SLOTS:
         raise InputError(f"cannot simulate {slots:,} slots; ask for 1 to {MAX_SIMULATED_SLOTS:,}")
     runner, request = runner_of(policy), Request(slots, seed, false_alarm, traces)
+    result = runner.run(
+        policy, request, within(progress, "the tables", 0, 2) if compare else progress
+    )
+    budget_w = policy.power_budget_w
+    if budget_w is not None and result.average_power_w > _OVER_BUDGET * budget_w:
+        breach = (
+            f"the tables spend {result.average_power_w:.3g} W, and the budget is {budget_w:g} W"
+        )
+        result = dataclasses.replace(result, warnings=(*result.warnings, breach))
     if not compare:
-        return runner.run(policy, request, progress)
-    result = runner.run(policy, request, within(progress, "the tables", 0, 2))
+        return result
     name, tell = link_of(policy).RULES[0], within(progress, "a simple rule", 1, 2)
     rule = rule_policy(policy, name, tell)
     peer = runner.run(rule, request, tell)

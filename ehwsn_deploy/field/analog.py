@@ -130,14 +130,16 @@ class Trial:
         """Each visit counts with its expected reward and cost, which leaves little to chance."""
         process, (states, levels, length) = self._process, self._process.shape
         if process.level_step is None:
-            counts = np.bincount(cells - OFF, minlength=states * length + 1)[1:]
-            visits = counts.reshape(states, 1, length) * process.level_shares[:, None]
+            counts = np.bincount(cells - OFF, minlength=states * length + 1)[:, None]
         else:
             places = (cells - OFF) * levels + self._levels
-            counts = np.bincount(places, minlength=(states * length + 1) * levels)[levels:]
-            visits = counts.reshape(states, length, levels).transpose(0, 2, 1).astype(float)
-        visits /= len(cells)
-        off_share = 1 - int(counts.sum()) / len(cells)
+            counts = np.bincount(places, minlength=(states * length + 1) * levels).reshape(
+                -1, levels
+            )
+        # Each level counts by its true share, however often a slow channel happened to visit it.
+        shares = counts / counts.sum(axis=0).clip(min=1) * process.level_shares
+        off_share = float(shares[0].sum())
+        visits = shares[1:].reshape(states, length, levels).transpose(0, 2, 1)
         return Figures(
             reward=float((visits * process.rewards_of(actions)).sum()),
             cost=float((visits * self._costs[actions]).sum()),

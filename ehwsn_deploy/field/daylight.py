@@ -7,9 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ehwsn_deploy.model.arrays import Floats, Ints
+from ehwsn_deploy.model.packet import DAY_S
 from ehwsn_deploy.model.record import HarvestRecord
 from ehwsn_deploy.model.spec import Harvest
 
+_MOST_DAYS_BACK = 32
 _SHORTEST_PASS = 2**14
 _MOST_UNPACKED = 2**25
 """Slots kept unpacked at once: a fleet's records may be many and long."""
@@ -19,6 +21,7 @@ class Daylight:
     """The longest record sets the time line, and repeats when it ends.
 
     The others run beside it by their time stamps where they overlap, and else from their starts.
+    They repeat by whole days, so that one node's noon never falls in another's night.
     """
 
     def __init__(self, records: Sequence[HarvestRecord] | None, slot_s: float) -> None:
@@ -48,16 +51,28 @@ class Daylight:
     def _beside_lead(self, record: HarvestRecord) -> Ints:
         """The record's slot at each slot of the time line."""
         assert self._lead
-        slots = np.arange(self.slots)
-        wanted_s, own_s = self._lead.times_s(self._slot_s), record.times_s(self._slot_s)
-        if record is self._lead or wanted_s is None or own_s is None:
-            return slots % record.slots
+        slot_s = self._slot_s
+        if record is self._lead:
+            return np.arange(self.slots)
+        wanted_s, own_s = _clocks(self._lead, record, slot_s)
         order = np.argsort(own_s, kind="stable")
-        nearest = order[np.searchsorted(own_s[order], wanted_s + self._slot_s / 2, "right") - 1]
-        covered = np.abs(own_s[nearest] - wanted_s) <= self._slot_s / 2
-        if not covered.any():
-            return slots % record.slots
-        # Outside the overlap it goes on from the last slot that matched, and wraps around.
-        anchor = np.maximum.accumulate(np.where(covered, slots, covered.argmax()))
-        beside: Ints = (nearest[anchor] + slots - anchor) % record.slots
-        return beside
+        own_s, wanted_s = own_s[order] - own_s.min(), wanted_s - own_s.min()
+        # What the record lacks is taken from another of its days, at the same time of day.
+        span_s = own_s[-1] + slot_s
+        period_s = (span_s + slot_s / 2) // DAY_S * DAY_S or span_s
+        places, lacking = np.zeros(self.slots, np.int64), np.arange(self.slots)
+        for days_back in range(-1, _MOST_DAYS_BACK):
+            times_s = wanted_s[lacking]
+            if days_back >= 0:
+                times_s = (times_s - days_back * DAY_S + slot_s / 2) % period_s - slot_s / 2
+            places[lacking] = np.searchsorted(own_s, times_s + slot_s / 2, side="right") - 1
+            lacking = lacking[np.abs(own_s[places[lacking]] - times_s) > slot_s / 2]
+        return order[places]
+
+
+def _clocks(lead: HarvestRecord, other: HarvestRecord, slot_s: float) -> tuple[Floats, Floats]:
+    """When their slots start: by their stamps if they overlap, and else both from 0."""
+    first, second = lead.times_s(slot_s), other.times_s(slot_s)
+    if first is None or second is None or first.min() > second.max() or second.min() > first.max():
+        return np.arange(float(lead.slots)) * slot_s, np.arange(float(other.slots)) * slot_s
+    return first, second

@@ -36,6 +36,7 @@ class Events:
         self._apart = 2 * self._length + 2
         """All events lie on one time line, too far apart for a window to span two."""
         self._times: list[Floats] = []
+        self._ends: list[Floats] = []
         self._weights: list[Ints] = []
 
     def hear(self, trial: PacketTrial, actions: Actions, life: Life, weights: Ints) -> None:
@@ -52,15 +53,29 @@ class Events:
         arrived = chances[slots] < process.arrival[levels, sent[slots]]
         slots = slots[arrived]
         sampled = times.ravel()[slots] + slots // self._length * self._apart
-        self._times.append(sampled + body.airtime_s[sent[slots]] / self._slot_s)
+        arrivals = sampled + body.airtime_s[sent[slots]] / self._slot_s
+        # A packet counts until it is too old, or its node has sent an event's worth after it.
+        replaced = np.append(arrivals, np.full(self._begins, np.inf))[self._begins :]
+        self._times.append(arrivals)
+        self._ends.append(np.minimum(arrivals + self._lasts, replaced))
         self._weights.append(weights[grades[arrived]])
 
     def detected(self, threshold: int) -> int:
         """How many of the events raise an alarm."""
-        times = np.concatenate(self._times)
-        order = np.argsort(times)
-        times, totals = times[order], np.append(0, np.cumsum(np.concatenate(self._weights)[order]))
-        scores = totals[1:] - totals[np.searchsorted(times, times - self._lasts, side="right")]
-        events, when = np.divmod(times[scores >= threshold], self._apart)
+        times, weights = np.concatenate(self._times), np.concatenate(self._weights)
+        now = np.sort(times)
+        scores = _sum_until(now, times, weights) - _sum_until(
+            now, np.concatenate(self._ends), weights
+        )
+        events, when = np.divmod(now[scores >= threshold], self._apart)
         in_time = (when >= self._begins) & (when <= self._begins + 2 * self._lasts)
         return len(np.unique(events[in_time]))
+
+
+def _sum_until(now: Floats, times: Floats, weights: Ints) -> Ints:
+    """For each moment, the weights whose time is then or earlier."""
+    order = np.argsort(times)
+    sums: Ints = np.append(0, np.cumsum(weights[order]))[
+        np.searchsorted(times[order], now, "right")
+    ]
+    return sums

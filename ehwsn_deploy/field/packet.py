@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ehwsn_deploy.field.daylight import Daylight
-from ehwsn_deploy.field.slot import OFF, Course, Node, Run, branch, settled_run
+from ehwsn_deploy.field.slot import OFF, Course, Node, Run, State, branch, run, settled_run
 from ehwsn_deploy.field.store import reading_edges_j, real_store
 from ehwsn_deploy.model.alarm import Voices
 from ehwsn_deploy.model.arrays import Actions, Floats, Ints
@@ -19,6 +19,11 @@ from ehwsn_deploy.model.draw import draw_harvest
 from ehwsn_deploy.model.grades import PacketProcess, build_packet_process
 from ehwsn_deploy.model.packet import PacketConditions, PacketNodeSpec
 
+_LOW_CHARGE = 0.15
+"""Of the usable energy."""
+_DIMMER, _LOW_START = 0.7, 0.25
+_RARE_EVENTS = 0.005
+"""Up to this prior, events take too little energy to change the false alarms."""
 _STRETCH_S = 1800
 _FEWEST_STRETCHES = 200
 
@@ -37,6 +42,7 @@ class PacketBody:
         self.grade_thresholds, self.charge_thresholds = grade_thresholds, charge_thresholds
         self.process = build_packet_process(spec, grade_thresholds, conditions.prior_h1)
         self.store = real_store(spec.storage, conditions.slot_s)
+        self.low_j = self.store.min_j + _LOW_CHARGE * (self.store.full_j - self.store.min_j)
         self.idle_j = spec.idle_power_w * conditions.slot_s
         self.edges_j = reading_edges_j(spec.storage, self.store, charge_thresholds)
         self.spare_j = np.append(0, self.edges_j) - self.store.min_j
@@ -90,10 +96,14 @@ class Life(NamedTuple):
     """A table in the field."""
 
     run: Run
-    quiet: Floats
+    usual: Floats
     """By stretch and grade, the chance that a sample of that grade would reach the gateway."""
+    quiet: Floats
+    """The same in weeks without events, when the store is fuller and false alarms are likelier."""
     during: Floats
     """The same during an event, which drains the store and the airtime if it lasts."""
+    low_share: float
+    """Of slots in which the store is low."""
 
     @property
     def off_share(self) -> float:
@@ -136,16 +146,26 @@ class PacketTrial:
         daylight: Daylight,
         stretches: Stretches,
         rng: np.random.Generator,
-        brightness: float = 1.0,
+        *,
+        hard: bool = False,
     ) -> None:
+        """A `hard` trial has dimmer light, or a low start if the store takes months to fill."""
         self.body, self.stretches = body, stretches
         count, harvest = stretches.run_slots, body.spec.harvest
         harvest_j = daylight.harvest_j(harvest, count)
         if harvest_j is None:
             harvest_j = draw_harvest(harvest, count, rng)
-        self.course = course_of(
-            brightness * harvest_j, body.draw_rows(body.process.usual, count, rng)
+        usable_j, self._start = body.store.full_j - body.store.min_j, None
+        if hard and harvest_j.sum() < usable_j / 2:
+            self._start = State(body.store.min_j + _LOW_START * usable_j)
+        elif hard:
+            harvest_j = _DIMMER * harvest_j
+        self.course, self._calm = (
+            course_of(harvest_j, body.draw_rows(body.process.usual, count, rng)),
+            None,
         )
+        if body.conditions.prior_h1 > _RARE_EVENTS:
+            self._calm = course_of(harvest_j, body.draw_rows(body.process.quiet, count, rng))
         self._events: tuple[Ints, Course] | None = None
         if (length := body.conditions.slots_an_event) > 1:
             starts = stretches.slots[:, :: max(length // 4, 1)].ravel()
@@ -160,17 +180,21 @@ class PacketTrial:
 
     def live(self, actions: Actions) -> Life:
         body, node, slots = self.body, self.body.with_table(actions), self.stretches.slots
-        lived = settled_run(node, self.course)
+        lived = (
+            run(node, self._start, self.course) if self._start else settled_run(node, self.course)
+        )
         arriving = body.expected(actions, body.process.arrival)
-        quiet = during = arriving[body.situations(lived, slots)].mean(axis=1)
+        usual = quiet = during = arriving[body.situations(lived, slots)].mean(axis=1)
+        if self._calm:
+            quiet = arriving[body.situations(settled_run(node, self._calm), slots)].mean(axis=1)
         if self._events:
             events = branch(node, lived, *self._events)
             every = np.arange(len(events.cells)).reshape(len(slots), -1)
             during = arriving[body.situations(events, every)].mean(axis=1)
-        return Life(lived, quiet, during)
+        return Life(lived, usual, quiet, during, float(np.mean(lived.energy_j < body.low_j)))
 
     def divergence(self, life: Life) -> float:
-        return float(life.quiet.mean(axis=0) @ self.body.process.divergence)
+        return float(life.usual.mean(axis=0) @ self.body.process.divergence)
 
     def power_w(self, actions: Actions, life: Life) -> float:
         """Each slot counts with what it would spend in the mean, which leaves little to chance."""

@@ -88,8 +88,8 @@ def alarm_at(conditions: PacketConditions, voices: Sequence[Voices], threshold: 
 
 
 def _false_alarms(conditions: PacketConditions, voices: Sequence[Voices], size: int) -> Floats:
-    """By threshold."""
-    score, rise = _transforms(conditions, voices, [each.quiet for each in voices], size)
+    """By threshold. Windows count as full, since nodes switched on together are in step."""
+    score, rise = _transforms(conditions, voices, [each.quiet for each in voices], size, 1.0)
     crossings = -_below(rise, size)
     # A score that is always high never rises through a threshold, yet alarms after each hold-off.
     staying = (1 - _below(score, size)) / (2 * conditions.slots_an_event)
@@ -98,7 +98,10 @@ def _false_alarms(conditions: PacketConditions, voices: Sequence[Voices], size: 
 
 def _reached(conditions: PacketConditions, voices: Sequence[Voices], size: int) -> Floats:
     """By threshold, the chance that an event's score reaches it."""
-    score, _ = _transforms(conditions, voices, [each.event for each in voices], size, rises=False)
+    part = conditions.window_s / conditions.slot_s - (conditions.slots_an_event - 1)
+    score, _ = _transforms(
+        conditions, voices, [each.event for each in voices], size, part, rises=False
+    )
     return (1 - _below(score, size)).clip(0, 1)
 
 
@@ -107,13 +110,16 @@ def _transforms(
     voices: Sequence[Voices],
     chances: Sequence[Floats],
     size: int,
+    part: float,
     rises: bool = True,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The mean transform of the window's score, and of the sum of what the newest slots change."""
+    """The mean transform of the window's score, and of the sum of what the newest slots change.
+
+    A window holds a node's newest slot with the chance `part`.
+    """
     turns = np.arange(size // 2 + 1)
     roots = np.exp(-2j * np.pi * np.arange(size) / size)
     whole = conditions.slots_an_event - 1
-    part = conditions.window_s / conditions.slot_s - whole  # Of the windows hold one slot more.
     steps = [
         (_DAMPING ** (w / size) * roots[w * turns % size] - 1).view(float)  # z^w − 1
         for w in (each.weights[:, None] for each in voices)

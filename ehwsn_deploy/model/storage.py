@@ -72,8 +72,8 @@ class Storage(Record):
 
     @property
     def leakage_w(self) -> float:
-        """What leaks midway between empty and full."""
-        return self.leakage_a * (self.min_v + self.max_v) / 2
+        """The least that leaks while the node is on, so that a bound which counts it holds."""
+        return self.leakage_a * max(self.min_v, float(self.knots[0].volts))
 
     def joules(self, volts: Fraction) -> Fraction:
         """The energy held at a voltage, or at the nearest one that the store can have."""

@@ -39,6 +39,18 @@ class Measurements:
         """One for each harvest that was read, however many nodes have it and at whatever scale."""
         return tuple(self._records.values()) or None
 
+    def doubts(self) -> list[str]:
+        """The reader's warnings, and one of harvests that were not measured side by side."""
+        spans = {(r.slots, r.clock[:1]): r.file for r in self._records.values()}
+        if len(spans) < 2:
+            return list(self.warnings)
+        first, second, *_ = spans.values()
+        return [
+            *self.warnings,
+            f"{first} and {second} do not cover the same time, so the figures do not know which "
+            "days are dark for both; log side by side, or give both nodes one file",
+        ]
+
     def record_of(self, source: MeasuredHarvest) -> int:
         """The place in `records` of a harvest that was read."""
         return list(self._records).index(_key(source))

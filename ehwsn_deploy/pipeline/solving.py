@@ -34,7 +34,7 @@ def solve_again(
         )
     with one_thread():
         policy = link.solve(network, measurements, method, progress)
-    warnings = (*policy.warnings, *measurements.warnings)
+    warnings = (*policy.warnings, *measurements.doubts())
     return policy.model_copy(
         update={"warnings": warnings, "notes": tuple(measurements.notes) or None}
     )

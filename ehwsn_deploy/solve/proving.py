@@ -27,7 +27,7 @@ from ehwsn_deploy.solve.rounding import move_nodes
 from ehwsn_deploy.solve.scoring import Rated, Scored
 
 _FEWEST_SLOTS, _MOST_SLOTS, _MOST_NODE_SLOTS = 2**16, 2**21, 2**26
-_REPORTS_A_TRIAL = 2000
+_REPORTS_A_TRIAL = _FADES_A_TRIAL = 2000
 _TRIALS_KEPT = 8
 _NEARLY_ALL = 0.99
 _RESERVES, _HARDLY_OFF = (0.03, 0.06, 0.1, 0.15, 0.22, 0.32, 0.45), 0.002
@@ -64,7 +64,8 @@ class ProvingGround:
             wanted = (
                 _REPORTS_A_TRIAL * process.spends[table.actions.max()] / (table.cost or math.inf)
             )
-            self._slots[process] = max(min(int(wanted), most), _FEWEST_SLOTS)
+            wanted = max(wanted, _FADES_A_TRIAL * _fade_slots(process))
+            self._slots[process] = max(int(min(wanted, most)), _FEWEST_SLOTS)
         self._trial = functools.lru_cache(_TRIALS_KEPT)(self._draw)
 
     def rate(self, process: Process, actions: Actions) -> Proved:
@@ -96,6 +97,14 @@ class ProvingGround:
         body = self.bodies[process]
         harvest_j = self._daylight.harvest_j(body.spec.harvest, self._daylight.slots)
         return Trial(body, process, harvest_j, self._slots[process])
+
+
+def _fade_slots(process: Process) -> float:
+    """How long the channel remembers its level."""
+    if process.level_step is None or len(process.level_step) == 1:
+        return 1.0
+    second = np.sort(np.abs(np.linalg.eigvals(process.level_step)))[-2]
+    return 1 / max(1 - float(second), 1e-9)
 
 
 def prove(

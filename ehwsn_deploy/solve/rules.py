@@ -10,6 +10,7 @@ from ehwsn_deploy.model.process import Process
 from ehwsn_deploy.solve.scoring import Rated
 
 _MOST_SPENDS_TRIED, _FEWEST_SPENDS_TRIED = 100, 16
+_MOST_GATES = 6
 _MOST_TRIALS = 2000
 
 
@@ -25,7 +26,12 @@ def fixed_spends(process: Process, most: int = _MOST_SPENDS_TRIED) -> list[Actio
     tried = np.arange(count)
     if count > most + 1:
         tried = np.unique(np.geomspace(1, count, most).round().astype(int) - 1)
-    return [np.minimum(allowed, action) for action in tried]
+    tables = [np.minimum(allowed, action) for action in tried]
+    if count < process.shape[2]:  # A radio has no cheap reports, so it may skip the poorer levels.
+        levels = np.arange(process.shape[1])[:, None]
+        gates = np.unique(np.linspace(0, levels.max(), _MOST_GATES).round())[1:]
+        tables += [table * (levels >= gate) for gate in gates for table in tables[1:]]
+    return tables
 
 
 def best_fixed(

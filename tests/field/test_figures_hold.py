@@ -119,7 +119,7 @@ def test_nodes_under_one_sun_are_dead_together(measured):
     assert min(node.off_share for node in run.nodes) > 0.3
     assert run.nodes[0].mute_share > 1 / 3
     heard = run.detection_probability - run.guessed_share
-    assert heard == pytest.approx(1 - 0.9 * run.nodes[0].mute_share, abs=0.03)
+    assert heard == pytest.approx(1 - run.nodes[0].mute_share, abs=0.03)
     assert "for those guesses" in run.warnings[-1]
     assert run.nodes[0].hours_off == pytest.approx(run.nodes[0].off_share * 744)
     assert 8 < run.nodes[0].longest_outage_h < 16
@@ -181,3 +181,22 @@ def test_an_adc_that_cannot_see_the_store_is_refused(change):
         InputError, match=r"'roof'\.storage: the ADC cannot see the store.*raise adc_bits"
     ):
         solved(tables, folder=SOLAR.parent)
+
+
+@pytest.mark.needs("cc")
+def test_a_slow_channel_keeps_the_budget(tmp_path):
+    channel = {"mean_gain": 4e-9, "levels": 3, "doppler_hz": 1e-5}
+    tables = tiny_solar_tables(name="probe", harvest={"mean_j": 100e-6}, channel=channel)
+    tables["node"][0]["storage"]["capacitance_f"] = 5e-4
+    tables["network"]["power_budget_w"] = 40e-9
+    policy = solved(tables)
+    assert in_c(policy, tmp_path, 3_000_000)[0] == pytest.approx(policy.average_power_w, rel=0.05)
+
+
+def test_under_a_tight_budget_the_simple_rule_skips_poor_channels_and_a_breach_is_told():
+    policy = tiny(100e-6, power_budget_w=50e-9)
+    rule = simulate(policy, slots=50_000, compare=True).rule
+    assert rule.average_power_w > 0.7 * 50e-9
+    assert "from channel level" in rule.setting
+    breach = simulate(policy.model_copy(update={"power_budget_w": 20e-9}), slots=50_000)
+    assert "and the budget is 2e-08 W" in breach.warnings[-1]

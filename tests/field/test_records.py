@@ -52,6 +52,19 @@ def test_files_run_beside_each_other_by_their_stamps_or_else_from_their_starts()
     assert beside(range(10), None) == beside(None, range(3, 7)) == from_the_start
 
 
+@pytest.mark.parametrize("dated", [True, False])
+@pytest.mark.parametrize("kept", [range(60), [*range(30), *range(70, 100)]], ids=["short", "gap"])
+def test_a_file_that_lacks_some_days_keeps_its_time_of_day(dated, kept):
+    hours = np.arange(240.0)
+    kept = list(kept) if dated else range(60)
+    records = [
+        pack_record("f", part % 24, 3600 * part + 1e9 if dated else None, 3600)
+        for part in (hours, hours[kept])
+    ]
+    found = Daylight(records, 3600).harvest_j(Harvest(mean_j=1, record=1, scale=1), 240)
+    assert found.round().tolist() == (hours % 24).tolist()
+
+
 def test_a_gap_in_one_file_does_not_shift_the_days_after_it():
     assert beside([0, 1, 2, *range(5, 12)], range(9), own=9)[:7] == [0, 1, 2, 5, 6, 7, 8]
 

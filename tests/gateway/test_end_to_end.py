@@ -35,4 +35,6 @@ def test_a_network_detects_what_simulate_says_within_its_false_alarms(tmp_path, 
     assert detected == pytest.approx(promised.detection_probability, abs=margin + 0.01)
     rate, lowest, _ = outcome.false_alarms_per_day
     assert lowest <= 0.5
-    assert rate == pytest.approx(promised.false_alarms_per_day, rel=0.25)
+    # The threshold allows for nodes in step, which an event of 2.5 slots makes a worse case.
+    least = 0.75 if event_s % 60 == 0 else 0.4
+    assert least < rate / promised.false_alarms_per_day < 1.25

@@ -14,13 +14,13 @@ WEIGHTS = np.array([0, 11, 30, 52])
 QUIET = np.array([[0, 0.03, 0.01, 0.002], [0, 0.01, 0.004, 0.001]])
 
 
-def counted(event_s, threshold, slots=300_000, nodes=4):
+def counted(event_s, threshold, spread=1.0, slots=300_000, nodes=4):
     """Alarms a slot, from a window that slides over packets with drifting phases."""
     rng, packets = np.random.default_rng(0), []
     for _ in range(nodes):
         edges = np.cumsum(QUIET[np.arange(slots) * 2 // slots, ::-1], axis=1)
         grades = 3 - (rng.random(slots)[:, None] >= edges[:, :3]).sum(axis=1)
-        times = np.arange(slots) + np.repeat(rng.random(slots // 1000), 1000)
+        times = np.arange(slots) + spread * np.repeat(rng.random(slots // 1000), 1000)
         packets += zip(
             times[grades > 0].tolist(), WEIGHTS[grades[grades > 0]].tolist(), strict=True
         )
@@ -33,7 +33,7 @@ def counted(event_s, threshold, slots=300_000, nodes=4):
     return alarms / slots
 
 
-@pytest.mark.parametrize("event_s", [0.5, 1, 2.5])
+@pytest.mark.parametrize("event_s", [0.5, 1, 2.5, 3])
 def test_false_alarms_are_no_more_than_stated_and_not_far_fewer(event_s):
     conditions = PacketConditions(link="packet", slot_s=1, event_s=event_s, false_alarms_per_day=1)
     voices = [Voices(3, WEIGHTS, QUIET, 9 * QUIET), Voices(1, WEIGHTS, QUIET, 9 * QUIET)]
@@ -41,7 +41,9 @@ def test_false_alarms_are_no_more_than_stated_and_not_far_fewer(event_s):
     assert (
         alarm.false_alarms <= 2e-3 < alarm_at(conditions, voices, alarm.threshold - 1).false_alarms
     )
-    assert 0.8 * alarm.false_alarms < counted(event_s, alarm.threshold) < 1.1 * alarm.false_alarms
+    drifting, in_step = (counted(event_s, alarm.threshold, spread) for spread in (1, 0.01))
+    assert max(drifting, in_step) < 1.1 * alarm.false_alarms
+    assert drifting > (0.8 if event_s % 1 == 0 else 0.2) * alarm.false_alarms
 
 
 def test_a_large_zone_against_the_binomial_distribution():

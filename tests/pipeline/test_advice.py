@@ -63,3 +63,20 @@ def test_a_node_that_goes_off_is_told_of():
 def test_spending_does_not_fall_as_the_battery_fills(model, budget_w):
     for node in solved(paper_tables(model, budget_w=budget_w)).nodes:
         assert (np.diff(node.alpha) >= 0).all()
+
+
+def test_harvests_that_were_not_logged_side_by_side(tmp_path):
+    for name, rows in (("a.csv", 40), ("b.csv", 30)):
+        np.savetxt(tmp_path / name, np.ones(rows))
+    tables = paper_tables(battery=10)
+    for node, file in zip(tables["node"], ("a.csv", "b.csv"), strict=True):
+        node["harvest"] = {
+            "file": file,
+            "column": 1,
+            "period_s": 0.1,
+            "watts_per_value": 3,
+            "states": 1,
+        }
+    assert (
+        "a.csv and b.csv do not cover the same time" in solved(tables, folder=tmp_path).warnings[-1]
+    )

@@ -18,6 +18,7 @@ from ehwsn_deploy import (
     size,
     sweep,
 )
+from ehwsn_deploy.field.packet import PacketBody
 from ehwsn_deploy.network.loading import parse_network
 from ehwsn_deploy.pipeline import make_slots, rule_policy
 from ehwsn_deploy.pipeline.measurements import Measurements
@@ -96,6 +97,15 @@ def test_a_cell_with_reports_of_microjoules_spends_its_harvest():
     assert result.average_power_w == pytest.approx(2 * 0.5e-6, rel=0.1)
     assert result.detection_interval[1] >= result.rule.detection_probability > 0.2
     assert policy.nodes[0].radio[0].code < 0
+
+
+def test_a_cell_keeps_a_reserve_and_is_not_called_low_for_good():
+    policy = lora(
+        *[{}] * 4,
+        storage=CELL,
+        harvest=lora_tables()["defaults"]["harvest"] | {"watts_per_value": 6e-7},
+    )
+    assert simulate(policy).nodes[0].lowest_v > policy.nodes[0].low_charge_v
 
 
 def test_zones_share_the_false_alarms_and_the_budget():
@@ -240,3 +250,18 @@ def test_sweep_and_size(tmp_path):
     answer = size(network, "harvest", 0.4, slots=20_000)
     assert answer.reached
     assert 0.4 <= answer.detection_interval[0] < 0.45
+
+
+def test_a_large_cell_is_not_timid_while_it_is_still_filling():
+    policy = lora(*[{}] * 4, storage=CELL, harvest={"mean_j": 2.5e-3}, signal_counts=40)
+    node = policy.nodes[0]
+    body = PacketBody(policy, node, node.grade_thresholds, node.charge_thresholds)
+    spends_j = body.process.usual @ body.process.cost_j[np.array(node.alpha[0])]
+    at_a_third = spends_j[np.searchsorted(body.edges_j, body.store.full_j / 3)]
+    assert at_a_third > 0.7 * (2.5e-3 - 22e-6 * 60)
+
+
+def test_false_alarms_hold_in_a_quiet_week_however_common_events_are():
+    policy = lora(*[{}] * 4, network={"prior_h1": 0.2}, harvest={"mean_j": 0.012})
+    calm = simulate(policy.model_copy(update={"prior_h1": 1e-6}))
+    assert calm.false_alarms_per_day <= 0.03

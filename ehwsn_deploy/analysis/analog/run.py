@@ -84,7 +84,8 @@ def run(policy: Policy, request: Request, progress: Progress) -> AnalogSimulatio
 def rule_setting(policy: Policy) -> str:
     spends = sorted({int(np.max(node.alpha)) for node in policy.nodes})
     units = str(spends[0]) if len(spends) == 1 else f"{spends[0]} to {spends[-1]}"
-    return f"{units} units on every report"
+    gate = max(int(np.any(node.alpha, axis=(0, 2)).argmax()) for node in policy.nodes)
+    return f"{units} units on every report" + (f", from channel level {gate} up" if gate else "")
 
 
 def _whole_passes(wanted: int, affordable: int, daylight: Daylight) -> int:
@@ -123,7 +124,7 @@ def _run(
     # The paper's nodes run empty for a slot now and then. Only real ones have outages to hide.
     is_real = policy.records or any(node.gauge for node in policy.nodes)
     deaf_share = deaf_slots / done if is_real else 0.0
-    guessed_share = deaf_share * max(scores.yes_to_silence - request.false_alarm, 0)
+    guessed_share = deaf_share * scores.yes_to_silence
     return AnalogSimulation(
         slots=done,
         detection_probability=scores.reached.detection_probability,

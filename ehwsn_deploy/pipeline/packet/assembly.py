@@ -18,8 +18,6 @@ from ehwsn_deploy.pipeline.packet.specs import loudest_dbm
 from ehwsn_deploy.policy import Method, PacketPolicy, PacketTable, Rule, Zone, packet_node_policy
 from ehwsn_deploy.solve.packet.zone import Plan
 
-_LOW_CHARGE = 0.15
-"""Of the usable energy."""
 _EXPECTED_PACKETS = 14
 """A node that should have been heard so often is unheard by chance once in a million times."""
 _DIMMER_WEEKS = 1.5
@@ -61,17 +59,16 @@ class PlannedZone(NamedTuple):
         kinds: dict[object, PlannedKind] = {}
         parts = field.trials, plan.tables, plan.weights, plan.lives, plan.powers_w
         for trial, actions, weights, life, power_w in zip(*parts, strict=True):
-            body, store = trial.body, trial.body.store
-            low_j = store.min_j + _LOW_CHARGE * (store.full_j - store.min_j)
+            body = trial.body
             heard = (
-                life.quiet @ body.process.quiet * trial.stretches.stretch_s / body.conditions.slot_s
+                life.usual @ body.process.quiet * trial.stretches.stretch_s / body.conditions.slot_s
             )
             figures = {
                 "j_divergence": tidy(trial.divergence(life), FIGURE_DIGITS),
                 "average_power_w": tidy(power_w, FIGURE_DIGITS),
                 "weights": weights.tolist(),
                 "silent_after_s": _silent_after_s(heard, trial.stretches.stretch_s),
-                "low_charge_v": round(float(store.volts(low_j)), 3),
+                "low_charge_v": round(float(body.store.volts(body.low_j)), 3),
             }
             in_event = trial.action_shares(actions, life, body.process.event)
             kinds[body.spec.kind] = PlannedKind(

@@ -11,9 +11,10 @@ w = ln(p1/p0) + lift, a grade's part in the Chernoff exponent of order θ is
 
     worth(g) = p1 · [θ + (1 − θ)·e^(−w) − e^(−(1 − θ)·w)]
 
-Each trial is also run in dimmer light, so that a table does not suit one month only.
+Each table also meets a hard trial, so that it does not suit one month or one charge only.
 """
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 
@@ -24,18 +25,22 @@ from ehwsn_deploy.model.arrays import Actions, Floats
 from ehwsn_deploy.progress import Progress, step
 from ehwsn_deploy.solve.packet.zone import CLOSE, ROUGH, Demands, Plan, ZoneField
 
-_DIMMER, _DIMMER_COUNTS = 0.7, 0.25
+_HARD_COUNTS = 0.25
 _KNOTS = (0.0, 0.2, 0.5, 0.8, 0.96, 1.0)
 """Shares of the usable charge. The last two are close, since a full store's energy is free."""
 _ALL_KNOTS = np.array([*np.ones(len(_KNOTS)), 0, 0])
+_EVEN = (0.001, 0.7, 1.0, 1.05, 1.15, 1.3, 1.5, 2.0, 4.0)
+"""Times the income, from empty to full."""
 _PRICES = 400
-_OFF_COSTS = 0.4
-"""The P_D that is given up for each share of the time that the nodes are then on."""
+# What is given up of P_D to keep the nodes on, and off the bottom of their stores.
+_ANY_OUTAGE_COSTS, _NOTICED_OUTAGE = 0.012, 0.004
+_OFF_COSTS, _LOW_COSTS = 0.25, 0.01
+"""For all of the time."""
 _RESERVES = ((0, 0, 0), (-2, -1, 0), (-4, -2, 0), (-4, -4, -1), (-4, -4, -3))
 """Starts for the lowest knots. A reserve for the night pays only once it is deep enough."""
 _FIRST_STRIDE, _LAST_STRIDE = 1.0, 0.15
 _MOST_TRIALS, _FEWEST_TRIALS, _MOST_NODE_TRIALS = 140, 30, 2000
-_NOTABLE = 2e-4
+_NOTABLE = 1e-4
 
 
 def tuned(
@@ -43,31 +48,48 @@ def tuned(
 ) -> Plan:
     """`chain_spends_j` has, by kind, the chain's mean spend at evenly spaced charges."""
     allowed, budget_w = demands
-    dimmer = ZoneField(rough.kinds, rough.daylight, ROUGH, _DIMMER)
+    hard = ZoneField(rough.kinds, rough.daylight, ROUGH, hard=True)
     most = min(max(_MOST_NODE_TRIALS // len(rough.kinds), _FEWEST_TRIALS), _MOST_TRIALS)
 
-    def tables(shape: Floats) -> list[Actions]:
-        pairs = zip(rough.kinds, chain_spends_j, strict=True)
+    def tables(base: Sequence[Floats], shape: Floats) -> list[Actions]:
+        pairs = zip(rough.kinds, base, strict=True)
         return [shaped_table(kind.body, spends_j, shape) for kind, spends_j in pairs]
 
-    def merit(shape: Floats) -> float:
-        plan = rough.plan(tables(shape), allowed)
+    def merit(base: Sequence[Floats], shape: Floats) -> float:
+        plan = rough.plan(tables(base, shape), allowed)
         if plan.power_w > budget_w:
             return -plan.power_w / (budget_w or 1)
-        usual, dim = (
-            each.alarm.merit + _OFF_COSTS * (1 - each.off_share)
-            for each in (plan, dimmer.plan(plan.tables, allowed))
-        )
-        return usual + _DIMMER_COUNTS * (dim - usual)
+        usual, off = _worth(plan), plan.mean(lambda life: life.off_share)
+        setback = max(usual - _worth(hard.plan(plan.tables, allowed)), 0)
+        return usual - _HARD_COUNTS * setback - _ANY_OUTAGE_COSTS * off / (off + _NOTICED_OUTAGE)
 
-    shape = _pattern_search(merit, most, progress)
+    share_w = budget_w / sum(kind.nodes for kind in rough.kinds)
+    even_spends_j = [_even_spends_j(kind.body, share_w) for kind in rough.kinds]
+    shapes = [np.pad(np.array(low, float), (0, len(_ALL_KNOTS) - len(low))) for low in _RESERVES]
+    starts = [(even_spends_j, shapes[0]), *((chain_spends_j, shape) for shape in shapes)]
+    base, shape = max(starts, key=lambda start: merit(*start))
+    shape = _pattern_search(functools.partial(merit, base), shape, most, progress)
     close = ZoneField(rough.kinds, rough.daylight, CLOSE)
     # A closer look may find the power a little higher than the rough one did.
     for thrift in np.append(0, np.geomspace(0.01, 30, 16)):
-        plan = close.plan(tables(shape - thrift * _ALL_KNOTS), allowed)
+        plan = close.plan(tables(base, shape - thrift * _ALL_KNOTS), allowed)
         if plan.power_w <= budget_w:
             return close.reweighed(plan, allowed)
     return close.plan([0 * table for table in plan.tables], allowed)
+
+
+def _even_spends_j(body: PacketBody, share_w: float) -> Floats:
+    """About the income at most charges. That suits a large cell, for which the chain is timid."""
+    spec, slot_s = body.spec, body.conditions.slot_s
+    income_j = spec.harvest.mean_j - body.idle_j - spec.storage.leakage_w * slot_s
+    spends_j: Floats = np.minimum(np.array(_EVEN) * max(income_j, 0), share_w * slot_s)
+    return spends_j
+
+
+def _worth(plan: Plan) -> float:
+    """P_D less what outages cost, and above 0."""
+    off, low = plan.mean(lambda life: life.off_share), plan.mean(lambda life: life.low_share)
+    return 1 + plan.alarm.merit - _OFF_COSTS * off - _LOW_COSTS * low
 
 
 def shaped_table(body: PacketBody, chain_spends_j: Floats, shape: Floats) -> Actions:
@@ -96,13 +118,13 @@ def shaped_table(body: PacketBody, chain_spends_j: Floats, shape: Floats) -> Act
     return table
 
 
-def _pattern_search(merit: Callable[[Floats], float], most: int, progress: Progress) -> Floats:
+def _pattern_search(
+    merit: Callable[[Floats], float], shape: Floats, most: int, progress: Progress
+) -> Floats:
     """Stride along each direction for as long as that gains, and then with shorter strides."""
     each = np.eye(len(_ALL_KNOTS))
     directions = [_ALL_KNOTS - each[len(_KNOTS) - 1], _ALL_KNOTS, *each]
-    starts = [np.pad(np.array(low, float), (0, len(_ALL_KNOTS) - len(low))) for low in _RESERVES]
-    best, shape = max(((merit(start), start) for start in starts), key=lambda pair: pair[0])
-    stride, trials = _FIRST_STRIDE, len(starts)
+    best, stride, trials = merit(shape), _FIRST_STRIDE, 1
     while stride >= _LAST_STRIDE and trials < most:
         for direction in directions:
             for sign in (1, -1):

@@ -60,21 +60,21 @@ class Plan(NamedTuple):
     def power_w(self) -> float:
         return float(np.dot([kind.nodes for kind in self.field.kinds], self.powers_w))
 
-    @property
-    def off_share(self) -> float:
+    def mean(self, figure: Callable[[Life], float]) -> float:
+        """Over the nodes."""
         counts = [kind.nodes for kind in self.field.kinds]
-        return float(np.average([life.off_share for life in self.lives], weights=counts))
+        return float(np.average(list(map(figure, self.lives)), weights=counts))
 
 
 class ZoneField:
     def __init__(
-        self, kinds: Sequence[Kind], daylight: Daylight, effort: Effort, brightness: float = 1.0
+        self, kinds: Sequence[Kind], daylight: Daylight, effort: Effort, *, hard: bool = False
     ) -> None:
         self.kinds, self.daylight, self.conditions = kinds, daylight, kinds[0].body.conditions
         passes = -(-effort.slots // len(kinds) // daylight.pass_slots)
         stretches = Stretches(daylight, self.conditions.slot_s, passes, *effort[1:])
         self.trials = [
-            PacketTrial(kind.body, daylight, stretches, np.random.default_rng(seed), brightness)
+            PacketTrial(kind.body, daylight, stretches, np.random.default_rng(seed), hard=hard)
             for seed, kind in enumerate(kinds)
         ]
 
