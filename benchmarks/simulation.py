@@ -87,7 +87,7 @@ def commands(folder: Path) -> Iterator[tuple[str, str]]:
         folder / "fine.json",
         folder / "month.csv",
     )
-    save_policy(fine, policy_file)
+    save_policy(fine.model_copy(update={"nodes": fine.nodes[:1]}), policy_file)
     command("trace", "make", SOLAR, "--node", "roof", "-o", trace, "--slots", _MONTH)
     yield (
         "`size` on the solar example, all three resources",

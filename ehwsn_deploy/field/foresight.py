@@ -21,6 +21,8 @@ from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.process import Process
 from ehwsn_deploy.progress import Progress, quiet, step
 
+_BLOCK = 512
+"""Battery levels at a time, which stay in the fastest cache."""
 _CHUNKS = 50
 _SLACK = 1e-9
 
@@ -71,29 +73,37 @@ def _induce(
 ) -> None:
     """Take `values` back over the slots, in place."""
     contexts, length = values.shape
-    later, worth = np.empty((contexts, length)), np.empty((contexts, length))
-    left, best = np.empty(length), np.empty((len(rewards), length))
+    # `worth` is W with a copy of W(0) before it, so that W(k − part) can be read at k = 0 too.
+    later, worth = np.empty((contexts, length)), np.empty((contexts, length + 1))
+    left, best = np.empty(_BLOCK), np.empty((len(rewards), _BLOCK))
     for slot in range(len(gained)):
         for context in range(contexts):
             _mix(later[context], context_step[context], values)
-            _shift(worth[context], later[context], gained[slot])
+            _shift(worth[context, 1:], later[context], gained[slot])
+            worth[context, 0] = worth[context, 1]
 
-        for level in range(len(rewards)):
-            _scale(best[level], worth[level % contexts], chance)  # Silence.
-        for action in range(1, len(costs)):
-            whole = int(costs[action])
-            part, count = costs[action] - whole, length - whole
+        for first in range(0, length, _BLOCK):
+            last = min(first + _BLOCK, length)
             for level in range(len(rewards)):
-                if level < contexts:  # With one context, all levels share what is left.
-                    _between(left[:count], worth[level], part, chance)
-                _raise(best[level, whole:], left, rewards[level, action])
+                _scale(best[level, : last - first], worth[level % contexts, first + 1 :], chance)
+            for action in range(1, len(costs)):
+                whole = int(costs[action])
+                paid = max(first, whole)  # The first battery level that pays for the action.
+                if paid >= last:
+                    break
+                for level in range(len(rewards)):
+                    if level < contexts:  # With one context, all levels share what is left.
+                        below = worth[level, paid - whole :]
+                        _between(left[: last - paid], below, costs[action] - whole, chance)
+                    _raise(best[level, paid - first : last - first], left, rewards[level, action])
+            for context in range(contexts):
+                _mix(values[context, first:last], mix[context], best)
+                _add(values[context, first:last], worth[context, first + 1 :], 1 - chance)
 
         for context in range(contexts):
-            now = values[context]
-            _mix(now, mix[context], best)
-            _add(now, worth[context], 1 - chance)
             for k in range(min(rests_below, length)):
-                now[k] = max(now[k], later[context, min(max(k + rested[slot], 0), length - 1)])
+                resting = later[context, min(max(k + rested[slot], 0), length - 1)]
+                values[context, k] = max(values[context, k], resting)
 
 
 # The loops below are kept apart and plain, so that each is vectorised.
@@ -127,13 +137,11 @@ def _add(total: Floats, part: Floats, weight: float) -> None:
 
 
 @compiled
-def _between(out: Floats, worth: Floats, part: float, weight: float) -> None:
-    """`worth` at k − part."""
-    out[0] = weight * worth[0]
-    above = worth[1:]
-    rest = out[1:]
-    for k in range(len(rest)):
-        rest[k] = weight * (above[k] + part * (worth[k] - above[k]))
+def _between(out: Floats, below: Floats, part: float, weight: float) -> None:
+    """The values `part` of the way back from `below[k + 1]` to `below[k]`."""
+    above = below[1:]
+    for k in range(len(out)):
+        out[k] = weight * (above[k] + part * (below[k] - above[k]))
 
 
 @compiled

@@ -72,7 +72,9 @@ def run(policy: Policy, request: Request, progress: Progress) -> AnalogSimulatio
         return _run(policy, daylight, request, progress)
 
     affordable = max(min(_MOST_NODE_SLOTS // len(policy.nodes), _MOST_SLOTS), _FEWEST_SLOTS)
-    usual = _whole_passes(min(_USUAL_SLOTS, affordable), affordable, daylight)
+    # Along a record the weather is given, so less is left to chance.
+    wanted = _USUAL_SLOTS // 2 if daylight.slots else _USUAL_SLOTS
+    usual = _whole_passes(min(wanted, affordable), affordable, daylight)
     result = _run(policy, daylight, request._replace(slots=usual), progress)
     low, high = result.detection_interval
     if high - low > _WIDE_INTERVAL and affordable >= 2 * usual:
