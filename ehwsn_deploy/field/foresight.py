@@ -23,6 +23,8 @@ from ehwsn_deploy.progress import Progress, quiet, step
 
 _BLOCK = 512
 """Battery levels at a time, which stay in the fastest cache."""
+_GROUP = 4
+"""Actions at a time. `_raise` is written out for this many."""
 _CHUNKS = 50
 _SLACK = 1e-9
 
@@ -39,7 +41,10 @@ def foresight_bound(
     shares, level_step = process.level_shares, process.level_step
     mix = shares[None].copy() if level_step is None else np.eye(len(shares))
     context_step = np.ones((1, 1)) if level_step is None else level_step
-    model = body.cost_j / unit_j + _SLACK, process.rewards, process.spend_chance, mix, context_step
+    filler = 0, -(len(process.spends) - 1) % _GROUP  # The last action again, to fill its group.
+    costs = np.pad(body.cost_j / unit_j + _SLACK, filler, "edge")
+    rewards = np.pad(process.rewards, ((0, 0), filler), "edge")
+    model = costs, rewards, process.spend_chance, mix, context_step
     values = np.zeros((len(mix), process.shape[2]))
     for done, slots in enumerate(np.array_split(np.arange(len(gained))[::-1], _CHUNKS)):
         progress(step("working out the foresight bound", done, _CHUNKS))
@@ -75,7 +80,7 @@ def _induce(
     contexts, length = values.shape
     # `worth` is W with a copy of W(0) before it, so that W(k − part) can be read at k = 0 too.
     later, worth = np.empty((contexts, length)), np.empty((contexts, length + 1))
-    left, best = np.empty(_BLOCK), np.empty((len(rewards), _BLOCK))
+    left, best = np.empty((_GROUP, _BLOCK)), np.empty((len(rewards), _BLOCK))
     for slot in range(len(gained)):
         for context in range(contexts):
             _mix(later[context], context_step[context], values)
@@ -86,16 +91,20 @@ def _induce(
             last = min(first + _BLOCK, length)
             for level in range(len(rewards)):
                 _scale(best[level, : last - first], worth[level % contexts, first + 1 :], chance)
-            for action in range(1, len(costs)):
-                whole = int(costs[action])
-                paid = max(first, whole)  # The first battery level that pays for the action.
-                if paid >= last:
+            for group in range(1, len(costs), _GROUP):
+                if costs[group] >= last:
                     break
                 for level in range(len(rewards)):
                     if level < contexts:  # With one context, all levels share what is left.
-                        below = worth[level, paid - whole :]
-                        _between(left[: last - paid], below, costs[action] - whole, chance)
-                    _raise(best[level, paid - first : last - first], left, rewards[level, action])
+                        for place in range(_GROUP):
+                            _after(
+                                left[place, : last - first],
+                                worth[level],
+                                first,
+                                costs[group + place],
+                                chance,
+                            )
+                    _raise(best[level, : last - first], left, rewards[level, group:])
             for context in range(contexts):
                 _mix(values[context, first:last], mix[context], best)
                 _add(values[context, first:last], worth[context, first + 1 :], 1 - chance)
@@ -137,15 +146,25 @@ def _add(total: Floats, part: Floats, weight: float) -> None:
 
 
 @compiled
-def _between(out: Floats, below: Floats, part: float, weight: float) -> None:
-    """The values `part` of the way back from `below[k + 1]` to `below[k]`."""
+def _after(out: Floats, worth: Floats, first: int, cost: float, weight: float) -> None:
+    """W(k − cost) from k = `first` on, and −∞ where k does not pay for it."""
+    whole = int(cost)
+    unpaid, part = min(max(whole - first, 0), len(out)), cost - whole
+    out[:unpaid] = -np.inf
+    paid, below = out[unpaid:], worth[max(first - whole, 0) :]
     above = below[1:]
-    for k in range(len(out)):
-        out[k] = weight * (above[k] + part * (below[k] - above[k]))
+    for k in range(len(paid)):
+        paid[k] = weight * (above[k] + part * (below[k] - above[k]))
 
 
 @compiled
-def _raise(best: Floats, left: Floats, reward: float) -> None:
+def _raise(best: Floats, left: Floats, rewards: Floats) -> None:
+    """By a group of actions at once, which spares most of the loads and stores."""
+    first, second, third, fourth = rewards[0], rewards[1], rewards[2], rewards[3]
     for k in range(len(best)):
-        total = left[k] + reward
+        one, other = left[0, k] + first, left[1, k] + second
+        lower = one if one > other else other
+        one, other = left[2, k] + third, left[3, k] + fourth
+        upper = one if one > other else other
+        total = lower if lower > upper else upper
         best[k] = total if total > best[k] else best[k]
