@@ -23,6 +23,7 @@ from ehwsn_deploy.network.loading import parse_network
 from ehwsn_deploy.pipeline import make_slots, rule_policy
 from ehwsn_deploy.pipeline.measurements import Measurements
 from ehwsn_deploy.pipeline.packet import node_spec
+from ehwsn_deploy.schema import read_toml
 from tests.networks import LORA, lora_tables, solved
 from tests.support import make_packet_node, run
 
@@ -97,6 +98,15 @@ def test_a_cell_with_reports_of_microjoules_spends_its_harvest():
     assert result.average_power_w == pytest.approx(2 * 0.5e-6, rel=0.1)
     assert result.detection_interval[1] >= result.rule.detection_probability > 0.2
     assert policy.nodes[0].radio[0].code < 0
+
+
+@pytest.mark.parametrize("capacitance_f", [1.57, 1.7])
+def test_a_larger_store_does_not_bring_long_outages(capacitance_f):
+    tables = read_toml(LORA)
+    tables["defaults"]["storage"]["capacitance_f"] = capacitance_f
+    outcome = simulate(solved(tables, folder=LORA.parent))
+    assert max(node.off_share for node in outcome.nodes) < 0.01
+    assert outcome.detection_probability > 0.69
 
 
 def test_a_cell_keeps_a_reserve_and_is_not_called_low_for_good():

@@ -22,7 +22,7 @@ import numpy as np
 
 from ehwsn_deploy.field.packet import PacketBody
 from ehwsn_deploy.model.arrays import Actions, Floats
-from ehwsn_deploy.progress import Progress, step
+from ehwsn_deploy.progress import Progress, step, within
 from ehwsn_deploy.solve.packet.zone import CLOSE, ROUGH, Demands, Plan, ZoneField
 
 _HARD_COUNTS = 0.25
@@ -36,7 +36,9 @@ _PRICES = 400
 _ANY_OUTAGE_COSTS, _NOTICED_OUTAGE = 0.012, 0.004
 _OFF_COSTS, _LOW_COSTS = 0.25, 0.01
 """For all of the time."""
-_RESERVES = ((0, 0, 0), (-2, -1, 0), (-4, -2, 0), (-4, -4, -1), (-4, -4, -3))
+_OFTEN_OFF = 0.01
+_DEEP_RESERVE = (-4, -2, 0)
+_RESERVES = ((0, 0, 0), (-2, -1, 0), _DEEP_RESERVE, (-4, -4, -1), (-4, -4, -3))
 """Starts for the lowest knots. A reserve for the night pays only once it is deep enough."""
 _FIRST_STRIDE, _LAST_STRIDE = 1.0, 0.15
 _MOST_TRIALS, _FEWEST_TRIALS, _MOST_NODE_TRIALS = 140, 30, 2000
@@ -59,16 +61,21 @@ def tuned(
         plan = rough.plan(tables(base, shape), allowed)
         if plan.power_w > budget_w:
             return -plan.power_w / (budget_w or 1)
-        usual, off = _worth(plan), plan.mean(lambda life: life.off_share)
+        usual, off = _worth(plan), plan.off_share
         setback = max(usual - _worth(hard.plan(plan.tables, allowed)), 0)
         return usual - _HARD_COUNTS * setback - _ANY_OUTAGE_COSTS * off / (off + _NOTICED_OUTAGE)
 
     share_w = budget_w / sum(kind.nodes for kind in rough.kinds)
     even_spends_j = [_even_spends_j(kind.body, share_w) for kind in rough.kinds]
-    shapes = [np.pad(np.array(low, float), (0, len(_ALL_KNOTS) - len(low))) for low in _RESERVES]
+    shapes = [_with_lowest(reserve) for reserve in _RESERVES]
     starts = [(even_spends_j, shapes[0]), *((chain_spends_j, shape) for shape in shapes)]
     base, shape = max(starts, key=lambda start: merit(*start))
-    shape = _pattern_search(functools.partial(merit, base), shape, most, progress)
+    merit_of = functools.partial(merit, base)
+    shape = _pattern_search(merit_of, shape, most, progress)
+    if rough.plan(tables(base, shape), allowed).off_share > _OFTEN_OFF:
+        # Short strides seldom find a reserve for the night, so search again from a deep one.
+        deep, tell = shape + _with_lowest(_DEEP_RESERVE), within(progress, "a second try")
+        shape = max(shape, _pattern_search(merit_of, deep, most, tell), key=merit_of)
     close = ZoneField(rough.kinds, rough.daylight, CLOSE)
     # A closer look may find the power a little higher than the rough one did.
     for thrift in np.append(0, np.geomspace(0.01, 30, 16)):
@@ -76,6 +83,11 @@ def tuned(
         if plan.power_w <= budget_w:
             return close.reweighed(plan, allowed)
     return close.plan([0 * table for table in plan.tables], allowed)
+
+
+def _with_lowest(knots: Sequence[float]) -> Floats:
+    """The shape that moves only the lowest knots."""
+    return np.pad(np.array(knots, float), (0, len(_ALL_KNOTS) - len(knots)))
 
 
 def _even_spends_j(body: PacketBody, share_w: float) -> Floats:
@@ -88,8 +100,7 @@ def _even_spends_j(body: PacketBody, share_w: float) -> Floats:
 
 def _worth(plan: Plan) -> float:
     """P_D less what outages cost, and above 0."""
-    off, low = plan.mean(lambda life: life.off_share), plan.mean(lambda life: life.low_share)
-    return 1 + plan.alarm.merit - _OFF_COSTS * off - _LOW_COSTS * low
+    return 1 + plan.alarm.merit - _OFF_COSTS * plan.off_share - _LOW_COSTS * plan.low_share
 
 
 def shaped_table(body: PacketBody, chain_spends_j: Floats, shape: Floats) -> Actions:

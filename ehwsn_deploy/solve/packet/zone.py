@@ -60,10 +60,16 @@ class Plan(NamedTuple):
     def power_w(self) -> float:
         return float(np.dot([kind.nodes for kind in self.field.kinds], self.powers_w))
 
-    def mean(self, figure: Callable[[Life], float]) -> float:
-        """Over the nodes."""
-        counts = [kind.nodes for kind in self.field.kinds]
-        return float(np.average(list(map(figure, self.lives)), weights=counts))
+    @property
+    def off_share(self) -> float:
+        return self._over_nodes([life.off_share for life in self.lives])
+
+    @property
+    def low_share(self) -> float:
+        return self._over_nodes([life.low_share for life in self.lives])
+
+    def _over_nodes(self, by_kind: Sequence[float]) -> float:
+        return float(np.average(by_kind, weights=[kind.nodes for kind in self.field.kinds]))
 
 
 class ZoneField:
