@@ -1,4 +1,6 @@
-"""How every message words a count and a length of time."""
+"""How every message words a count, a group and a length of time."""
+
+from collections.abc import Sequence
 
 # Each unit, its seconds, and from how many of it on it is used.
 _UNITS = (("years", 365 * 86_400, 1), ("days", 86_400, 2), ("hours", 3600, 1), ("min", 60, 2))
@@ -7,6 +9,11 @@ _UNITS = (("years", 365 * 86_400, 1), ("days", 86_400, 2), ("hours", 3600, 1), (
 def counted(count: int, noun: str) -> str:
     """Such as "1 gap" or "1,200 gaps"."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def group_name(names: Sequence[str]) -> str:
+    """Such as "wood, ridge" or "gate and 5 more"."""
+    return f"{names[0]} and {len(names) - 1:,} more" if names[3:] else ", ".join(names)
 
 
 def time_unit_for(seconds: float) -> tuple[str, int]:

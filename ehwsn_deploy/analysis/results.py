@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from ehwsn_deploy.field.logbook import Logbook, NodeOutcome
 from ehwsn_deploy.files import StrPath
+from ehwsn_deploy.phrases import group_name
 from ehwsn_deploy.policy import Rule
 
 FALSE_ALARM = 0.1
@@ -41,8 +42,7 @@ class Alike(NamedTuple):
 
     @property
     def label(self) -> str:
-        first, *others = (node.name for node in self.nodes)
-        return f"{first} and {len(others):,} more" if others[2:] else ", ".join([first, *others])
+        return group_name([node.name for node in self.nodes])
 
     @property
     def summary(self) -> NodeOutcome:

@@ -6,6 +6,7 @@ from functools import singledispatch
 import click
 
 from ehwsn_deploy.cli import common
+from ehwsn_deploy.phrases import group_name
 from ehwsn_deploy.policy import AnyNodePolicy, AnyPolicy, NodePolicy, PacketNodePolicy, PacketPolicy
 
 _MOST_MAPS_SHOWN = 4
@@ -17,8 +18,8 @@ def print_policy(policy: AnyPolicy) -> None:
     by_table: dict[str, list[AnyNodePolicy]] = {}
     for node in policy.nodes:
         by_table.setdefault(node.fingerprint, []).append(node)
-    for first, *others in by_table.values() if len(by_table) <= _MOST_MAPS_SHOWN else ():
-        _print_map(first, first.name + (f" and {len(others):,} more" if others else ""))
+    for alike in by_table.values() if len(by_table) <= _MOST_MAPS_SHOWN else ():
+        _print_map(alike[0], group_name([node.name for node in alike]))
         click.echo()
     _print_nodes(policy.nodes)
     click.echo()
