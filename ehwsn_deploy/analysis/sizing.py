@@ -208,8 +208,8 @@ class _Search:
 
     def _attempt(self, amount: float) -> _Trial:
         done = min(self._trials, _USUAL_TRIALS - 1)
-        tell = within(self._progress, f"at {amount:g}", done, _USUAL_TRIALS)
         self._trials += 1
+        tell = within(self._progress, f"trial {self._trials}", done, _USUAL_TRIALS)
         policy = solve_again(self._scale.network(amount), self._measurements, "optimal", tell)
         return _Trial(amount, policy, self._judged(policy, tell))
 

@@ -82,10 +82,14 @@ def _bar() -> Iterator[Callable[[str], None]]:
     """With the time left, once the work says how far it has come."""
     from rich import progress as rich
     from rich.console import Console
+    from rich.table import Column
 
-    text = rich.TextColumn("{task.description}", markup=False)
+    # A long message is cut short, so that the bar keeps its width.
+    rest = Column(ratio=1, no_wrap=True)
+    text = rich.TextColumn("{task.description}", markup=False, table_column=rest)
     columns = rich.BarColumn(24), rich.TaskProgressColumn(), rich.TimeRemainingColumn(), text
-    with rich.Progress(*columns, console=Console(stderr=True), transient=True) as display:
+    console = Console(stderr=True)
+    with rich.Progress(*columns, console=console, transient=True, expand=True) as display:
         task, reached = display.add_task("", total=None), 0.0
 
         def draw(message: str) -> None:
