@@ -12,7 +12,7 @@ from matplotlib.typing import LineStyleType
 
 from ehwsn_deploy.analysis.results import RULE_NAMES, Simulation
 from ehwsn_deploy.analysis.sweeps import AnyPoint, Contender, SweepPoint
-from ehwsn_deploy.field.logbook import Logbook
+from ehwsn_deploy.field.history import History
 from ehwsn_deploy.files import PNG_MARKER, PNG_SOFTWARE, replacing
 from ehwsn_deploy.phrases import time_unit_for
 
@@ -130,14 +130,14 @@ def plot_charge(path: Path, run: Simulation) -> None:
     figure = Figure(figsize=(9, 0.8 + 1.8 * len(groups)), dpi=110, layout="constrained")
     column = figure.subplots(len(groups), sharex=True, squeeze=False)[:, 0]
     for axes, group in zip(column, groups, strict=True):
-        draw_charge(axes, group.logbook, run.span_s)
+        draw_charge(axes, group.history, run.span_s)
         axes.set_title(group.label, loc="left", fontsize="medium")
         axes.label_outer()
     save(figure, path)
 
 
-def draw_charge(axes: Axes, logbook: Logbook, span_s: float) -> None:
-    (unit, unit_s), history = time_unit_for(span_s), logbook.history()
+def draw_charge(axes: Axes, history: History, span_s: float) -> None:
+    unit, unit_s = time_unit_for(span_s)
     times = np.linspace(0, span_s / unit_s, len(history.lows))
     axes.fill_between(times, history.lows, history.highs, color=COLOURS["optimal"], linewidth=1)
     if history.off_below:

@@ -11,7 +11,8 @@ from ehwsn_deploy.analysis import svg_charts
 from ehwsn_deploy.analysis.link_runner import painter_of
 from ehwsn_deploy.analysis.results import Simulation
 from ehwsn_deploy.analysis.svg_charts import Chart, Series, quantity
-from ehwsn_deploy.field.logbook import Logbook, NodeOutcome
+from ehwsn_deploy.field.history import History
+from ehwsn_deploy.field.logbook import NodeOutcome
 from ehwsn_deploy.files import replacing
 from ehwsn_deploy.phrases import duration, time_unit_for
 from ehwsn_deploy.policy import AnyNodePolicy, AnyPolicy
@@ -81,14 +82,17 @@ def _portraits(policy: AnyPolicy, run: Simulation, progress: Progress) -> Iterat
         progress(step("drawing the nodes", number, len(run.groups)))
         names = [outcome.name for outcome in group.nodes]
         node = nodes[names[0]]
-        charts = [_charge(group.logbook, run.span_s), *painter.maps(policy, node, group.logbook)]
+        charts = [
+            _charge(group.history, run.span_s),
+            *painter.maps(policy, node, group.logbooks[0]),
+        ]
         flash_bytes, facts = painter.flash_bytes(node), painter.facts(policy, node)
         yield Portrait(node, names, group.summary, flash_bytes, facts, charts)
 
 
-def _charge(logbook: Logbook, span_s: float) -> Chart:
+def _charge(history: History, span_s: float) -> Chart:
     """A band from the lowest to the highest of each stretch, so that no dip is hidden."""
-    (unit, unit_s), history = time_unit_for(span_s), logbook.history()
+    unit, unit_s = time_unit_for(span_s)
     times = np.linspace(0, span_s / unit_s, len(history.lows))
     outline = np.append(times, times[::-1]), np.append(history.highs, history.lows[::-1])
     series = [Series("charge", *outline, style="band", width=1)]

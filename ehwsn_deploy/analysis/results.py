@@ -1,12 +1,14 @@
 """What a run of a network tells, whatever its link."""
 
 import dataclasses
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from ehwsn_deploy.field.history import History
 from ehwsn_deploy.field.logbook import Logbook, NodeOutcome
 from ehwsn_deploy.files import StrPath
 from ehwsn_deploy.phrases import group_name
@@ -35,10 +37,14 @@ class Request(NamedTuple):
 
 
 class Alike(NamedTuple):
-    """Nodes with the same table and surroundings, and the logbook of the first."""
+    """Nodes with the same table and surroundings."""
 
     nodes: Sequence[NodeOutcome]
-    logbook: Logbook
+    logbooks: Sequence[Logbook]
+
+    @property
+    def history(self) -> History:
+        return functools.reduce(History.joined, (logbook.history for logbook in self.logbooks))
 
     @property
     def label(self) -> str:
@@ -138,7 +144,9 @@ def group_alike(
     places: dict[object, list[int]] = {}
     for place, kind in enumerate(kinds):
         places.setdefault(kind, []).append(place)
-    return tuple(Alike([outcomes[p] for p in own], logbooks[own[0]]) for own in places.values())
+    return tuple(
+        Alike([outcomes[p] for p in own], [logbooks[p] for p in own]) for own in places.values()
+    )
 
 
 def wilson(share: float, trials: float, spread: float = 1.96) -> tuple[float, float]:

@@ -107,7 +107,7 @@ def _print_nodes(run: "Simulation") -> None:
     if has_volts:
         click.echo()
         header = ["node", f"lowest charge over {duration(run.span_s)}: 0 empty, 9 full, _ off"]
-        common.print_table(header, [[group.label, group.logbook.strip()] for group in shown])
+        common.print_table(header, [[group.label, group.history.strip()] for group in shown])
 
 
 def _print_network(policy: "AnyPolicy", run: "Simulation") -> None:

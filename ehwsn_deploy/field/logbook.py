@@ -1,16 +1,13 @@
 """What an engineer wants to know of a node's run, in memory that does not grow with it."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ehwsn_deploy.field.history import History
 from ehwsn_deploy.field.slot import OFF, Course, Node, Run
-from ehwsn_deploy.model.arrays import Floats
 
-_PLOT_POINTS = 360
-_STRIP = 60
 _HOUR_S = 3600
 
 
@@ -33,21 +30,11 @@ class NodeOutcome:
     """None for a node given as `battery_units`."""
 
 
-class History(NamedTuple):
-    """The range of the charge in each equal part of the span."""
-
-    name: str
-    unit: str
-    lows: Floats
-    highs: Floats
-    off_below: float | None
-
-
 class Logbook:
     """Sums up one node's runs, which follow each other in time."""
 
     def __init__(self, node: Node, slot_s: float, span_slots: int) -> None:
-        """`span_slots` is the stretch from the start that is plotted, and that hours are of."""
+        """`span_slots` is one pass of the record, which is plotted and which hours are of."""
         self.node, self._slot_s, self.span_slots = node, slot_s, span_slots
         self.is_mute = np.append(~node.actions.any(axis=1).ravel(), True)
         """By cell, with OFF last."""
@@ -56,8 +43,7 @@ class Logbook:
         self._spent_j = self._lost_j = self._harvested_j = 0.0
         self._slots = self._outage = self._longest_outage = 0
         self._lowest_j = np.inf
-        points = min(_PLOT_POINTS, span_slots)
-        self._lows_j, self._highs_j = np.full(points, np.inf), np.zeros(points)
+        self.history = History(node.store, span_slots)
 
     def add(self, course: Course, lived: Run) -> None:
         counts = np.bincount(lived.cells - OFF, minlength=len(self.visits))
@@ -70,8 +56,7 @@ class Logbook:
             self._add_outages(lived.cells == OFF)
         else:
             self._outage = 0
-        if self._slots < self.span_slots:
-            self._plot(lived.energy_j[: self.span_slots - self._slots])
+        self.history.add(self._slots, lived.energy_j)
         self._slots += len(lived.cells)
 
     def outcome(self, name: str, j_divergence: float) -> NodeOutcome:
@@ -88,26 +73,8 @@ class Logbook:
             lowest_v=float(store.volts(self._lowest_j)) if store.has_volts else None,
         )
 
-    def history(self) -> History:
-        store = self.node.store
-        if not store.has_volts:
-            return History("Battery", "J", self._lows_j, self._highs_j, None)
-        lows, highs = store.volts(self._lows_j), store.volts(self._highs_j)
-        return History("Store", "V", lows, highs, float(store.volts(store.min_j)))
-
-    def strip(self) -> str:
-        """The history as text: the lowest charge of each part, from 0 to 9, or _ for off."""
-        store, parts = self.node.store, np.array_split(self._lows_j, min(_STRIP, len(self._lows_j)))
-        shares = [(part.min() - store.min_j) / (store.full_j - store.min_j) for part in parts]
-        return "".join("_" if share < 0 else str(min(int(10 * share), 9)) for share in shares)
-
     def _add_outages(self, off: NDArray[np.bool_]) -> None:
         slots_on = np.concatenate([[-1 - self._outage], np.flatnonzero(~off), [len(off)]])
         lengths = np.diff(slots_on) - 1
         self._longest_outage = max(self._longest_outage, int(lengths.max()))
         self._outage = int(lengths[-1])
-
-    def _plot(self, energy_j: Floats) -> None:
-        points = (self._slots + np.arange(len(energy_j))) * len(self._lows_j) // self.span_slots
-        np.minimum.at(self._lows_j, points, energy_j)
-        np.maximum.at(self._highs_j, points, energy_j)

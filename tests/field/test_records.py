@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from ehwsn_deploy import InputError, load_policy, save_policy, simulate
 from ehwsn_deploy.field.daylight import Daylight
+from ehwsn_deploy.field.history import History
 from ehwsn_deploy.field.logbook import Logbook
 from ehwsn_deploy.field.slot import OFF, Course, Node, State, run, settled_run
 from ehwsn_deploy.field.store import real_store
@@ -115,6 +116,14 @@ def test_the_logbook_counts_outages_across_the_parts_of_a_run(harvest_j, data):
     assert outcome.hours_off == pytest.approx(marks.count("_"))
     assert outcome.longest_outage_h == max(map(len, marks.split(" ")))
     assert outcome.lowest_v == pytest.approx(np.sqrt(2 * whole.energy_j.min()))
+
+
+def test_the_history_lays_each_pass_over_the_first():
+    history = History(sleeper(1).store, span_slots=3)
+    history.add(0, np.array([8.0, 2.0]))
+    history.add(2, np.array([4.5, 0.5, 8.0, 2.0, 2.0]))
+    assert history.lows == pytest.approx([1, 2, 2])
+    assert history.highs == pytest.approx([4, 4, 3])
 
 
 @pytest.mark.parametrize("capacitance_f", [10, 1e3, 1e6])
