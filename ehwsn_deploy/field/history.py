@@ -40,6 +40,10 @@ class History:
     def highs(self) -> Floats:
         return self._in_unit(self._highs_j)
 
+    @property
+    def lowest(self) -> float:
+        return float(self._in_unit(self._lows_j.min()))
+
     def strip(self) -> str:
         """As text: the lowest charge of each part, from 0 to 9, or _ for off."""
         store, parts = self._store, np.array_split(self._lows_j, min(_STRIP, len(self._lows_j)))

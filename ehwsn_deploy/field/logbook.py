@@ -42,7 +42,6 @@ class Logbook:
         """Slots by cell, and last those in which the node was off."""
         self._spent_j = self._lost_j = self._harvested_j = 0.0
         self._slots = self._outage = self._longest_outage = 0
-        self._lowest_j = np.inf
         self.history = History(node.store, span_slots)
 
     def add(self, course: Course, lived: Run) -> None:
@@ -51,7 +50,6 @@ class Logbook:
         self._spent_j += lived.spent_j
         self._lost_j += lived.lost_j
         self._harvested_j += float(course.harvest_j.sum())
-        self._lowest_j = min(self._lowest_j, float(lived.energy_j.min()))
         if counts[0]:
             self._add_outages(lived.cells == OFF)
         else:
@@ -70,7 +68,7 @@ class Logbook:
             off_share=off_share,
             hours_off=off_share * self.span_slots * self._slot_s / _HOUR_S,
             longest_outage_h=min(self._longest_outage, self.span_slots) * self._slot_s / _HOUR_S,
-            lowest_v=float(store.volts(self._lowest_j)) if store.has_volts else None,
+            lowest_v=self.history.lowest if store.has_volts else None,
         )
 
     def _add_outages(self, off: NDArray[np.bool_]) -> None:
