@@ -308,7 +308,7 @@ def test_layout_can_be_given(look):
         ("", {}, "no rows of numbers"),
         ("t,ghi\n", {}, "no rows of numbers"),
         (b"PK\x03\x04\0\0", {}, "save it as CSV"),
-        (gzip.compress(PLAIN.encode())[:-9], {}, "damaged gzip"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-9], {}, "damaged gzip"),
     ],
 )
 def test_bad_input_names_the_file_and_the_remedy(look, content, keys, message):
