@@ -11,6 +11,13 @@ from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.model.packet import NO_RSSI, Payload
 from ehwsn_deploy.model.spec import Q16
 from ehwsn_deploy.policy import NodePolicy, PacketNodePolicy
+from ehwsn_deploy.policy.packet import (
+    HIGHEST_SCORE,
+    LEARNED_SCALES,
+    LEVEL_STEPS,
+    SCORE_STEPS,
+    Learning,
+)
 
 
 class Action(NamedTuple):
@@ -89,10 +96,23 @@ class Packet(NamedTuple):
 
 
 class PacketState(NamedTuple):
-    """`ehwsn_<node>_state_t`. Every value is valid, and the default is that after a reset."""
+    """`ehwsn_<node>_state_t`. Every value is valid, and the default is that after a reset.
+
+    A node leaves alone the members that its features do not use, and its C lacks them.
+    """
 
     credit: int = 0
-    """Microseconds of airtime that the duty cycle allows. Untouched for a node without one."""
+    """32 bits: the microseconds of airtime that the node may still use."""
+    level: int = 0
+    """32 bits, of which 24 count: the sensor's level above −32768, in 1/256 of a count."""
+    spread: int = 0
+    """Likewise: how far samples lie from the level, in the mean."""
+    countdown: int = 0
+    """16 bits: slots until the next heartbeat. Above a heartbeat's period, the stack is busy."""
+    age: int = 0
+    """8 bits: the samples since the reset, up to 255."""
+    last: int = 0
+    """8 bits: the low byte of the latest sample, which shows a sensor that is stuck."""
 
 
 class PacketReference:
@@ -101,24 +121,66 @@ class PacketReference:
     def __init__(self, node: PacketNodePolicy) -> None:
         self.node = node
         self.start = PacketState()
+        self._period = node.heartbeat.slots if node.heartbeat else 0
+        self._counts_slots = bool(node.heartbeat) or any(each.busy_slots for each in node.radio)
 
     def slot(
         self, state: PacketState, sample: int, store_adc: int, rssi_dbm: int = NO_RSSI
     ) -> tuple[Packet | None, PacketState]:
         """What is sent, if anything, and the next state. Too high a reading counts as full."""
         node, bits = self.node, self.node.storage.adc_bits
+        value = -1 - sample if node.falling else sample
+        if node.learning:
+            value, state = _learn(node.learning, state, value)
         reading = min(store_adc, 2**bits - 1)
-        level = bisect_right(node.rssi_thresholds_dbm, rssi_dbm)
-        grade = bisect_right(node.grade_thresholds, sample)
-        charge = bisect_right(node.charge_thresholds, reading)
-        # The table's level or, if the duty cycle forbids it, the best cheaper one that it allows.
-        allowed = list(node.radio[: node.alpha[level][grade][charge]])
-        credit = state.credit
+        grade = bisect_right(node.grade_thresholds, value)
+        by_grade = node.alpha[bisect_right(node.rssi_thresholds_dbm, rssi_dbm)]
+        choice = by_grade[grade][bisect_right(node.charge_thresholds, reading)]
+        kept_us = node.reserve.credit_us if node.reserve and grade < node.reserve.from_grade else 0
+
+        if self._counts_slots:
+            is_busy = state.countdown > self._period
+            state = state._replace(countdown=max(state.countdown - 1, 0))
+            if is_busy:
+                choice = 0
+            elif (beat := node.heartbeat) and not state.countdown and reading >= beat.from_reading:
+                choice, kept_us = max(choice, beat.choice), 0
+
+        # The chosen level or, if the credit is too low for it, the best cheaper one.
+        allowed = list(node.radio[:choice])
         if node.duty:
-            credit = min(credit + node.duty.refill_us, node.duty.cap_us)
-            allowed = [setting for setting in allowed if setting.airtime_us <= credit]
-            credit -= allowed[-1].airtime_us if allowed else 0
+            credit = min(state.credit + node.duty.refill_us, node.duty.cap_us)
+            allowed = [each for each in allowed if each.airtime_us + kept_us <= credit]
+            state = state._replace(credit=credit - (allowed[-1].airtime_us if allowed else 0))
         if not allowed:
-            return None, PacketState(credit)
+            return None, state
+        if self._counts_slots:
+            state = state._replace(countdown=self._period + (allowed[-1].busy_slots or 0))
         payload = Payload(grade, reading * 256 // 2**bits, node.tag)
-        return Packet(allowed[-1].code, payload.encode()), PacketState(credit)
+        return Packet(allowed[-1].code, payload.encode()), state
+
+
+def _learn(learning: Learning, state: PacketState, sample: int) -> tuple[int, PacketState]:
+    """The sample's score, and the state that has learned from it."""
+    value, limit = (sample + 2**15) * LEVEL_STEPS, 2**16 * LEVEL_STEPS
+    level = state.level % limit if state.age else value
+    spread = state.spread % limit
+    rise, scale = value - level, spread + learning.floor
+    score, distance = 0, abs(rise)
+    if state.age >= learning.warm_up_slots:
+        score = min(SCORE_STEPS * max(rise, 0) // scale, HIGHEST_SCORE)
+        distance = min(distance, LEARNED_SCALES * scale)
+
+    # A young node learns faster, which makes both numbers about the mean of all that it has seen.
+    fastest = state.age.bit_length()
+    level += _part(distance if rise > 0 else -distance, min(learning.level_shift, fastest))
+    # A repeated sample never narrows the spread, so a stuck sensor is not jumpy when it returns.
+    if distance > spread or sample % 256 != state.last:
+        spread += _part(distance - spread, min(learning.spread_shift, fastest))
+    age = min(state.age + 1, 255)
+    return score, state._replace(level=level, spread=spread, age=age, last=sample % 256)
+
+
+def _part(change: int, shift: int) -> int:
+    """`change` / 2^shift, rounded towards 0."""
+    return int(change / 2**shift)

@@ -150,6 +150,7 @@ def make_packet_node(
         "rssi_thresholds_dbm": [NO_RSSI + 1, *range(-130, 0, 2)][: levels - 1],
         "grade_thresholds": [516 + 5 * grade for grade in range(grades - 1)],
         "charge_thresholds": sorted(rng.sample(readings, bands - 1)),
+        **dict.fromkeys(("falling", "learning", "heartbeat", "reserve")),
         "alpha": alpha
         or [
             [[0] * bands] + [_rising_levels(bands, radios, rng) for _ in range(grades - 1)]
@@ -163,6 +164,7 @@ def make_packet_node(
         "weights": [0, *(9 * grade for grade in range(1, grades))],
         "silent_after_s": 6 * 3600,
         "low_charge_v": 2.5,
+        **dict.fromkeys(("quiet_shares", "earlier_tables")),
     }
     figures |= {key: changes.pop(key) for key in list(changes) if key in figures}
     return packet_node_policy(

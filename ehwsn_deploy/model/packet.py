@@ -8,7 +8,7 @@ Jones, 2008). Like `spec`, this module imports no NumPy.
 import math
 from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from ehwsn_deploy import limits
 from ehwsn_deploy.model.spec import Channel, Harvest, Name
@@ -21,6 +21,7 @@ from ehwsn_deploy.schema import (
     Positive,
     Probability,
     Record,
+    Share,
     Uint32,
 )
 
@@ -30,8 +31,20 @@ PAYLOAD_BYTES = 4
 WEIGHTS_A_NAT = 16
 """The gateway adds whole numbers, so that it and the solver agree on every tie."""
 DEFAULT_ZONE = "all"
+DEFAULT_CHANNELS = 3
 DAY_S = 86_400
+MAX_COUNTED_SLOTS = 2**15 - 1
+"""For a busy stack and for a heartbeat, which share a counter of 16 bits."""
 
+
+def _not_zero(counts: float) -> float:
+    if abs(counts) < 1e-30:
+        raise ValueError("is 0; give what an event adds to a sample, or takes from it")
+    return counts
+
+
+Signal = Annotated[Number, AfterValidator(_not_zero)]
+Place = Annotated[Integer, Field(ge=0)]
 Int16 = Annotated[Integer, Field(ge=-(2**15), le=2**15 - 1)]
 Label = Annotated[str, Field(min_length=1, max_length=limits.MAX_LABEL_LENGTH)]
 
@@ -68,6 +81,26 @@ class PacketConditions(Record):
     power_budget_w: NonNegative | None = Field(
         None, description="Limit on the mean power of the reports of all nodes together"
     )
+    rise_s: NonNegative | None = Field(
+        None,
+        description="An event grows in a straight line to its full strength over this time; "
+        "0 if left out, but nodes that calibrate themselves need it",
+    )
+    seen_by: Annotated[Integer, Field(ge=1)] | None = Field(
+        None, description="How many of a zone's nodes an event reaches; all if left out"
+    )
+    lifetime_years: Annotated[Positive, Field(le=limits.MAX_LIFETIME_YEARS)] = Field(
+        10.0, description="The time that the figures cover. Every store starts it full"
+    )
+    max_off_share: Share = Field(
+        0.001, description="The share of the time that reports may add to a node's outages"
+    )
+    silent_after_s: Positive | None = Field(
+        None, description="How soon the gateway must tell of a dead node; nodes send heartbeats"
+    )
+    lorawan_port: Annotated[Integer, Field(ge=1, le=223)] | None = Field(
+        None, description="Uplinks on other ports are not reports; any port if left out"
+    )
 
     @property
     def window_s(self) -> float:
@@ -87,15 +120,25 @@ class PacketConditions(Record):
                 f"{limits.MAX_EVENT_SLOTS}; lengthen slot_s, or give as event_s the time within "
                 "which you want the alarm"
             )
+        if (self.rise_s or 0) > self.window_s:
+            raise ValueError(
+                f"rise_s is longer than the event's {self.window_s:g} s; raise event_s, or give "
+                "as signal_counts what the event has reached by then"
+            )
         return self
 
 
 class Sensor(Record):
-    """Samples are Gaussian around `offset_counts`, plus `signal_counts` in an event."""
+    """Quiet samples are a log's, or else Gaussian. An event adds `signal_counts` to them."""
 
     offset_counts: Number
-    signal_counts: Positive
+    signal_counts: Signal
     noise_counts: Positive
+    """With a log, this and the offset only describe it."""
+    record: Place | None = None
+    """The log's place in the policy's `sensor_records`."""
+    shift_slots: Place | None = None
+    """How far ahead the log is played, for one of several nodes that share it."""
 
 
 class PacketLevel(Record):
@@ -108,6 +151,10 @@ class PacketLevel(Record):
     airtime_us: Annotated[Uint32, Field(ge=1)]
     cost_j: Positive
     """Of a whole report, overhead included."""
+    data_rate: Annotated[Integer, Field(ge=0, le=15)] | None = None
+    """LoRaWAN's number for it in the node's region."""
+    busy_slots: Annotated[Integer, Field(ge=1, le=MAX_COUNTED_SLOTS)] | None = None
+    """After a report at this level, so many slots send nothing."""
 
 
 class DutyCycle(Record):
@@ -143,7 +190,15 @@ class PacketNodeSpec(Record):
     ]
     """By rising cost and reach."""
     duty: DutyCycle | None = None
-    """None where no table could pass the limit."""
+    """None where no table could exceed a limit on airtime."""
+    sample_j: NonNegative | None = None
+    region: Label | None = None
+    channels: Annotated[Integer, Field(ge=1, le=limits.MAX_RADIO_CHANNELS)] | None = None
+    """The frequencies that its reports are spread over; DEFAULT_CHANNELS if None."""
+    airtime_per_day_s: Positive | None = None
+    """Like the duty cycle, this is kept by `duty`."""
+    rssi_record: Place | None = None
+    """The place of its channel's log in the policy's `rssi_records`."""
 
     @property
     def kind(self) -> tuple[object, ...]:

@@ -10,13 +10,15 @@ from ehwsn_deploy.policy.analog import NodePolicy, Policy
 from ehwsn_deploy.policy.packet import PacketNodePolicy, PacketPolicy
 from ehwsn_deploy.schema import validate
 
-FORMAT = 2
+FORMAT = 3
 """The newest that this release reads."""
 
 AnyPolicy = Policy | PacketPolicy
 AnyNodePolicy = NodePolicy | PacketNodePolicy
 
 POLICY_MARKER = b'"silent_j_divergence"'
+_DEFAULTS_OF_FORMAT_3 = {"lifetime_years", "max_off_share"}
+"""Left out of older files, so that the release which wrote one still reads it."""
 _REMEDY = "Restore the file, or write it again with `ehwsn-deploy solve`."
 
 
@@ -46,7 +48,8 @@ def load_policy(path: StrPath) -> AnyPolicy:
 
 def save_policy(policy: AnyPolicy, path: StrPath) -> None:
     """Write a policy file atomically. Any other kind of file at `path` is left alone."""
-    data = {"format": policy.format} | policy.model_dump(exclude_none=True)
+    newer = _DEFAULTS_OF_FORMAT_3 - policy.model_fields_set if policy.format < 3 else None
+    data = {"format": policy.format} | policy.model_dump(exclude=newer, exclude_none=True)
     text = f"{_layout(data)}\n".encode()
     if len(text) > MAX_POLICY_BYTES:
         raise InputError(

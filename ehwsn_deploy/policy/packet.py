@@ -8,11 +8,73 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from ehwsn_deploy import limits
-from ehwsn_deploy.model.packet import Int16, Label, PacketConditions, PacketNodeSpec
+from ehwsn_deploy.model.packet import (
+    MAX_COUNTED_SLOTS,
+    Int16,
+    Label,
+    PacketConditions,
+    PacketNodeSpec,
+)
 from ehwsn_deploy.model.record import HarvestRecord
 from ehwsn_deploy.model.spec import check_cells, rising
 from ehwsn_deploy.policy.common import Solved, Table, check_nodes, digest, find_node
-from ehwsn_deploy.schema import Integer, NonNegative, Positive, Record, Share
+from ehwsn_deploy.schema import Integer, NonNegative, Positive, Record, Share, Uint32
+
+LEVEL_STEPS = 256
+"""A node that learns keeps its level and its spread in this many steps to a count."""
+SCORE_STEPS, HIGHEST_SCORE = 16, 255
+"""A score is the rise in sixteenths of the scale, up to what a byte holds."""
+LEARNED_SCALES = 3
+"""A sample further off than this many scales teaches no more, so a wild one does little harm."""
+
+_Shift = Annotated[Integer, Field(ge=0, le=8)]
+_Weights = tuple[Annotated[Integer, Field(ge=0, le=2**15)], ...]
+
+
+class Learning(Record):
+    """How a node calibrates itself. `PacketReference` has the integers.
+
+    It follows its sensor's level, and the spread around that. A sample's *score* is its rise over
+    the level, in units of the *scale*: the spread plus `floor`. The score is what is graded.
+    """
+
+    level_shift: _Shift
+    """The level moves by 1 / 2^this of each rise."""
+    spread_shift: _Shift
+    floor: Annotated[Integer, Field(ge=1, lt=2**16 * LEVEL_STEPS)]
+    """In 1 / LEVEL_STEPS of a count."""
+    warm_up_slots: Annotated[Integer, Field(ge=1, le=255)]
+    """After a reset, so many samples only teach."""
+
+
+class Heartbeat(Record):
+    """The report that a node sends when it has sent nothing for too long, and after a reset."""
+
+    slots: Annotated[Integer, Field(ge=1, le=MAX_COUNTED_SLOTS)]
+    """From a report, or the end of its busy slots, to the heartbeat."""
+    choice: Annotated[Integer, Field(ge=1)]
+    """Its radio level, counted from 1."""
+    from_reading: Annotated[Integer, Field(ge=0, le=2**16 - 1)]
+    """With less in the store, it waits."""
+
+
+class AirtimeReserve(Record):
+    """The last of the airtime credit, which is kept for strong samples and heartbeats."""
+
+    credit_us: Annotated[Uint32, Field(ge=1)]
+    from_grade: Annotated[Integer, Field(ge=2, le=limits.MAX_GRADES)]
+
+
+class EarlierTable(Record):
+    """A table that a node may still run, while a network is being flashed again."""
+
+    fingerprint: Annotated[str, Field(pattern="^[0-9a-f]{16}$")]
+    weights: _Weights
+
+    @property
+    def tag(self) -> int:
+        """What its payloads carry of the fingerprint."""
+        return _tag(self.fingerprint)
 
 
 class PacketTable(Record):
@@ -36,6 +98,12 @@ class PacketTable(Record):
     ]
     """ADC readings of the store."""
     alpha: Table
+    falling: Literal[True] | None = None
+    """An event lowers the reading, so the node first turns each sample into −1 − sample."""
+    learning: Learning | None = None
+    """With this, `grade_thresholds` are scores and not counts."""
+    heartbeat: Heartbeat | None = None
+    reserve: AirtimeReserve | None = None
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -53,17 +121,20 @@ class PacketNodePolicy(PacketTable, PacketNodeSpec):
     fingerprint: str
     j_divergence: NonNegative
     average_power_w: NonNegative
-    weights: tuple[Annotated[Integer, Field(ge=0, le=2**15)], ...]
+    weights: _Weights
     """What a packet of each grade adds to its zone's score."""
     silent_after_s: Positive | None = None
     """A working node is all but sure to be heard within this time. None if there is none."""
     low_charge_v: NonNegative
     """Below this, the gateway says that the node is low on charge."""
+    quiet_shares: tuple[Share, ...] | None = None
+    """By grade, the share of quiet slots with such a report when the store is full."""
+    earlier_tables: tuple[EarlierTable, ...] | None = None
 
     @property
     def tag(self) -> int:
         """What its payloads carry of the fingerprint."""
-        return int(self.fingerprint[:4], 16)
+        return _tag(self.fingerprint)
 
     @model_validator(mode="after")
     def _table_is_safe(self) -> Self:
@@ -80,8 +151,20 @@ class PacketNodePolicy(PacketTable, PacketNodeSpec):
             raise ValueError("the radio's levels should rise in cost")
         if max(self.charge_thresholds, default=0) >= 2**self.storage.adc_bits:
             raise ValueError("charge_thresholds has a reading that the ADC cannot give")
-        if len(self.weights) != grades:
-            raise ValueError(f"weights should have one entry for each of the {grades} grades")
+        for name, by_grade in ("weights", self.weights), ("quiet_shares", self.quiet_shares):
+            if by_grade is not None and len(by_grade) != grades:
+                raise ValueError(f"{name} should have one entry for each of the {grades} grades")
+        return self
+
+    @model_validator(mode="after")
+    def _features_fit(self) -> Self:
+        scores = self.grade_thresholds
+        if self.learning and not 1 <= scores[0] <= scores[-1] <= HIGHEST_SCORE:
+            raise ValueError(f"grade_thresholds should be scores from 1 to {HIGHEST_SCORE}")
+        if self.heartbeat and self.heartbeat.choice > len(self.radio):
+            raise ValueError("heartbeat names a level that the radio lacks")
+        if self.reserve and not (self.duty and self.reserve.credit_us < self.duty.cap_us):
+            raise ValueError("reserve should be less than the cap of duty")
         return self
 
 
@@ -98,7 +181,7 @@ class Zone(Record):
 class PacketPolicy(Solved, PacketConditions):
     """A solved packet network."""
 
-    format: Literal[2] = 2
+    format: Literal[2, 3] = 3
     zones: Annotated[tuple[Zone, ...], Field(min_length=1)]
     nodes: Annotated[tuple[PacketNodePolicy, ...], Field(min_length=1, max_length=limits.MAX_NODES)]
     records: tuple[HarvestRecord, ...] | None = None
@@ -142,7 +225,15 @@ def packet_node_policy(
 
 
 def _fingerprint(conditions: PacketConditions, node: PacketNodeSpec, table: PacketTable) -> str:
-    """Over all that decides the node's actions. Part of format 2: frozen."""
+    """Over all that decides the node's actions. Frozen, with the features of format 3 last."""
+    parts = table.learning, table.heartbeat, table.reserve
+    busy = [level.busy_slots for level in node.radio]
+    features = [
+        table.falling,
+        *(part and list(part.model_dump().values()) for part in parts),
+        busy if any(busy) else None,
+        node.region and [node.region, *(level.data_rate for level in node.radio)],
+    ]
     return digest(
         conditions.slot_s,
         node.storage.adc_bits,
@@ -152,4 +243,9 @@ def _fingerprint(conditions: PacketConditions, node: PacketNodeSpec, table: Pack
         table.grade_thresholds,
         table.charge_thresholds,
         table.alpha,
+        *(features if any(features) else ()),
     )
+
+
+def _tag(fingerprint: str) -> int:
+    return int(fingerprint[:4], 16)
