@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ehwsn_deploy.links import solve_network
 from ehwsn_deploy.network.loading import parse_network
-from ehwsn_deploy.pipeline import solve_network
 from ehwsn_deploy.policy import Method, Policy
 from ehwsn_deploy.schema import read_toml
 

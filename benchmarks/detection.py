@@ -2,7 +2,7 @@
 
 from benchmarks.common import paper_tables, print_table, solve_analog
 from ehwsn_deploy import simulate
-from ehwsn_deploy.pipeline import rule_policy
+from ehwsn_deploy.links import rule_policy
 from ehwsn_deploy.policy import Method, Policy
 
 POWER_W = 10

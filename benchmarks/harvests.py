@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.common import paper_tables, print_table, solve_analog
 from ehwsn_deploy import replay_harvest, traces
-from ehwsn_deploy.analysis.analog.against_foresight import Replay
+from ehwsn_deploy.analog.simulation.against_foresight import Replay
 from ehwsn_deploy.model.arrays import Floats
 from ehwsn_deploy.policy import Method, Policy, node_policy
 from ehwsn_deploy.traces.source import HarvestSource

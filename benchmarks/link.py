@@ -12,7 +12,7 @@ from ehwsn_deploy.hil.protocol import BAUD, SLOT, START
 from ehwsn_deploy.hil.results import REPLAY, Check
 from ehwsn_deploy.hil.session import Session, open_transport
 from ehwsn_deploy.hil.transport import PATIENCE_S
-from ehwsn_deploy.pipeline import solve_network
+from ehwsn_deploy.links import solve_network
 from ehwsn_deploy.policy import Policy
 from ehwsn_deploy.reference import ReferenceNode
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from benchmarks.common import print_table
 from benchmarks.cores import COMPILERS, avr_calls, avr_slots, build_simulator, footprint, slot_cases
 from ehwsn_deploy import codegen
-from ehwsn_deploy.pipeline import solve_network
+from ehwsn_deploy.links import solve_network
 from ehwsn_deploy.policy import PacketPolicy, Policy
 
 LORA = Path(__file__).parents[1] / "examples" / "lora" / "network.toml"

@@ -2,10 +2,10 @@
 
 from benchmarks.common import PAPER
 from ehwsn_deploy import PacketPolicy, simulate, solve_network
-from ehwsn_deploy.analysis import png_plots
-from ehwsn_deploy.analysis.packet.portrait import lowest_samples
-from ehwsn_deploy.analysis.svg_charts import shades
-from ehwsn_deploy.pipeline import rule_policy
+from ehwsn_deploy.links import rule_policy
+from ehwsn_deploy.packet.charts import lowest_samples
+from ehwsn_deploy.results.svg_charts import shades
+from ehwsn_deploy.studies import png_plots
 
 EXAMPLES = PAPER.parent
 

@@ -16,8 +16,8 @@ from tempfile import TemporaryDirectory
 from benchmarks.common import compile_package, print_table, timed
 from benchmarks.packet_run import Tables, run_network
 from ehwsn_deploy import PacketPolicy, load_policy, simulate
-from ehwsn_deploy.analysis.packet.run import PacketSimulation
-from ehwsn_deploy.pipeline import rule_policy
+from ehwsn_deploy.links import rule_policy
+from ehwsn_deploy.packet.simulation.run import PacketSimulation
 from ehwsn_deploy.policy import AnyPolicy
 from ehwsn_deploy.schema import read_toml
 

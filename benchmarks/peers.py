@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from ehwsn_deploy.analog.model.process import Process
 from ehwsn_deploy.model.arrays import Floats, Ints
-from ehwsn_deploy.model.process import Process
 
 Algorithm = Literal["highs-ds", "highs-ipm"]
 

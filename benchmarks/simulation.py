@@ -13,12 +13,12 @@ import numpy as np
 from benchmarks.common import PAPER, compile_package, paper_tables, print_table, solve_analog, timed
 from benchmarks.plain_loop import PlainLoop
 from ehwsn_deploy import simulate
-from ehwsn_deploy.field.analog import Body
-from ehwsn_deploy.field.daylight import Daylight
-from ehwsn_deploy.field.slot import State, run
+from ehwsn_deploy.analog.model.process import build_process
+from ehwsn_deploy.analog.simulation.trial import Body
+from ehwsn_deploy.model.daylight import Daylight
 from ehwsn_deploy.model.draw import Sampler
-from ehwsn_deploy.model.process import build_process
 from ehwsn_deploy.model.quantise import channel_levels
+from ehwsn_deploy.model.slot import State, run
 from ehwsn_deploy.policy import Policy, save_policy
 from ehwsn_deploy.schema import read_toml
 

@@ -15,9 +15,9 @@ import numpy as np
 
 from benchmarks import peers
 from benchmarks.common import PAPER, compile_package, paper_tables, print_table, solve_analog, timed
-from ehwsn_deploy.model.process import Process, build_process
-from ehwsn_deploy.solve.linear.threads import one_thread
-from ehwsn_deploy.solve.optimal import optimal
+from ehwsn_deploy.analog.model.process import Process, build_process
+from ehwsn_deploy.analog.solver.optimal import optimal
+from ehwsn_deploy.model.threads import one_thread
 
 Row = tuple[str, str, str, str, str]
 _DISCOUNT = 1 - 1e-7

@@ -10,7 +10,8 @@ from ehwsn_deploy.lazy import exporter as _exporter
 from ehwsn_deploy.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from ehwsn_deploy.analysis import FusionCentre, Threshold, replay_harvest, simulate, size, sweep
+    from ehwsn_deploy.analog.simulation.against_foresight import replay_harvest
+    from ehwsn_deploy.analog.simulation.fusion import FusionCentre, Threshold
     from ehwsn_deploy.boards import build, emulate
     from ehwsn_deploy.codegen import generate
     from ehwsn_deploy.deploy import flash
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from ehwsn_deploy.gateway import Gateway
     from ehwsn_deploy.hil import identify, run_hil
     from ehwsn_deploy.hil.connected_node import HilNode
-    from ehwsn_deploy.pipeline import solve_network
+    from ehwsn_deploy.links import solve_network
     from ehwsn_deploy.policy import (
         NodePolicy,
         PacketNodePolicy,
@@ -28,11 +29,13 @@ if TYPE_CHECKING:
         save_policy,
     )
     from ehwsn_deploy.reference import PacketReference, PacketState, ReferenceNode
+    from ehwsn_deploy.studies import simulate, size, sweep
 else:
     __getattr__ = _exporter(
         __name__,
         {
-            "analysis": "FusionCentre Threshold replay_harvest simulate size sweep",
+            "analog.simulation.against_foresight": "replay_harvest",
+            "analog.simulation.fusion": "FusionCentre Threshold",
             "boards": "build emulate",
             "codegen": "generate",
             "deploy": "flash",
@@ -40,9 +43,10 @@ else:
             "gateway": "Gateway",
             "hil": "identify run_hil",
             "hil.connected_node": "HilNode",
-            "pipeline": "solve_network",
+            "links": "solve_network",
             "policy": "NodePolicy PacketNodePolicy PacketPolicy Policy load_policy save_policy",
             "reference": "PacketReference PacketState ReferenceNode",
+            "studies": "simulate size sweep",
         },
     )
 

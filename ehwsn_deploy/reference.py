@@ -8,7 +8,6 @@ from bisect import bisect_right
 from typing import NamedTuple
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.model.packet import NO_RSSI, Payload
 from ehwsn_deploy.model.spec import Q16
 from ehwsn_deploy.policy import NodePolicy, PacketNodePolicy
 from ehwsn_deploy.policy.packet import (
@@ -18,6 +17,7 @@ from ehwsn_deploy.policy.packet import (
     SCORE_STEPS,
     Learning,
 )
+from ehwsn_deploy.policy.packet_spec import NO_RSSI, Payload
 
 
 class Action(NamedTuple):

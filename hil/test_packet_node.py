@@ -6,9 +6,9 @@ import math
 
 import pytest
 
-from ehwsn_deploy.model.packet import NO_RSSI
 from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN, UINT32_MAX
 from ehwsn_deploy.policy import PacketNodePolicy
+from ehwsn_deploy.policy.packet_spec import NO_RSSI
 from ehwsn_deploy.reference import PacketState
 
 pytestmark = pytest.mark.ehwsn_policy("../tests/fixtures/format2/transcript_policy.json")

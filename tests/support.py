@@ -7,8 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from ehwsn_deploy.cli import cli
-from ehwsn_deploy.model.packet import NO_RSSI, PacketConditions, PacketNodeSpec
-from ehwsn_deploy.model.spec import Q16, Conditions, NodeSpec
+from ehwsn_deploy.model.spec import Q16
 from ehwsn_deploy.policy import (
     PacketPolicy,
     PacketTable,
@@ -17,6 +16,8 @@ from ehwsn_deploy.policy import (
     node_policy,
     packet_node_policy,
 )
+from ehwsn_deploy.policy.analog_spec import Conditions, NodeSpec
+from ehwsn_deploy.policy.packet_spec import NO_RSSI, PacketConditions, PacketNodeSpec
 
 CONDITIONS = Conditions(slot_s=0.1, energy_unit_j=0.1)
 

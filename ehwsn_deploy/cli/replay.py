@@ -28,7 +28,7 @@ def replay(
     policy_file: Path, node_name: str | None, trace: Path, slots: int | None, as_json: bool
 ) -> None:
     """Score a table along a measured harvest."""
-    from ehwsn_deploy.analysis import replay_harvest
+    from ehwsn_deploy.analog.simulation.against_foresight import replay_harvest
     from ehwsn_deploy.policy import load_policy
     from ehwsn_deploy.traces.slotfile import read_slots
 

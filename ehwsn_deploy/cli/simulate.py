@@ -11,8 +11,8 @@ from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.phrases import duration
 
 if TYPE_CHECKING:
-    from ehwsn_deploy.analysis.results import Simulation
     from ehwsn_deploy.policy import AnyPolicy
+    from ehwsn_deploy.results.simulation import Simulation
 
 _Command = TypeVar("_Command", bound=Callable[..., None])
 
@@ -29,7 +29,7 @@ _false_alarm_option = click.option(
 
 
 def run_options(command: _Command) -> _Command:
-    """The options that go straight to `analysis.simulate`."""
+    """The options that go straight to `studies.simulate`."""
     return slots_option(common.seed_option(_false_alarm_option(command)))
 
 
@@ -54,7 +54,7 @@ def simulate(
     policy_file: Path, traces: tuple[str, ...], plot: Path | None, as_json: bool, **options: Any
 ) -> None:
     """Run the network along its measured days: detection, false alarms and outages."""
-    from ehwsn_deploy import analysis
+    from ehwsn_deploy import studies
     from ehwsn_deploy.files import PNG_MARKER, check_replaceable
     from ehwsn_deploy.policy import load_policy
 
@@ -63,9 +63,9 @@ def simulate(
     if plot:
         check_replaceable(plot, PNG_MARKER)  # Before the long part.
     with common.progress() as progress:
-        run = analysis.simulate(policy, traces=by_node, compare=True, progress=progress, **options)
+        run = studies.simulate(policy, traces=by_node, compare=True, progress=progress, **options)
     if plot:
-        from ehwsn_deploy.analysis.png_plots import plot_charge
+        from ehwsn_deploy.studies.png_plots import plot_charge
 
         plot_charge(plot, run)
     if as_json:
@@ -138,14 +138,14 @@ def _print_network(policy: "AnyPolicy", run: "Simulation") -> None:
 @run_options
 def report(policy_file: Path, output: Path, **options: Any) -> None:
     """Write one self-contained HTML page to read before flashing."""
-    from ehwsn_deploy import analysis
-    from ehwsn_deploy.analysis.report import REPORT_MARKER, write_report
+    from ehwsn_deploy import studies
     from ehwsn_deploy.files import check_replaceable
     from ehwsn_deploy.policy import load_policy
+    from ehwsn_deploy.studies.report import REPORT_MARKER, write_report
 
     policy = load_policy(policy_file)
     check_replaceable(output, REPORT_MARKER)  # Before the long part.
     with common.progress() as progress:
-        run = analysis.simulate(policy, compare=True, progress=progress, **options)
+        run = studies.simulate(policy, compare=True, progress=progress, **options)
         write_report(output, policy_file.name, policy, run, options["seed"], progress)
     click.echo(f"Wrote {output}")

@@ -65,9 +65,9 @@ def solve(
     """Work out the table of every node."""
     from ehwsn_deploy.cli.summaries import print_policy
     from ehwsn_deploy.files import check_replaceable
+    from ehwsn_deploy.links import solve_network
+    from ehwsn_deploy.links.depfile import write_depfile
     from ehwsn_deploy.network import load_network
-    from ehwsn_deploy.pipeline import solve_network
-    from ehwsn_deploy.pipeline.depfile import write_depfile
     from ehwsn_deploy.policy import POLICY_MARKER, save_policy
 
     network = load_network(network_file)

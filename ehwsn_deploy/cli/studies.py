@@ -13,9 +13,9 @@ from ehwsn_deploy.errors import InputError
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from ehwsn_deploy.analysis.size_scales import Resource
-    from ehwsn_deploy.analysis.sizing import Sizing
-    from ehwsn_deploy.analysis.sweeps import AnyPoint, Contender
+    from ehwsn_deploy.studies.size_scales import Resource
+    from ehwsn_deploy.studies.sizing import Sizing
+    from ehwsn_deploy.studies.sweeps import AnyPoint, Contender
 
 _METHODS = ("optimal", "published", "fixed", "everything", "graded", "yes_no")
 _RESOURCES = ("battery", "harvest", "budget")
@@ -65,9 +65,9 @@ def sweep(
     **options: Any,
 ) -> None:
     """Vary one key, and compare the tables with the simple rules."""
-    from ehwsn_deploy.analysis import png_plots, sweeps
-    from ehwsn_deploy.analysis.varied_key import Key
     from ehwsn_deploy.files import PNG_MARKER, check_replaceable
+    from ehwsn_deploy.studies import png_plots, sweeps
+    from ehwsn_deploy.studies.varied_key import Key
 
     varied = Key(network_file, key)
     numbers = _numbers(values, varied.is_whole)
@@ -166,7 +166,7 @@ def size(
     """
     from dataclasses import asdict
 
-    from ehwsn_deploy.analysis.sizing import size_each
+    from ehwsn_deploy.studies.sizing import size_each
 
     with common.progress() as progress:
         wanted = list(dict.fromkeys(resources))
@@ -197,7 +197,7 @@ def _sentence(answer: "Sizing", detection: float) -> str:
 @common.seed_option
 def figures(output: Path, slots: int | None, seed: int) -> None:
     """Redraw the paper's result figures with both methods."""
-    from ehwsn_deploy.analysis.analog.paper_figures import Runs, draw_figures
+    from ehwsn_deploy.studies.paper_figures import Runs, draw_figures
 
     with common.progress() as progress:
         paths = list(draw_figures(output, Runs(slots, seed, progress)))

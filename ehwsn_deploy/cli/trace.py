@@ -155,12 +155,10 @@ def _describe(result: "Inspection") -> Iterator[tuple[str, str]]:
 @seed_option
 def make(network_file: Path, node_name: str, output: Path, slots: int | None, seed: int) -> None:
     """Write one row a slot, from a node's measured files or drawn from its model."""
-    from ehwsn_deploy import pipeline
+    from ehwsn_deploy import links
     from ehwsn_deploy.traces.slotfile import write_slots
 
-    chunks = pipeline.make_slots(
-        network_file, node_name, slots, seed, warn=lambda note: warn([note])
-    )
+    chunks = links.make_slots(network_file, node_name, slots, seed, warn=lambda note: warn([note]))
     click.echo(f"wrote {write_slots(output, chunks):,} slots to {output}")
 
 
@@ -172,7 +170,7 @@ def make(network_file: Path, node_name: str, output: Path, slots: int | None, se
 @seed_option
 def uplinks(policy_file: Path, events: int, seed: int) -> None:
     """Print made-up reports of a packet network, to pipe into `gateway`."""
-    from ehwsn_deploy.pipeline.made_up_uplinks import made_up_uplinks
+    from ehwsn_deploy.packet.made_up_uplinks import made_up_uplinks
     from ehwsn_deploy.policy import PacketPolicy, load_policy
 
     policy = load_policy(policy_file)

@@ -15,7 +15,7 @@ from ehwsn_deploy.codegen.arrays import (
     width,
 )
 from ehwsn_deploy.codegen.encodings import Row
-from ehwsn_deploy.model.spec import NodeSpec
+from ehwsn_deploy.policy.analog_spec import NodeSpec
 
 Spends = Sequence[Sequence[Sequence[int]]]
 """The energy units to spend, by harvest state, channel level and battery level."""

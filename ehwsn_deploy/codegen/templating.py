@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator, Sequence
 import jinja2
 
 from ehwsn_deploy.codegen.arrays import Array, NodeCode, top_quotient_bit, unsigned_type
-from ehwsn_deploy.model.packet import PacketConditions
-from ehwsn_deploy.model.spec import Conditions
 from ehwsn_deploy.policy import AnyNodePolicy, Table
+from ehwsn_deploy.policy.analog_spec import Conditions
+from ehwsn_deploy.policy.packet_spec import PacketConditions
 from ehwsn_deploy.resources import TEMPLATES
 
 _LINE_LENGTH = 100

@@ -7,8 +7,8 @@ import math
 from typing import Any
 
 from ehwsn_deploy.gateway.times import microseconds, write_time
-from ehwsn_deploy.model.packet import Payload
 from ehwsn_deploy.policy import PacketNodePolicy
+from ehwsn_deploy.policy.packet_spec import Payload
 
 Event = dict[str, Any]
 """What the command writes as one line of JSON."""

@@ -13,8 +13,8 @@ from ehwsn_deploy.gateway.lines import MAX_LINE_BYTES
 from ehwsn_deploy.gateway.repeats import Repeats
 from ehwsn_deploy.gateway.times import read_time, write_time
 from ehwsn_deploy.gateway.uplinks import Uplink, read_uplink
-from ehwsn_deploy.model.packet import PAYLOAD_BYTES, Payload
 from ehwsn_deploy.policy import AnyPolicy, PacketPolicy
+from ehwsn_deploy.policy.packet_spec import PAYLOAD_BYTES, Payload
 
 _FATES = (
     "accepted",

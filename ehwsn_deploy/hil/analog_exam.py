@@ -5,6 +5,7 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
+from ehwsn_deploy.analog.model import units
 from ehwsn_deploy.hil.exam import (
     UINT8_MAX,
     UINT16_MAX,
@@ -28,8 +29,9 @@ from ehwsn_deploy.hil.protocol import (
     Operation,
 )
 from ehwsn_deploy.model import quantise
-from ehwsn_deploy.model.spec import Q16, SAMPLE_MAX, SAMPLE_MIN, UINT32_MAX, Conditions
+from ehwsn_deploy.model.spec import Q16, SAMPLE_MAX, SAMPLE_MIN, UINT32_MAX
 from ehwsn_deploy.policy import NodePolicy
+from ehwsn_deploy.policy.analog_spec import Conditions
 from ehwsn_deploy.reference import Action, ReferenceNode, State
 from ehwsn_deploy.slots import Slots
 
@@ -95,7 +97,7 @@ class AnalogExam:
             return zip(
                 slots.sample_counts.tolist(),
                 quantise.channel_levels(self._node.channel, slots.channel_gain).tolist(),
-                quantise.harvest_q16(self._conditions, slots.harvest_j).tolist(),
+                units.harvest_q16(self._conditions, slots.harvest_j).tolist(),
                 strict=True,
             )
 

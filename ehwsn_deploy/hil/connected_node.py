@@ -11,8 +11,8 @@ from ehwsn_deploy.hil.exam import Values
 from ehwsn_deploy.hil.results import Check, not_checked
 from ehwsn_deploy.hil.runner import Replay, exam_for
 from ehwsn_deploy.hil.session import Session
-from ehwsn_deploy.model.packet import NO_RSSI, PAYLOAD_BYTES
 from ehwsn_deploy.policy import AnyPolicy, PacketNodePolicy
+from ehwsn_deploy.policy.packet_spec import NO_RSSI, PAYLOAD_BYTES
 from ehwsn_deploy.reference import (
     Action,
     Packet,

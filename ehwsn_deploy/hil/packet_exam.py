@@ -20,9 +20,9 @@ from ehwsn_deploy.hil.exam import (
     common_constants,
 )
 from ehwsn_deploy.hil.protocol import HOOK_CALL, PACKET_SLOT, Identity, Operation
-from ehwsn_deploy.model.packet import NO_RSSI, PAYLOAD_BYTES, PacketConditions
 from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN, UINT32_MAX
 from ehwsn_deploy.policy import PacketNodePolicy
+from ehwsn_deploy.policy.packet_spec import NO_RSSI, PAYLOAD_BYTES, PacketConditions
 from ehwsn_deploy.reference import PacketReference, PacketState
 from ehwsn_deploy.slots import Slots
 

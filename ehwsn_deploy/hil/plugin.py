@@ -141,7 +141,7 @@ def _policy_paths(metafunc: pytest.Metafunc) -> tuple[Path, ...]:
 @functools.cache
 def _load(path: Path) -> AnyPolicy:
     if path.suffix.lower() == ".toml":
-        from ehwsn_deploy.pipeline import solve_network
+        from ehwsn_deploy.links import solve_network
 
         return solve_network(path)
     from ehwsn_deploy.policy import load_policy

@@ -1,1 +1,1 @@
-"""The mathematics of a node. No input or output happens here."""
+"""What both links share: stores, harvests and channels. No input or output happens here."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,16 +12,46 @@ from numpy.typing import NDArray
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.channel import level_shares
 from ehwsn_deploy.model.fading import Fading
-from ehwsn_deploy.model.packet import PacketConditions, PacketNodeSpec
-from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN, Bin, Conditions, Harvest, NodeSpec
+from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN, Bin, Channel, Harvest
 from ehwsn_deploy.slots import Slots
 
 CHUNK_SLOTS = 2**14
 
 
+class Events(Protocol):
+    """A network's conditions, of either link."""
+
+    @property
+    def prior_h1(self) -> float: ...
+
+
+class Counts(Protocol):
+    """How a sensor's samples are spread."""
+
+    @property
+    def offset_counts(self) -> float: ...
+    @property
+    def signal_counts(self) -> float: ...
+    @property
+    def noise_counts(self) -> float: ...
+
+
+class Sampled(Protocol):
+    """A node of either link."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def sensor(self) -> Counts: ...
+    @property
+    def channel(self) -> Channel: ...
+    @property
+    def harvest(self) -> Harvest: ...
+
+
 def draw_slots(
-    conditions: Conditions | PacketConditions,
-    node: NodeSpec | PacketNodeSpec,
+    conditions: Events,
+    node: Sampled,
     count: int,
     seed: int = 0,
 ) -> Iterator[Slots]:
@@ -38,7 +69,7 @@ def draw_slots(
 class Sampler:
     """One node's samples, gains and harvests. Each call goes on where the last one ended."""
 
-    def __init__(self, node: NodeSpec | PacketNodeSpec, rng: np.random.Generator) -> None:
+    def __init__(self, node: Sampled, rng: np.random.Generator) -> None:
         self._node = node
         # A stream for each quantity, so that what is drawn does not depend on the chunks.
         self._noise, self._gain, energy, levels, states = rng.spawn(5)

@@ -9,58 +9,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from ehwsn_deploy.model.arrays import Floats, Ints
-from ehwsn_deploy.model.quantise import harvest_q16, tidy, tidy_all
-from ehwsn_deploy.model.spec import Q16, Bin, Channel, Conditions, Harvest
+from ehwsn_deploy.model.quantise import tidy, tidy_all
+from ehwsn_deploy.model.spec import Bin, Channel, Harvest
 
 _VALUES_A_BIN = 32
 VALUES_FOR_PACKETS = 256
 """Whether a packet arrives turns on the share of gains above a sensitivity, not on their mean."""
-_DARK_SHARE_OF_MEAN = 0.05
 _LEAST_RECURRING = 2 / 3
-
-
-def harvest_thresholds(conditions: Conditions, energy_j: Floats, states: int) -> tuple[int, ...]:
-    """Thresholds for at most `states` states: darkness, then equal shares of the other slots."""
-    q16 = harvest_q16(conditions, energy_j)
-    dark = round(_DARK_SHARE_OF_MEAN * float(q16.mean()))
-    lit = q16[q16 >= dark]
-    candidates = [dark] if states > 1 and len(lit) < 0.95 * len(q16) else []
-    parts = states - len(candidates)
-    candidates += np.quantile(lit, np.arange(1, parts) / parts, method="higher").tolist()
-    return tuple(sorted({edge for edge in candidates if edge > q16.min()}))
 
 
 def independent_harvest(energy_j: Floats) -> Harvest:
     """The harvests as they are spread, with no regard to their order."""
     every = np.zeros(len(energy_j), np.int64)
     return Harvest(
-        mean_j=tidy(float(energy_j.mean())), measured=_bins(energy_j, every, np.zeros(1))
+        mean_j=tidy(float(energy_j.mean())), measured=bins_of(energy_j, every, np.zeros(1))
     )
-
-
-def fit_harvest(conditions: Conditions, energy_j: Floats, thresholds_q16: Sequence[int]) -> Harvest:
-    """The chain of states that the thresholds make, and the harvests in each."""
-    state = np.searchsorted(thresholds_q16, harvest_q16(conditions, energy_j), side="right")
-    floors = np.append(0, thresholds_q16) * conditions.energy_unit_j / Q16
-    return Harvest(
-        mean_j=tidy(float(energy_j.mean())),
-        thresholds_q16=tuple(thresholds_q16),
-        measured=_bins(energy_j, state, floors),
-        transitions=_transitions(state, len(floors), lag=1) if thresholds_q16 else None,
-    )
-
-
-def forgetful(harvest: Harvest, chance: float) -> Harvest:
-    """The chain when each slot has that chance of drawing its state afresh.
-
-    A Markov chain takes a night's length as geometric, so it fears nights that last for days and
-    hoards energy. Forgetting takes that tail away and keeps the share of each state.
-    """
-    if not (chance and harvest.transitions and harvest.measured):
-        return harvest
-    shares = np.array([state.share for state in harvest.measured])
-    rows = (1 - chance) * np.array(harvest.transitions) + chance * shares
-    return harvest.model_copy(update={"transitions": tuple(map(tidy_all, rows))})
 
 
 def gain_thresholds(gains: Floats, levels: int) -> tuple[float, ...]:
@@ -84,12 +47,12 @@ def fit_channel(
     return Channel(
         mean_gain=tidy(float(gains.mean())),
         thresholds=tuple(thresholds),
-        measured=_bins(gains, level, np.append(0, thresholds), most),
-        transitions=None if lag is None else _transitions(level, len(thresholds) + 1, lag),
+        measured=bins_of(gains, level, np.append(0, thresholds), most),
+        transitions=None if lag is None else transitions_of(level, len(thresholds) + 1, lag),
     )
 
 
-def _bins(
+def bins_of(
     values: Floats, which: Ints, floors: Floats, most: int = _VALUES_A_BIN
 ) -> tuple[Bin, ...]:
     """A bin that was never seen has no share, and stands at its floor."""
@@ -116,7 +79,7 @@ def _equal_slices(values: Floats, most: int) -> Floats:
     return means
 
 
-def _transitions(path: Ints, count: int, lag: int) -> tuple[tuple[float, ...], ...]:
+def transitions_of(path: Ints, count: int, lag: int) -> tuple[tuple[float, ...], ...]:
     """How often each state follows each other, `lag` samples later.
 
     A state that a trace only ends in would hold the chain for ever. So if most of the trace cannot

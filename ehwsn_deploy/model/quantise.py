@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ehwsn_deploy.model.arrays import Floats, Ints
-from ehwsn_deploy.model.spec import Q16, UINT32_MAX, Channel, Conditions
+from ehwsn_deploy.model.spec import Channel
 
 # 1.1 J / 0.1 J is 11.000000000000002 in floats, and must still count as 11 units.
 SLACK = 1e-12
@@ -31,12 +31,3 @@ def watts(dbm: float) -> float:
 def channel_levels(channel: Channel, gain: Floats) -> Ints:
     """The level that the fusion centre feeds back for each gain."""
     return np.searchsorted(channel.thresholds, gain, side="right")
-
-
-def harvest_q16(conditions: Conditions, harvest_j: Floats) -> Ints:
-    """Harvests in 1/65536 of a unit. The published model rounds each up to whole units."""
-    units = harvest_j / conditions.energy_unit_j
-    if conditions.model == "published":
-        units = np.ceil(units * (1 - SLACK))
-    q16: Floats = np.minimum(units * (1 + SLACK) * Q16, UINT32_MAX)
-    return q16.astype(np.int64)

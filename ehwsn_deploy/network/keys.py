@@ -6,15 +6,10 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from ehwsn_deploy import limits
 from ehwsn_deploy.errors import suggest
-from ehwsn_deploy.model.packet import Label
-from ehwsn_deploy.model.spec import (
-    BatteryUnits,
-    GainThresholds,
-    Name,
-    Outage,
-    RicianFactor,
-)
+from ehwsn_deploy.model.spec import GainThresholds, Name, RicianFactor
 from ehwsn_deploy.model.storage import Storage
+from ehwsn_deploy.policy.analog_spec import BatteryUnits, Outage
+from ehwsn_deploy.policy.packet_spec import Label
 from ehwsn_deploy.schema import (
     Decibels,
     Integer,

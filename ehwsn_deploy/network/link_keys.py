@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping
 
 from ehwsn_deploy.errors import suggest
-from ehwsn_deploy.model.packet import PacketConditions
-from ehwsn_deploy.model.spec import Conditions
 from ehwsn_deploy.network.keys import RIVALS, NodeKeys
+from ehwsn_deploy.policy.analog_spec import Conditions
+from ehwsn_deploy.policy.packet_spec import PacketConditions
 from ehwsn_deploy.schema import require_one
 
 _FOR_PACKETS = 'it is for link = "packet"'

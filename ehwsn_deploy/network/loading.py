@@ -9,10 +9,11 @@ from pydantic import Discriminator, Field, Tag
 from ehwsn_deploy import limits
 from ehwsn_deploy.errors import InputError, suggest
 from ehwsn_deploy.files import StrPath
-from ehwsn_deploy.model.packet import PacketConditions
-from ehwsn_deploy.model.spec import Conditions, check_distinct
+from ehwsn_deploy.model.spec import check_distinct
 from ehwsn_deploy.network import link_keys
 from ehwsn_deploy.network.keys import RIVALS, Defaults, NodeKeys
+from ehwsn_deploy.policy.analog_spec import Conditions
+from ehwsn_deploy.policy.packet_spec import PacketConditions
 from ehwsn_deploy.schema import Record, read_toml, validate
 from ehwsn_deploy.traces.source import Source
 

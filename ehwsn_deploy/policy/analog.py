@@ -8,7 +8,8 @@ from pydantic import Field, model_validator
 
 from ehwsn_deploy import limits
 from ehwsn_deploy.model.record import HarvestRecord
-from ehwsn_deploy.model.spec import Q16, Conditions, NodeSpec
+from ehwsn_deploy.model.spec import Q16
+from ehwsn_deploy.policy.analog_spec import Conditions, NodeSpec
 from ehwsn_deploy.policy.common import Solved, Table, check_nodes, digest, find_node
 from ehwsn_deploy.schema import NonNegative
 

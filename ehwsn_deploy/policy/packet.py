@@ -8,16 +8,16 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from ehwsn_deploy import limits
-from ehwsn_deploy.model.packet import (
+from ehwsn_deploy.model.record import HarvestRecord
+from ehwsn_deploy.model.spec import check_cells, rising
+from ehwsn_deploy.policy.common import Solved, Table, check_nodes, digest, find_node
+from ehwsn_deploy.policy.packet_spec import (
     MAX_COUNTED_SLOTS,
     Int16,
     Label,
     PacketConditions,
     PacketNodeSpec,
 )
-from ehwsn_deploy.model.record import HarvestRecord
-from ehwsn_deploy.model.spec import check_cells, rising
-from ehwsn_deploy.policy.common import Solved, Table, check_nodes, digest, find_node
 from ehwsn_deploy.schema import Integer, NonNegative, Positive, Record, Share, Uint32
 
 LEVEL_STEPS = 256

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from ehwsn_deploy import codegen
 from ehwsn_deploy.codegen.layouts import candidates
 from ehwsn_deploy.codegen.templating import node_files
-from ehwsn_deploy.model.gauge import gauge_for
 from ehwsn_deploy.model.storage import Storage
+from ehwsn_deploy.policy.gauge import gauge_for
 from tests.support import CONDITIONS, PACKET_CONDITIONS, make_node, make_packet_node, make_policy
 
 STRICT = ["-Wall", "-Wextra", "-Wconversion", "-pedantic", "-Werror"]

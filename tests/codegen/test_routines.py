@@ -8,10 +8,10 @@ from ctypes import c_bool, c_int16, c_uint8, c_uint16, c_uint32, c_void_p
 import pytest
 
 from ehwsn_deploy import codegen
-from ehwsn_deploy.model.gauge import Gauge, gauge_for
 from ehwsn_deploy.model.spec import UINT32_MAX
 from ehwsn_deploy.model.storage import Storage
 from ehwsn_deploy.policy import node_policy
+from ehwsn_deploy.policy.gauge import Gauge, gauge_for
 from ehwsn_deploy.reference import ReferenceNode
 from tests.codegen.tables import LITHIUM_CURVE, STRICT, tool
 from tests.support import CONDITIONS, make_node, make_policy, make_spec

@@ -10,10 +10,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ehwsn_deploy.model.packet import NO_RSSI
 from ehwsn_deploy.network.loading import parse_network
-from ehwsn_deploy.pipeline.measurements import Measurements
-from ehwsn_deploy.pipeline.packet.specs import node_spec
+from ehwsn_deploy.network.measurements import Measurements
+from ehwsn_deploy.packet.specs import node_spec
+from ehwsn_deploy.policy.packet_spec import NO_RSSI
 from ehwsn_deploy.reference import Packet, PacketReference, PacketState
 from tests.codegen.tables import STRICT, packet_radio, packet_table, tool, write_packet_encodings
 from tests.networks import LORA, lora_tables

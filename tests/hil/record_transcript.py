@@ -14,8 +14,8 @@ from ehwsn_deploy import codegen
 from ehwsn_deploy.boards.firmware import node_flags
 from ehwsn_deploy.hil import protocol
 from ehwsn_deploy.hil.protocol import ALPHA, CONSTANT, HELLO, PACKET_SLOT, START
-from ehwsn_deploy.model.packet import NO_RSSI
 from ehwsn_deploy.policy import load_policy, save_policy
+from ehwsn_deploy.policy.packet_spec import NO_RSSI
 from ehwsn_deploy.resources import FIRMWARE
 from tests.support import make_packet_node, make_packet_policy
 

@@ -6,7 +6,7 @@ import pytest
 
 from ehwsn_deploy.hil import run_hil
 from ehwsn_deploy.hil.packet_exam import PacketExam
-from ehwsn_deploy.model.packet import NO_RSSI
+from ehwsn_deploy.policy.packet_spec import NO_RSSI
 from tests.hil.bench import PACKET_NODE, PACKET_POLICY, Agent, assert_caught, plus
 from tests.support import make_packet_node, make_packet_policy
 

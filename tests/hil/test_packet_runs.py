@@ -14,8 +14,8 @@ from ehwsn_deploy.hil import run_hil
 from ehwsn_deploy.hil.connected_node import HilNode
 from ehwsn_deploy.hil.packet_exam import PacketExam
 from ehwsn_deploy.hil.session import Session, open_transport
-from ehwsn_deploy.model.packet import NO_RSSI
 from ehwsn_deploy.policy import save_policy
+from ehwsn_deploy.policy.packet_spec import NO_RSSI
 from ehwsn_deploy.reference import PacketState, State
 from ehwsn_deploy.slots import Slots
 from ehwsn_deploy.traces.slotfile import write_slots

@@ -1,0 +1,1 @@
+"""The mathematics of an analog node. Each module opens with its equation."""

@@ -1,0 +1,1 @@
+"""Analog nodes run slot by slot in joules, with their fusion centre."""

@@ -1,0 +1,144 @@
+"""From the two sets of tables that straddle the budget to one that nearly meets it.
+
+The bound is reached by drawing lots between the two, which a table cannot do. So whole nodes move
+from one set to the other, then cells of the node that does not fit whole, and last a knapsack
+changes whichever cells lose least. Every trial is scored exactly.
+"""
+
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from ehwsn_deploy.analog.model.process import Process
+from ehwsn_deploy.analog.solver import knapsack
+from ehwsn_deploy.analog.solver.rising import dips
+from ehwsn_deploy.analog.solver.scoring import Rated, Scored, Scorer
+from ehwsn_deploy.model.arrays import Actions
+
+Pair = tuple[Scored, Scored]
+"""A node's tables on the cheap and on the dear side of the budget."""
+
+_Table = TypeVar("_Table", bound=Rated)
+
+_GOOD_GAP = 1e-4
+_REAL_GAIN = 6e-4
+"""Of the bound: what a table must gain to be allowed to spend less with more in the store."""
+_MOST_NODES = 8
+_CELLS_BY_ROUND = (20, 40, *[knapsack.MOST_CELLS] * 6)
+
+
+def spend_the_rest(
+    processes: Sequence[Process], pairs: Sequence[Pair], budget: float, price: float, bound: float
+) -> list[Scored]:
+    """Tables within the budget."""
+    tables, stuck = move_nodes(pairs, budget)
+    good = _GOOD_GAP * bound
+    if bound - _reward(tables) <= good:
+        return tables
+
+    pool = list(dict.fromkeys([*stuck[:1], *range(len(tables))]))[:_MOST_NODES]
+    scorers, ends = [Scorer(processes[index]) for index in pool], [pairs[index] for index in pool]
+    first, *others = (tables[index] for index in pool)
+    allowance = budget - _cost(tables) + _cost([first, *others])
+    ceiling = bound - _reward(tables) + _reward([first, *others])
+
+    starts = [
+        [table, *others]
+        for table in _move_cells(scorers[0], first, ends[0][1], allowance - _cost(others))
+    ]
+
+    def packed(best: list[Scored], rising: bool) -> list[Scored]:
+        for trial in starts:
+            for count in _CELLS_BY_ROUND:
+                if (gap := ceiling - _reward(best)) <= good:
+                    break
+                cells = _cheapest(scorers, trial, ends, price, gap, rising)[:count]
+                picks = knapsack.pack(cells, allowance - _cost(trial), price, gap)
+                if not any(picks) and count == knapsack.MOST_CELLS:
+                    break
+                trial = _changed(scorers, trial, cells, picks)
+                allowed = _cost(trial) <= allowance and not (rising and _dips(trial) > _dips(best))
+                if allowed and _reward(trial) > _reward(best):
+                    best = trial
+        return best
+
+    best = packed(max([first, *others], starts[0], key=_reward), rising=True)
+    if ceiling - _reward(best) > _REAL_GAIN * bound:
+        free = packed(best, rising=False)
+        best = free if _reward(free) - _reward(best) > _REAL_GAIN * bound else best
+    for index, table in zip(pool, best, strict=True):
+        tables[index] = table
+    return tables
+
+
+def _dips(tables: Sequence[Scored]) -> int:
+    return sum(dips(table.actions) for table in tables)
+
+
+def _cost(tables: Sequence[Rated]) -> float:
+    return sum(table.cost for table in tables)
+
+
+def _reward(tables: Sequence[Rated]) -> float:
+    return sum(table.reward for table in tables)
+
+
+def move_nodes(
+    pairs: Sequence[tuple[_Table, _Table]], budget: float
+) -> tuple[list[_Table], list[int]]:
+    """The dear table for each node for which it fits, and the nodes for which it does not."""
+    tables = [under for under, _ in pairs]
+    spare, stuck = budget - _cost(tables), []
+    for index, (under, over) in enumerate(pairs):
+        if over.cost - under.cost > spare:
+            stuck.append(index)
+        elif over.reward > under.reward:
+            tables[index] = over
+            spare -= over.cost - under.cost
+    return tables, stuck
+
+
+def _move_cells(scorer: Scorer, under: Scored, over: Scored, allowance: float) -> Pair:
+    """Two blends of the tables that straddle the allowance, and differ in one cell."""
+    while len(differ := np.flatnonzero(under.actions != over.actions)) > 1:
+        battery = differ % under.actions.shape[2]
+        fullest = differ[np.argsort(battery, kind="stable")[len(differ) // 2 :]]
+        actions = under.actions.copy()
+        actions.flat[fullest] = over.actions.flat[fullest]
+        blend = scorer.score(actions, under)
+        under, over = (blend, over) if blend.cost <= allowance else (under, blend)
+    return under, over
+
+
+def _cheapest(
+    scorers: Sequence[Scorer],
+    tables: Sequence[Scored],
+    ends: Sequence[Pair],
+    price: float,
+    gap: float,
+    rising: bool,
+) -> list[knapsack.Choice]:
+    """The cells of all the nodes, starting with those whose change loses least."""
+    nodes = enumerate(zip(scorers, tables, ends, strict=True))
+    cells = (
+        cell for node, parts in nodes for cell in knapsack.choices(node, *parts, price, gap, rising)
+    )
+    return sorted(cells, key=lambda cell: cell.rate)
+
+
+def _changed(
+    scorers: Sequence[Scorer],
+    tables: Sequence[Scored],
+    cells: Sequence[knapsack.Choice],
+    picks: Sequence[int],
+) -> list[Scored]:
+    changed: dict[int, Actions] = {}
+    for choice, pick in zip(cells, picks, strict=True):
+        if pick:
+            actions = changed.setdefault(choice.node, tables[choice.node].actions.copy())
+            actions.flat[choice.cell] = choice.actions[pick]
+    return [
+        scorers[node].score(changed[node], table) if node in changed else table
+        for node, table in enumerate(tables)
+    ]

@@ -1,1 +1,0 @@
-"""The analog link: the paper's fusion centre, and runs of it."""

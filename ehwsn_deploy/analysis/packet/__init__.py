@@ -1,1 +1,0 @@
-"""The packet link: runs of its zones and its gateway's rule."""

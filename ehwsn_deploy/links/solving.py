@@ -1,0 +1,51 @@
+"""Solve a network, whatever its link."""
+
+from typing import get_args
+
+from ehwsn_deploy.errors import InputError, suggest
+from ehwsn_deploy.files import StrPath
+from ehwsn_deploy.links.link_solver import link_of
+from ehwsn_deploy.model.threads import one_thread
+from ehwsn_deploy.network import Network, load_network
+from ehwsn_deploy.network.measurements import Measurements
+from ehwsn_deploy.policy import AnyPolicy, Method, Rule
+from ehwsn_deploy.progress import Progress, quiet
+
+
+def solve_network(
+    network: Network | StrPath, *, method: Method = "optimal", progress: Progress = quiet
+) -> AnyPolicy:
+    """The tables of a network or a network file. `progress` is told what is going on."""
+    if method not in get_args(Method):
+        raise InputError(f"there is no method {method!r}; {suggest(method, get_args(Method))}")
+    if not isinstance(network, Network):
+        network = load_network(network)
+    return solve_again(network, Measurements(network, progress), method, progress)
+
+
+def solve_again(
+    network: Network, measurements: Measurements, method: Method, progress: Progress
+) -> AnyPolicy:
+    """For searches that solve one network many times, and should read its files once."""
+    link = link_of(network.conditions)
+    if method not in link.METHODS:
+        raise InputError(
+            f"{network.path}: the {method} method is for the analog link; leave it out"
+        )
+    with one_thread():
+        policy = link.solve(network, measurements, method, progress)
+    warnings = (*policy.warnings, *measurements.doubts())
+    return policy.model_copy(
+        update={"warnings": warnings, "notes": tuple(measurements.notes) or None}
+    )
+
+
+def rule_policy(policy: AnyPolicy, rule: Rule, progress: Progress = quiet) -> AnyPolicy:
+    """The same nodes under a simple rule, at its best setting within the same budget."""
+    link = link_of(policy)
+    if rule not in link.RULES:
+        raise InputError(
+            f"the {policy.link} link has no rule {rule!r}; {suggest(rule, link.RULES)}"
+        )
+    with one_thread():
+        return link.with_rule(policy, rule, progress)

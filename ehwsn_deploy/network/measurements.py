@@ -1,0 +1,84 @@
+"""The measured files of a network."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from ehwsn_deploy import traces
+from ehwsn_deploy.model.arrays import Floats
+from ehwsn_deploy.model.record import HarvestRecord, pack_record
+from ehwsn_deploy.network import MeasuredChannel, MeasuredHarvest, Network
+from ehwsn_deploy.progress import Progress, quiet
+
+if TYPE_CHECKING:
+    from ehwsn_deploy.traces import ChannelLog
+
+
+class _Read(NamedTuple):
+    key: str
+    scale: float
+    energy_j: Floats
+
+
+class Measurements:
+    """Reads on demand, and gathers the records and what the reader has to say about each file."""
+
+    def __init__(self, network: Network, progress: Progress = quiet) -> None:
+        self._progress = progress
+        self._folder, self._slot_s = network.path.parent, network.conditions.slot_s
+        self.notes: dict[str, None] = {}
+        self.warnings: dict[str, None] = {}
+        self.chains: dict[str, tuple[int, int]] = {}
+        """By node, the harvest states that validation chose, which a search need not repeat."""
+        self._records: dict[str, HarvestRecord] = {}
+        # Only the latest of each: neighbouring nodes share files, and a fleet's may be large.
+        self._harvest: _Read | None = None
+        self._channel: tuple[MeasuredChannel, ChannelLog] | None = None
+
+    @property
+    def records(self) -> tuple[HarvestRecord, ...] | None:
+        """One for each harvest that was read, however many nodes have it and at whatever scale."""
+        return tuple(self._records.values()) or None
+
+    def doubts(self) -> list[str]:
+        """The reader's warnings, and one of harvests that were not measured side by side."""
+        spans = {(r.slots, r.clock[:1]): r.file for r in self._records.values()}
+        if len(spans) < 2:
+            return list(self.warnings)
+        first, second, *_ = spans.values()
+        return [
+            *self.warnings,
+            f"{first} and {second} do not cover the same time, so the figures do not know which "
+            "days are dark for both; log side by side, or give both nodes one file",
+        ]
+
+    def record_of(self, source: MeasuredHarvest) -> int:
+        """The place in `records` of a harvest that was read."""
+        return list(self._records).index(_key(source))
+
+    def harvest_j(self, source: MeasuredHarvest) -> Floats:
+        """The energy of each slot."""
+        key = _key(source)
+        if self._harvest is None or self._harvest.key != key:
+            log = traces.load_harvest(source, self._folder, self._slot_s, self._progress)
+            self._hear(log.notes, log.warnings)
+            self._harvest = _Read(key, source.scale, log.energy_j)
+            if key not in self._records:
+                unscaled_j = log.energy_j / source.scale
+                self._records[key] = pack_record(
+                    source.label, unscaled_j, log.times_s, self._slot_s
+                )
+        return self._harvest.energy_j * (source.scale / self._harvest.scale)
+
+    def channel(self, source: MeasuredChannel) -> "ChannelLog":
+        if self._channel is None or self._channel[0] != source:
+            log = traces.load_channel(source, self._folder, self._slot_s, self._progress)
+            self._hear(log.notes, log.warnings)
+            self._channel = source, log
+        return self._channel[1]
+
+    def _hear(self, notes: tuple[str, ...], warnings: tuple[str, ...]) -> None:
+        self.notes |= dict.fromkeys(notes)
+        self.warnings |= dict.fromkeys(warnings)
+
+
+def _key(source: MeasuredHarvest) -> str:
+    return source.unscaled().model_dump_json(exclude={"states"})

@@ -1,0 +1,1 @@
+"""The packet link, on which a report arrives whole or not at all."""

@@ -1,0 +1,1 @@
+"""The mathematics of a packet node and its gateway."""

@@ -1,0 +1,129 @@
+"""Packet radios whose levels we ship. docs/radios.md gives the source of each figure.
+
+A LoRa packet of B bytes at spreading factor S, with a header, a CRC and coding rate 4/5, lasts
+
+    8 + 4.25 + 8 + 5·⌈(8B − 4S + 44) / (4·(S − 2D))⌉  symbols of 2^S / 125 kHz,
+
+where D is 1 at SF11 and SF12 (low data rate optimisation), and otherwise 0.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ehwsn_deploy.model.cc2420 import CC2420_MW
+
+_LORA_BANDWIDTH_HZ = 125e3
+_LORA_PREAMBLE_SYMBOLS = 8 + 4.25
+_LORAWAN_HEADER_BYTES = 13
+
+
+class PresetLevel(NamedTuple):
+    """One way to send a packet. `draw_w` is taken from the supply for `airtime_s`."""
+
+    code: int
+    output_dbm: float
+    sensitivity_dbm: float
+    airtime_s: float
+    draw_w: float
+
+
+class Mode(NamedTuple):
+    """A row of a data sheet."""
+
+    code: int
+    output_dbm: float
+    sensitivity_dbm: float
+    current_ma: float
+
+
+@dataclass(frozen=True)
+class Preset:
+    """A radio, with its currents as they were measured at `supply_v`."""
+
+    supply_v: float
+    header_bytes: int  # What its usual stack adds to a payload.
+    max_bytes: int
+    modes: tuple[Mode, ...]
+    airtime_s: Callable[[int, int], float]  # Of a code and a number of bytes.
+    switching_regulator: bool = False
+
+    def levels(self, payload_bytes: int, supply_v: float | None = None) -> tuple[PresetLevel, ...]:
+        """The levels for `payload_bytes`, which is all that the radio is handed, header included.
+
+        At another `supply_v` the radio takes the same current, as it does behind a linear
+        regulator. One that has a switching regulator saves nothing at a lower voltage.
+        """
+        if not 1 <= payload_bytes <= self.max_bytes:
+            raise ValueError(
+                f"this radio sends 1 to {self.max_bytes} bytes in a packet, not {payload_bytes}; "
+                "use a shorter header"
+            )
+        volts = self.supply_v if supply_v is None else supply_v
+        if self.switching_regulator:
+            volts = max(volts, self.supply_v)
+        return tuple(
+            PresetLevel(
+                code=mode.code,
+                output_dbm=mode.output_dbm,
+                sensitivity_dbm=mode.sensitivity_dbm,
+                airtime_s=self.airtime_s(mode.code, payload_bytes),
+                draw_w=mode.current_ma * volts / 1000,
+            )
+            for mode in self.modes
+        )
+
+
+def _lora_airtime_s(spreading_factor: int, length: int) -> float:
+    bits_a_symbol = spreading_factor - 2 if spreading_factor >= 11 else spreading_factor
+    blocks = math.ceil((8 * length - 4 * spreading_factor + 44) / (4 * bits_a_symbol))
+    symbols = _LORA_PREAMBLE_SYMBOLS + 8 + 5 * blocks
+    return symbols * (1 << spreading_factor) / _LORA_BANDWIDTH_HZ
+
+
+def _framed(framing_bytes: int, bits_per_s: float) -> Callable[[int, int], float]:
+    """The airtime of a radio that has one bit rate, and adds the same bytes to each packet."""
+    return lambda _code, length: 8 * (framing_bytes + length) / bits_per_s
+
+
+def _lora(current_ma: float, sensitivities_dbm: Iterable[float]) -> Preset:
+    """SF7 to SF12 at 14 dBm. The code is the spreading factor."""
+    return Preset(
+        supply_v=3.3,
+        header_bytes=_LORAWAN_HEADER_BYTES,
+        max_bytes=255,
+        modes=tuple(
+            Mode(spreading_factor, 14, sensitivity_dbm, current_ma)
+            for spreading_factor, sensitivity_dbm in enumerate(sensitivities_dbm, start=7)
+        ),
+        airtime_s=_lora_airtime_s,
+    )
+
+
+# Output in dBm, which is also the code, and the current of the radio alone.
+_NRF52840_MA = {-40: 2.3, -20: 2.7, -16: 2.8, -12: 3.0, -8: 3.3, -4: 3.1, 0: 4.8, 4: 9.6, 8: 14.8}
+_NRF52840_REST_OF_CHIP_MA = 1.6
+
+
+PACKET_PRESETS: dict[str, Preset] = {
+    "sx1276": _lora(38.9, (-123, -126, -129, -132, -133, -136)),
+    "sx1262": _lora(89.3, (-124, -126.5, -129, -131.5, -134, -137)),
+    "nrf52840": Preset(
+        supply_v=3.0,
+        header_bytes=10,  # The advertiser's address, and the start of its manufacturer data.
+        max_bytes=37,
+        modes=tuple(
+            Mode(dbm, dbm, -95, ma + _NRF52840_REST_OF_CHIP_MA) for dbm, ma in _NRF52840_MA.items()
+        ),
+        airtime_s=_framed(10, 1e6),  # Preamble 1, access address 4, PDU header 2, CRC 3.
+        switching_regulator=True,
+    ),
+    "cc2420": Preset(
+        supply_v=3.3,
+        header_bytes=9,  # An IEEE 802.15.4 data frame with short addresses in one PAN.
+        max_bytes=125,
+        modes=tuple(Mode(code, dbm, -95, mw / 3.3) for code, dbm, mw in CC2420_MW),
+        airtime_s=_framed(8, 250e3),  # Preamble 4, start of frame 1, length 1, CRC 2.
+    ),
+}

@@ -1,0 +1,1 @@
+"""Packet nodes run slot by slot in joules, with their gateway."""

@@ -1,0 +1,70 @@
+"""From the keys that users write to the numbers that the solver needs."""
+
+import math
+
+import numpy as np
+
+from ehwsn_deploy.model import fit
+from ehwsn_deploy.model.quantise import tidy
+from ehwsn_deploy.model.spec import Channel
+from ehwsn_deploy.network import MeasuredChannel, Network, NodeKeys
+from ehwsn_deploy.network.measurements import Measurements
+from ehwsn_deploy.network.surroundings import blaming, channel_of, harvest_of
+from ehwsn_deploy.packet.radio import HOUR_US, all_levels, duty_of, loudest_dbm, useful_levels
+from ehwsn_deploy.policy.packet_spec import (
+    DEFAULT_ZONE,
+    PacketConditions,
+    PacketNodeSpec,
+    Sensor,
+)
+
+
+def conditions_of(network: Network) -> PacketConditions:
+    assert isinstance(network.conditions, PacketConditions)
+    return network.conditions
+
+
+def node_spec(network: Network, keys: NodeKeys, measurements: Measurements) -> PacketNodeSpec:
+    slot_s, storage = network.conditions.slot_s, keys.storage
+    assert storage
+    assert keys.radio
+    spare_j = float(storage.usable_j) - (keys.idle_power_w or 0) * slot_s
+    with blaming(network, keys, "idle_power_w"):
+        if spare_j <= 0:
+            raise ValueError("one slot of idling takes the whole store; check the units")
+    with blaming(network, keys, "radio"):
+        allowance_us = math.floor(tidy((keys.radio.duty_cycle or 1) * HOUR_US))
+        levels = useful_levels(all_levels(keys), slot_s, allowance_us, spare_j)
+    with blaming(network, keys, "channel"):
+        channel = _channel(keys, slot_s, measurements, loudest_dbm(levels))
+    with blaming(network, keys, "harvest"):
+        harvest = harvest_of(keys, measurements)
+    with blaming(network, keys):
+        return PacketNodeSpec(
+            name=keys.name,
+            zone=keys.zone or DEFAULT_ZONE,
+            device=keys.device or keys.name,
+            sensor=Sensor.model_validate(
+                keys.model_dump(include=set(Sensor.model_fields))
+                | {"offset_counts": keys.offset_counts or 0}
+            ),
+            storage=storage,
+            idle_power_w=keys.idle_power_w or 0.0,
+            harvest=harvest,
+            channel=channel,
+            radio=levels,
+            duty=duty_of(levels, slot_s, allowance_us),
+        )
+
+
+def _channel(
+    keys: NodeKeys, slot_s: float, measurements: Measurements, output_dbm: float
+) -> Channel:
+    """With thresholds that a node can tell apart: midway between whole dBm."""
+    channel = channel_of(keys, slot_s, measurements)
+    rssi_dbm = np.unique(np.ceil(output_dbm + 10 * np.log10(channel.thresholds)))
+    thresholds = tuple(tidy(10 ** ((dbm - 0.5 - output_dbm) / 10)) for dbm in rssi_dbm)
+    if isinstance(keys.channel, MeasuredChannel):
+        gains = measurements.channel(keys.channel).gains
+        return fit.fit_channel(gains, thresholds, None, fit.VALUES_FOR_PACKETS)
+    return channel.model_copy(update={"thresholds": thresholds})

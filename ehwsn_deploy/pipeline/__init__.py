@@ -1,6 +1,0 @@
-"""From a network file to a policy, in named stages."""
-
-from ehwsn_deploy.pipeline.solving import rule_policy, solve_network
-from ehwsn_deploy.pipeline.trace_making import make_slots
-
-__all__ = ["make_slots", "rule_policy", "solve_network"]

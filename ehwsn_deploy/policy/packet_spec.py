@@ -1,0 +1,206 @@
+"""A network on the packet link as plain numbers, and what its packets carry.
+
+A report arrives whole or not at all. It carries the sample's *grade*: the number of the node's
+rising thresholds that the sample reaches. This is a censoring sensor (Appadwedula, Veeravalli and
+Jones, 2008). Like `spec`, this module imports no NumPy.
+"""
+
+import math
+from typing import Annotated, Literal, NamedTuple, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from ehwsn_deploy import limits
+from ehwsn_deploy.model.spec import Channel, Harvest, Name
+from ehwsn_deploy.model.storage import Storage
+from ehwsn_deploy.schema import (
+    Decibels,
+    Integer,
+    NonNegative,
+    Number,
+    Positive,
+    Probability,
+    Record,
+    Share,
+    Uint32,
+)
+
+NO_RSSI = -(2**15)
+"""EHWSN_NO_RSSI: the node has no measure of its link."""
+PAYLOAD_BYTES = 4
+WEIGHTS_A_NAT = 16
+"""The gateway adds whole numbers, so that it and the solver agree on every tie."""
+DEFAULT_ZONE = "all"
+DEFAULT_CHANNELS = 3
+MAX_COUNTED_SLOTS = 2**15 - 1
+"""For a busy stack and for a heartbeat, which share a counter of 16 bits."""
+
+
+def _not_zero(counts: float) -> float:
+    if abs(counts) < 1e-30:
+        raise ValueError("is 0; give what an event adds to a sample, or takes from it")
+    return counts
+
+
+Signal = Annotated[Number, AfterValidator(_not_zero)]
+Place = Annotated[Integer, Field(ge=0)]
+Int16 = Annotated[Integer, Field(ge=-(2**15), le=2**15 - 1)]
+Label = Annotated[str, Field(min_length=1, max_length=limits.MAX_LABEL_LENGTH)]
+
+
+class Payload(NamedTuple):
+    """The four bytes of a report: grade, charge, and the tag's high and low byte."""
+
+    grade: int
+    charge: int
+    """The store's reading cut or stretched to 8 bits: at least charge / 256 of the full scale."""
+    tag: int
+    """The first 16 bits of the table's fingerprint."""
+
+    def encode(self) -> bytes:
+        return bytes((self.grade, self.charge, *divmod(self.tag, 256)))
+
+    @staticmethod
+    def decode(data: bytes) -> "Payload":
+        """Raises ValueError for any other length."""
+        grade, charge, high, low = data
+        return Payload(grade, charge, high << 8 | low)
+
+
+class PacketConditions(Record):
+    """What all the nodes of a packet network share."""
+
+    link: Literal["packet"] = Field(description="Radios whose reports arrive whole or not at all")
+    slot_s: Positive = Field(description="Time from one sample to the next")
+    event_s: Positive | None = Field(
+        None, description="How long an event lasts; slot_s if left out"
+    )
+    prior_h1: Probability = Field(0.001, description="Share of the time with an event present")
+    false_alarms_per_day: Positive = Field(description="The most at the gateway, over all zones")
+    power_budget_w: NonNegative | None = Field(
+        None, description="Limit on the mean power of the reports of all nodes together"
+    )
+    rise_s: NonNegative | None = Field(
+        None,
+        description="An event grows in a straight line to its full strength over this time; "
+        "0 if left out, but nodes that calibrate themselves need it",
+    )
+    seen_by: Annotated[Integer, Field(ge=1)] | None = Field(
+        None, description="How many of a zone's nodes an event reaches; all if left out"
+    )
+    lifetime_years: Annotated[Positive, Field(le=limits.MAX_LIFETIME_YEARS)] = Field(
+        10.0, description="The time that the figures cover. Every store starts it full"
+    )
+    max_off_share: Share = Field(
+        0.001, description="The share of the time that reports may add to a node's outages"
+    )
+    silent_after_s: Positive | None = Field(
+        None, description="How soon the gateway must tell of a dead node; nodes send heartbeats"
+    )
+    lorawan_port: Annotated[Integer, Field(ge=1, le=223)] | None = Field(
+        None, description="Uplinks on other ports are not reports; any port if left out"
+    )
+
+    @property
+    def window_s(self) -> float:
+        """`event_s` or its default: how far back the gateway adds up packets."""
+        return self.event_s or self.slot_s
+
+    @property
+    def slots_an_event(self) -> int:
+        """The most samples that one node takes during an event."""
+        return math.ceil(round(self.window_s / self.slot_s, 9)) or 1
+
+    @model_validator(mode="after")
+    def _event_fits(self) -> Self:
+        if self.slots_an_event > limits.MAX_EVENT_SLOTS:
+            raise ValueError(
+                f"an event lasts {self.slots_an_event:,} slots and the limit is "
+                f"{limits.MAX_EVENT_SLOTS}; lengthen slot_s, or give as event_s the time within "
+                "which you want the alarm"
+            )
+        if (self.rise_s or 0) > self.window_s:
+            raise ValueError(
+                f"rise_s is longer than the event's {self.window_s:g} s; raise event_s, or give "
+                "as signal_counts what the event has reached by then"
+            )
+        return self
+
+
+class Sensor(Record):
+    """Quiet samples are a log's, or else Gaussian. An event adds `signal_counts` to them."""
+
+    offset_counts: Number
+    signal_counts: Signal
+    noise_counts: Positive
+    """With a log, this and the offset only describe it."""
+    record: Place | None = None
+    """The log's place in the policy's `sensor_records`."""
+    shift_slots: Place | None = None
+    """How far ahead the log is played, for one of several nodes that share it."""
+
+
+class PacketLevel(Record):
+    """One setting of the radio."""
+
+    code: Int16
+    """What the send hook receives."""
+    output_dbm: Decibels
+    sensitivity_dbm: Decibels
+    airtime_us: Annotated[Uint32, Field(ge=1)]
+    cost_j: Positive
+    """Of a whole report, overhead included."""
+    data_rate: Annotated[Integer, Field(ge=0, le=15)] | None = None
+    """LoRaWAN's number for it in the node's region."""
+    busy_slots: Annotated[Integer, Field(ge=1, le=MAX_COUNTED_SLOTS)] | None = None
+    """After a report at this level, so many slots send nothing."""
+
+
+class DutyCycle(Record):
+    """A token bucket of airtime, which is empty after a reset so that resets gain nothing.
+
+    Each slot adds `refill_us`, up to `cap_us`, and a report takes its airtime out.
+    """
+
+    refill_us: Annotated[Uint32, Field(ge=1)]
+    cap_us: Uint32
+
+    @model_validator(mode="after")
+    def _refill_fits(self) -> Self:
+        if self.refill_us > self.cap_us:
+            raise ValueError("refill_us should be at most cap_us")
+        return self
+
+
+class PacketNodeSpec(Record):
+    """One node and its surroundings."""
+
+    name: Name
+    zone: Label
+    device: Label
+    """Its name at the network server."""
+    sensor: Sensor
+    storage: Storage
+    idle_power_w: NonNegative
+    harvest: Harvest
+    channel: Channel
+    radio: Annotated[
+        tuple[PacketLevel, ...], Field(min_length=1, max_length=limits.MAX_RADIO_LEVELS)
+    ]
+    """By rising cost and reach."""
+    duty: DutyCycle | None = None
+    """None where no table could exceed a limit on airtime."""
+    sample_j: NonNegative | None = None
+    region: Label | None = None
+    channels: Annotated[Integer, Field(ge=1, le=limits.MAX_RADIO_CHANNELS)] | None = None
+    """The frequencies that its reports are spread over; DEFAULT_CHANNELS if None."""
+    airtime_per_day_s: Positive | None = None
+    """Like the duty cycle, this is kept by `duty`."""
+    rssi_record: Place | None = None
+    """The place of its channel's log in the policy's `rssi_records`."""
+
+    @property
+    def kind(self) -> tuple[object, ...]:
+        """Equal for nodes that differ only in what they are called."""
+        own = ("name", "device")
+        return tuple(getattr(self, key) for key in PacketNodeSpec.model_fields if key not in own)

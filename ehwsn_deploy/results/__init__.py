@@ -1,0 +1,1 @@
+"""What both links tell of a simulation, as figures and as charts."""

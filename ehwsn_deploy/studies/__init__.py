@@ -1,0 +1,21 @@
+"""What users ask of a network on either link: simulate, size, sweep and the report."""
+
+from typing import TYPE_CHECKING
+
+from ehwsn_deploy.lazy import exporter
+
+if TYPE_CHECKING:
+    from ehwsn_deploy.studies.simulation import simulate
+    from ehwsn_deploy.studies.sizing import size
+    from ehwsn_deploy.studies.sweeps import sweep
+else:
+    __getattr__ = exporter(
+        __name__,
+        {
+            "simulation": "simulate",
+            "sizing": "size",
+            "sweeps": "sweep",
+        },
+    )
+
+__all__ = ["simulate", "size", "sweep"]

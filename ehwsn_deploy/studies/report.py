@@ -1,0 +1,157 @@
+"""One self-contained HTML page to read before flashing."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import jinja2
+import numpy as np
+
+from ehwsn_deploy.files import replacing
+from ehwsn_deploy.model.history import History
+from ehwsn_deploy.model.logbook import NodeOutcome
+from ehwsn_deploy.phrases import duration, time_unit_for
+from ehwsn_deploy.policy import AnyNodePolicy, AnyPolicy
+from ehwsn_deploy.progress import Progress, quiet, step
+from ehwsn_deploy.resources import TEMPLATES
+from ehwsn_deploy.results import svg_charts
+from ehwsn_deploy.results.simulation import Simulation
+from ehwsn_deploy.results.svg_charts import Chart, Series, quantity
+from ehwsn_deploy.studies.link_runner import painter_of
+from ehwsn_deploy.version import __version__
+
+REPORT_MARKER = b'<meta name="generator" content="ehwsn-deploy'
+
+_FEW_SECTIONS = 10
+"""Up to so many are shown in full. More are summed up, and folded away in groups."""
+_BUDGET_BINDS_FROM, _OVERFLOWS_FROM, _NOTABLY_MUTE = 0.95, 0.25, 0.1
+_HISTOGRAM_BARS = 25
+
+
+class Portrait(NamedTuple):
+    """The section of some alike nodes."""
+
+    node: AnyNodePolicy
+    """The first of them."""
+    names: Sequence[str]
+    outcome: NodeOutcome
+    flash_bytes: int
+    facts: str
+    charts: Sequence[Chart]
+
+
+def write_report(
+    path: Path,
+    title: str,
+    policy: AnyPolicy,
+    run: Simulation,
+    seed: int,
+    progress: Progress = quiet,
+) -> None:
+    """Write the page for a policy and a run of it."""
+    painter, portraits = painter_of(policy), list(_portraits(policy, run, progress))
+    many = len(portraits) > _FEW_SECTIONS
+    by_weakness = sorted(portraits, key=lambda p: (p.outcome.j_divergence, -p.outcome.mute_share))
+    page = (
+        _jinja()
+        .get_template("report.html.j2")
+        .stream(
+            title=title,
+            version=__version__,
+            policy=policy,
+            run=run,
+            seed=seed,
+            warnings=[*policy.warnings, *_mute_warning(policy, run), *run.warnings],
+            notes=[*run.notes, *(policy.notes or ())],
+            bottleneck=_bottleneck(policy, run),
+            worst_off=max(run.nodes, key=lambda node: (node.off_share, node.lowest_v is not None)),
+            overview=[*painter.overview(run), *(_spreads(run) if many else ())],
+            how_to_read=painter.HOW_TO_READ,
+            portraits=portraits,
+            many=many,
+            listed=by_weakness[:_FEW_SECTIONS] if many else portraits,
+        )
+    )
+    with replacing(path, REPORT_MARKER) as stream:
+        page.dump(stream, "utf-8", errors="replace")
+
+
+def _portraits(policy: AnyPolicy, run: Simulation, progress: Progress) -> Iterator[Portrait]:
+    painter, nodes = painter_of(policy), {node.name: node for node in policy.nodes}
+    for number, group in enumerate(run.groups):
+        progress(step("drawing the nodes", number, len(run.groups)))
+        names = [outcome.name for outcome in group.nodes]
+        node = nodes[names[0]]
+        charts = [
+            _charge(group.history, run.span_s),
+            *painter.maps(policy, node, group.logbooks[0]),
+        ]
+        flash_bytes, facts = painter.flash_bytes(node), painter.facts(policy, node)
+        yield Portrait(node, names, group.summary, flash_bytes, facts, charts)
+
+
+def _charge(history: History, span_s: float) -> Chart:
+    """A band from the lowest to the highest of each stretch, so that no dip is hidden."""
+    unit, unit_s = time_unit_for(span_s)
+    times = np.linspace(0, span_s / unit_s, len(history.lows))
+    outline = np.append(times, times[::-1]), np.append(history.highs, history.lows[::-1])
+    series = [Series("charge", *outline, style="band", width=1)]
+    if history.off_below:
+        off = Series(
+            "off below", times[[0, -1]], [history.off_below] * 2, svg_charts.ORANGE, "dashed", 1
+        )
+        series.append(off)
+    title = f"{history.name} over {duration(span_s)}"
+    return svg_charts.chart(title, f"Time ({unit})", f"{history.name} ({history.unit})", series)
+
+
+def _mute_warning(policy: AnyPolicy, run: Simulation) -> Sequence[str]:
+    """Of nodes that are on and send at all: the solver has warned of the others."""
+    sending = {node.name for node in policy.nodes if node.average_power_w}
+    mute = [
+        node
+        for node in run.nodes
+        if node.name in sending and node.mute_share - node.off_share >= _NOTABLY_MUTE
+    ]
+    if not mute:
+        return []
+    worst = max(mute, key=lambda node: node.mute_share)
+    others = f", and {len(mute) - 1:,} more in at least {_NOTABLY_MUTE:.0%}" if mute[1:] else ""
+    return [f"{worst.name} is mute in {worst.mute_share:.0%} of slots{others}"]
+
+
+def _bottleneck(policy: AnyPolicy, run: Simulation) -> str:
+    """Why the tables spend no more than they do."""
+    budget_w = policy.power_budget_w
+    if budget_w is not None and policy.average_power_w >= _BUDGET_BINDS_FROM * budget_w:
+        return "The power budget holds the tables back: all or nearly all of it is used."
+    lost = float(np.mean([node.harvest_lost_share for node in run.nodes]))
+    if lost >= _OVERFLOWS_FROM:
+        return f"Harvest goes unused: on average {lost:.0%} of it finds the store full."
+    return f"The harvest holds the tables back: {1 - lost:.0%} of it is already used."
+
+
+def _spreads(run: Simulation) -> Iterator[Chart]:
+    j = np.array([node.j_divergence for node in run.nodes])
+    mute = np.array([100 * node.mute_share for node in run.nodes])
+    for title, label, values, end in (
+        ("Nodes by what they add", "J (nats)", j, j.max() or 1),
+        ("Nodes by time mute", "Slots mute (%)", mute, 100),
+    ):
+        counts, edges = np.histogram(values, _HISTOGRAM_BARS, (0, end))
+        yield svg_charts.chart(
+            title, label, "Nodes", [svg_charts.bars(edges, counts.astype(float))]
+        )
+
+
+def _jinja() -> jinja2.Environment:
+    jinja = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(TEMPLATES / "report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    jinja.filters |= {"quantity": quantity, "shown": format, "duration": duration}
+    jinja.globals["SIDE"] = svg_charts.SIDE
+    return jinja

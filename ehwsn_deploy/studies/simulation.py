@@ -1,0 +1,53 @@
+"""Run a network in the field, with its fusion centre or its gateway."""
+
+import dataclasses
+from collections.abc import Mapping
+
+from ehwsn_deploy.errors import InputError
+from ehwsn_deploy.files import StrPath
+from ehwsn_deploy.links import rule_policy
+from ehwsn_deploy.links.link_solver import link_of
+from ehwsn_deploy.policy import AnyPolicy
+from ehwsn_deploy.progress import Progress, quiet, within
+from ehwsn_deploy.results.simulation import FALSE_ALARM, Comparison, Request, Simulation
+from ehwsn_deploy.studies.link_runner import runner_of
+
+MAX_SIMULATED_SLOTS = 10**12
+_OVER_BUDGET = 1.05
+
+
+def simulate(
+    policy: AnyPolicy,
+    *,
+    slots: int | None = None,
+    seed: int = 0,
+    false_alarm: float = FALSE_ALARM,
+    traces: Mapping[str, StrPath] | None = None,
+    compare: bool = False,
+    progress: Progress = quiet,
+) -> Simulation:
+    """Simulate every node slot by slot. `traces` names a slot trace for any of the nodes.
+
+    Without `slots`, traces are run to their end, and any other run is kept to seconds. With
+    `compare`, the best simple rule is run too.
+    """
+    if slots is not None and not 1 <= slots <= MAX_SIMULATED_SLOTS:
+        raise InputError(f"cannot simulate {slots:,} slots; ask for 1 to {MAX_SIMULATED_SLOTS:,}")
+    runner, request = runner_of(policy), Request(slots, seed, false_alarm, traces)
+    result = runner.run(
+        policy, request, within(progress, "the tables", 0, 2) if compare else progress
+    )
+    budget_w = policy.power_budget_w
+    if budget_w is not None and result.average_power_w > _OVER_BUDGET * budget_w:
+        breach = (
+            f"the tables spend {result.average_power_w:.3g} W, and the budget is {budget_w:g} W"
+        )
+        result = dataclasses.replace(result, warnings=(*result.warnings, breach))
+    if not compare:
+        return result
+    name, tell = link_of(policy).RULES[0], within(progress, "a simple rule", 1, 2)
+    rule = rule_policy(policy, name, tell)
+    peer = runner.run(rule, request, tell)
+    return dataclasses.replace(
+        result, rule=Comparison.of(name, runner.rule_setting(rule), peer, result)
+    )

@@ -1,0 +1,146 @@
+"""Vary one key of a network, and compare the methods and the simple rules at each value."""
+
+import csv
+import io
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from ehwsn_deploy.errors import InputError, suggest
+from ehwsn_deploy.files import StrPath, write_bytes
+from ehwsn_deploy.links import rule_policy, solve_network
+from ehwsn_deploy.links.link_solver import link_of
+from ehwsn_deploy.network import Network
+from ehwsn_deploy.policy import AnyPolicy, Method, Rule
+from ehwsn_deploy.progress import Progress, quiet, within
+from ehwsn_deploy.results.simulation import FALSE_ALARM, Request
+from ehwsn_deploy.studies.simulation import simulate
+from ehwsn_deploy.studies.varied_key import Key
+
+Contender = Method | Rule
+CSV_MARKER = b",method,detection_probability,detection_low,"
+
+
+class SweepPoint(NamedTuple):
+    """One method at one value. P_D and P_F are simulated; the rest is as `solve` states it."""
+
+    value: float
+    method: Contender
+    detection_probability: float
+    detection_low: float
+    detection_high: float
+    false_alarm_probability: float
+    j_divergence: float
+    upper_bound: float
+    average_power_w: float
+    budget_w: float | None
+    over_budget: bool
+    warnings: tuple[str, ...]
+
+
+class PacketSweepPoint(NamedTuple):
+    """The same, with false alarms counted a day."""
+
+    value: float
+    method: Contender
+    detection_probability: float
+    detection_low: float
+    detection_high: float
+    false_alarms_per_day: float
+    j_divergence: float
+    upper_bound: float
+    average_power_w: float
+    budget_w: float | None
+    over_budget: bool
+    warnings: tuple[str, ...]
+
+
+AnyPoint = SweepPoint | PacketSweepPoint
+_POINTS: dict[str, type[AnyPoint]] = {"analog": SweepPoint, "packet": PacketSweepPoint}
+_FALSE_ALARMS = SweepPoint._fields.index("false_alarm_probability")
+
+
+def sweep(
+    network_file: StrPath,
+    key: str,
+    values: Sequence[float],
+    *,
+    methods: Sequence[Contender] | None = None,
+    slots: int | None = None,
+    seed: int = 0,
+    false_alarm: float = FALSE_ALARM,
+    progress: Progress = quiet,
+) -> list[AnyPoint]:
+    """Solve and simulate at each value of `key`. Every point meets the same random draws.
+
+    By default, all the methods and rules of the network's link are compared.
+    """
+    varied, request = Key(network_file, key), Request(slots, seed, false_alarm)
+    for value in values:  # Refuse a wrong value before the long part.
+        varied.network(value)
+    points: list[AnyPoint] = []
+    for number, value in enumerate(values):
+        tell = within(progress, f"at {value:g}", number, len(values))
+        points += compare(varied.network(value), value, methods, request, tell)
+    return points
+
+
+def compare(
+    network: Network,
+    value: float,
+    methods: Sequence[Contender] | None,
+    request: Request,
+    progress: Progress = quiet,
+) -> Iterator[AnyPoint]:
+    """A point for each method on one network."""
+    point = _POINTS[network.conditions.link]
+    for policy in _policies(network, methods, progress):
+        run = simulate(policy, **request._asdict(), progress=progress)
+        yield point(
+            value,
+            policy.method,
+            run.detection_probability,
+            *run.detection_interval,
+            getattr(run, point._fields[_FALSE_ALARMS]),
+            policy.j_divergence,
+            policy.upper_bound,
+            policy.average_power_w,
+            policy.power_budget_w,
+            over_budget=policy.over_budget,
+            warnings=policy.warnings + run.warnings,
+        )
+
+
+def _policies(
+    network: Network, wanted: Sequence[Contender] | None, progress: Progress
+) -> Iterator[AnyPolicy]:
+    link = link_of(network.conditions)
+    known = (*link.METHODS, *link.RULES)
+    if unknown := [name for name in wanted or () if name not in known]:
+        raise InputError(
+            f"the {network.conditions.link} link has no method {unknown[0]!r}; "
+            f"{suggest(unknown[0], known)}"
+        )
+    solved = None
+    for method in link.METHODS:
+        if wanted is None or method in wanted:
+            yield (solved := solve_network(network, method=method, progress=progress))
+    for rule in link.RULES:
+        if wanted is None or rule in wanted:
+            solved = solved or solve_network(network, progress=progress)
+            yield rule_policy(solved, rule, progress)
+
+
+def write_csv(path: Path, key: str, points: Sequence[AnyPoint]) -> None:
+    """One row a point, under the key's own name, and without the warnings."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([key, *points[0]._fields[1:-1]])
+    writer.writerows(map(_cell, point[:-1]) for point in points)
+    write_bytes(path, text.getvalue().encode(), CSV_MARKER)
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return int(value)
+    return f"{value:.9g}" if isinstance(value, float) else value

@@ -1,0 +1,22 @@
+from pathlib import Path
+
+import pytest
+
+from ehwsn_deploy.links import solve_network
+from ehwsn_deploy.policy import save_policy
+
+
+@pytest.fixture(scope="session")
+def paper_file():
+    return Path(__file__).parents[2] / "examples" / "paper.toml"
+
+
+@pytest.fixture(scope="session")
+def paper(paper_file):
+    return solve_network(paper_file)
+
+
+@pytest.fixture
+def policy_file(paper, tmp_path):
+    save_policy(paper, tmp_path / "policy.json")
+    return tmp_path / "policy.json"
