@@ -5,7 +5,7 @@ A `source` says what to read, and each step builds on the one before:
 1. `decoding` and `formats` open a file of any kind as a `table` of text `cells`.
 2. `file_rows` takes the chosen values and `times` from one file, and `series` joins the files.
 3. `readings` puts them in order of time and finds the gaps. `doubts` looks for misreads.
-4. `harvest_log` (by way of `power`), `channel_log` and `inspection` (with `picture`) use those.
+4. `harvest_log` (by way of `power`), `channel_log`, `sensor_log` and `inspection` use those.
 
 `slotfile` reads and writes our own traces.
 """
@@ -17,10 +17,15 @@ from ehwsn_deploy.lazy import exporter
 if TYPE_CHECKING:
     from ehwsn_deploy.traces.channel_log import ChannelLog, load_channel
     from ehwsn_deploy.traces.harvest_log import HarvestLog, load_harvest
+    from ehwsn_deploy.traces.sensor_log import SensorLog, load_sensor
 else:  # A network without measured files does not pay for the reader.
     __getattr__ = exporter(
         __name__,
-        {"channel_log": "ChannelLog load_channel", "harvest_log": "HarvestLog load_harvest"},
+        {
+            "channel_log": "ChannelLog load_channel",
+            "harvest_log": "HarvestLog load_harvest",
+            "sensor_log": "SensorLog load_sensor",
+        },
     )
 
-__all__ = ["ChannelLog", "HarvestLog", "load_channel", "load_harvest"]
+__all__ = ["ChannelLog", "HarvestLog", "SensorLog", "load_channel", "load_harvest", "load_sensor"]

@@ -71,7 +71,9 @@ def _time_format(form: str) -> str:
 
 def _not_zero(scale: float) -> float:
     if abs(scale) < 1e-30:
-        raise ValueError("is 0, which leaves no power; give what a value of 1 stands for")
+        raise ValueError(
+            "is 0, which leaves nothing of the values; give what a value of 1 stands for"
+        )
     return scale
 
 
@@ -256,4 +258,14 @@ class ChannelSource(Source):
 
     transmit_dbm: Annotated[Number, Field(ge=-200, le=200)] | None = Field(
         None, description="The transmit power during the log; the values are then RSSI in dBm"
+    )
+
+
+class SensorSource(Source):
+    """A sensor's quiet samples."""
+
+    counts_per_value: _SignedScale = Field(
+        1.0,
+        description="The counts that the node reads for a value of 1, such as 100 for a log in °C "
+        "and a node that reads hundredths",
     )

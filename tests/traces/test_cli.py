@@ -33,6 +33,21 @@ def test_public_measurements(measured, arguments, expected):
     assert result["period_s"] == (expected[4] and pytest.approx(expected[4], rel=1e-2))
 
 
+@pytest.mark.parametrize(
+    ("name", "column", "expected"),
+    [
+        ("stbernard_air.csv", "sun", (29054, 109.367, 120)),
+        ("stbernard_air.csv", "s3", (29071, 2.51953, 120)),
+        ("metec_methane.csv", "E", (10073, 2.23761, 60)),
+    ],
+)
+def test_public_sensors(measured, name, column, expected):
+    found = json.loads(
+        run("trace", "inspect", measured / name, "--column", column, "--json").stdout
+    )
+    assert (found["count"], found["mean"], found["period_s"]) == pytest.approx(expected, rel=1e-5)
+
+
 def test_inspect_shows_what_it_understood(save):
     path = save("Roof\nTime;GHI\ns;W/m2\n0;1,5\n60;NA\n120;2,5\n300;5\n")
     result = run("trace", "inspect", path, "--column", "ghi")
