@@ -1,16 +1,113 @@
-"""Loops that Numba compiles, which needs no C compiler."""
+"""Loops that Numba compiles, which needs no C compiler.
 
-from collections.abc import Callable
+Numba's own cache trusts its files, so a damaged one ends every later run. It also watches only the
+file of the function itself, though the machine code holds the functions and constants that this
+imports. The cache here checks each entry against its contents and against all of those sources.
+"""
+
+import contextlib
+import functools
+import hashlib
+import inspect
+import pickle
+import re
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.core import caching, serialize
+
+from ehwsn_deploy.errors import InputError, SetupError
+from ehwsn_deploy.files import write_together
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_Key = tuple[object, ...]
+
+_FROM_IMPORT = re.compile(r"^ *from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+_DIGEST_BYTES = hashlib.sha256().digest_size
 
 
 def compiled(function: _Function) -> _Function:
-    """Compile on first use, and keep the result on disk for the next command."""
-    try:
-        return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
-    except RuntimeError:  # No folder can be written to.
-        return cast(_Function, numba.njit(error_model="numpy")(function))
+    """Compile on first use, and keep the result on disk for the next command, where that can be.
+
+    The compiled function releases the GIL, so threads can run it side by side.
+    """
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    with contextlib.suppress(RuntimeError, OSError):  # No folder to write to, or no source file.
+        dispatcher._cache = _CheckedCache(function)
+    return cast(_Function, dispatcher)
+
+
+class _CheckedCache(caching.FunctionCache):
+    """Numba's cache, in the folder that Numba picks, with our files in place of its own."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        source = Path(inspect.getfile(function))
+        top = source.parents[function.__module__.count(".")]
+        stem = Path(self.cache_path, f"{source.stem}.{function.__name__}")
+        self._cache_file: Any = _Entries(stem, _stamp(source, top))
+
+    def save_overload(self, sig: object, data: object) -> None:
+        with contextlib.suppress(OSError, InputError, SetupError):  # The next run compiles again.
+            super().save_overload(sig, data)
+
+
+class _Entries:
+    """A function's machine code on disk, with a file for each signature and processor.
+
+    A file is a digest and then a pickle. The digest covers the sources' stamp and the pickle, so
+    stale and damaged files alike are never unpickled, and the next `save` replaces them.
+    """
+
+    def __init__(self, stem: Path, stamp: bytes) -> None:
+        self._stem = stem
+        self._stamp = stamp
+
+    def load(self, key: _Key) -> object | None:
+        try:
+            contents = self._path(key).read_bytes()
+        except OSError:
+            return None
+        digest, pickled = contents[:_DIGEST_BYTES], contents[_DIGEST_BYTES:]
+        if digest != self._digest(pickled):
+            return None
+        stored_key, code = pickle.loads(pickled)
+        return code if stored_key == key else None
+
+    def save(self, key: _Key, code: object) -> None:
+        pickled = serialize.dumps((key, code))
+        write_together({self._path(key): self._digest(pickled) + pickled})
+
+    def _path(self, key: _Key) -> Path:
+        signature_and_processor = repr(key[:2]).encode()
+        name = hashlib.sha256(signature_and_processor).hexdigest()[:16]
+        return Path(f"{self._stem}.{name}.nbc")
+
+    def _digest(self, pickled: bytes) -> bytes:
+        return hashlib.sha256(self._stamp + pickled).digest()
+
+
+@functools.cache
+def _stamp(source: Path, top: Path) -> bytes:
+    """A digest of the versions in use, this file, and all that it imports from its own package."""
+    texts: dict[Path, str] = {}
+    waiting = [source]
+    while waiting:
+        if (path := waiting.pop()) not in texts:
+            texts[path] = path.read_text(encoding="utf-8")
+            waiting += _imported_files(texts[path], top, source.relative_to(top).parts[0])
+    versions = sys.implementation.cache_tag, numba.__version__, np.__version__
+    return hashlib.sha256(repr((versions, sorted(texts.values()))).encode()).digest()
+
+
+def _imported_files(text: str, top: Path, package: str) -> Iterator[Path]:
+    for module, names in _FROM_IMPORT.findall(text):
+        if module.partition(".")[0] == package:
+            place = top.joinpath(*module.split("."))
+            modules = ["__init__", *re.findall(r"\w+", names)]
+            candidates = [place.with_suffix(".py"), *(place / f"{name}.py" for name in modules)]
+            yield from filter(Path.is_file, candidates)
