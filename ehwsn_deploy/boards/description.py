@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
 
 from ehwsn_deploy.errors import InputError, suggest
 from ehwsn_deploy.files import StrPath
@@ -89,7 +89,11 @@ class Programmer(Record):
     """The tool's name for the chip."""
     failure_text: Annotated[tuple[Word, ...], BeforeValidator(_listed)] = ()
     """Output that means failure, for a tool whose exit status does not say so."""
+    verified_text: Word | None = None
+    """What `verify` prints for a part that matches. Without that, it has failed."""
     least_version: Annotated[str, Field(pattern=r"^\d+\.\d+$")] | None = None
+    debug_probe: StrictBool = False
+    """It works through the chip's debug unit, which can stay on until the power is removed."""
 
     @model_validator(mode="after")
     def _has_target(self) -> Self:

@@ -116,10 +116,12 @@ def verify(programmer: Programmer, connection: Connection, image: Image) -> None
         for part in image.parts:
             Path(folder, BIN).write_bytes(part.data)
             command = _filled(programmer, programmer.verify, connection, part.start)
-            _run(programmer, command, Path(folder))
+            output = _run(programmer, command, Path(folder))
+            if programmer.verified_text and programmer.verified_text not in output:
+                raise tools.ToolError(f"{programmer.tool} did not read the image back", output)
 
 
-def _run(programmer: Programmer, command: list[str], folder: Path) -> None:
+def _run(programmer: Programmer, command: list[str], folder: Path) -> str:
     tool, *arguments = command
     try:
         output = tools.run(tool, arguments, folder)
@@ -128,6 +130,7 @@ def _run(programmer: Programmer, command: list[str], folder: Path) -> None:
     for line in output.splitlines():
         if any(text in line for text in programmer.failure_text):
             raise tools.ToolError(f"{tool} did not write the whole image: {line.strip()}", output)
+    return output
 
 
 def _too_old(programmer: Programmer) -> str:

@@ -1,7 +1,7 @@
 """`flash` and `fleet`."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -71,6 +71,7 @@ def flash(
     if dry_run:
         click.echo(_WHERE, err=True)
         _report(as_json, facts | {"command": plan.command}, shlex.join(plan.command))
+        _remind(plan.reminders)
         return
     with progress() as tell:
         runs = carry_out(policy, plan, tell)
@@ -80,6 +81,7 @@ def flash(
     else:
         text = f"{order.firmware} was written to {order.port or order.board.name}. {_UNCONFIRMED}"
         _report(as_json, facts | {"fingerprint": None, "confirmed": False}, text)
+    _remind(plan.reminders)
 
 
 @click.command()
@@ -102,11 +104,17 @@ def fleet(policy_file: Path, fleet_file: Path, dry_run: bool, as_json: bool) -> 
             {"boards": [{"node": plan.order.node, "command": plan.command} for plan in plans]},
             "\n".join(f"{shlex.join(plan.command)}  # {plan.order.node}" for plan in plans),
         )
+        _remind(text for plan in plans for text in plan.reminders)
         return
     with progress() as tell:
         outcomes = flash_fleet(policy, fleet_file, progress=tell)
     _print_outcomes(outcomes, as_json)
     raise click.exceptions.Exit(max(o.error.exit_status if o.error else 0 for o in outcomes))
+
+
+def _remind(reminders: Iterable[str]) -> None:
+    for text in dict.fromkeys(reminders):
+        click.echo(f"note: {text}", err=True)
 
 
 def _report(as_json: bool, facts: Mapping[str, object], text: str) -> None:
@@ -120,7 +128,7 @@ def _print_outcomes(outcomes: "list[Outcome]", as_json: bool) -> None:
     failures = [outcome for outcome in outcomes if outcome.error]
     for outcome in failures:
         click.echo(f"error: node {outcome.node}: {outcome.error}", err=True)
-    warn(text for outcome in outcomes for text in outcome.warnings)
+    warn(dict.fromkeys(text for outcome in outcomes for text in outcome.warnings))
     if written := [o.node for o in outcomes if not (o.error or o.confirmed)]:
         warn([f"no agent was asked on {', '.join(written)}. {_UNCONFIRMED}"])
     if as_json:

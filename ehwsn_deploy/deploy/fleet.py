@@ -137,7 +137,7 @@ def _ask_again(job: _Job) -> Outcome:
             with contextlib.suppress(EhwsnError):
                 runs = hil.identify(port, baud=order.baud, patience_s=_LOOK_S)
     place = port or order.gdb_server or f"USB {job.member.usb_serial or order.probe}"
-    warnings = job.plan.warnings if job.plan else ()
+    warnings = job.plan.warnings + job.plan.reminders if job.plan else ()
     return Outcome(order.node, order.board.name, place, runs, error, warnings)
 
 

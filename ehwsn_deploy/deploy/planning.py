@@ -44,6 +44,7 @@ class Plan:
     """A programmer, or the inbox of an emulated host board."""
     usb_serial: str | None
     """By which the port is found again, if the board leaves the bus."""
+    emulated: bool
 
     @property
     def command(self) -> list[str]:
@@ -69,6 +70,17 @@ class Plan:
             "any that it finds; connect no other, or see --probe and --gdb",
         )
 
+    @property
+    def reminders(self) -> tuple[str, ...]:
+        """What the user must do afterwards."""
+        if self.emulated or isinstance(self.means, Path) or not self.means.debug_probe:
+            return ()
+        return (
+            "after flashing, remove all power from the board once, its store included: a probe "
+            "can leave the chip's debug unit on, which draws 1 mA or more in sleep, and a reset "
+            "does not turn it off",
+        )
+
 
 def plan_flash(policy: AnyPolicy, order: Order) -> Plan:
     """Find the probe and the programmer for an order, and check its image."""
@@ -89,7 +101,7 @@ def plan_flash(policy: AnyPolicy, order: Order) -> Plan:
         means = programming.choose_programmer(order.board, order.programmer, connection)
         if image:
             programming.check_placement(means, image, order.board)
-    plan = Plan(order, wanted, image, connection, means, _unique_serial(device))
+    plan = Plan(order, wanted, image, connection, means, _unique_serial(device), bool(emulator))
     tool = plan.command[0]  # Raises if a placeholder cannot be filled.
     if order.probe is not None and "usb_serial" not in plan.selectors:
         raise InputError(

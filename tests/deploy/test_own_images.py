@@ -106,14 +106,39 @@ def test_a_board_with_no_port_is_flashed_and_checked(policies, tmp_path, monkeyp
     }
 
 
-@pytest.mark.parametrize(("output", "status"), [("All 4 bytes match.", 0), ("Mismatched byte", 3)])
+@pytest.mark.parametrize(
+    ("output", "status"),
+    [("All 4 bytes match.", 0), ("Mismatched byte", 3), ("No connected debug probes", 3), ("", 3)],
+)
 def test_with_no_agent_pyocd_must_read_the_image_back(
     output, status, policies, tmp_path, monkeypatch
 ):
+    """Before 0.46, its `commander` ends with status 0 whatever has happened."""
     script(tmp_path, "pyocd", f"print({output!r} if sys.argv[1] == 'commander' else '')")
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
     image = hex_file(tmp_path / "a.hex", (0x08000000, b"code"))
-    flash(policies[0], "stm32l0", None, "--firmware", image, "--no-agent", status=status)
+    result = flash(policies[0], "stm32l0", None, "--firmware", image, "--no-agent", status=status)
+    assert ("remove all power" in result.stderr) == (status == 0)
+
+
+@pytest.mark.parametrize(("board", "told"), [("stm32f4", True), ("pico", True), ("uno", False)])
+def test_a_fleet_is_told_once_to_remove_the_power_after_a_probe(
+    board, told, policies, tmp_path, monkeypatch
+):
+    for tool in "pyocd", "openocd", "avrdude":
+        script(tmp_path, tool, "print('All 4 bytes match.')")
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    hex_file(tmp_path / "a.hex", (boards.load_board(board).memory.flash_start, b"code"))
+    defaults = f'board = "{board}"\nfirmware = "a.hex"\nagent = false'
+    with boards.emulate("host") as emulator:
+        monkeypatch.setattr(registry, "emulator_at", lambda port: None)
+        places = [{"probe": "1"}, {"probe": "2"}] if told else [{"port": emulator.port}]
+        members = [{"name": "north", **place} for place in places]
+        fleet = fleet_file(tmp_path, *members, defaults=defaults)
+        for options in [], ["--dry-run"]:
+            assert (
+                run("fleet", policies[0], fleet, *options).stderr.count("remove all power") == told
+            )
 
 
 def test_a_programmer_of_plain_bytes_needs_their_address(policies, tmp_path):
