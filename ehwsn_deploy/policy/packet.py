@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from ehwsn_deploy import limits
-from ehwsn_deploy.model.record import HarvestRecord
+from ehwsn_deploy.model.record import HarvestRecord, LogRecord
 from ehwsn_deploy.model.spec import check_cells, rising
 from ehwsn_deploy.policy.common import Solved, Table, check_nodes, digest, find_node
 from ehwsn_deploy.policy.packet_spec import (
@@ -130,6 +130,9 @@ class PacketNodePolicy(PacketTable, PacketNodeSpec):
     quiet_shares: tuple[Share, ...] | None = None
     """By grade, the share of quiet slots with such a report when the store is full."""
     earlier_tables: tuple[EarlierTable, ...] | None = None
+    reports_per_day: NonNegative | None = None
+    on_air_per_day_s: NonNegative | None = None
+    off_share: Share | None = None
 
     @property
     def tag(self) -> int:
@@ -176,6 +179,10 @@ class Zone(Record):
     """The score at which the gateway raises an alarm."""
     detection_probability: Share
     false_alarms_per_day: NonNegative
+    false_alarms_interval: tuple[NonNegative, NonNegative] | None = None
+    """With 95% confidence."""
+    ceiling: Share | None = None
+    """What the same nodes would detect if their energy were free."""
 
 
 class PacketPolicy(Solved, PacketConditions):
@@ -185,6 +192,8 @@ class PacketPolicy(Solved, PacketConditions):
     zones: Annotated[tuple[Zone, ...], Field(min_length=1)]
     nodes: Annotated[tuple[PacketNodePolicy, ...], Field(min_length=1, max_length=limits.MAX_NODES)]
     records: tuple[HarvestRecord, ...] | None = None
+    sensor_records: tuple[LogRecord, ...] | None = None
+    rssi_records: tuple[LogRecord, ...] | None = None
 
     @property
     def hold_off_s(self) -> float:
@@ -205,6 +214,9 @@ class PacketPolicy(Solved, PacketConditions):
         if count > 1:
             raise ValueError(f"{count} nodes have the device {device!r}; give each its own")
         for node in self.nodes:
+            logs = (node.sensor.record, self.sensor_records), (node.rssi_record, self.rssi_records)
+            if any(place is not None and place >= len(kept or ()) for place, kept in logs):
+                raise ValueError(f"node {node.name!r}: the record of one of its logs is missing")
             if node.fingerprint != _fingerprint(self, node, node):
                 raise ValueError(f"node {node.name!r}: the fingerprint does not match the contents")
         return self

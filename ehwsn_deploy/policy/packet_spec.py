@@ -136,8 +136,6 @@ class Sensor(Record):
     """With a log, this and the offset only describe it."""
     record: Place | None = None
     """The log's place in the policy's `sensor_records`."""
-    shift_slots: Place | None = None
-    """How far ahead the log is played, for one of several nodes that share it."""
 
 
 class PacketLevel(Record):
