@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ehwsn_deploy.links import solve_network
-from ehwsn_deploy.network.loading import parse_network
+from ehwsn_deploy.links.loading import parse_network
 from ehwsn_deploy.policy import Method, Policy
 from ehwsn_deploy.schema import read_toml
 

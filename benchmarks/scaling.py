@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.common import PAPER, paper_tables, print_table, timed
 from ehwsn_deploy.links import solve_network
-from ehwsn_deploy.network.loading import parse_network
+from ehwsn_deploy.links.loading import parse_network
 
 
 def fleet(count: int) -> dict[str, Any]:

@@ -1,9 +1,9 @@
 """What every checked file shares: strict records, and errors that name the key and the remedy."""
 
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
@@ -27,6 +27,14 @@ Uint32 = Annotated[Integer, Field(ge=0, le=UINT32_MAX)]
 _MOST_ERRORS = 5
 
 
+class UnknownKeyError(ValueError):
+    """A table has a key that its record lacks."""
+
+    def __init__(self, key: object, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
 class Record(BaseModel):
     """Immutable, checked data. An unknown key is an error that suggests the nearest known one."""
 
@@ -43,7 +51,8 @@ class Record(BaseModel):
         if isinstance(data, dict):
             for key in data:
                 if key not in cls.model_fields:
-                    raise ValueError(f"unknown key {key!r}; {suggest(str(key), cls.model_fields)}")
+                    hint = suggest(str(key), cls.model_fields)
+                    raise UnknownKeyError(key, f"unknown key {key!r}; {hint}")
         return data
 
 
@@ -67,8 +76,33 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}; correct the syntax there") from None
 
 
-def validate(kind: type[R], data: object, source: object) -> R:
-    """`data` as a `kind`, or an InputError that starts with `source` and lists what is wrong."""
+def key_paths(kind: object) -> Iterator[str]:
+    """Every key that a record takes at any depth, as in `node.radio.levels.code`."""
+    if isinstance(kind, type) and issubclass(kind, Record):
+        for key, field in kind.model_fields.items():
+            yield key
+            yield from (f"{key}.{inner}" for inner in key_paths(field.annotation))
+    for part in get_args(kind):
+        yield from key_paths(part)
+
+
+def validate(
+    kind: type[R],
+    data: object,
+    source: object,
+    misplaced: Callable[[str], str | None] = lambda path: None,
+) -> R:
+    """`data` as a `kind`, or an InputError that starts with `source` and lists what is wrong.
+
+    `misplaced` is given the path of an unknown key, and may have a better message for it.
+    """
+
+    def complaint(error: ErrorDetails) -> str:
+        if isinstance(cause := error.get("ctx", {}).get("error"), UnknownKeyError):
+            tables = [step for step in error["loc"] if isinstance(step, str) and step[0] != "<"]
+            return misplaced(".".join([*tables, str(cause.key)])) or str(cause)
+        return _complaint(error)
+
     try:
         return kind.model_validate(data)
     except ValidationError as failure:
@@ -76,7 +110,7 @@ def validate(kind: type[R], data: object, source: object) -> R:
         # A list whose entries all failed is reported as too short besides, which would mislead.
         errors = [error for error in errors if error["type"] != "too_short"] or errors
         lines = [
-            ": ".join(filter(None, (str(source), _place(data, error["loc"]), _complaint(error))))
+            ": ".join(filter(None, (str(source), _place(data, error["loc"]), complaint(error))))
             for error in errors[:_MOST_ERRORS]
         ]
         if len(errors) > _MOST_ERRORS:

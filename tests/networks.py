@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ehwsn_deploy.analog.model.process import build_process
 from ehwsn_deploy.links import solve_network
-from ehwsn_deploy.network.loading import parse_network
+from ehwsn_deploy.links.loading import parse_network
 from ehwsn_deploy.schema import read_toml
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"

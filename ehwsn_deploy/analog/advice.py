@@ -6,13 +6,14 @@ import numpy as np
 
 from ehwsn_deploy.analog.assembly import Tables
 from ehwsn_deploy.analog.judge import Judge
+from ehwsn_deploy.analog.keys import AnalogNetwork, AnalogNodeKeys
 from ehwsn_deploy.analog.model.harvest import drain_units
 from ehwsn_deploy.analog.model.process import Process
 from ehwsn_deploy.analog.solver.published import MOST_ROUNDS, is_concave
 from ehwsn_deploy.analog.solver.scoring import Rated, Scorer
 from ehwsn_deploy.analog.specs import radio_settings
 from ehwsn_deploy.model.quantise import watts
-from ehwsn_deploy.network import Network, NodeKeys, shared_advice
+from ehwsn_deploy.network import shared_advice
 from ehwsn_deploy.policy import Policy
 from ehwsn_deploy.policy.analog_spec import NodeSpec
 
@@ -47,7 +48,7 @@ def published_doubts(nodes: Sequence[NodeSpec], converged: bool) -> list[str]:
     return doubts
 
 
-def review(network: Network, policy: Policy, tables: Tables, judge: Judge) -> Iterator[str]:
+def review(network: AnalogNetwork, policy: Policy, tables: Tables, judge: Judge) -> Iterator[str]:
     """Warnings about limits that are broken, and about nodes that cannot do their job."""
     if policy.over_budget:
         yield (
@@ -64,7 +65,7 @@ def review(network: Network, policy: Policy, tables: Tables, judge: Judge) -> It
                 *shared_advice.starving(
                     spec.harvest.mean_j, drain_units(policy, spec) * policy.energy_unit_j
                 ),
-                *shared_advice.impossible_radio(keys),
+                *shared_advice.impossible_radio(keys.radio.levels if keys.radio else None),
                 *_rounded_radio(policy, keys, spec),
                 *_ignored_inputs(process, table),
             ]
@@ -112,7 +113,7 @@ def _silence(policy: Policy, process: Process, table: Rated, judge: Judge) -> It
         yield "never sends; check the harvest, the size of the store and any limits that you set"
 
 
-def _rounded_radio(policy: Policy, keys: NodeKeys, spec: NodeSpec) -> Iterator[str]:
+def _rounded_radio(policy: Policy, keys: AnalogNodeKeys, spec: NodeSpec) -> Iterator[str]:
     if not spec.radio:
         return
     unit_j, kept = policy.energy_unit_j, {level.output_w for level in spec.radio}

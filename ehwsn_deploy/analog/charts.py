@@ -8,7 +8,10 @@ from ehwsn_deploy.codegen import table_bytes
 from ehwsn_deploy.model.arrays import Spends
 from ehwsn_deploy.model.logbook import Logbook
 from ehwsn_deploy.policy import NodePolicy, Policy
+from ehwsn_deploy.progress import Progress
 from ehwsn_deploy.results import svg_charts
+from ehwsn_deploy.results.page import LinkPage, NodePage, node_pages
+from ehwsn_deploy.results.simulation import Alike
 from ehwsn_deploy.results.svg_charts import GREY, ORANGE, Chart, Series, chart, quantity
 
 HOW_TO_READ = (
@@ -18,6 +21,20 @@ HOW_TO_READ = (
     "its cost."
 )
 _MOST_MAP_POINTS = 256
+
+
+def page(policy: Policy, run: AnalogSimulation, progress: Progress) -> LinkPage:
+    nodes = {node.name: node for node in policy.nodes}
+
+    def draw(group: Alike) -> NodePage:
+        node = nodes[group.nodes[0].name]
+        return NodePage(
+            table_bytes(node, node.alpha),
+            facts(policy, node),
+            maps(policy, node, group.logbooks[0]),
+        )
+
+    return LinkPage(HOW_TO_READ, overview(run), list(node_pages(run.groups, draw, progress)))
 
 
 def overview(run: AnalogSimulation) -> list[Chart]:
@@ -30,10 +47,6 @@ def overview(run: AnalogSimulation) -> list[Chart]:
     return [
         chart("Fusion centre (ROC)", "False-alarm probability", "Detection probability", series)
     ]
-
-
-def flash_bytes(node: NodePolicy) -> int:
-    return table_bytes(node, node.alpha)
 
 
 def facts(policy: Policy, node: NodePolicy) -> str:

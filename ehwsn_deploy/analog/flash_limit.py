@@ -7,14 +7,13 @@ import numpy as np
 
 from ehwsn_deploy.analog.assembly import Tables, budget_units
 from ehwsn_deploy.analog.judge import Judge
+from ehwsn_deploy.analog.keys import AnalogNetwork
 from ehwsn_deploy.analog.model.process import Process
 from ehwsn_deploy.analog.solver.flash_fit import coarsen
 from ehwsn_deploy.analog.solver.rising import capped
 from ehwsn_deploy.analog.solver.scoring import Rated, Scorer
-from ehwsn_deploy.analog.specs import conditions_of
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.model.arrays import Actions
-from ehwsn_deploy.network import Network
 from ehwsn_deploy.policy import Method
 from ehwsn_deploy.policy.analog_spec import NodeSpec
 from ehwsn_deploy.progress import Progress
@@ -23,11 +22,16 @@ _MOST_TRIES = 6
 
 
 def fit_flash(
-    network: Network, method: Method, tables: Tables, judge: Judge, price: float, progress: Progress
+    network: AnalogNetwork,
+    method: Method,
+    tables: Tables,
+    judge: Judge,
+    price: float,
+    progress: Progress,
 ) -> tuple[Tables, list[str]]:
     """The tables, coarsened where they pass `flash_limit_bytes`, and a note of each loss."""
     rated, notes = list(tables.rated), []
-    budget = budget_units(conditions_of(network))
+    budget = budget_units(network.conditions)
     for index, (keys, spec, process, exact) in enumerate(zip(network.nodes, *tables, strict=True)):
         limit = keys.flash_limit_bytes
         if limit is None or (needed := _flash_bytes(spec, process, exact.actions)) <= limit:

@@ -4,24 +4,30 @@ import math
 from collections.abc import Sequence
 
 from ehwsn_deploy import limits
+from ehwsn_deploy.analog.keys import (
+    AnalogMeasuredChannel,
+    AnalogMeasuredHarvest,
+    AnalogModelledChannel,
+    AnalogNetwork,
+    AnalogNodeKeys,
+)
 from ehwsn_deploy.analog.model import detector, radio
 from ehwsn_deploy.model.cc2420 import CC2420_MW
+from ehwsn_deploy.model.channel import with_doppler
 from ehwsn_deploy.model.quantise import SLACK, tidy, watts
-from ehwsn_deploy.model.spec import Q16, check_cells
-from ehwsn_deploy.network import MeasuredHarvest, Network, NodeKeys
+from ehwsn_deploy.model.spec import Q16, Channel, check_cells
 from ehwsn_deploy.network.measurements import Measurements
-from ehwsn_deploy.network.surroundings import blaming, channel_of, harvest_of
+from ehwsn_deploy.network.surroundings import blaming, channel_of, fitted_channel, harvest_of
 from ehwsn_deploy.policy.analog_spec import Conditions, Detector, NodeSpec, RadioLevel
 from ehwsn_deploy.policy.gauge import capacity_units, gauge_for
 from ehwsn_deploy.progress import Progress, step
 
-
-def conditions_of(network: Network) -> Conditions:
-    assert isinstance(network.conditions, Conditions)
-    return network.conditions
+_MOST_CHANNEL_SAMPLES = 2**22
 
 
-def node_specs(network: Network, measurements: Measurements, progress: Progress) -> list[NodeSpec]:
+def node_specs(
+    network: AnalogNetwork, measurements: Measurements, progress: Progress
+) -> list[NodeSpec]:
     """A spec for each node. Nodes that differ only in name are worked out once."""
     # Refuse what the keys alone show to be too large, before any file is read.
     check_network_cells(network, [_least_shape(network, keys) for keys in network.nodes])
@@ -36,9 +42,9 @@ def node_specs(network: Network, measurements: Measurements, progress: Progress)
     return specs
 
 
-def node_spec(network: Network, keys: NodeKeys, measurements: Measurements) -> NodeSpec:
+def node_spec(network: AnalogNetwork, keys: AnalogNodeKeys, measurements: Measurements) -> NodeSpec:
     """One node, with a single harvest state."""
-    conditions = conditions_of(network)
+    conditions = network.conditions
     with blaming(network, keys, "storage"):
         capacity = _capacity(conditions, keys)
         gauge = gauge_for(keys.storage, conditions.energy_unit_j) if keys.storage else None
@@ -49,7 +55,7 @@ def node_spec(network: Network, keys: NodeKeys, measurements: Measurements) -> N
     with blaming(network, keys, "radio"):
         levels = _radio(conditions, keys, capacity)
     with blaming(network, keys, "channel"):
-        fading = channel_of(keys, conditions.slot_s, measurements)
+        fading = _channel(keys, conditions.slot_s, measurements)
     with blaming(network, keys, "harvest"):
         harvest = harvest_of(keys, measurements)
         if conditions.model == "published" and _states(keys) > 1:
@@ -71,7 +77,7 @@ def node_spec(network: Network, keys: NodeKeys, measurements: Measurements) -> N
         )
 
 
-def check_network_cells(network: Network, shapes: Sequence[tuple[int, int, int]]) -> None:
+def check_network_cells(network: AnalogNetwork, shapes: Sequence[tuple[int, int, int]]) -> None:
     """Refuse tables past the limits, and name the node at which they are passed."""
     total = 0
     for keys, shape in zip(network.nodes, shapes, strict=True):
@@ -81,7 +87,7 @@ def check_network_cells(network: Network, shapes: Sequence[tuple[int, int, int]]
             check_cells("the network's tables", total, limits.MAX_NETWORK_CELLS)
 
 
-def radio_settings(keys: NodeKeys) -> list[radio.Setting]:
+def radio_settings(keys: AnalogNodeKeys) -> list[radio.Setting]:
     """Every level of the node's radio, with what a report at it takes."""
     given = keys.radio
     assert given
@@ -95,17 +101,17 @@ def radio_settings(keys: NodeKeys) -> list[radio.Setting]:
     ]
 
 
-def _states(keys: NodeKeys) -> int:
-    return (keys.harvest.states if isinstance(keys.harvest, MeasuredHarvest) else None) or 1
+def _states(keys: AnalogNodeKeys) -> int:
+    return (keys.harvest.states if isinstance(keys.harvest, AnalogMeasuredHarvest) else None) or 1
 
 
-def _least_shape(network: Network, keys: NodeKeys) -> tuple[int, int, int]:
+def _least_shape(network: AnalogNetwork, keys: AnalogNodeKeys) -> tuple[int, int, int]:
     assert keys.channel
     with blaming(network, keys, "storage"):
-        return _states(keys), keys.channel.level_count, _capacity(conditions_of(network), keys) + 1
+        return _states(keys), keys.channel.level_count, _capacity(network.conditions, keys) + 1
 
 
-def _capacity(conditions: Conditions, keys: NodeKeys) -> int:
+def _capacity(conditions: Conditions, keys: AnalogNodeKeys) -> int:
     if keys.battery_units:
         return keys.battery_units
     assert keys.storage
@@ -118,7 +124,7 @@ def _capacity(conditions: Conditions, keys: NodeKeys) -> int:
     return units
 
 
-def _detector(keys: NodeKeys) -> Detector:
+def _detector(keys: AnalogNodeKeys) -> Detector:
     assert keys.false_alarm
     if keys.detection:
         return detector.from_probabilities(keys.false_alarm, keys.detection)
@@ -128,16 +134,35 @@ def _detector(keys: NodeKeys) -> Detector:
     return detector.from_signal(keys.signal_counts, keys.noise_counts, offset, keys.false_alarm)
 
 
-def _idle_q16(conditions: Conditions, keys: NodeKeys, capacity: int) -> int:
+def _idle_q16(conditions: Conditions, keys: AnalogNodeKeys, capacity: int) -> int:
     units = (keys.idle_power_w or 0) / conditions.unit_power_w
     if units >= capacity:
         raise ValueError("one slot of idling takes the whole battery; check the units")
     return math.ceil(units * Q16 * (1 - SLACK))
 
 
-def _radio(conditions: Conditions, keys: NodeKeys, capacity: int) -> tuple[RadioLevel, ...]:
+def _radio(conditions: Conditions, keys: AnalogNodeKeys, capacity: int) -> tuple[RadioLevel, ...]:
     if keys.radio is None:
         return ()
     if (keys.radio.airtime_s or 0) > conditions.slot_s:
         raise ValueError("airtime_s is longer than slot_s; a report has to fit in a slot")
     return radio.useful_levels(radio_settings(keys), conditions.energy_unit_j, capacity)
+
+
+def _channel(keys: AnalogNodeKeys, slot_s: float, measurements: Measurements) -> Channel:
+    """The node's channel, with memory from slot to slot where the keys ask for it."""
+    given = keys.channel
+    if isinstance(given, AnalogModelledChannel) and given.doppler_hz:
+        return with_doppler(channel_of(keys, measurements), given.doppler_hz * slot_s)
+    if not (isinstance(given, AnalogMeasuredChannel) and given.markov):
+        return channel_of(keys, measurements)
+    log = measurements.channel(given)
+    gains, lag = log.gains, 1
+    if duration_s := log.duration_s:
+        # An even grid as fine as the log, of which a whole number of steps make a slot.
+        if duration_s < 10 * slot_s:
+            raise ValueError("the log is shorter than 10 slots; remove markov, or log for longer")
+        lag = math.ceil(tidy(slot_s * len(gains) / duration_s))
+        step_s = slot_s / lag
+        gains = log.at_slots(step_s, 0, min(round(duration_s / step_s), _MOST_CHANNEL_SAMPLES))
+    return fitted_channel(given, gains, lag, measurements)

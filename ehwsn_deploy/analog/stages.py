@@ -9,29 +9,26 @@ from ehwsn_deploy.analog import advice
 from ehwsn_deploy.analog.assembly import Tables, assemble, budget_units, chain_reward
 from ehwsn_deploy.analog.flash_limit import fit_flash
 from ehwsn_deploy.analog.judge import choose_judge, is_real
+from ehwsn_deploy.analog.keys import AnalogMeasuredHarvest, AnalogNetwork
 from ehwsn_deploy.analog.model.process import Process, build_processes
 from ehwsn_deploy.analog.solver.harvest_states import ChainChoice, choose_chain, fitted_harvest
 from ehwsn_deploy.analog.solver.optimal import optimal
 from ehwsn_deploy.analog.solver.published import published
 from ehwsn_deploy.analog.solver.rules import best_fixed, spend_everything
 from ehwsn_deploy.analog.solver.scoring import Scored, Scorer
-from ehwsn_deploy.analog.specs import check_network_cells, conditions_of, node_specs
+from ehwsn_deploy.analog.specs import check_network_cells, node_specs
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.network import MeasuredHarvest, Network
 from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.network.surroundings import blaming
 from ehwsn_deploy.policy import Method, Policy, Rule
 from ehwsn_deploy.policy.analog_spec import Conditions, NodeSpec
 from ehwsn_deploy.progress import Progress, within
 
-METHODS: tuple[Method, ...] = ("optimal", "published")
-RULES: tuple[Rule, ...] = ("fixed", "everything")
-
 
 def solve(
-    network: Network, measurements: Measurements, method: Method, progress: Progress
+    network: AnalogNetwork, measurements: Measurements, method: Method, progress: Progress
 ) -> Policy:
-    conditions = conditions_of(network)
+    conditions = network.conditions
     budget = budget_units(conditions)
     specs = node_specs(network, measurements, progress)
     specs = _with_harvest_states(network, specs, measurements, progress)
@@ -88,24 +85,27 @@ def with_rule(policy: Policy, rule: Rule, progress: Progress) -> Policy:
 
 
 def _with_harvest_states(
-    network: Network, specs: Sequence[NodeSpec], measurements: Measurements, progress: Progress
+    network: AnalogNetwork,
+    specs: Sequence[NodeSpec],
+    measurements: Measurements,
+    progress: Progress,
 ) -> list[NodeSpec]:
     """Each measured harvest as the chain that the user asks for, or that validation chooses."""
-    conditions, known, done = conditions_of(network), {}, []
+    conditions, known, done = network.conditions, {}, []
     for number, (keys, spec) in enumerate(zip(network.nodes, specs, strict=True)):
         source, kind = keys.harvest, keys.model_dump_json(exclude={"name"})
-        if isinstance(source, MeasuredHarvest) and conditions.model == "physical":
+        if isinstance(source, AnalogMeasuredHarvest) and conditions.model == "physical":
             if kind not in known:
                 with blaming(network, keys, "harvest"):
                     energy_j = measurements.harvest_j(source)
                     tell = within(progress, spec.name, number, len(specs))
                     if source.states:
                         choice: ChainChoice | None = ChainChoice(source.states)
-                    elif kept := measurements.chains.get(spec.name):
+                    elif kept := measurements.choices.get(spec.name):
                         choice = ChainChoice(*kept)
                     else:
                         choice = choose_chain(conditions, spec, energy_j, tell)
-                        measurements.chains[spec.name] = choice
+                        measurements.choices[spec.name] = choice
                     assert choice
                     known[kind] = fitted_harvest(conditions, spec, energy_j, choice)
             spec = spec.model_copy(update={"harvest": known[kind]})

@@ -79,7 +79,7 @@ def cmake_module(network_file: Path | None) -> None:
     """Print the path of the CMake module that defines ehwsn_add_network()."""
     paths = [TEMPLATES / "cmake" / "ehwsn.cmake"]
     if network_file:
-        from ehwsn_deploy.network import load_network
+        from ehwsn_deploy.links.loading import load_network
 
         paths = load_network(network_file).measured_files
     for path in paths:

@@ -40,7 +40,7 @@ def init(folder: Path, link: str) -> None:
 @click.command()
 def schema() -> None:
     """Print the JSON Schema of a network file, for editors."""
-    from ehwsn_deploy.network import json_schema
+    from ehwsn_deploy.links.loading import json_schema
 
     click.echo(json.dumps(json_schema(), indent=2))
 
@@ -67,7 +67,7 @@ def solve(
     from ehwsn_deploy.files import check_replaceable
     from ehwsn_deploy.links import solve_network
     from ehwsn_deploy.links.depfile import write_depfile
-    from ehwsn_deploy.network import load_network
+    from ehwsn_deploy.links.loading import load_network
     from ehwsn_deploy.policy import POLICY_MARKER, save_policy
 
     network = load_network(network_file)

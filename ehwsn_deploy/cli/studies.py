@@ -13,7 +13,7 @@ from ehwsn_deploy.errors import InputError
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from ehwsn_deploy.studies.size_scales import Resource
+    from ehwsn_deploy.network.scales import Resource
     from ehwsn_deploy.studies.sizing import Sizing
     from ehwsn_deploy.studies.sweeps import AnyPoint, Contender
 

@@ -4,9 +4,10 @@ from typing import get_args
 
 from ehwsn_deploy.errors import InputError, suggest
 from ehwsn_deploy.files import StrPath
-from ehwsn_deploy.links.link_solver import link_of
+from ehwsn_deploy.links.link import link_of
+from ehwsn_deploy.links.loading import load_network
 from ehwsn_deploy.model.threads import one_thread
-from ehwsn_deploy.network import Network, load_network
+from ehwsn_deploy.network import Network
 from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.policy import AnyPolicy, Method, Rule
 from ehwsn_deploy.progress import Progress, quiet

@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterator
 
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.files import StrPath
-from ehwsn_deploy.links.link_solver import link_of
+from ehwsn_deploy.links.link import link_of
+from ehwsn_deploy.links.loading import load_network
 from ehwsn_deploy.model.draw import draw_slots
 from ehwsn_deploy.model.quantise import tidy
-from ehwsn_deploy.network import MeasuredChannel, MeasuredHarvest, load_network
+from ehwsn_deploy.network import MeasuredChannel, MeasuredHarvest
 from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.progress import quiet
 from ehwsn_deploy.slots import Slots
@@ -27,9 +28,10 @@ def make_slots(
 ) -> Iterator[Slots]:
     """`count` slots, or else the whole measured harvest. A log that is too short is repeated."""
     network = load_network(network_file)
-    keys, slot_s = network.node(node_name), network.conditions.slot_s
+    place = network.place_of(node_name)
+    keys, slot_s = network.nodes[place], network.conditions.slot_s
     measurements = Measurements(network)
-    node = link_of(network.conditions).node_spec(network, keys, measurements)
+    node = link_of(network.conditions).node_spec(network, place, measurements)
     harvest = (
         measurements.harvest_j(keys.harvest) if isinstance(keys.harvest, MeasuredHarvest) else None
     )

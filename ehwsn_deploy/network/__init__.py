@@ -1,13 +1,6 @@
-"""The network file: what users write."""
+"""What both links make of a network file: the shared keys, and the measurements that they name."""
 
+from ehwsn_deploy.network.checked import Network
 from ehwsn_deploy.network.keys import MeasuredChannel, MeasuredHarvest, NodeKeys
-from ehwsn_deploy.network.loading import Network, json_schema, load_network
 
-__all__ = [
-    "MeasuredChannel",
-    "MeasuredHarvest",
-    "Network",
-    "NodeKeys",
-    "json_schema",
-    "load_network",
-]
+__all__ = ["MeasuredChannel", "MeasuredHarvest", "Network", "NodeKeys"]

@@ -26,8 +26,8 @@ class Measurements:
         self._folder, self._slot_s = network.path.parent, network.conditions.slot_s
         self.notes: dict[str, None] = {}
         self.warnings: dict[str, None] = {}
-        self.chains: dict[str, tuple[int, int]] = {}
-        """By node, the harvest states that validation chose, which a search need not repeat."""
+        self.choices: dict[str, tuple[int, ...]] = {}
+        """By node, what a link chose by trying it on the files, which a search need not repeat."""
         self._records: dict[str, HarvestRecord] = {}
         # Only the latest of each: neighbouring nodes share files, and a fleet's may be large.
         self._harvest: _Read | None = None
@@ -81,4 +81,4 @@ class Measurements:
 
 
 def _key(source: MeasuredHarvest) -> str:
-    return source.unscaled().model_dump_json(exclude={"states"})
+    return source.unscaled().model_dump_json(include=set(MeasuredHarvest.model_fields))

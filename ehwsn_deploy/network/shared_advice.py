@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Protocol
 
 from ehwsn_deploy.model.quantise import watts
-from ehwsn_deploy.network import NodeKeys
 
 _MOST_NAMED = 5
 _NOTABLY_OFF = 0.01
@@ -23,8 +23,15 @@ def grouped(findings: Iterable[tuple[str, str]]) -> Iterator[str]:
     return (f"{names(having)}: {finding}" for finding, having in nodes.items())
 
 
-def impossible_radio(keys: NodeKeys) -> Iterator[str]:
-    for level in (keys.radio and keys.radio.levels) or ():
+class _Level(Protocol):
+    @property
+    def output_dbm(self) -> float: ...
+    @property
+    def draw_w(self) -> float: ...
+
+
+def impossible_radio(levels: Iterable[_Level] | None) -> Iterator[str]:
+    for level in levels or ():
         if watts(level.output_dbm) > level.draw_w:
             yield (
                 f"the radio radiates more than it draws: {level.output_dbm:g} dBm is "

@@ -4,8 +4,9 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
-from ehwsn_deploy.network import Network, NodeKeys, shared_advice
+from ehwsn_deploy.network import shared_advice
 from ehwsn_deploy.packet.assembly import PlannedZone
+from ehwsn_deploy.packet.keys import PacketNetwork, PacketNodeKeys
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
 from ehwsn_deploy.policy.packet_spec import PacketLevel
 
@@ -13,7 +14,9 @@ _OFTEN = 0.15
 _HARDLY_HEARD = 0.01
 
 
-def review(network: Network, policy: PacketPolicy, zones: Sequence[PlannedZone]) -> Iterator[str]:
+def review(
+    network: PacketNetwork, policy: PacketPolicy, zones: Sequence[PlannedZone]
+) -> Iterator[str]:
     nodes = zip(network.nodes, policy.nodes, strict=True)
     yield from shared_advice.grouped(
         (node.name, finding) for keys, node in nodes for finding in _findings(policy, keys, node)
@@ -29,14 +32,14 @@ def review(network: Network, policy: PacketPolicy, zones: Sequence[PlannedZone])
     yield from _collisions(policy, zones)
 
 
-def _findings(policy: PacketPolicy, keys: NodeKeys, node: PacketNodePolicy) -> Iterator[str]:
+def _findings(policy: PacketPolicy, keys: PacketNodeKeys, node: PacketNodePolicy) -> Iterator[str]:
     if not node.average_power_w:
         yield "never sends; check the path loss, the harvest and any budget that you set"
     elif len(set(node.alpha[1:])) == 1:
         yield "the table ignores the channel level; remove levels, and the node needs no feedback"
     drain_w = node.idle_power_w + node.storage.leakage_w
     yield from shared_advice.starving(node.harvest.mean_j / policy.slot_s, drain_w)
-    yield from shared_advice.impossible_radio(keys)
+    yield from shared_advice.impossible_radio(keys.radio.levels if keys.radio else None)
 
 
 def _collisions(policy: PacketPolicy, zones: Sequence[PlannedZone]) -> Iterator[str]:

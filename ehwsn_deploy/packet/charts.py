@@ -10,7 +10,10 @@ from ehwsn_deploy.model.logbook import Logbook
 from ehwsn_deploy.packet.simulation.run import PacketSimulation
 from ehwsn_deploy.phrases import duration
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
+from ehwsn_deploy.progress import Progress
 from ehwsn_deploy.results import svg_charts
+from ehwsn_deploy.results.page import LinkPage, NodePage, node_pages
+from ehwsn_deploy.results.simulation import Alike
 from ehwsn_deploy.results.svg_charts import Chart, chart
 
 HOW_TO_READ = (
@@ -20,12 +23,16 @@ HOW_TO_READ = (
 )
 
 
-def overview(_run: PacketSimulation) -> list[Chart]:
-    return []
+def page(policy: PacketPolicy, run: PacketSimulation, progress: Progress) -> LinkPage:
+    nodes = {node.name: node for node in policy.nodes}
 
+    def draw(group: Alike) -> NodePage:
+        node = nodes[group.nodes[0].name]
+        return NodePage(
+            slot_bytes(node), facts(policy, node), maps(policy, node, group.logbooks[0])
+        )
 
-def flash_bytes(node: PacketNodePolicy) -> int:
-    return slot_bytes(node)
+    return LinkPage(HOW_TO_READ, [], list(node_pages(run.groups, draw, progress)))
 
 
 def facts(policy: PacketPolicy, node: PacketNodePolicy) -> str:

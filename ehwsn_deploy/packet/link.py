@@ -1,9 +1,105 @@
-"""The packet link's way to a policy.
+"""The packet link as the rest of the package sees it. `links.link.Link` describes each method.
 
-keys → `specs` → the chain's start and bound → a plan for each zone, in the field → `assembly`
+NumPy and Numba are imported inside the methods, so that reading a network file stays quick.
 """
 
-from ehwsn_deploy.packet.specs import node_spec
-from ehwsn_deploy.packet.stages import METHODS, RULES, solve, with_rule
+from __future__ import annotations
 
-__all__ = ["METHODS", "RULES", "node_spec", "solve", "with_rule"]
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar
+
+from ehwsn_deploy.errors import InputError
+from ehwsn_deploy.network import Network
+from ehwsn_deploy.network.checked import completed
+from ehwsn_deploy.packet.keys import INSTEAD, PacketFile, PacketNetwork
+from ehwsn_deploy.policy import AnyPolicy, Method, PacketPolicy, Rule
+from ehwsn_deploy.policy.analog_spec import FALSE_ALARM
+from ehwsn_deploy.progress import Progress
+from ehwsn_deploy.schema import Record, validate
+
+if TYPE_CHECKING:
+    from ehwsn_deploy.model.draw import Sampled
+    from ehwsn_deploy.network.measurements import Measurements
+    from ehwsn_deploy.network.scales import Scale
+    from ehwsn_deploy.results.page import LinkPage
+    from ehwsn_deploy.results.simulation import Request, Simulation
+
+
+@dataclass(frozen=True)
+class PacketLink:
+    """Nodes send packets, and a gateway raises an alarm when a zone's reports add up."""
+
+    NAME: ClassVar[str] = "packet"
+    FILE: ClassVar[type[Record]] = PacketFile
+    METHODS: ClassVar[tuple[Method, ...]] = ("optimal",)
+    RULES: ClassVar[tuple[Rule, ...]] = ("graded", "yes_no")
+
+    false_alarm: float
+    """What the caller gave for the analog link's setting, which `simulate` refuses."""
+
+    @property
+    def detection_by_chance(self) -> float:
+        return 0
+
+    def check(
+        self, tables: Mapping[str, object], path: Path, misplaced: Callable[[str], str | None]
+    ) -> PacketNetwork:
+        file = validate(PacketFile, tables, path, misplaced)
+        return PacketNetwork(path, file.network, completed(file.node, file.defaults, path))
+
+    def why_not(self, key: str, owner: str) -> str:
+        reason = INSTEAD.get(key, f'it is for link = "{owner}"')
+        return f"{key}: a packet network has no use for it: {reason}; remove it"
+
+    def node_spec(self, network: Network, place: int, measurements: Measurements) -> Sampled:
+        from ehwsn_deploy.packet.specs import node_spec
+
+        assert isinstance(network, PacketNetwork)
+        return node_spec(network, network.nodes[place], measurements)
+
+    def solve(
+        self, network: Network, measurements: Measurements, method: Method, progress: Progress
+    ) -> PacketPolicy:
+        from ehwsn_deploy.packet.stages import solve
+
+        assert isinstance(network, PacketNetwork)
+        return solve(network, measurements, method, progress)
+
+    def with_rule(self, policy: AnyPolicy, rule: Rule, progress: Progress) -> PacketPolicy:
+        from ehwsn_deploy.packet.stages import with_rule
+
+        assert isinstance(policy, PacketPolicy)
+        return with_rule(policy, rule, progress)
+
+    def rule_setting(self, policy: AnyPolicy) -> str:
+        from ehwsn_deploy.packet.simulation.run import rule_setting
+
+        assert isinstance(policy, PacketPolicy)
+        return rule_setting(policy)
+
+    def simulate(self, policy: AnyPolicy, request: Request, progress: Progress) -> Simulation:
+        from ehwsn_deploy.packet.simulation.run import run
+
+        assert isinstance(policy, PacketPolicy)
+        if self.false_alarm != FALSE_ALARM:
+            raise InputError(
+                "a packet network has no false-alarm probability; set false_alarms_per_day in the "
+                "network file, and solve again"
+            )
+        return run(policy, request, progress)
+
+    def battery_scale(self, network: Network) -> Scale:
+        from ehwsn_deploy.packet.battery_scale import battery_scale
+
+        assert isinstance(network, PacketNetwork)
+        return battery_scale(network)
+
+    def page(self, policy: AnyPolicy, run: Simulation, progress: Progress) -> LinkPage:
+        from ehwsn_deploy.packet.charts import page
+        from ehwsn_deploy.packet.simulation.run import PacketSimulation
+
+        assert isinstance(policy, PacketPolicy)
+        assert isinstance(run, PacketSimulation)
+        return page(policy, run, progress)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from ehwsn_deploy.model.quantise import tidy
-from ehwsn_deploy.network import NodeKeys
+from ehwsn_deploy.packet.keys import PacketNodeKeys
 from ehwsn_deploy.packet.presets import PACKET_PRESETS
 from ehwsn_deploy.policy.packet_spec import (
     PAYLOAD_BYTES,
@@ -22,7 +22,7 @@ def loudest_dbm(levels: Sequence[PacketLevel]) -> float:
     return max(level.output_dbm for level in levels)
 
 
-def all_levels(keys: NodeKeys) -> list[PacketLevel]:
+def all_levels(keys: PacketNodeKeys) -> list[PacketLevel]:
     radio = keys.radio
     assert radio
     preset = PACKET_PRESETS.get(radio.preset or "")

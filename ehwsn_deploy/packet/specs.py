@@ -7,24 +7,21 @@ import numpy as np
 from ehwsn_deploy.model import fit
 from ehwsn_deploy.model.quantise import tidy
 from ehwsn_deploy.model.spec import Channel
-from ehwsn_deploy.network import MeasuredChannel, Network, NodeKeys
+from ehwsn_deploy.network import MeasuredChannel
 from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.network.surroundings import blaming, channel_of, harvest_of
+from ehwsn_deploy.packet.keys import PacketNetwork, PacketNodeKeys
 from ehwsn_deploy.packet.radio import HOUR_US, all_levels, duty_of, loudest_dbm, useful_levels
 from ehwsn_deploy.policy.packet_spec import (
     DEFAULT_ZONE,
-    PacketConditions,
     PacketNodeSpec,
     Sensor,
 )
 
 
-def conditions_of(network: Network) -> PacketConditions:
-    assert isinstance(network.conditions, PacketConditions)
-    return network.conditions
-
-
-def node_spec(network: Network, keys: NodeKeys, measurements: Measurements) -> PacketNodeSpec:
+def node_spec(
+    network: PacketNetwork, keys: PacketNodeKeys, measurements: Measurements
+) -> PacketNodeSpec:
     slot_s, storage = network.conditions.slot_s, keys.storage
     assert storage
     assert keys.radio
@@ -36,7 +33,7 @@ def node_spec(network: Network, keys: NodeKeys, measurements: Measurements) -> P
         allowance_us = math.floor(tidy((keys.radio.duty_cycle or 1) * HOUR_US))
         levels = useful_levels(all_levels(keys), slot_s, allowance_us, spare_j)
     with blaming(network, keys, "channel"):
-        channel = _channel(keys, slot_s, measurements, loudest_dbm(levels))
+        channel = _channel(keys, measurements, loudest_dbm(levels))
     with blaming(network, keys, "harvest"):
         harvest = harvest_of(keys, measurements)
     with blaming(network, keys):
@@ -57,11 +54,9 @@ def node_spec(network: Network, keys: NodeKeys, measurements: Measurements) -> P
         )
 
 
-def _channel(
-    keys: NodeKeys, slot_s: float, measurements: Measurements, output_dbm: float
-) -> Channel:
+def _channel(keys: PacketNodeKeys, measurements: Measurements, output_dbm: float) -> Channel:
     """With thresholds that a node can tell apart: midway between whole dBm."""
-    channel = channel_of(keys, slot_s, measurements)
+    channel = channel_of(keys, measurements)
     rssi_dbm = np.unique(np.ceil(output_dbm + 10 * np.log10(channel.thresholds)))
     thresholds = tuple(tidy(10 ** ((dbm - 0.5 - output_dbm) / 10)) for dbm in rssi_dbm)
     if isinstance(keys.channel, MeasuredChannel):

@@ -10,24 +10,21 @@ from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.model.daylight import Daylight
 from ehwsn_deploy.model.spec import DAY_S
 from ehwsn_deploy.model.store import real_store
-from ehwsn_deploy.network import Network
 from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.network.surroundings import blaming
 from ehwsn_deploy.packet import advice
 from ehwsn_deploy.packet.assembly import PlannedZone, Site, assemble
+from ehwsn_deploy.packet.keys import PacketNetwork
 from ehwsn_deploy.packet.model.grades import choose_grades
 from ehwsn_deploy.packet.simulation.trial import PacketBody
 from ehwsn_deploy.packet.solver.charge_chain import PacketChain, solve_chains
 from ehwsn_deploy.packet.solver.rules import best_rule
 from ehwsn_deploy.packet.solver.search import tuned
 from ehwsn_deploy.packet.solver.zone import ROUGH, Demands, Kind, Plan, ZoneField
-from ehwsn_deploy.packet.specs import conditions_of, node_spec
+from ehwsn_deploy.packet.specs import node_spec
 from ehwsn_deploy.policy import Method, PacketPolicy, Rule
 from ehwsn_deploy.policy.packet_spec import PacketConditions, PacketNodeSpec
 from ehwsn_deploy.progress import Progress, step, within
-
-METHODS: tuple[Method, ...] = ("optimal",)
-RULES: tuple[Rule, ...] = ("graded", "yes_no")
 
 _MARGIN = 0.9
 """Of the false alarms asked for: the rest is for the error of a run of finite length."""
@@ -40,9 +37,9 @@ _Planner = Callable[[ZoneField, Demands, Progress], Sequence[Plan]]
 
 
 def solve(
-    network: Network, measurements: Measurements, method: Method, progress: Progress
+    network: PacketNetwork, measurements: Measurements, method: Method, progress: Progress
 ) -> PacketPolicy:
-    conditions = conditions_of(network)
+    conditions = network.conditions
     specs = _specs(network, measurements, progress)
     allowed = _allowed(conditions, specs)
     if allowed < _RAREST:
@@ -86,7 +83,7 @@ def with_rule(policy: PacketPolicy, rule: Rule, progress: Progress) -> PacketPol
 
 
 def _specs(
-    network: Network, measurements: Measurements, progress: Progress
+    network: PacketNetwork, measurements: Measurements, progress: Progress
 ) -> list[PacketNodeSpec]:
     known: dict[str, PacketNodeSpec] = {}
     devices: dict[str, str] = {}
@@ -109,9 +106,11 @@ def _allowed(conditions: PacketConditions, specs: Sequence[PacketNodeSpec]) -> f
     return _MARGIN * conditions.false_alarms_per_day / zones * conditions.slot_s / DAY_S
 
 
-def _bodies(network: Network, specs: Sequence[PacketNodeSpec], allowed: float) -> list[PacketBody]:
+def _bodies(
+    network: PacketNetwork, specs: Sequence[PacketNodeSpec], allowed: float
+) -> list[PacketBody]:
     """Alike nodes of a zone share one."""
-    conditions, known, sizes = conditions_of(network), {}, defaultdict[str, int](int)
+    conditions, known, sizes = network.conditions, {}, defaultdict[str, int](int)
     for spec in specs:
         sizes[spec.zone] += 1
     for keys, spec in zip(network.nodes, specs, strict=True):

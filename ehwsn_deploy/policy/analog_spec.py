@@ -29,6 +29,9 @@ from ehwsn_deploy.schema import (
     Uint32,
 )
 
+FALSE_ALARM = 0.1
+"""The analog fusion centre's target unless another is given, as in the paper."""
+
 BatteryUnits = Annotated[Integer, Field(ge=1, le=limits.MAX_BATTERY_UNITS)]
 RadioCode = Annotated[Integer, Field(ge=0, le=2**16 - 1)]
 

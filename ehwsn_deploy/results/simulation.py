@@ -14,9 +14,6 @@ from ehwsn_deploy.model.logbook import Logbook, NodeOutcome
 from ehwsn_deploy.phrases import group_name
 from ehwsn_deploy.policy import Rule
 
-FALSE_ALARM = 0.1
-"""The analog fusion centre's target unless another is given, as in the paper."""
-
 RULE_NAMES: dict[Rule, str] = {
     "fixed": "best fixed spend",
     "everything": "spend everything",
@@ -32,7 +29,6 @@ class Request(NamedTuple):
 
     slots: int | None = None
     seed: int = 0
-    false_alarm: float = FALSE_ALARM
     traces: Mapping[str, StrPath] | None = None
 
 
@@ -119,10 +115,13 @@ class Simulation(ABC):
     """What `hours_off` and the plots are of: the measured record, or else the run."""
     warnings: tuple[str, ...]
     notes: tuple[str, ...] = ()
-    guessed_share: float = 0.0
-    """Of events: those in P_D only because a fusion centre that could hear no node said yes."""
     rule: Comparison | None = None
     groups: tuple[Alike, ...] = dataclasses.field(compare=False, repr=False)
+
+    @property
+    def heard_interval(self) -> tuple[float, float]:
+        """The interval of P_D, counting only the events that some node reported."""
+        return self.detection_interval
 
     @abstractmethod
     def false_alarms(self) -> str:

@@ -15,13 +15,14 @@ from ehwsn_deploy.analog.model.process import build_process
 from ehwsn_deploy.analog.solver.scoring import Scorer
 from ehwsn_deploy.files import PNG_MARKER, check_replaceable
 from ehwsn_deploy.links import solve_network
+from ehwsn_deploy.links.loading import parse_network
 from ehwsn_deploy.model.arrays import Floats
 from ehwsn_deploy.network import Network
-from ehwsn_deploy.network.loading import parse_network
 from ehwsn_deploy.policy import Method, Policy
+from ehwsn_deploy.policy.analog_spec import FALSE_ALARM
 from ehwsn_deploy.progress import Progress, quiet
 from ehwsn_deploy.resources import TEMPLATES
-from ehwsn_deploy.results.simulation import FALSE_ALARM, Request
+from ehwsn_deploy.results.simulation import Request
 from ehwsn_deploy.schema import read_toml
 from ehwsn_deploy.studies import png_plots as plots
 from ehwsn_deploy.studies.sweeps import AnyPoint, Contender, compare

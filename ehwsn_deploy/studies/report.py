@@ -8,16 +8,17 @@ import jinja2
 import numpy as np
 
 from ehwsn_deploy.files import replacing
+from ehwsn_deploy.links import link_of
 from ehwsn_deploy.model.history import History
 from ehwsn_deploy.model.logbook import NodeOutcome
 from ehwsn_deploy.phrases import duration, time_unit_for
 from ehwsn_deploy.policy import AnyNodePolicy, AnyPolicy
-from ehwsn_deploy.progress import Progress, quiet, step
+from ehwsn_deploy.progress import Progress, quiet
 from ehwsn_deploy.resources import TEMPLATES
 from ehwsn_deploy.results import svg_charts
+from ehwsn_deploy.results.page import LinkPage
 from ehwsn_deploy.results.simulation import Simulation
 from ehwsn_deploy.results.svg_charts import Chart, Series, quantity
-from ehwsn_deploy.studies.link_runner import painter_of
 from ehwsn_deploy.version import __version__
 
 REPORT_MARKER = b'<meta name="generator" content="ehwsn-deploy'
@@ -49,7 +50,8 @@ def write_report(
     progress: Progress = quiet,
 ) -> None:
     """Write the page for a policy and a run of it."""
-    painter, portraits = painter_of(policy), list(_portraits(policy, run, progress))
+    own = link_of(policy).page(policy, run, progress)
+    portraits = list(_portraits(policy, run, own))
     many = len(portraits) > _FEW_SECTIONS
     by_weakness = sorted(portraits, key=lambda p: (p.outcome.j_divergence, -p.outcome.mute_share))
     page = (
@@ -65,8 +67,8 @@ def write_report(
             notes=[*run.notes, *(policy.notes or ())],
             bottleneck=_bottleneck(policy, run),
             worst_off=max(run.nodes, key=lambda node: (node.off_share, node.lowest_v is not None)),
-            overview=[*painter.overview(run), *(_spreads(run) if many else ())],
-            how_to_read=painter.HOW_TO_READ,
+            overview=[*own.overview, *(_spreads(run) if many else ())],
+            how_to_read=own.how_to_read,
             portraits=portraits,
             many=many,
             listed=by_weakness[:_FEW_SECTIONS] if many else portraits,
@@ -76,18 +78,12 @@ def write_report(
         page.dump(stream, "utf-8", errors="replace")
 
 
-def _portraits(policy: AnyPolicy, run: Simulation, progress: Progress) -> Iterator[Portrait]:
-    painter, nodes = painter_of(policy), {node.name: node for node in policy.nodes}
-    for number, group in enumerate(run.groups):
-        progress(step("drawing the nodes", number, len(run.groups)))
+def _portraits(policy: AnyPolicy, run: Simulation, own: LinkPage) -> Iterator[Portrait]:
+    nodes = {node.name: node for node in policy.nodes}
+    for group, page in zip(run.groups, own.nodes, strict=True):
         names = [outcome.name for outcome in group.nodes]
-        node = nodes[names[0]]
-        charts = [
-            _charge(group.history, run.span_s),
-            *painter.maps(policy, node, group.logbooks[0]),
-        ]
-        flash_bytes, facts = painter.flash_bytes(node), painter.facts(policy, node)
-        yield Portrait(node, names, group.summary, flash_bytes, facts, charts)
+        charts = [_charge(group.history, run.span_s), *page.charts]
+        yield Portrait(nodes[names[0]], names, group.summary, page.flash_bytes, page.facts, charts)
 
 
 def _charge(history: History, span_s: float) -> Chart:

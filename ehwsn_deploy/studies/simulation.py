@@ -1,4 +1,4 @@
-"""Run a network in the field, with its fusion centre or its gateway."""
+"""Run a network slot by slot, with its fusion centre or its gateway."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.files import StrPath
 from ehwsn_deploy.links import rule_policy
-from ehwsn_deploy.links.link_solver import link_of
+from ehwsn_deploy.links.link import link_of
 from ehwsn_deploy.policy import AnyPolicy
+from ehwsn_deploy.policy.analog_spec import FALSE_ALARM
 from ehwsn_deploy.progress import Progress, quiet, within
-from ehwsn_deploy.results.simulation import FALSE_ALARM, Comparison, Request, Simulation
-from ehwsn_deploy.studies.link_runner import runner_of
+from ehwsn_deploy.results.simulation import Comparison, Request, Simulation
 
 MAX_SIMULATED_SLOTS = 10**12
 _OVER_BUDGET = 1.05
@@ -33,8 +33,8 @@ def simulate(
     """
     if slots is not None and not 1 <= slots <= MAX_SIMULATED_SLOTS:
         raise InputError(f"cannot simulate {slots:,} slots; ask for 1 to {MAX_SIMULATED_SLOTS:,}")
-    runner, request = runner_of(policy), Request(slots, seed, false_alarm, traces)
-    result = runner.run(
+    link, request = link_of(policy, false_alarm), Request(slots, seed, traces)
+    result = link.simulate(
         policy, request, within(progress, "the tables", 0, 2) if compare else progress
     )
     budget_w = policy.power_budget_w
@@ -45,9 +45,9 @@ def simulate(
         result = dataclasses.replace(result, warnings=(*result.warnings, breach))
     if not compare:
         return result
-    name, tell = link_of(policy).RULES[0], within(progress, "a simple rule", 1, 2)
+    name, tell = link.RULES[0], within(progress, "a simple rule", 1, 2)
     rule = rule_policy(policy, name, tell)
-    peer = runner.run(rule, request, tell)
+    peer = link.simulate(rule, request, tell)
     return dataclasses.replace(
-        result, rule=Comparison.of(name, runner.rule_setting(rule), peer, result)
+        result, rule=Comparison.of(name, link.rule_setting(rule), peer, result)
     )

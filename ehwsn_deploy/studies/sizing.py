@@ -11,16 +11,18 @@ from typing import NamedTuple, get_args
 
 from ehwsn_deploy.errors import InputError, suggest
 from ehwsn_deploy.files import StrPath
+from ehwsn_deploy.links import link_of
+from ehwsn_deploy.links.loading import load_network
 from ehwsn_deploy.links.solving import solve_again
 from ehwsn_deploy.model.quantise import tidy
-from ehwsn_deploy.network import Network, load_network
+from ehwsn_deploy.network import Network, scales
 from ehwsn_deploy.network.measurements import Measurements
+from ehwsn_deploy.network.scales import Resource
 from ehwsn_deploy.policy import AnyPolicy
+from ehwsn_deploy.policy.analog_spec import FALSE_ALARM
 from ehwsn_deploy.progress import Progress, quiet, within
-from ehwsn_deploy.results.simulation import FALSE_ALARM, Simulation
-from ehwsn_deploy.studies import size_scales
+from ehwsn_deploy.results.simulation import Simulation
 from ehwsn_deploy.studies.simulation import simulate
-from ehwsn_deploy.studies.size_scales import Resource
 
 _STRIDE = 4
 _CLOSE = 1.02
@@ -56,7 +58,7 @@ class _Trial(NamedTuple):
 
     @property
     def surely(self) -> float:
-        return self.run.detection_interval[0] - self.run.guessed_share
+        return self.run.heard_interval[0]
 
 
 def size(
@@ -95,7 +97,7 @@ def size_each(
     if unknown := [resource for resource in wanted if resource not in get_args(Resource)]:
         raise InputError(f"cannot size {unknown[0]!r}; {suggest(unknown[0], get_args(Resource))}")
     network = load_network(network_file)
-    by_chance = false_alarm if network.conditions.link == "analog" else 0
+    by_chance = link_of(network.conditions, false_alarm).detection_by_chance
     if not by_chance < detection <= 1:
         raise InputError(
             f"the wanted P_D is {detection}; give one up to 1 and above {by_chance}, "
@@ -135,18 +137,18 @@ class _Search:
         self._judged, self._progress, self._trials = judged, progress, 0
         if resource == "budget":
             unlimited = solve_again(
-                size_scales.with_budget(network, None), measurements, "optimal", progress
+                scales.with_budget(network, None), measurements, "optimal", progress
             )
-            self._scale = size_scales.budget_scale(network, unlimited)
+            self._scale = scales.budget_scale(network, unlimited)
+        elif resource == "battery":
+            self._scale = link_of(network.conditions).battery_scale(network)
         else:
-            self._scale = (
-                size_scales.battery_scale if resource == "battery" else size_scales.harvest_scale
-            )(network)
+            self._scale = scales.harvest_scale(network)
 
     def answer(self) -> Sizing:
         found = self._smallest()
         # The choice of harvest states leaves the budget aside, but turns on the other two.
-        if self._reaches(found) and self._measurements.chains and self._resource != "budget":
+        if self._reaches(found) and self._measurements.choices and self._resource != "budget":
             found = self._confirmed(found.amount)
         return Sizing(
             self._resource,
@@ -195,15 +197,15 @@ class _Search:
 
     def _confirmed(self, amount: float) -> _Trial:
         """With the harvest states that `solve` would choose at this amount, and not the file's."""
-        kept = self._measurements.chains
+        kept = self._measurements.choices
         for check in range(_MOST_CHECKS):
-            self._measurements.chains = {}
+            self._measurements.choices = {}
             trial = self._attempt(amount)
             if self._reaches(trial) or amount >= self._scale.most:
                 break
             amount = min(amount * _CLOSE**2**check, self._scale.most)
             amount = math.ceil(amount) if self._scale.is_whole else tidy(amount, 3)
-        self._measurements.chains = kept
+        self._measurements.choices = kept
         return trial
 
     def _attempt(self, amount: float) -> _Trial:
@@ -225,7 +227,7 @@ class _Search:
             if outage_h := max(node.longest_outage_h for node in found.run.nodes):
                 yield f"with this {self._resource}, the longest outage is still {outage_h:.2g} h"
             return
-        if found.run.detection_interval[1] - found.run.guessed_share >= self._detection:
+        if found.run.heard_interval[1] >= self._detection:
             yield (
                 f"the {self._resource} may be enough, but the run is too short to show it; "
                 "raise --slots, or ask for a little less"

@@ -9,11 +9,12 @@ from typing import NamedTuple
 from ehwsn_deploy.errors import InputError, suggest
 from ehwsn_deploy.files import StrPath, write_bytes
 from ehwsn_deploy.links import rule_policy, solve_network
-from ehwsn_deploy.links.link_solver import link_of
+from ehwsn_deploy.links.link import link_of
 from ehwsn_deploy.network import Network
 from ehwsn_deploy.policy import AnyPolicy, Method, Rule
+from ehwsn_deploy.policy.analog_spec import FALSE_ALARM
 from ehwsn_deploy.progress import Progress, quiet, within
-from ehwsn_deploy.results.simulation import FALSE_ALARM, Request
+from ehwsn_deploy.results.simulation import Request
 from ehwsn_deploy.studies.simulation import simulate
 from ehwsn_deploy.studies.varied_key import Key
 
@@ -75,13 +76,13 @@ def sweep(
 
     By default, all the methods and rules of the network's link are compared.
     """
-    varied, request = Key(network_file, key), Request(slots, seed, false_alarm)
+    varied, request = Key(network_file, key), Request(slots, seed)
     for value in values:  # Refuse a wrong value before the long part.
         varied.network(value)
     points: list[AnyPoint] = []
     for number, value in enumerate(values):
         tell = within(progress, f"at {value:g}", number, len(values))
-        points += compare(varied.network(value), value, methods, request, tell)
+        points += compare(varied.network(value), value, methods, request, tell, false_alarm)
     return points
 
 
@@ -91,11 +92,12 @@ def compare(
     methods: Sequence[Contender] | None,
     request: Request,
     progress: Progress = quiet,
+    false_alarm: float = FALSE_ALARM,
 ) -> Iterator[AnyPoint]:
     """A point for each method on one network."""
     point = _POINTS[network.conditions.link]
     for policy in _policies(network, methods, progress):
-        run = simulate(policy, **request._asdict(), progress=progress)
+        run = simulate(policy, **request._asdict(), false_alarm=false_alarm, progress=progress)
         yield point(
             value,
             policy.method,

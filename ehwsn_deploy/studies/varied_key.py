@@ -8,9 +8,8 @@ from typing import Any
 
 from ehwsn_deploy.errors import InputError, suggest
 from ehwsn_deploy.files import StrPath
-from ehwsn_deploy.network import Network, json_schema
-from ehwsn_deploy.network.keys import RIVALS
-from ehwsn_deploy.network.loading import parse_network
+from ehwsn_deploy.links.loading import json_schema, parse_network
+from ehwsn_deploy.network import Network
 from ehwsn_deploy.schema import read_toml
 
 _Table = dict[str, Any]
@@ -34,7 +33,10 @@ class Key:
         if words[0] in type(network.conditions).model_fields:
             words.insert(0, "network")
         self._section = words.pop(0) if words[0] in ("network", "defaults", "node") else None
-        self._node = network.node(words.pop(0)).name if self._section == "node" and words else None
+        self._node = words.pop(0) if self._section == "node" and words else None
+        if self._node:
+            network.place_of(self._node)  # Refuses a name that no node has.
+        self._rivals = network.nodes[0].RIVALS
         self._steps = [int(word) if word.isdecimal() else word for word in words]
 
         name = next((word for word in reversed(words) if not word.isdecimal()), text)
@@ -62,7 +64,7 @@ class Key:
         if top not in place and top in defaults:
             place[top] = copy.deepcopy(defaults[top])
         if not way:
-            for rival in (key for pair in RIVALS if top in pair for key in pair):
+            for rival in (key for pair in self._rivals if top in pair for key in pair):
                 place.pop(rival, None)
         holder: Any = place
         try:

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ehwsn_deploy.network.loading import parse_network
+from ehwsn_deploy.links.loading import parse_network
 from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.packet.specs import node_spec
 from ehwsn_deploy.policy.packet_spec import NO_RSSI

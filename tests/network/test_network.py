@@ -5,9 +5,10 @@ import tomllib
 import jsonschema
 import pytest
 
-from ehwsn_deploy import limits, load_policy, solve_network
-from ehwsn_deploy.network import load_network
-from tests.networks import EXAMPLES, PAPER, SOLAR
+from ehwsn_deploy import InputError, limits, load_policy, solve_network
+from ehwsn_deploy.links import json_schema
+from ehwsn_deploy.links.loading import load_network, parse_network
+from tests.networks import EXAMPLES, LORA, PAPER, SOLAR, lora_tables, paper_tables
 from tests.support import run
 
 TEXT = PAPER.read_text()
@@ -139,7 +140,7 @@ def test_the_real_node_that_init_suggests_can_be_solved(tmp_path):
 def test_the_schema_takes_good_files_and_refuses_bad_ones():
     validator = jsonschema.Draft202012Validator(json.loads(run("schema").stdout))
     validator.check_schema(validator.schema)
-    for path in (PAPER, SOLAR, EXAMPLES.parent / "tests/fixtures/format1/network.toml"):
+    for path in (PAPER, SOLAR, LORA, EXAMPLES.parent / "tests/fixtures/format1/network.toml"):
         validator.validate(tomllib.loads(path.read_text(encoding="utf-8")))
     for old, new in (
         ("mean_gain", "gain"),
@@ -149,3 +150,37 @@ def test_the_schema_takes_good_files_and_refuses_bad_ones():
         ('"south"', '"2nd"'),
     ):
         assert not validator.is_valid(tomllib.loads(TEXT.replace(old, new))), new
+
+
+LEVEL = {"output_dbm": 0, "draw_w": 0.05, "code": 1}
+
+
+@pytest.mark.parametrize(
+    ("tables", "told"),
+    [
+        (paper_tables(zone="barn"), """node 'north': zone: it is for link = "packet\""""),
+        (
+            paper_tables(radio={"airtime_s": 0.01, "levels": [LEVEL | {"sensitivity_dbm": -90}]}),
+            'radio.levels[0]: sensitivity_dbm: it is for link = "packet"',
+        ),
+        (paper_tables(radio={"preset": "sx1276", "airtime_s": 0.01}), 'for link = "packet"'),
+        (lora_tables({"battery_units": 9}), "has no use for it: give storage"),
+        (lora_tables({}, network={"model": "physical"}), 'it is for link = "analog"'),
+        (
+            lora_tables({"harvest": {"file": "a", "column": 1, "load_ohms": 1, "states": 2}}),
+            "'n0'.harvest: states: a packet network has no use for it",
+        ),
+    ],
+)
+def test_the_schema_and_the_loader_both_refuse_a_key_of_the_other_link(tables, told):
+    assert not jsonschema.Draft202012Validator(json_schema()).is_valid(tables)
+    with pytest.raises(InputError, match=re.escape(told)):
+        parse_network(tables, PAPER)
+
+
+def test_analog_keys_that_say_nothing_may_stand_in_a_packet_file():
+    channel = {"file": "rssi.csv", "column": 1, "transmit_dbm": 14}
+    own = {"storage": {"capacitance_f": 1, "min_v": 2, "max_v": 3}, "channel": channel}
+    plain = parse_network(lora_tables(own), LORA)
+    tables = lora_tables(own | {"channel": channel | {"markov": False}}, battery_units=100)
+    assert parse_network(tables, LORA) == plain

@@ -20,10 +20,10 @@ from ehwsn_deploy import (
     sweep,
 )
 from ehwsn_deploy.links import make_slots, rule_policy
-from ehwsn_deploy.network.loading import parse_network
+from ehwsn_deploy.links.loading import parse_network
 from ehwsn_deploy.network.measurements import Measurements
-from ehwsn_deploy.packet.link import node_spec
 from ehwsn_deploy.packet.simulation.trial import PacketBody
+from ehwsn_deploy.packet.specs import node_spec
 from ehwsn_deploy.schema import read_toml
 from tests.networks import LORA, lora_tables, solved
 from tests.support import make_packet_node, run

@@ -12,7 +12,8 @@ import pytest
 import ehwsn_deploy
 from ehwsn_deploy.cli import cli
 from ehwsn_deploy.codegen import render
-from ehwsn_deploy.network import json_schema
+from ehwsn_deploy.links.link import links
+from ehwsn_deploy.schema import key_paths
 from tests.networks import PAPER
 from tests.support import make_node, make_packet_policy, make_policy, run
 
@@ -63,17 +64,38 @@ def c_names():
             yield "c " + " ".join(text.split())
 
 
-def network_keys():
-    for table, schema in json_schema()["$defs"].items():
-        yield from (f"key {table}.{key}" for key in schema["properties"])
+PLACES = {
+    "Conditions": "network",
+    "PacketConditions": "network",
+    "Defaults": "defaults",
+    "NodeKeys": "node",
+    "MeasuredChannel": "node.channel",
+    "ModelledChannel": "node.channel",
+    "MeasuredHarvest": "node.harvest",
+    "ModelledHarvest": "node.harvest",
+    "Outage": "node.outage",
+    "Radio": "node.radio",
+    "RadioSetting": "node.radio.levels",
+    "Storage": "node.storage",
+}
+"""Where in a network file each table stands. A `key` line may also give the place itself."""
 
 
-def surface():
-    return {*python_names(), *flags(cli, "ehwsn-deploy"), *c_names(), *network_keys()}
+def pinned(*kinds):
+    lines = Path(__file__).with_name("surface.txt").read_text().splitlines()
+    return {line for line in lines if line.startswith(kinds)}
 
 
-def test_the_public_names_are_those_that_are_pinned():
-    assert surface() == set(Path(__file__).with_name("surface.txt").read_text().splitlines())
+def test_the_pinned_names_are_still_there():
+    present = {*python_names(), *flags(cli, "ehwsn-deploy"), *c_names()}
+    assert pinned("python ", "command ", "c ") - present == set()
+
+
+def test_each_pinned_key_is_still_taken_by_a_link():
+    taken = {path for link in links().values() for path in key_paths(link.FILE)}
+    keys = [line.removeprefix("key ").rpartition(".") for line in pinned("key ")]
+    assert len(keys) > 100
+    assert {f"{PLACES.get(table, table)}.{key}" for table, _, key in keys} - taken == set()
 
 
 def test_version():

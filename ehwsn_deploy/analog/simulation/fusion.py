@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.model.arrays import Floats, Ints
-from ehwsn_deploy.policy.analog_spec import NodeSpec
-from ehwsn_deploy.results.simulation import FALSE_ALARM
+from ehwsn_deploy.policy.analog_spec import FALSE_ALARM, NodeSpec
 
 # Log ratios are compared by rank: in steps of 0.4% from 1e-9 to past any network's reach. Rounding
 # noise then cannot decide a tie, and a run of any length fits in a count for each rank.

@@ -48,6 +48,13 @@ class AnalogSimulation(Simulation):
     false_alarm_target: float
     threshold: Threshold
     roc: tuple[Point, ...]
+    guessed_share: float
+    """The share of events in P_D only because a fusion centre that could hear no node said yes."""
+
+    @property
+    def heard_interval(self) -> tuple[float, float]:
+        low, high = self.detection_interval
+        return low - self.guessed_share, high - self.guessed_share
 
     def false_alarms(self) -> str:
         return f"P_F {self.false_alarm_probability:.4g}, target {self.false_alarm_target:g}"
@@ -65,21 +72,23 @@ class AnalogSimulation(Simulation):
         return super().as_json() | {"roc": [point._asdict() for point in self.roc]}
 
 
-def run(policy: Policy, request: Request, progress: Progress) -> AnalogSimulation:
-    check_false_alarm(request.false_alarm)
+def run(
+    policy: Policy, request: Request, false_alarm: float, progress: Progress
+) -> AnalogSimulation:
+    check_false_alarm(false_alarm)
     daylight = Daylight(policy.records, policy.slot_s)
     if request.traces or request.slots:
-        return _run(policy, daylight, request, progress)
+        return _run(policy, daylight, request, false_alarm, progress)
 
     affordable = max(min(_MOST_NODE_SLOTS // len(policy.nodes), _MOST_SLOTS), _FEWEST_SLOTS)
     # Along a record the weather is given, so less is left to chance.
     wanted = _USUAL_SLOTS // 2 if daylight.slots else _USUAL_SLOTS
     usual = _whole_passes(min(wanted, affordable), affordable, daylight)
-    result = _run(policy, daylight, request._replace(slots=usual), progress)
+    result = _run(policy, daylight, request._replace(slots=usual), false_alarm, progress)
     low, high = result.detection_interval
     if high - low > _WIDE_INTERVAL and affordable >= 2 * usual:
         longer = _whole_passes(affordable, affordable, daylight)
-        return _run(policy, daylight, request._replace(slots=longer), progress)
+        return _run(policy, daylight, request._replace(slots=longer), false_alarm, progress)
     return result
 
 
@@ -99,7 +108,7 @@ def _whole_passes(wanted: int, affordable: int, daylight: Daylight) -> int:
 
 
 def _run(
-    policy: Policy, daylight: Daylight, request: Request, progress: Progress
+    policy: Policy, daylight: Daylight, request: Request, false_alarm: float, progress: Progress
 ) -> AnalogSimulation:
     surroundings, noise, coin = np.random.default_rng(request.seed).spawn(3)
     world = World(policy, daylight, request.slots, request.traces or {}, surroundings)
@@ -122,7 +131,7 @@ def _run(
         board.add(own.event, log_ratios)
         done, deaf_slots = done + len(own), deaf_slots + int(all_mute.sum())
 
-    scores, nodes = board.scores(request.false_alarm), tuple(link.outcome(done) for link in links)
+    scores, nodes = board.scores(false_alarm), tuple(link.outcome(done) for link in links)
     # The paper's nodes run empty for a slot now and then. Only real ones have outages to hide.
     is_real = policy.records or any(node.gauge for node in policy.nodes)
     deaf_share = deaf_slots / done if is_real else 0.0
@@ -132,7 +141,7 @@ def _run(
         detection_probability=scores.reached.detection_probability,
         detection_interval=scores.interval(),
         false_alarm_probability=scores.reached.false_alarm_probability,
-        false_alarm_target=request.false_alarm,
+        false_alarm_target=false_alarm,
         threshold=scores.threshold,
         roc=scores.roc(),
         j_divergence=sum(node.j_divergence for node in nodes),

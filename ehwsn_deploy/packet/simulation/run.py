@@ -7,7 +7,6 @@ from statistics import fmean
 
 import numpy as np
 
-from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.files import StrPath
 from ehwsn_deploy.model.daylight import Daylight
 from ehwsn_deploy.model.logbook import Logbook, NodeOutcome
@@ -18,7 +17,7 @@ from ehwsn_deploy.packet.simulation.events import Events
 from ehwsn_deploy.packet.simulation.trial import PacketBody, PacketTrial, Stretches
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy, Zone
 from ehwsn_deploy.progress import Progress, step
-from ehwsn_deploy.results.simulation import FALSE_ALARM, Request, Simulation, group_alike, wilson
+from ehwsn_deploy.results.simulation import Request, Simulation, group_alike, wilson
 from ehwsn_deploy.traces.slotfile import read_slots
 
 _USUAL_SLOTS, _MOST_SLOTS, _MOST_NODE_SLOTS = 2**17, 2**22, 2**23
@@ -42,6 +41,8 @@ class PacketSimulation(Simulation):
     false_alarms_per_day: float
     false_alarms_target: float
     zones: tuple[ZoneOutcome, ...]
+    guessed_share: float = 0.0
+    """A gateway never guesses. The key is part of what `simulate --json` promises."""
 
     def false_alarms(self) -> str:
         reached = f"{self.false_alarms_per_day:.3g} false alarms a day"
@@ -56,11 +57,6 @@ class PacketSimulation(Simulation):
 
 
 def run(policy: PacketPolicy, request: Request, progress: Progress) -> PacketSimulation:
-    if request.false_alarm != FALSE_ALARM:
-        raise InputError(
-            "a packet network has no false-alarm probability; set false_alarms_per_day in the "
-            "network file, and solve again"
-        )
     policy = _along(policy, request.traces or {})
     field = _Field(policy, request, progress)
     members = defaultdict(list)
