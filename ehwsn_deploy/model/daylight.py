@@ -7,8 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ehwsn_deploy.model.arrays import Floats, Ints
-from ehwsn_deploy.model.record import HarvestRecord
+from ehwsn_deploy.model.record import HarvestRecord, LogRecord
 from ehwsn_deploy.model.spec import DAY_S, Harvest
+
+AnyRecord = HarvestRecord | LogRecord
 
 _MOST_DAYS_BACK = 32
 _SHORTEST_PASS = 2**14
@@ -45,31 +47,32 @@ class Daylight:
         )
 
     def _unpack(self, place: int) -> Floats:
-        return self._records[place].energy_j()[self._beside_lead(self._records[place])]
-
-    def _beside_lead(self, record: HarvestRecord) -> Ints:
-        """The record's slot at each slot of the time line."""
         assert self._lead
-        slot_s = self._slot_s
-        if record is self._lead:
-            return np.arange(self.slots)
-        wanted_s, own_s = _clocks(self._lead, record, slot_s)
-        order = np.argsort(own_s, kind="stable")
-        own_s, wanted_s = own_s[order] - own_s.min(), wanted_s - own_s.min()
-        # What the record lacks is taken from another of its days, at the same time of day.
-        span_s = own_s[-1] + slot_s
-        period_s = (span_s + slot_s / 2) // DAY_S * DAY_S or span_s
-        places, lacking = np.zeros(self.slots, np.int64), np.arange(self.slots)
-        for days_back in range(-1, _MOST_DAYS_BACK):
-            times_s = wanted_s[lacking]
-            if days_back >= 0:
-                times_s = (times_s - days_back * DAY_S + slot_s / 2) % period_s - slot_s / 2
-            places[lacking] = np.searchsorted(own_s, times_s + slot_s / 2, side="right") - 1
-            lacking = lacking[np.abs(own_s[places[lacking]] - times_s) > slot_s / 2]
-        return order[places]
+        record = self._records[place]
+        return record.energy_j()[slots_beside(self._lead, record, self._slot_s)]
 
 
-def _clocks(lead: HarvestRecord, other: HarvestRecord, slot_s: float) -> tuple[Floats, Floats]:
+def slots_beside(lead: AnyRecord, record: AnyRecord, slot_s: float) -> Ints:
+    """The record's slot at each slot of the lead."""
+    if record is lead:
+        return np.arange(lead.slots)
+    wanted_s, own_s = _clocks(lead, record, slot_s)
+    order = np.argsort(own_s, kind="stable")
+    own_s, wanted_s = own_s[order] - own_s.min(), wanted_s - own_s.min()
+    # What the record lacks is taken from another of its days, at the same time of day.
+    span_s = own_s[-1] + slot_s
+    period_s = (span_s + slot_s / 2) // DAY_S * DAY_S or span_s
+    places, lacking = np.zeros(lead.slots, np.int64), np.arange(lead.slots)
+    for days_back in range(-1, _MOST_DAYS_BACK):
+        times_s = wanted_s[lacking]
+        if days_back >= 0:
+            times_s = (times_s - days_back * DAY_S + slot_s / 2) % period_s - slot_s / 2
+        places[lacking] = np.searchsorted(own_s, times_s + slot_s / 2, side="right") - 1
+        lacking = lacking[np.abs(own_s[places[lacking]] - times_s) > slot_s / 2]
+    return order[places]
+
+
+def _clocks(lead: AnyRecord, other: AnyRecord, slot_s: float) -> tuple[Floats, Floats]:
     """When their slots start: by their stamps if they overlap, and else both from 0."""
     first, second = lead.times_s(slot_s), other.times_s(slot_s)
     if first is None or second is None or first.min() > second.max() or second.min() > first.max():
