@@ -4,9 +4,12 @@ INSTALLED := $(VENV)/installed
 READY := $(VENV)/ready
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 APT_INSTALL := $(SUDO) env DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends
+PYTEST := $(VENV)/bin/pytest -n auto --dist worksteal
+# Where `make test` runs the suite in hil/.
+BOARDS := host
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
-.PHONY: demo test lint bench toolchains checkers
+.PHONY: demo quick test docs lint bench toolchains checkers
 
 # Solve the paper's network, generate C, and check it on the host stub.
 demo: $(INSTALLED)
@@ -14,9 +17,17 @@ demo: $(INSTALLED)
 	$(VENV)/bin/ehwsn-deploy generate build/demo/policy.json -o build/demo/c
 	$(VENV)/bin/ehwsn-deploy hil build/demo/policy.json
 
+# About a minute: the tests that need no other tool and no long solve.
+quick: $(READY)
+	$(PYTEST) --quick tests
+
 # Tests whose tools are missing are skipped and named. With CI set, they fail.
 test: $(READY)
-	$(VENV)/bin/pytest -n auto --dist worksteal
+	$(PYTEST) $(BOARDS:%=--ehwsn-board=%)
+
+# Write what the manual's commands print today into its pages.
+docs: $(READY)
+	$(PYTEST) --refresh-docs tests/release/test_docs.py
 
 lint: $(READY)
 	$(VENV)/bin/ruff check .

@@ -1,14 +1,15 @@
-"""What tests/ and hil/ share: the rule for missing tools, and seeded property tests."""
+"""What tests/ and hil/ share: the quick tier, the rule for what is missing, and seeded tests."""
 
 import os
 import shutil
 import signal
+import tempfile
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-from tests.support import unavailable
+from tests.support import RUN_FOLDER, unavailable
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
@@ -16,6 +17,37 @@ settings.load_profile("seeded")
 # A run in the background inherits an ignored SIGINT, and so would the commands under test.
 if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--quick",
+        action="store_true",
+        help="leave out tests that are marked `slow` or `needs`, or that read public measurements",
+    )
+    parser.addoption(
+        "--refresh-docs",
+        action="store_true",
+        help="write what the manual's commands print into its pages, where that has changed",
+    )
+
+
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):  # xdist's workers inherit the variable.
+        folder = tempfile.TemporaryDirectory(prefix="ehwsn-tests-")
+        config.add_cleanup(folder.cleanup)
+        os.environ[RUN_FOLDER] = folder.name
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.option.quick:
+        config.hook.pytest_deselected(items=[item for item in items if not is_quick(item)])
+        items[:] = filter(is_quick, items)
+
+
+def is_quick(item):
+    marks = {mark.name for mark in item.iter_markers()}
+    return marks.isdisjoint({"slow", "needs"}) and "measured" not in item.fixturenames
 
 
 def pytest_runtest_setup(item):
@@ -29,6 +61,10 @@ def pytest_runtest_setup(item):
 def measured():
     """The folder of public measurements, which are not part of the project."""
     folder = os.environ.get("EHWSN_TRACES")
+    if folder == "none":
+        pytest.skip("EHWSN_TRACES=none: this run does without the public measurements")
     if not folder:
-        pytest.skip("set EHWSN_TRACES to the folder of public measurements")
+        unavailable("set EHWSN_TRACES to the folder of public measurements, or to `none`")
+    if not Path(folder).is_dir():
+        pytest.fail(f"EHWSN_TRACES names {folder}, which is not a folder")
     return Path(folder).resolve()

@@ -1,11 +1,16 @@
-"""Helpers for tests: made-up policies that need no solver, and the command line."""
+"""Helpers for tests: made-up policies, work that is done once for a run, and the command line."""
 
+import hashlib
 import os
+import pickle
 import random
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
+from filelock import FileLock
 
+import ehwsn_deploy
 from ehwsn_deploy.cli import cli
 from ehwsn_deploy.model.spec import Q16
 from ehwsn_deploy.policy import (
@@ -20,6 +25,8 @@ from ehwsn_deploy.policy.analog_spec import Conditions, NodeSpec
 from ehwsn_deploy.policy.packet_spec import NO_RSSI, PacketConditions, PacketNodeSpec
 
 CONDITIONS = Conditions(slot_s=0.1, energy_unit_j=0.1)
+RUN_FOLDER = "EHWSN_TEST_RUN"
+"""The environment variable that names a folder which all processes of one test run share."""
 
 
 def unavailable(reason):
@@ -32,6 +39,36 @@ def run(*arguments, status=0):
     result = CliRunner().invoke(cli, [str(word) for word in arguments], catch_exceptions=False)
     assert result.exit_code == status, result.output
     return result
+
+
+def once(key, make):
+    """What `make(folder)` returns, worked out once for the whole run, whichever process asks.
+
+    `key` is anything with a steady `repr`. Files in the folder last for the run: only read them.
+    """
+    folder = Path(os.environ[RUN_FOLDER], hashlib.sha256(repr(key).encode()).hexdigest()[:16])
+    result = folder.with_suffix(".pickle")
+    with FileLock(folder.with_suffix(".lock")):
+        if not result.exists():
+            folder.mkdir(exist_ok=True)
+            result.write_bytes(pickle.dumps(make(folder)))
+    return pickle.loads(result.read_bytes())
+
+
+def solved_file(network, method="optimal"):
+    """The policy file of a network file that never changes, such as an example. Only read it."""
+
+    def solve(folder):
+        policy = ehwsn_deploy.solve_network(network, method=method)
+        ehwsn_deploy.save_policy(policy, folder / "policy.json")
+        return folder / "policy.json"
+
+    return once((Path(network).resolve(), method), solve)
+
+
+def solved_once(network, method="optimal"):
+    """The policy in `solved_file`."""
+    return ehwsn_deploy.load_policy(solved_file(network, method))
 
 
 def make_spec(name="north", *, shape=(1, 5, 101), radio=(), gauge=False, **changes):

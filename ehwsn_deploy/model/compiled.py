@@ -45,7 +45,7 @@ class _CheckedCache(caching.FunctionCache):
     """Numba's cache, in the folder that Numba picks, with our files in place of its own."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
+        super().__init__(function)  # type: ignore[no-untyped-call]
         source = Path(inspect.getfile(function))
         top = source.parents[function.__module__.count(".")]
         stem = Path(self.cache_path, f"{source.stem}.{function.__name__}")
@@ -53,7 +53,7 @@ class _CheckedCache(caching.FunctionCache):
 
     def save_overload(self, sig: object, data: object) -> None:
         with contextlib.suppress(OSError, InputError, SetupError):  # The next run compiles again.
-            super().save_overload(sig, data)
+            super().save_overload(sig, data)  # type: ignore[no-untyped-call]
 
 
 class _Entries:
@@ -79,7 +79,7 @@ class _Entries:
         return code if stored_key == key else None
 
     def save(self, key: _Key, code: object) -> None:
-        pickled = serialize.dumps((key, code))
+        pickled = serialize.dumps((key, code))  # type: ignore[no-untyped-call]
         write_together({self._path(key): self._digest(pickled) + pickled})
 
     def _path(self, key: _Key) -> Path:

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from ehwsn_deploy import solve_network
 from tests.networks import SOLAR, paper_tables, solved, tiny_solar_tables
+from tests.support import solved_once
 
 LEVEL = {"code": 1, "output_dbm": 0, "draw_w": 0.05}
 
@@ -47,7 +47,7 @@ def test_no_outage_limit_is_broken_where_there_is_none(outage):
 
 
 def test_how_a_file_was_read_is_a_note():
-    policy = solve_network(SOLAR)
+    policy = solved_once(SOLAR)
     assert "times are from column 'Time'" in policy.notes[0]
     assert not [text for text in policy.warnings if "roof.csv" in text]
 

@@ -11,7 +11,7 @@ from ehwsn_deploy.policy import save_policy
 from ehwsn_deploy.studies import simulate
 from ehwsn_deploy.studies.paper_figures import Setting
 from tests.networks import SOLAR
-from tests.support import make_node, make_policy, run
+from tests.support import make_node, make_policy, run, solved_once
 
 # γe, K, model, P_tot, method, P_D. Each P_D is a Monte Carlo estimate (±0.004) by a prototype that
 # was written before this project and is not part of it. `python -m benchmarks.reference_values`
@@ -50,7 +50,7 @@ def test_reference_values(row):
 
 
 def test_a_solar_node_runs_whole_passes_of_its_record_and_agrees_with_the_solver():
-    policy = solve_network(SOLAR)
+    policy = solved_once(SOLAR)
     result = simulate(policy, compare=True)
     assert result.slots % (20 * 4032) == 0
     assert result.j_divergence == pytest.approx(policy.j_divergence, rel=0.02)
@@ -64,7 +64,7 @@ def test_the_simple_rule_gets_the_same_budget_and_is_told_when_it_is_as_good(tmp
     assert result.rule.detection_probability == pytest.approx(0.680, abs=0.005)
     assert 9.5 < result.rule.average_power_w < 10.1
     assert not result.rule.is_as_good
-    save_policy(solve_network(SOLAR), tmp_path / "solar.json")
+    save_policy(solved_once(SOLAR), tmp_path / "solar.json")
     text = run("simulate", tmp_path / "solar.json").stdout
     assert all(words in text for words in ("hours off", "over 14 days", "rule is as good"))
 

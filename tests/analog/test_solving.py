@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from benchmarks.harvests import fitted, halves
-from ehwsn_deploy import InputError, load_policy, replay_harvest, save_policy, solve_network
+from ehwsn_deploy import InputError, load_policy, replay_harvest, save_policy
 from ehwsn_deploy.codegen import table_bytes
 from ehwsn_deploy.links import make_slots
 from ehwsn_deploy.traces.slotfile import write_slots
 from tests.networks import PAPER, SOLAR, paper_tables, processes_of, solved, tiny_solar_tables
-from tests.support import run
+from tests.support import run, solved_once
 
 
 def test_solve_gives_the_same_bytes_from_any_folder(tmp_path, monkeypatch):
@@ -87,7 +87,7 @@ def test_validation_keeps_one_state_for_independent_harvests():
 
 
 def test_the_chosen_chain_predicts_what_its_table_earns():
-    policy = solve_network(SOLAR)
+    policy = solved_once(SOLAR)
     harvest_j = np.concatenate([slots.harvest_j for slots in make_slots(SOLAR, "roof")])
     found = replay_harvest(policy, "roof", harvest_j)
     assert policy.j_divergence == pytest.approx(found.j_divergence, rel=0.1)

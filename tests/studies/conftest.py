@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from ehwsn_deploy.links import solve_network
 from ehwsn_deploy.policy import save_policy
+from tests.support import solved_once
 
 
 @pytest.fixture(scope="session")
@@ -13,7 +13,7 @@ def paper_file():
 
 @pytest.fixture(scope="session")
 def paper(paper_file):
-    return solve_network(paper_file)
+    return solved_once(paper_file)
 
 
 @pytest.fixture
