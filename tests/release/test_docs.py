@@ -1,4 +1,4 @@
-"""The manual's commands and code run, and its links lead somewhere."""
+"""The manual's commands and code run and print what it shows, and its links lead somewhere."""
 
 import os
 import re
@@ -14,7 +14,8 @@ import pytest
 from ehwsn_deploy import boards
 from ehwsn_deploy.cli import cli
 from tests.networks import EXAMPLES, PAPER
-from tests.support import run, unavailable
+from tests.release.shown_output import differences, refreshed
+from tests.support import once, run, solved_file, unavailable
 
 ROOT = EXAMPLES.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -37,28 +38,94 @@ def require_tools(script):
         unavailable(f"{', '.join(missing)}: not installed; `make checkers` installs them")
 
 
-@pytest.mark.parametrize("page", list(filter(runs, PAGES)), ids=lambda page: page.name)
-def test_a_page_runs_from_top_to_bottom(page, tmp_path):
-    shutil.copytree(EXAMPLES, tmp_path / "examples")
-    run("solve", PAPER, "-o", tmp_path / "policy.json")
+def solve_packet_starter(folder):
+    run("init", "--link", "packet", folder / "lora")
+    run("solve", folder / "lora" / "network.toml", "-o", folder / "lora.json")
+    return folder
+
+
+def prepare(folder, text):
+    """Lay out a clone's examples, and the files of the first steps that the page builds on."""
+    shutil.copytree(EXAMPLES, folder / "examples")
+    if "policy.json" in text:
+        shutil.copy(solved_file(PAPER), folder / "policy.json")
+    if re.search(r"lora\.json|[ \"]lora/", text) and not re.search(
+        "^ehwsn.* init .*lora", text, re.M
+    ):
+        shutil.copytree(once("packet starter", solve_packet_starter), folder, dirs_exist_ok=True)
+
+
+def output_of(language, text, folder):
+    """All that a block prints. Every command in it must succeed, within a pipeline too."""
+    require_tools(text)
+    commands = [[sys.executable, "-c", text]]
+    if language == "sh":
+        lines = text.replace("\\\n", "").splitlines()
+        commands = [["bash", "-e", "-o", "pipefail", "-c", line] for line in lines]
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    for language, title, text in blocks(page):
+    printed = ""
+    for command in commands:
+        result = subprocess.run(
+            command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
+        )
+        assert result.returncode == 0, f"{command[-1]}\n{result.stdout}{result.stderr}"
+        printed += result.stdout + result.stderr
+    return printed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", list(filter(runs, PAGES)), ids=lambda page: page.name)
+def test_a_page_runs_and_prints_what_it_shows(page, tmp_path, pytestconfig):
+    source = page.read_text(encoding="utf-8")
+    prepare(tmp_path, source)
+    printed, outputs = None, []
+    for block in BLOCK.finditer(source):
+        language, title, text = block.groups()
         if title:
             (tmp_path / title).write_text(text, encoding="utf-8")
+        elif language == "text" and printed is not None:
+            outputs.append((block, printed))
         elif language in ("sh", "python"):
-            require_tools(text)
-            lines = [[sys.executable, "-c", text]]
-            if language == "sh":
-                lines = [["sh", "-c", line] for line in text.splitlines()]
-            for line in lines:
-                result = subprocess.run(
-                    line,
-                    cwd=tmp_path,
-                    env=os.environ | {"PATH": path},
-                    capture_output=True,
-                    text=True,
-                )
-                assert result.returncode == 0, f"{line[-1]}\n{result.stdout}{result.stderr}"
+            printed = output_of(language, text, tmp_path)
+        else:
+            printed = None
+    if pytestconfig.option.refresh_docs:
+        for block, printed in reversed(outputs):
+            start, end = block.span(3)
+            source = source[:start] + refreshed(block[3], printed) + source[end:]
+        page.write_text(source, encoding="utf-8")
+        return
+    for block, printed in outputs:
+        assert not differences(block[3], printed), f"try `make docs`; it printed:\n{printed}"
+
+
+def test_a_failure_early_in_a_pipeline_is_seen(tmp_path):
+    with pytest.raises(AssertionError, match="false"):
+        output_of("sh", "false | cat\n", tmp_path)
+
+
+PRINTED = "8 nodes\n\nP_D   0.66 in 1.5 s\npower 4.5e-05 W\ndone\n"
+
+
+@pytest.mark.parametrize(
+    ("shown", "agrees"),
+    [
+        ("8 nodes\nP_D 0.67 in ... s\n...\ndone", True),
+        ("power 4.56e-05 W", True),
+        ("9 nodes", False),
+        ("P_D 0.60 in ... s", False),
+        ("power 4.5e-06 W", False),
+        ("8 nodes\ndone", False),
+        ("done\n...\n8 nodes", False),
+    ],
+)
+def test_shown_output_is_compared_in_order_and_within_a_tolerance(shown, agrees):
+    assert (not differences(shown, PRINTED)) == agrees
+
+
+def test_a_refresh_keeps_the_excerpts():
+    shown = "7 nodes\n\nP_D 0.66 in ... s\n...\ndone\n"
+    assert refreshed(shown, PRINTED) == shown.replace("7", "8")
 
 
 def shown_commands():
@@ -83,7 +150,7 @@ def anchors(page):
 
 def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
     listed = set()
-    for page in PAGES:
+    for page in [*PAGES, ROOT / "CONTRIBUTING.md"]:
         text = BLOCK.sub("", page.read_text(encoding="utf-8"))
         for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
             target = (page.parent / file).resolve() if file else page
