@@ -16,7 +16,6 @@ from ehwsn_deploy import (
     save_policy,
     simulate,
     size,
-    solve_network,
     sweep,
 )
 from ehwsn_deploy.links import make_slots, rule_policy
@@ -68,14 +67,6 @@ def test_the_table_beats_both_rules_and_keeps_its_promises(site):
     assert table.j_divergence == pytest.approx(site.j_divergence, rel=0.03)
     assert site.j_divergence < site.upper_bound
     assert max(node.off_share for node in table.nodes) < 0.005
-
-
-def test_the_plot_of_the_store_shows_the_worst_pass_of_the_worst_node():
-    groups = simulate(solve_network(LORA)).groups
-    assert all(group.summary.off_share > 0 for group in groups)
-    for group in groups:
-        assert group.history.lows.min() == group.summary.lowest_v < group.history.off_below
-        assert "_" in group.history.strip()
 
 
 def test_rows_rise_and_no_report_takes_the_node_below_empty(site):

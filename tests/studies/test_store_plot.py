@@ -1,0 +1,101 @@
+"""The report's plot of the store, read back from the page and held to a capacitor's equation."""
+
+import math
+import re
+
+import numpy as np
+import pytest
+import tomli_w
+
+from ehwsn_deploy import load_policy, simulate
+from tests.support import run
+
+FULL_V, OFF_V, IDLE_W, SLOT_S = 3.6, 2.4, 1e-4, 600
+RECORD_H, DAWN_H, DUSK_H = 24, 6, 14
+NIGHT_H = RECORD_H - DUSK_H + DAWN_H
+"""The night spans the record's end, so the first pass from a full store sees only part of it."""
+
+# Reports cost next to nothing, so that sleep alone drains the store.
+LINKS = {
+    "analog": (
+        {"energy_unit_j": 0.03},
+        {
+            "false_alarm": 0.1,
+            "noise_power_dbm": -100,
+            "radio": {"preset": "cc2420", "airtime_s": 1e-3},
+        },
+    ),
+    "packet": (
+        {"link": "packet", "false_alarms_per_day": 0.1},
+        {"radio": {"preset": "nrf52840"}},
+    ),
+}
+
+
+def volts_after(hours, capacitance_f):
+    return math.sqrt(FULL_V**2 - 2 * IDLE_W * hours * 3600 / capacitance_f)
+
+
+def report_of(link, capacitance_f, folder):
+    times_s = range(0, RECORD_H * 3600, SLOT_S)
+    rows = [f"{time_s},{int(DAWN_H <= time_s / 3600 < DUSK_H)}" for time_s in times_s]
+    (folder / "sun.csv").write_text("\n".join(["time_s,sun", *rows]))
+    network, radio = LINKS[link]
+    defaults = radio | {
+        "offset_counts": 500,
+        "signal_counts": 45,
+        "noise_counts": 15,
+        "idle_power_w": IDLE_W,
+        "storage": {"capacitance_f": capacitance_f, "min_v": OFF_V, "max_v": FULL_V},
+        "harvest": {"file": "sun.csv", "column": "sun", "watts_per_value": 20 * IDLE_W},
+        "channel": {"path_loss_db": 80, "levels": 1},
+    }
+    nodes = [{"name": "one"}, {"name": "two"}]
+    tables = {"network": network | {"slot_s": SLOT_S}, "defaults": defaults, "node": nodes}
+    (folder / "network.toml").write_text(tomli_w.dumps(tables))
+    run("solve", folder / "network.toml", "-o", folder / "policy.json")
+    run("report", folder / "policy.json", "-o", folder / "report.html")
+    return (folder / "report.html").read_text(encoding="utf-8")
+
+
+def plotted_charge(page):
+    """The band's outline in hours and volts, as a reader takes them from the axes' labels."""
+    (figure,) = [part for part in page.split("<figure") if "<figcaption>Store over" in part]
+    unit_h = {"min": 1 / 60, "hours": 1, "days": 24}[re.search(r"Time \((\w+)\)", figure)[1]]
+    y_labels, x_labels = re.findall(r"<g text-anchor.*?</g>", figure, re.DOTALL)
+    rows, columns = (
+        re.findall(pattern, figure) for pattern in (r"M\S+ ([\d.]+)h", r"M([\d.]+) [\d.]+v")
+    )
+    transform = re.search(r"translate\((\S+) (\S+)\)scale\((\S+) (\S+)\)", figure).groups()
+    origin, scale = np.array(transform, float).reshape(2, 2)
+    steps = re.findall(r"-?\d+", re.search(r'class="band".*? d="(.*?)"', figure)[1])
+    x, y = (origin + scale * np.array(steps, int).reshape(-1, 2).cumsum(axis=0)).T
+
+    def along(places, labels, positions):
+        values = np.array(re.findall(r">([\d.]+)<", labels), float)
+        return np.polyval(np.polyfit(np.array(places, float), values, 1), positions)
+
+    return unit_h * along(columns, x_labels, x), along(rows, y_labels, y)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("link", LINKS)
+def test_the_plot_dips_as_far_as_the_longest_night_drains_the_store(link, tmp_path):
+    hours, volts = plotted_charge(report_of(link, 2.5, tmp_path))
+    lowest_v = volts_after(NIGHT_H, 2.5)
+    assert (volts.min(), volts.max()) == pytest.approx((lowest_v, FULL_V), abs=0.02)
+    assert hours[volts.argmin()] == pytest.approx(DAWN_H, abs=0.4)
+    for node in simulate(load_policy(tmp_path / "policy.json")).nodes:
+        assert (node.lowest_v, node.off_share) == (pytest.approx(lowest_v, abs=0.02), 0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("link", LINKS)
+def test_the_plot_reaches_the_cut_off_when_a_small_store_does(link, tmp_path):
+    lasts_h = 13
+    capacitance_f = 2 * IDLE_W * lasts_h * 3600 / (FULL_V**2 - OFF_V**2)
+    hours, volts = plotted_charge(report_of(link, capacitance_f, tmp_path))
+    at_cut_off = hours[volts < OFF_V + 0.005]
+    expected = DUSK_H + lasts_h - RECORD_H, DAWN_H
+    assert (at_cut_off.min(), at_cut_off.max()) == pytest.approx(expected, abs=0.5)
+    assert re.search(r"\d_+\d{9}", run("simulate", tmp_path / "policy.json").stdout)
