@@ -1,7 +1,7 @@
 """A second implementation of the analog link, which makes the tests' reference values again.
 
 Those values first came from a prototype that was written before this project and is not part of
-it. This package follows the equations of docs/model.md and of the paper that it cites, and imports
+it. This package follows the equations of docs/analog.md and of the paper that it cites, and imports
 nothing from ehwsn_deploy, so that a fault in that code cannot hide here too.
 
 `python -m benchmarks.reference_values` prints the values. The last of its three tables needs

@@ -1,4 +1,4 @@
-"""The paper's Algorithms 1 and 2, with the corrections that docs/model.md lists.
+"""The paper's Algorithms 1 and 2, with the corrections that docs/analog.md lists.
 
 With the battery's distribution ψ held fixed, Algorithm 1 spends in each cell
 
