@@ -8,11 +8,13 @@ import click
 
 from ehwsn_deploy.cli import common
 from ehwsn_deploy.errors import InputError
+from ehwsn_deploy.packet.regions import REGIONS
 
 if TYPE_CHECKING:
     from ehwsn_deploy.policy import Method
 
 _STARTERS = {"analog": "network.toml", "packet": "packet_network.toml"}
+_STARTER_REGION = "EU868"
 
 
 @click.command()
@@ -24,15 +26,25 @@ _STARTERS = {"analog": "network.toml", "packet": "packet_network.toml"}
     show_default=True,
     help="packet is for LoRa and other radios that you can buy; analog is the paper's link.",
 )
-def init(folder: Path, link: str) -> None:
+@click.option(
+    "--region",
+    type=click.Choice(list(REGIONS), case_sensitive=False),
+    metavar="|".join(REGIONS),
+    help=f"With --link packet: LoRaWAN's region.  [default: {_STARTER_REGION}]",
+)
+def init(folder: Path, link: str, region: str | None) -> None:
     """Write a commented network.toml to start from."""
     from ehwsn_deploy.files import write_bytes
     from ehwsn_deploy.resources import TEMPLATES
 
+    if region and link != "packet":
+        raise click.UsageError("--region is for LoRa nodes; add --link packet.")
     path = folder / "network.toml"
     if path.exists():
         raise InputError(f"{path}: exists, and stays as it is; edit it or choose another folder")
     starter = (TEMPLATES / _STARTERS[link]).read_bytes()
+    if region:
+        starter = starter.replace(f'"{_STARTER_REGION}"'.encode(), f'"{region}"'.encode())
     write_bytes(path, starter, marker=starter)
     click.echo(f"Wrote {path}. Edit it, then run: ehwsn-deploy solve {path} -o policy.json")
 

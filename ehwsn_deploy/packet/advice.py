@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from ehwsn_deploy.network import shared_advice
 from ehwsn_deploy.packet.assembly import PlannedZone
 from ehwsn_deploy.packet.keys import PacketNetwork, PacketNodeKeys
+from ehwsn_deploy.packet.radio import radio_findings
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
 from ehwsn_deploy.policy.packet_spec import PacketLevel
 
@@ -39,7 +40,9 @@ def _findings(policy: PacketPolicy, keys: PacketNodeKeys, node: PacketNodePolicy
         yield "the table ignores the channel level; remove levels, and the node needs no feedback"
     drain_w = node.idle_power_w + node.storage.leakage_w
     yield from shared_advice.starving(node.harvest.mean_j / policy.slot_s, drain_w)
-    yield from shared_advice.impossible_radio(keys.radio.levels if keys.radio else None)
+    assert keys.radio
+    yield from shared_advice.impossible_radio(keys.radio.levels)
+    yield from radio_findings(keys.radio)
 
 
 def _collisions(policy: PacketPolicy, zones: Sequence[PlannedZone]) -> Iterator[str]:

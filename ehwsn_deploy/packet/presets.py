@@ -8,11 +8,16 @@ where D is 1 at SF11 and SF12 (low data rate optimisation), and otherwise 0.
 """
 
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
 
 from ehwsn_deploy.model.cc2420 import CC2420_MW
+from ehwsn_deploy.packet.regions import RegionName
+
+PresetName = Literal[
+    "cc2420", "nrf52840", "rfm95", "rn2483", "rn2903", "stm32wl", "sx1262", "sx1276"
+]
 
 _LORA_BANDWIDTH_HZ = 125e3
 _LORA_PREAMBLE_SYMBOLS = 8 + 4.25
@@ -27,6 +32,9 @@ class PresetLevel(NamedTuple):
     sensitivity_dbm: float
     airtime_s: float
     draw_w: float
+    spreading_factor: int | None = None
+    waiting_j: float = 0.0
+    """What a modem takes after the packet."""
 
 
 class Mode(NamedTuple):
@@ -36,6 +44,22 @@ class Mode(NamedTuple):
     output_dbm: float
     sensitivity_dbm: float
     current_ma: float
+
+
+class Modem(NamedTuple):
+    """A module with a LoRaWAN stack of its own, which stays awake until its receive windows end."""
+
+    region: RegionName
+    awake_ma: float
+    listening_ma: float
+    """On top of `awake_ma`."""
+    window_symbols: Mapping[int, int]
+    """By spreading factor, how long it listens for a downlink that does not come."""
+
+    def waiting_mas(self, spreading_factor: int, busy_s: float) -> float:
+        """The charge that it draws after a packet. Its second window is taken to be at SF12."""
+        windows_s = sum(self.window_symbols[sf] * _symbol_s(sf) for sf in (spreading_factor, 12))
+        return self.awake_ma * busy_s + self.listening_ma * windows_s
 
 
 @dataclass(frozen=True)
@@ -48,12 +72,17 @@ class Preset:
     modes: tuple[Mode, ...]
     airtime_s: Callable[[int, int], float]  # Of a code and a number of bytes.
     switching_regulator: bool = False
+    is_lora: bool = False  # Its codes are then spreading factors.
+    modem: Modem | None = None
 
-    def levels(self, payload_bytes: int, supply_v: float | None = None) -> tuple[PresetLevel, ...]:
+    def levels(
+        self, payload_bytes: int, supply_v: float | None = None, busy_s: float = 0.0
+    ) -> tuple[PresetLevel, ...]:
         """The levels for `payload_bytes`, which is all that the radio is handed, header included.
 
         At another `supply_v` the radio takes the same current, as it does behind a linear
         regulator. One that has a switching regulator saves nothing at a lower voltage.
+        A modem stays awake for `busy_s` after each packet.
         """
         if not 1 <= payload_bytes <= self.max_bytes:
             raise ValueError(
@@ -63,6 +92,7 @@ class Preset:
         volts = self.supply_v if supply_v is None else supply_v
         if self.switching_regulator:
             volts = max(volts, self.supply_v)
+        modem = self.modem
         return tuple(
             PresetLevel(
                 code=mode.code,
@@ -70,9 +100,15 @@ class Preset:
                 sensitivity_dbm=mode.sensitivity_dbm,
                 airtime_s=self.airtime_s(mode.code, payload_bytes),
                 draw_w=mode.current_ma * volts / 1000,
+                spreading_factor=mode.code if self.is_lora else None,
+                waiting_j=modem.waiting_mas(mode.code, busy_s) * volts / 1000 if modem else 0.0,
             )
             for mode in self.modes
         )
+
+
+def _symbol_s(spreading_factor: int) -> float:
+    return (1 << spreading_factor) / _LORA_BANDWIDTH_HZ
 
 
 def _lora_airtime_s(spreading_factor: int, length: int) -> float:
@@ -88,7 +124,7 @@ def _framed(framing_bytes: int, bits_per_s: float) -> Callable[[int, int], float
 
 
 def _lora(current_ma: float, sensitivities_dbm: Iterable[float]) -> Preset:
-    """SF7 to SF12 at 14 dBm. The code is the spreading factor."""
+    """SF7 to SF12 at 14 dBm."""
     return Preset(
         supply_v=3.3,
         header_bytes=_LORAWAN_HEADER_BYTES,
@@ -98,7 +134,19 @@ def _lora(current_ma: float, sensitivities_dbm: Iterable[float]) -> Preset:
             for spreading_factor, sensitivity_dbm in enumerate(sensitivities_dbm, start=7)
         ),
         airtime_s=_lora_airtime_s,
+        is_lora=True,
     )
+
+
+def _microchip(radio: Preset, region: RegionName) -> Preset:
+    symbols = {12: 8, 11: 10, 10: 14, 9: 26, 8: 49, 7: 88}
+    return replace(radio, modem=Modem(region, 2.8, 12.7, symbols))
+
+
+_SX1276_DBM = (-123, -126, -129, -132, -133, -136)
+_SX1262_DBM = (-124, -126.5, -129, -131.5, -134, -137)
+_SX1276_ON_RFO = _lora(38.9, _SX1276_DBM)
+_SX1276_ON_PA_BOOST = _lora(83.0, _SX1276_DBM)
 
 
 # Output in dBm, which is also the code, and the current of the radio alone.
@@ -106,9 +154,13 @@ _NRF52840_MA = {-40: 2.3, -20: 2.7, -16: 2.8, -12: 3.0, -8: 3.3, -4: 3.1, 0: 4.8
 _NRF52840_REST_OF_CHIP_MA = 1.6
 
 
-PACKET_PRESETS: dict[str, Preset] = {
-    "sx1276": _lora(38.9, (-123, -126, -129, -132, -133, -136)),
-    "sx1262": _lora(89.3, (-124, -126.5, -129, -131.5, -134, -137)),
+PACKET_PRESETS: Mapping[PresetName, Preset] = {
+    "sx1276": _SX1276_ON_RFO,
+    "rfm95": _SX1276_ON_PA_BOOST,
+    "rn2483": _microchip(_SX1276_ON_RFO, "EU868"),
+    "rn2903": _microchip(_SX1276_ON_PA_BOOST, "US915"),
+    "sx1262": _lora(89.3, _SX1262_DBM),
+    "stm32wl": _lora(86.0, _SX1262_DBM),
     "nrf52840": Preset(
         supply_v=3.0,
         header_bytes=10,  # The advertiser's address, and the start of its manufacturer data.

@@ -1,7 +1,5 @@
 """From the keys that users write to the numbers that the solver needs."""
 
-import math
-
 import numpy as np
 
 from ehwsn_deploy.model import fit
@@ -11,7 +9,7 @@ from ehwsn_deploy.network import MeasuredChannel
 from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.network.surroundings import blaming, channel_of, harvest_of
 from ehwsn_deploy.packet.keys import PacketNetwork, PacketNodeKeys
-from ehwsn_deploy.packet.radio import HOUR_US, all_levels, duty_of, loudest_dbm, useful_levels
+from ehwsn_deploy.packet.radio import loudest_dbm, radio_spec
 from ehwsn_deploy.policy.packet_spec import (
     DEFAULT_ZONE,
     PacketNodeSpec,
@@ -30,10 +28,9 @@ def node_spec(
         if spare_j <= 0:
             raise ValueError("one slot of idling takes the whole store; check the units")
     with blaming(network, keys, "radio"):
-        allowance_us = math.floor(tidy((keys.radio.duty_cycle or 1) * HOUR_US))
-        levels = useful_levels(all_levels(keys), slot_s, allowance_us, spare_j)
+        radio = radio_spec(keys.radio, network.conditions, spare_j)
     with blaming(network, keys, "channel"):
-        channel = _channel(keys, measurements, loudest_dbm(levels))
+        channel = _channel(keys, measurements, loudest_dbm(radio.radio))
     with blaming(network, keys, "harvest"):
         harvest = harvest_of(keys, measurements)
     with blaming(network, keys):
@@ -49,8 +46,7 @@ def node_spec(
             idle_power_w=keys.idle_power_w or 0.0,
             harvest=harvest,
             channel=channel,
-            radio=levels,
-            duty=duty_of(levels, slot_s, allowance_us),
+            **radio._asdict(),
         )
 
 
