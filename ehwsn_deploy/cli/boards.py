@@ -45,13 +45,20 @@ def build(policy_file: Path, node: str, board: str, output: Path, as_json: bool)
 @click.command()
 @board_option
 @click.option("--firmware", metavar="FILE", type=PATH, help="ELF or HEX to run; else blank.")
-def emulate(board: str, firmware: Path | None) -> None:
+@click.option(
+    "--analog",
+    metavar="PIN=VOLTS[@SECONDS]",
+    multiple=True,
+    help="Change an input of an AVR so long after each reset, as in A2=3.3@20. May be repeated.",
+)
+def emulate(board: str, firmware: Path | None, analog: tuple[str, ...]) -> None:
     """Start an emulated board, print its port, and run until interrupted."""
     from ehwsn_deploy import boards
 
     # A script starts `emulate &` with SIGINT ignored, and then `kill -INT` would wait for ever.
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    with contextlib.suppress(KeyboardInterrupt), boards.emulate(board, firmware) as emulator:
+    emulation = boards.emulate(board, firmware, analog=analog)
+    with contextlib.suppress(KeyboardInterrupt), emulation as emulator:
         click.echo(emulator.port)
         if emulator.gdb_server:
             click.echo(f"gdb server: {emulator.gdb_server}", err=True)

@@ -1,12 +1,13 @@
 /* An Arduino-like board on libsimavr, for Linux.
  *
- *     runner MCU CLOCK_HZ IMAGE.hex PTY paced|hurried
+ *     runner MCU CLOCK_HZ IMAGE.hex PTY paced|hurried [CHANNEL MV AFTER_MS]...
  *
  * Standard input is the master side of the pseudo-terminal PTY. The chip starts at the lowest
  * address of the image, so an image may be an application or a bootloader. Opening PTY resets the
  * chip, as DTR does on an Uno. One line on standard output says that all is ready.
  *
  * Emulated time keeps to the wall clock. `hurried` lets it run ahead while bytes are on the wire.
+ * Each triple, in the order of time, changes an input of the ADC so long after a reset.
  */
 #define _GNU_SOURCE
 #include <err.h>
@@ -37,6 +38,9 @@
 #define ADC_CHANNELS 8
 
 static const unsigned adc_input_mv[ADC_CHANNELS] = {2500, 4000, 3000, 2000, 1000, 500, 0, 5000};
+
+static char **changes, **next_change; /* The triples, which end with NULL. */
+static int64_t reset_ns;
 
 static avr_t *avr;
 static bool slice_over;
@@ -92,19 +96,33 @@ static void load(const char *path)
     }
 }
 
+static void set_input(int channel, unsigned mv)
+{
+    avr_irq_t *input = avr_io_getirq(avr, AVR_IOCTL_ADC_GETIRQ, ADC_IRQ_ADC0 + channel);
+
+    if (input != NULL) {
+        avr_raise_irq(input, mv);
+    }
+}
+
+static void change_inputs(void)
+{
+    while (next_change[0] != NULL && (chip_ns - reset_ns) / 1000000 >= atoll(next_change[2])) {
+        set_input(atoi(next_change[0]), (unsigned)atoi(next_change[1]));
+        next_change += 3;
+    }
+}
+
 static void press_reset(void)
 {
     avr_reset(avr);
     avr_regbit_set(avr, avr->reset_flags.extrf); /* A bootloader listens only after this kind. */
     for (int channel = 0; channel < ADC_CHANNELS; channel++) {
-        avr_irq_t *input = avr_io_getirq(avr, AVR_IOCTL_ADC_GETIRQ, ADC_IRQ_ADC0 + channel);
-
-        if (input != NULL) {
-            avr_raise_irq(input, adc_input_mv[channel]);
-        }
+        set_input(channel, adc_input_mv[channel]);
     }
+    next_change = changes;
     usart_to_chip.count = usart_from_chip.count = 0;
-    chip_ns = now_ns() + RESET_PULSE_NS;
+    reset_ns = chip_ns = now_ns() + RESET_PULSE_NS;
 }
 
 static bool is_halted(void)
@@ -198,9 +216,10 @@ int main(int argc, char **argv)
 {
     const int watch = inotify_init1(IN_NONBLOCK);
 
-    if (argc != 6) {
-        errx(BAD_INPUT, "usage: runner MCU CLOCK_HZ IMAGE.hex PTY paced|hurried");
+    if (argc < 6 || argc % 3 != 0) {
+        errx(BAD_INPUT, "usage: runner MCU CLOCK_HZ IMAGE.hex PTY paced|hurried [CHANNEL MV MS]...");
     }
+    changes = argv + 6;
     if (watch < 0 || inotify_add_watch(watch, argv[4], IN_OPEN | IN_CLOSE) < 0) {
         err(EXIT_FAILURE, "cannot watch %s", argv[4]);
     }
@@ -228,6 +247,7 @@ int main(int argc, char **argv)
             press_reset();
         } else {
             exchange();
+            change_inputs();
             run_slice();
         }
     }

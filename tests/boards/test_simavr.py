@@ -11,16 +11,22 @@ import serial
 
 from ehwsn_deploy import boards
 from tests.boards.support import require
+from tests.support import run
 
 FRAME_CYCLES = 16e6 * 10 / 115200
 
 
 @pytest.fixture(scope="module")
-def probe(tmp_path_factory):
+def elf(tmp_path_factory):
     require("uno")
     elf = tmp_path_factory.mktemp("probe") / "probe.elf"
     flags = ["-mmcu=atmega328p", "-DF_CPU=16000000UL", "-std=gnu99", "-Os"]
     subprocess.run(["avr-gcc", *flags, Path(__file__).with_name("probe.c"), "-o", elf], check=True)
+    return elf
+
+
+@pytest.fixture(scope="module")
+def probe(elf):
     with boards.emulate("uno", elf, paced=True) as emulator:
         yield emulator.port
 
@@ -57,6 +63,25 @@ def test_the_adc_reads_its_inputs_against_five_volts(probe):
         readings = [ask(line, bytes([ord("a"), channel]))[0] for channel in range(6)]
     volts = [2.5, 4, 3, 2, 1, 0.5]
     assert readings == pytest.approx([1024 * each / 5 for each in volts], abs=2)
+
+
+def test_an_input_changes_at_its_time_after_each_reset(elf):
+    with boards.emulate("uno", elf, analog=["A2=4@3600", "A2=1@0.3", "A0=0"]) as emulator:
+        for _ in range(2):
+            began = time.monotonic()
+            with connected(emulator.port) as line:
+                assert ask(line, b"a\0") == (0,)
+                while (reading := ask(line, b"a\2")[0]) > 600 and time.monotonic() < began + 20:
+                    time.sleep(0.02)
+            assert time.monotonic() - began > 0.3
+            assert reading == pytest.approx(1024 / 5, abs=2)
+
+
+@pytest.mark.parametrize(
+    ("board", "text"), [("uno", "A6=1"), ("uno", "A2=5.1"), ("uno", "A2=1@-1"), ("host", "A2=1")]
+)
+def test_an_input_that_cannot_be_is_refused(board, text):
+    assert "analog input" in run("emulate", "--board", board, "--analog", text, status=2).stderr
 
 
 def test_paced_time_never_runs_ahead(probe):

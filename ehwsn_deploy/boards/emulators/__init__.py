@@ -1,6 +1,7 @@
 """Emulated boards: the host stub, simavr and QEMU, each behind a port that pyserial opens."""
 
 import sys
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 
@@ -14,11 +15,16 @@ from ehwsn_deploy.files import StrPath
 
 
 def emulate(
-    board: BoardLike, firmware: StrPath | None = None, *, paced: bool = False
+    board: BoardLike,
+    firmware: StrPath | None = None,
+    *,
+    paced: bool = False,
+    analog: Sequence[str] = (),
 ) -> AbstractContextManager[Emulator]:
     """An emulated board that runs `firmware`, or is blank and waits to be flashed.
 
-    `paced` holds an AVR to real time, and its UART to the wire's rate.
+    `paced` holds an AVR to real time, and its UART to the wire's rate. `analog` changes its
+    inputs: "A2=3.3@20" puts 3.3 V on pin A2 from 20 s after a reset.
     """
     board = load_board(board)
     image = None if firmware is None else Path(firmware)
@@ -30,7 +36,9 @@ def emulate(
             "(on Windows, WSL), the board `host`, or a real board's port"
         )
     if board.simavr:
-        return simavr.emulate_simavr(board, board.simavr, image, paced)
+        return simavr.emulate_simavr(board, board.simavr, image, paced, analog)
+    if analog:
+        raise InputError(f"the emulator of {board.name} has no analog inputs; that of uno has")
     if paced:
         raise InputError(f"{board.name} cannot be paced; only simavr keeps a wire's time")
     if board.qemu:

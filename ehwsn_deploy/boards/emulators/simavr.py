@@ -3,9 +3,10 @@
 import contextlib
 import hashlib
 import os
+import re
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ehwsn_deploy.boards import images, tools
@@ -18,13 +19,16 @@ from ehwsn_deploy.errors import InputError, SetupError
 from ehwsn_deploy.resources import FIRMWARE
 
 _SOURCES = FIRMWARE / "simavr"
+_ANALOG_CHANGE = re.compile(r"A([0-5])=(\d(?:\.\d*)?)(?:@(\d{1,9}(?:\.\d*)?))?", re.ASCII)
+_SUPPLY_V = 5
 
 
 @contextlib.contextmanager
 def emulate_simavr(
-    board: Board, chip: Simavr, firmware: Path | None, paced: bool
+    board: Board, chip: Simavr, firmware: Path | None, paced: bool, analog: Sequence[str]
 ) -> Iterator[Emulator]:
     """Run `firmware` from reset, or else the bootloader on a blank chip."""
+    changes = sorted(map(_analog_change, analog), key=lambda change: change[-1])
     with contextlib.ExitStack() as stack:
         scratch = tempfile.TemporaryDirectory(prefix="ehwsn-")
         image = Path(stack.enter_context(scratch), images.HEX)
@@ -34,6 +38,7 @@ def emulate_simavr(
         cable = stack.enter_context(pty_cable(held_open=False))
         pace = "paced" if paced else "hurried"
         command = [str(runner), chip.mcu, str(chip.clock_hz), str(image), cable.port, pace]
+        command += [str(number) for change in changes for number in change]
         child = stack.enter_context(
             supervised("simavr", command, stdin=cable.input, stdout=subprocess.PIPE)
         )
@@ -51,6 +56,17 @@ def has_library() -> bool:
     except SetupError:
         return False
     return True
+
+
+def _analog_change(text: str) -> tuple[int, int, int]:
+    """The channel, its millivolts, and the milliseconds after a reset."""
+    match = _ANALOG_CHANGE.fullmatch(text)
+    if not match or float(match[2]) > _SUPPLY_V:
+        raise InputError(
+            f"{text!r:.50} is no analog input; give a pin from A0 to A5, up to {_SUPPLY_V} V and "
+            "the seconds after a reset, as in A2=3.3@20"
+        )
+    return int(match[1]), round(1000 * float(match[2])), round(1000 * float(match[3] or 0))
 
 
 def _await_start(runner: Child, source: object) -> None:
