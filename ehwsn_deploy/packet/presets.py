@@ -55,11 +55,12 @@ class Modem(NamedTuple):
     """On top of `awake_ma`."""
     window_symbols: Mapping[int, int]
     """By spreading factor, how long it listens for a downlink that does not come."""
+    downlink_hz: float
 
     def waiting_mas(self, spreading_factor: int, busy_s: float) -> float:
         """The charge that it draws after a packet. Its second window is taken to be at SF12."""
-        windows_s = sum(self.window_symbols[sf] * _symbol_s(sf) for sf in (spreading_factor, 12))
-        return self.awake_ma * busy_s + self.listening_ma * windows_s
+        chips = sum(self.window_symbols[factor] << factor for factor in (spreading_factor, 12))
+        return self.awake_ma * busy_s + self.listening_ma * chips / self.downlink_hz
 
 
 @dataclass(frozen=True)
@@ -107,10 +108,6 @@ class Preset:
         )
 
 
-def _symbol_s(spreading_factor: int) -> float:
-    return (1 << spreading_factor) / _LORA_BANDWIDTH_HZ
-
-
 def _lora_airtime_s(spreading_factor: int, length: int) -> float:
     bits_a_symbol = spreading_factor - 2 if spreading_factor >= 11 else spreading_factor
     blocks = math.ceil((8 * length - 4 * spreading_factor + 44) / (4 * bits_a_symbol))
@@ -138,9 +135,10 @@ def _lora(current_ma: float, sensitivities_dbm: Iterable[float]) -> Preset:
     )
 
 
-def _microchip(radio: Preset, region: RegionName) -> Preset:
-    symbols = {12: 8, 11: 10, 10: 14, 9: 26, 8: 49, 7: 88}
-    return replace(radio, modem=Modem(region, 2.8, 12.7, symbols))
+def _microchip(region: RegionName, window_symbols: Iterable[int], downlink_hz: float) -> Modem:
+    """`window_symbols` runs from SF7 to SF12."""
+    by_factor = dict(enumerate(window_symbols, start=7))
+    return Modem(region, 2.8, listening_ma=12, window_symbols=by_factor, downlink_hz=downlink_hz)
 
 
 _SX1276_DBM = (-123, -126, -129, -132, -133, -136)
@@ -157,8 +155,8 @@ _NRF52840_REST_OF_CHIP_MA = 1.6
 PACKET_PRESETS: Mapping[PresetName, Preset] = {
     "sx1276": _SX1276_ON_RFO,
     "rfm95": _SX1276_ON_PA_BOOST,
-    "rn2483": _microchip(_SX1276_ON_RFO, "EU868"),
-    "rn2903": _microchip(_SX1276_ON_PA_BOOST, "US915"),
+    "rn2483": replace(_SX1276_ON_RFO, modem=_microchip("EU868", (88, 49, 26, 14, 10, 8), 125e3)),
+    "rn2903": replace(_SX1276_ON_PA_BOOST, modem=_microchip("US915", (42, 22, 12, 7, 5, 5), 500e3)),
     "sx1262": _lora(89.3, _SX1262_DBM),
     "stm32wl": _lora(86.0, _SX1262_DBM),
     "nrf52840": Preset(

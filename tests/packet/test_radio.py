@@ -120,10 +120,13 @@ def test_what_is_refused(keys, complaint):
 
 
 def test_a_modem_is_priced_with_its_wait_and_its_windows():
-    """At SF12: 38.9 mA on the air, 2.8 mA for the wait, and 12.7 mA more for 2 × 8 symbols."""
+    """At SF12: 38.9 mA on the air, 2.8 mA for the wait, and 12 mA more for 2 × 8 symbols."""
     for busy_s in 6.3, 2.3:
         cost_j = spec(preset="rn2483", region="EU868", busy_s=busy_s).radio[-1].cost_j
-        assert cost_j == pytest.approx(3.3e-3 * (38.9 * 1.319 + 2.8 * busy_s + 12.7 * 0.524), 1e-3)
+        assert cost_j == pytest.approx(3.3e-3 * (38.9 * 1.319 + 2.8 * busy_s + 12 * 0.524), 1e-3)
+    # At SF10 in US915, whose downlinks have 500 kHz: windows of 7 × 2.048 and 5 × 8.192 ms.
+    cost_j = spec(preset="rn2903", region="US915").radio[-1].cost_j
+    assert cost_j == pytest.approx(3.3e-3 * (83 * 0.3297 + 2.8 * 6.3 + 12 * 0.0553), 1e-3)
 
 
 @pytest.mark.parametrize("seed", range(60))
