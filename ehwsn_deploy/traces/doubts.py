@@ -25,6 +25,8 @@ _FAR = 5  # Times the range of the other rows.
 _COARSE_SLOTS = 50
 _HOUR_S = 3600
 _SHORTEST_NIGHT_HOURS = 4
+_DARK = 0.03  # Of the mean harvest. Twilight and a sensor's offset are below it.
+_LEAST_DARK = 0.03  # Of the time. Dawn and dusk alone give about half of that.
 _MOST_HOURS = 10**6
 _POWER_UNIT = re.compile(r"(?<![A-Za-z])([nuµμmk]?W|lux|lx|dBm)(?![A-Za-z])")
 
@@ -90,7 +92,7 @@ def stuck_at_ceiling(values: _Floats) -> list[str]:
 
 
 def only_rises(values: _Floats, heading: str) -> list[str]:
-    """A column that climbs as a counter does, and falls only to start again near 0."""
+    """A column that climbs as a counter does, and seldom falls but to start again near 0."""
     rises = np.count_nonzero(values[1:] > values[:-1])
     if 5 * np.count_nonzero(values[1:] < values[:-1]) > rises or _POWER_UNIT.search(heading):
         return []
@@ -99,7 +101,8 @@ def only_rises(values: _Floats, heading: str) -> list[str]:
     is_reset = known[falls + 1] < 0.1 * known[falls]
     is_rounding = known[falls + 1] > 0.999 * known[falls]
     rises = np.count_nonzero(known[1:] > known[:-1])
-    if rises < 5 * max(len(falls), 1) or known.min() < 0 or not np.all(is_reset | is_rounding):
+    corrections = np.count_nonzero(~is_reset & ~is_rounding)
+    if rises < 5 * max(len(falls), 1) or known.min() < 0 or rises < 20 * corrections:
         return []
     return [
         f"the column only rises{' between resets' * bool(is_reset.any())}, as a counter of energy "
@@ -126,6 +129,31 @@ def gaps_are_nights(held: _Floats, timeline: Timeline) -> list[str]:
         f"the gaps look like nights: {is_dark.sum()} hours of each day have hardly a reading. "
         f"Leaving them out makes the mean harvest {timeline.steps.sum() / held.sum():.2g} times "
         'as high; if the logger stops in the dark, give gaps = "zero"'
+    ]
+
+
+def too_coarse_for_nights(period_s: float) -> list[str]:
+    """Rows such as daily totals."""
+    if period_s <= DAY_S / 2:
+        return []
+    return [
+        f"the file has no nights, as its rows are {duration(period_s)} apart. If it is of "
+        "sunlight, the hours off come out far too low; use a log by the hour, or for totals of "
+        "whole days give daylight_hours, such as 8 for a winter"
+    ]
+
+
+def never_dark(energy_j: _Floats, slot_s: float) -> list[str]:
+    """A harvest that varies, and is long enough to have a night, but has none."""
+    dark_share = np.mean(energy_j <= _DARK * energy_j.mean())
+    is_long = len(energy_j) * slot_s >= 1.5 * DAY_S and slot_s <= _SHORTEST_NIGHT_HOURS * _HOUR_S
+    if not is_long or dark_share > _LEAST_DARK or np.ptp(energy_j) <= _DARK * energy_j.mean():
+        return []
+    return [
+        f"the file has no nights: it is dark for {dark_share:.0%} of its "
+        f"{duration(len(energy_j) * slot_s)}. If it is of light, the hours off come out far too "
+        'low; check its times with `trace inspect --plot`, and give gaps = "zero" if the logger '
+        "stops in the dark"
     ]
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ehwsn_deploy.errors import suggest
 from ehwsn_deploy.traces import doubts
+from ehwsn_deploy.traces.cells.names import SENSOR_NAME
 from ehwsn_deploy.traces.cells.numbers import OVERLOAD, NumberReader
 from ehwsn_deploy.traces.cells.spelling import (
     is_placeholder,
@@ -21,7 +22,8 @@ from ehwsn_deploy.traces.cells.spelling import (
 )
 from ehwsn_deploy.traces.source import DecimalMark, Source, option
 from ehwsn_deploy.traces.table import HARMLESS, Block, Reason, Skipped, Table
-from ehwsn_deploy.traces.times.clocks import Clock, find_clock
+from ehwsn_deploy.traces.times.choice import find_clock
+from ehwsn_deploy.traces.times.clocks import Clock
 
 _NINES = [float(f"{'9' * whole}.{'9' * part}") for whole in range(2, 8) for part in range(4)]
 # As 32-bit floats print them. Longer runs of nines round to whole numbers, which may be readings.
@@ -30,7 +32,6 @@ _MARKERS = np.array(
     [-6999, -7999, -9900, -32768, *(-n for n in _NINES), *(n for n in _NINES if n >= 9999)]
 )
 _NO_STATE = {"unavailable", "unknown"}  # Home Assistant's words.
-_SENSOR_NAME = re.compile(r"(.*\.)?(entity_id|device_?(id|name)|dev_?eui)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,7 @@ def read_rows(
     warnings = [
         *_warnings(table, readers, lines),
         *where.warnings(),
+        *(clock.warnings if clock and not source.period_s else ()),
         *doubts.names_out_of_line(table.layout),
         *doubts.odd_first_row(table, columns[0].values, lines),
     ]
@@ -161,7 +163,7 @@ class _Where:
         self._wanted = [(table.find(column), str(value)) for column, value in source.where.items()]
         self._seen: list[dict[str, None]] = [{} for _ in self._wanted]
         names = table.layout.names
-        self._naming = [n for n, name in enumerate(names) if _SENSOR_NAME.fullmatch(name)][:1]
+        self._naming = [n for n, name in enumerate(names) if SENSOR_NAME.fullmatch(name)][:1]
         self._sensors: set[str] = set()
         self.columns = [column for column, _ in self._wanted] + self._naming
         self.refused = 0

@@ -11,6 +11,7 @@ from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.phrases import duration
 from ehwsn_deploy.progress import Progress, quiet
 from ehwsn_deploy.traces import doubts
+from ehwsn_deploy.traces.cells.datetimes import DAY_S
 from ehwsn_deploy.traces.power import power_of
 from ehwsn_deploy.traces.readings import Readings, read_readings
 from ehwsn_deploy.traces.size_limits import MAX_TRACE_SLOTS
@@ -69,26 +70,55 @@ def load_harvest(
     notes = readings.notes
     if (rest_s := edges[-1] % 1 * slot_s) > timeline.period_s / 2:
         notes = [*notes, f"the last {duration(rest_s)} fill no slot, and are left out"]
+    energy_j = resample(power_w * slot_s, edges)
+    if source.daylight_hours:
+        if timeline.period_s < 0.9 * DAY_S:
+            raise InputError(
+                f"{path}: daylight_hours is for totals of whole days, but the rows are "
+                f"{duration(timeline.period_s)} apart; remove it"
+            )
+        energy_j *= _daylight(len(energy_j), slot_s, source.daylight_hours)
     warnings = [
         *power.warnings,
-        *_gap_warnings(readings, timeline, source),
+        *_gap_warnings(readings, source),
+        *_lost_nights(readings, timeline, source, energy_j, slot_s),
         *doubts.too_coarse(timeline.period_s, slot_s),
     ]
     return HarvestLog(
-        resample(power_w * slot_s, edges),
+        energy_j,
         None if starts_s is None else _slot_starts(starts_s, edges, slot_s),
         tuple(f"{source.label}: {note}" for note in notes),
         (*readings.warnings, *(f"{source.label}: {warning}" for warning in warnings)),
     )
 
 
-def _gap_warnings(readings: Readings, timeline: Timeline, source: HarvestSource) -> list[str]:
+def _gap_warnings(readings: Readings, source: HarvestSource) -> list[str]:
     if not (gaps := readings.gaps):
         return []
     if source.cumulative:
         return [f"{gaps}; the counter's rise is spread evenly over that time"]
-    nights = doubts.gaps_are_nights(gaps.held, timeline) if source.gaps == "skip" else []
-    return [f'{gaps}; {_TREATMENTS[source.gaps]} (gaps = "{source.gaps}")', *nights]
+    return [f'{gaps}; {_TREATMENTS[source.gaps]} (gaps = "{source.gaps}")']
+
+
+def _lost_nights(
+    readings: Readings, timeline: Timeline, source: HarvestSource, energy_j: _Floats, slot_s: float
+) -> list[str]:
+    """The likeliest reason why a harvest has no nights, if it has none."""
+    if source.daylight_hours:
+        return []
+    skipped = readings.gaps if source.gaps == "skip" and not source.cumulative else None
+    return (
+        doubts.too_coarse_for_nights(timeline.period_s)
+        or (doubts.gaps_are_nights(skipped.held, timeline) if skipped else [])
+        or doubts.never_dark(energy_j, slot_s)
+    )
+
+
+def _daylight(slots: int, slot_s: float, hours: float) -> _Floats:
+    """The factor for each slot that moves a day's energy into the hours around its middle."""
+    days, into_day_s = np.divmod(np.arange(slots + 1) * slot_s, DAY_S)
+    arrived = days + np.clip((into_day_s - DAY_S / 2) / (hours * 3600) + 0.5, 0, 1)
+    return np.diff(arrived) * (DAY_S / slot_s)
 
 
 def _slot_starts(starts_s: _Floats, edges: _Floats, slot_s: float) -> _Floats:

@@ -101,5 +101,7 @@ def _warnings(readings: Readings, label: str) -> list[str]:
         warnings.append(str(gaps))
         if np.nanmax(readings.values) > 0:  # A channel in dBm has no nights.
             warnings += doubts.gaps_are_nights(gaps.held, readings.timeline)
+    if readings.timeline and np.nanmin(readings.values) >= 0:
+        warnings += doubts.too_coarse_for_nights(readings.timeline.period_s)
     warnings += doubts.only_rises(readings.values, readings.series.columns[0].heading)
     return [f"{label}: {warning}" for warning in warnings]

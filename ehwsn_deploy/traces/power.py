@@ -18,8 +18,11 @@ _Floats = NDArray[np.float64]
 
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "k": 1e3}
 _WORDS = {"millivolt": "mV", "microvolt": "µV", "milliamp": "mA", "microamp": "µA"}
-_ENERGY_UNIT = re.compile(r"(?<![A-Za-z])([nuµμmkM]?J(?=/|[)\]]|$)|[uµμmkM]?Whr?|kwh)(?![A-Za-z])")
+_ENERGY_UNIT = re.compile(
+    r"(?<![A-Za-z])([nuµμmkKM]?J(?=/|[)\]]|$)|[kK]j(?=/)|[uµμmkM]?Whr?|kwh)(?![A-Za-z])"
+)
 _RESET = 0.1  # The share by which a counter must fall to have started again.
+_CALM_ROWS = 10  # A correction has no other fall this near, unlike noise.
 _LEAP = 10  # Times the largest ordinary rise.
 
 
@@ -105,15 +108,18 @@ def _from_counter(readings: Readings, timeline: Timeline, joules: float, path: P
         raise InputError(f"{path}: a counter needs two readings to rise; give a longer record")
     totals = readings.values[rows]
     changes, resets = np.diff(totals), _resets(totals)
+    corrections = _corrections(totals) & ~resets
     # After a reset the counter has risen from 0, unless it is another meter with its own total.
-    restarts = np.where(totals[1:] <= _LEAP * changes.max(), np.maximum(totals[1:], 0), 0)
-    offsets = np.cumsum(np.where(resets, restarts - changes, 0))
+    most = np.clip(totals[:-1] / 2, changes.max(), _LEAP * max(changes.max(), 0))
+    restarts = np.where(resets & (totals[1:] <= most), np.maximum(totals[1:], 0), 0)
+    offsets = np.cumsum(np.where(resets | corrections, restarts - changes, 0))
     rises = np.diff(np.maximum.accumulate(totals + np.append(0, offsets)))
     steps = np.add.reduceat(timeline.steps, rows)[:-1]
     starts_s = None if timeline.starts_s is None else timeline.starts_s[rows[:-1]]
     findings = (
         (rows[1:][resets], "reset", "counted on from there"),
-        (rows[1:][(changes < 0) & ~resets], "small fall", "only new highs count"),
+        (rows[1:][corrections], "correction", "counted on from the corrected total"),
+        (rows[1:][(changes < 0) & ~resets & ~corrections], "small fall", "only new highs count"),
         (dropped, "dropout", "left out, as the counter comes back to its level"),
     )
     return Power(
@@ -130,6 +136,14 @@ def _from_counter(readings: Readings, timeline: Timeline, joules: float, path: P
 
 def _resets(totals: _Floats) -> NDArray[np.bool_]:
     return -np.diff(totals) > _RESET * np.abs(totals[:-1])
+
+
+def _corrections(totals: _Floats) -> NDArray[np.bool_]:
+    """Lone falls that the next reading does not undo."""
+    falls = np.flatnonzero(np.diff(totals) < 0)
+    is_calm = np.diff(falls, prepend=-np.inf, append=np.inf) > _CALM_ROWS
+    stays = np.append(totals, -np.inf)[falls + 2] < totals[falls]
+    return np.isin(np.arange(len(totals) - 1), falls[is_calm[:-1] & is_calm[1:] & stays])
 
 
 def _dropouts(totals: _Floats) -> NDArray[np.bool_]:

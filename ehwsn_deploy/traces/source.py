@@ -202,6 +202,11 @@ class HarvestSource(Source):
     cumulative: bool = Field(
         False, strict=True, description="The energy is a running total, which may reset"
     )
+    daylight_hours: Annotated[Number, Field(ge=1, le=24)] | None = Field(
+        None,
+        description="For rows of a day or longer: each day's energy arrives in this many hours "
+        "around its middle",
+    )
     gaps: Literal["skip", "zero", "hold", "error"] = Field(
         "skip",
         description="Time without readings: leave it out, harvest nothing, hold the last reading, "

@@ -2,10 +2,11 @@
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,7 @@ from ehwsn_deploy.traces.size_limits import Size
 from ehwsn_deploy.traces.source import DateOrder, DecimalMark, Separator, TimeUnit
 
 Row = list[str]
+Part = Literal["year", "month", "day", "day_of_year", "hour", "hhmm", "minute", "second"]
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,11 @@ class Timing:
     columns: Sequence[int] = ()
     date_order: DateOrder | None = None
     unit: TimeUnit | None = None
-    formula: Callable[..., NDArray[np.float64]] | None = None
-    """Seconds since 1970 from the numbers in `columns`, which are its arguments."""
+    parts: Mapping[Part, int] = field(default_factory=dict)
+    """The columns that each hold one number of the time, beside any `columns` of text."""
+    year: int | None = None
+    """The year, if the rows have none."""
+    offset_s: float = 0
     rows_a_second: float | None = None
     """The rate of a logger that stamps only the first row of each batch."""
     stamps_the_end: bool = False

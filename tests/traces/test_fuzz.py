@@ -112,4 +112,4 @@ def test_damage_to_any_kind_of_file_never_crashes(save, name):
             content[start : start + rng.choice([0, 1, 30])] = rng.choice(
                 [*SCRAPS, b"{", b"]", b"="]
             )
-        read_every_way(save(bytes(content)), column, 5 * period_s)
+        read_every_way(save(bytes(content)), column, 5 * (period_s or 1))

@@ -5,6 +5,8 @@ import datetime as dt
 import numpy as np
 import pytest
 
+from ehwsn_deploy.errors import InputError
+
 YEARS = (1995, 1996, 1988, 1988, 1999, 1983, 1990, 1982, 1996, 1985, 1997, 1990)
 HOURS = [dt.datetime(2001, 1, 1) + dt.timedelta(hours=n) for n in range(8760)]
 EPW_TITLES = (
@@ -134,3 +136,101 @@ def test_odyssey_dates_have_the_day_first(look):
     rows = "1,01/12/2015 , 23:45:00,9,1\n2,01/12/2015 , 24:00:00,9,2\n3,02/12/2015 , 00:15:00,9,3\n"
     result = look(titles + rows, "calibrated value")
     assert (result.mean, result.duration_s, result.warnings) == (2, 2700, [])
+
+
+SUN = [0] * 6 + [52, 153, 244, 317, 370, 397, 397, 370, 317, 244, 153, 52] + [0] * 6
+TWO_DAYS = list(zip(HOURS[:48], SUN * 2, strict=True))
+
+
+def knmi(stations, hour="HH"):
+    titles = "# BRON: KNMI\n# STN  LON(east)  NAME\n# 901:  5.180  A\n# Q = straling; \n#\n"
+    rows = (
+        f"  {station},{t:%Y%m%d},{t.hour + 1:5},  {230 - q // 2},     ,{q:5}\n"
+        for station in stations
+        for t, q in TWO_DAYS
+    )
+    return f"{titles}# STN,YYYYMMDD,{hour:>5},   DD,  T10,    Q\n#\n" + "".join(rows)
+
+
+@pytest.mark.parametrize("hour", ["HH", "H"])
+def test_knmi_hours_end_at_their_number(harvest, hour):
+    log = harvest(knmi([901], hour), 3600, column="Q", joules_per_value=1)
+    assert (log.energy_j, log.warnings) == (pytest.approx(SUN * 2), ())
+    assert log.times_s[0] == HOURS[0].replace(tzinfo=dt.UTC).timestamp()
+    several, energy = (harvest(knmi([901, 902]), 3600, column="Q").warnings[n] for n in (0, -1))
+    assert "'901' and '902' in column 'STN'" in several
+    assert "says J, which is energy" in energy
+
+
+def test_inmet_leaves_its_nights_empty(harvest):
+    titles = "REGIAO:;CO\nLATITUDE:;-15,78\nDATA DE FUNDACAO:;07/05/00\n"
+    names = "Data;Hora UTC;PRECIPITAÇÃO TOTAL, HORÁRIO (mm);RADIACAO GLOBAL (Kj/m²);VENTO;\n"
+    rows = "".join(f"{t:%Y/%m/%d;%H%M} UTC;0;{f'{q},0' * (q > 0)};,8;\n" for t, q in TWO_DAYS)
+    content, column = (titles + names + rows).encode("cp1252"), "RADIACAO GLOBAL"
+    log = harvest(content, 3600, column=column, joules_per_value=1, gaps="zero")
+    assert log.energy_j == pytest.approx(SUN * 2)
+    warnings = "".join(harvest(content, 3600, column=column).warnings)
+    assert "which is energy" in warnings
+    assert "look like nights" in warnings
+
+
+def test_pvwatts_has_titles_and_totals_but_no_year(harvest):
+    titles = '"Hourly PV Performance Data"\n"Lat (deg N):","39.73"\n"DC System Size (kW):","4"\n\n'
+    names = '"Month","Day","Hour","Wind Speed (m/s)","DC Array Output (W)"\n'
+    rows = "".join(f'"{t.month}","{t.day}","{t.hour}","2","{SUN[t.hour]}"\n' for t in HOURS)
+    content = f'{titles}{names}{rows}"Totals"," "," ","17520","1119090"\n'
+    log = harvest(content, 3600, column="DC Array Output", gaps="error")
+    assert (log.energy_j / 3600).tolist() == SUN * 365
+
+
+def test_victron_days_come_newest_first(harvest):
+    rows = "".join(f"{n},4/{20 - n}/25,{60 + n},19,{300 - n}\n" for n in range(10))
+    content = "Days ago,Date,Yield(Wh),Max. PV power(W),Time in bulk(m)\n" + rows
+    keys = {"column": "Yield", "joules_per_value": 1}
+    assert "no nights" in "".join(harvest(content, 3600, **keys).warnings)
+    days = harvest(content, 3600, daylight_hours=9, **keys).energy_j.reshape(10, 24)
+    shares = np.array([0] * 7 + [0.5] + [1] * 8 + [0.5] + [0] * 7) / 9
+    assert days == pytest.approx(np.outer(range(69, 59, -1), shares))
+
+
+def test_cams_rows_are_energy(harvest):
+    titles = '# Coding: utf-8\n#     uom:"Wh m-2" [unit]\n# 1. Observation period (ISO 8601)\n#\n'
+    rows = [f"2020-06-01T12:0{n}:00.0/2020-06-01T12:0{n + 1}:00.0;18.1;14.{n}\n" for n in range(4)]
+    content = f"{titles}# Observation period;TOA;Clear sky GHI\n" + "".join(rows)
+    assert "says Wh, which is energy" in harvest(content, 60, column="Clear sky GHI").warnings[0]
+    log = harvest(content, 60, column=3, joules_per_value=1)
+    assert (log.energy_j, log.times_s[0]) == (pytest.approx([14, 14.1, 14.2, 14.3]), 1_591_012_800)
+
+
+WEATHERLINK = {
+    "spaces": "                  Temp  Wind  Solar   Solar Hi Solar   Leaf  Arc.\n"
+    "  Date    Time     Out   Dir   Rad.  Energy    Rad.   Wet 1  Int.\n" + "-" * 66 + "\n",
+    "tab": "\t\tTemp\tWind\tSolar\tSolar\tHi Solar\tLeaf\tArc.\n"
+    "Date\tTime\tOut\tDir\tRad.\tEnergy\tRad. \tWet 1\tInt.\n",
+}
+
+
+@pytest.mark.parametrize("separator", WEATHERLINK)
+@pytest.mark.parametrize(("column", "more"), [("Solar Rad.", 0), ("Hi Solar Rad.", 9)])
+def test_weatherlink_names_take_two_lines(look, separator, column, more):
+    between, before_half = ("\t", " ") if separator == "tab" else ("   ", "")
+    content = WEATHERLINK[separator]
+    for t, q in TWO_DAYS:
+        clock = f"{t.hour % 12 or 12}:00{before_half}{'ap'[t.hour > 11]}"
+        cells = (f"1/{t.day + 20}/21", clock, 18.4, "NNW" if q else "---", q, 0.5, q + 9, 0, 60)
+        content += between.join(map(str, cells)) + "\n"
+    result = look(content, column)
+    assert (result.mean, result.duration_s, result.warnings) == (127.75 + more, 48 * 3600, [])
+
+
+def test_ve_direct_with_every_checksum(look):
+    block = b"\r\nPID\t0xA053\r\nSER#\tHQ1\r\nV\t12600\r\nVPV\t9\r\nPPV\t%d\r\nChecksum\t%c"
+    content = b"".join(block % (n, n) + b":A0102000543\n" * (n % 50 == 0) for n in range(256))
+    result = look(content, "PPV", period_s=1)
+    assert (result.count, result.mean, result.duration_s) == (256, 127.5, 256)
+    assert look(content, "V", period_s=1).mean == 12600
+
+
+def test_a_wrong_name_is_answered_with_those_of_two_lines(look):
+    with pytest.raises(InputError, match="Solar Rad"):
+        look(WEATHERLINK["spaces"] + "1/21/21 1:00a 18.4 N 0 0.5 9 0 60\n", "Solar Radiation")

@@ -66,6 +66,9 @@ def test_each_rows_energy_is_kept_whatever_its_time(harvest):
         ([812, 813, 0, 0, 816, 817], [1, 1, 1, 1, 1], "2 dropouts (first: line 4)"),
         ([812, 0, 814], [1, 1], "1 dropout"),
         ([100, 103, 102, 103, 105], [3, 0, 0, 2], "1 small fall"),
+        ([100, 103, 95, 96, 98], [3, 0, 1, 2], "1 correction"),
+        ([20, 22, 15, 16, 18], [2, 0, 1, 2], "1 reset"),
+        ([100, 99, 99, 100, 99, 99, 100], [0] * 6, "2 small falls"),
         ([1, 2, "unavailable", 6], [1, 2, 2], "rise is spread evenly"),
         ([1, 2, 3, None, None, None, 11, 12], [1, 1, 2, 2, 2, 2, 1], "rise is spread evenly"),
     ],
@@ -172,6 +175,13 @@ def test_rows_far_coarser_than_the_slots(harvest, save):
     assert "1 hour apart, far coarser" in harvest(log_of([1, 2], 3600), 10).warnings[0]
     source, folder = ChannelSource(file="log.csv", column="p"), save(log_of([1, 2], 3600)).parent
     assert "360 slots" in load_channel(source, folder, 10).warnings[0]
+
+
+def test_daylight_alone_has_no_nights(harvest):
+    content = "p\n" + "".join(f"{value}\n" for value in SUN * 2 if value > 1)
+    assert "no nights: it is dark for 0%" in harvest(content, 600, period_s=3600).warnings[0]
+    with pytest.raises(InputError, match="daylight_hours is for totals of whole days"):
+        harvest(content, 600, period_s=3600, daylight_hours=12)
 
 
 def test_a_channel_whose_times_were_not_read(save):

@@ -1,5 +1,6 @@
 """A small made-up file of each kind that loggers and services write gives its right values."""
 
+import itertools
 import json
 from pathlib import Path
 
@@ -29,6 +30,14 @@ RIGHT = {
     "chirpstack_lines.ndjson": ("rxInfo.0.rssi", 12, -84.5833, 600),
     "pvgis_one_line.json": ("G(h)", 24, 253.25, 3600),
     "workbook.xlsx": ("Power", 24, 253.25, 3600),
+    "date-and-hour-daylight.csv": ("GHI", 36, 255.5, 3600, "2 gaps of 24 hours", "like nights"),
+    "month-day-hour.csv": ("Power", 48, 127.75, 3600),
+    "daily-yield.csv": ("Yield", 6, 57, 86_400, "no nights"),
+    "corrected-counter.csv": ("state", 240, 665.494083, 3600, "cumulative = true"),
+    "two-stations.csv": ("Q", 12, 120, 3600, "--where", "1 backward step"),
+    "interval-stamps.csv": ("GHI", 4, 397, 3600),
+    "two-line-header.txt": ("Solar Rad.", 4, 315, 600),
+    "label-tab-value.txt": ("PPV", 4, 6, None, "period_s"),
 }
 
 
@@ -36,7 +45,7 @@ def harvest_of(name, slot_s, **keys):
     return load_harvest(HarvestSource(file=name, column=RIGHT[name][0], **keys), SAMPLES, slot_s)
 
 
-@pytest.mark.parametrize("name", sorted(path.name for path in SAMPLES.iterdir()))
+@pytest.mark.parametrize("name", sorted(p.name for p in SAMPLES.iterdir() if p.suffix != ".toml"))
 def test_inspect(name):
     column, count, mean, period_s, *warnings = RIGHT[name]
     result = run("trace", "inspect", SAMPLES / name, "--column", column, "--json")
@@ -101,3 +110,53 @@ def test_a_channel_follows_its_stamps_in_brackets():
     source = ChannelSource(file="serial_bracketed_time.txt", column=5, transmit_dbm=0)
     gains = load_channel(source, SAMPLES).at_slots(1, 0, 3)
     assert gains == pytest.approx([1e-7, 1e-7, 10**-7.7], abs=0)
+
+
+def test_a_corrected_counter_loses_and_gains_nothing():
+    name = "corrected-counter.csv"
+    totals = [float(row.split(",")[1]) for row in (SAMPLES / name).read_text().split()[1:]]
+    log = harvest_of(name, 3600, joules_per_value=1, cumulative=True)
+    assert log.energy_j == pytest.approx([max(b - a, 0) for a, b in itertools.pairwise(totals)])
+    (warning,) = log.warnings
+    assert "2 corrections (first: line 87)" in warning
+
+
+def test_one_of_two_stations():
+    log = harvest_of("two-stations.csv", 3600, watts_per_value=1, where={"STN": 902})
+    assert ((log.energy_j / 3600).tolist(), log.warnings) == ([120, 180, 240, 240, 180, 120], ())
+
+
+def simulated(network, folder):
+    """What `solve` warns of, and the hours that the node is off in one pass of its record."""
+    solved = run("solve", network, "-o", folder / "policy.json")
+    result = json.loads(run("simulate", folder / "policy.json", "--json").stdout)
+    return " ".join(solved.stderr.split()), result["nodes"][0]["hours_off"]
+
+
+@pytest.mark.slow
+def test_the_nights_between_dates_and_hours_turn_a_node_off(tmp_path):
+    warnings, hours_off = simulated(SAMPLES / "date-and-hour-daylight.toml", tmp_path)
+    assert "2 gaps of 24 hours" in warnings
+    assert hours_off == pytest.approx(15, abs=2.5)
+
+
+@pytest.mark.slow
+def test_months_days_and_hours_without_a_year(tmp_path):
+    log = harvest_of("month-day-hour.csv", 60, watts_per_value=1, time_column=[1, 2, 3])
+    assert len(log.energy_j) == 2 * 24 * 60
+    warnings, hours_off = simulated(SAMPLES / "month-day-hour.toml", tmp_path)
+    assert "gap" not in warnings
+    assert 7 < hours_off < 17  # Of 24 dark ones, less the 4.5 a night that the store lasts.
+
+
+@pytest.mark.slow
+def test_daily_totals_need_their_hours_of_daylight(tmp_path):
+    network = SAMPLES / "daily-yield.toml"
+    warnings = " ".join(run("solve", network, "-o", tmp_path / "policy.json").stderr.split())
+    assert "no nights" in warnings
+    assert "daylight_hours" in warnings
+    keys = f"'{SAMPLES / 'daily-yield.csv'}', daylight_hours = 12"
+    (tmp_path / "network.toml").write_text(network.read_text().replace('"daily-yield.csv"', keys))
+    warnings, hours_off = simulated(tmp_path / "network.toml", tmp_path)
+    assert "no nights" not in warnings
+    assert hours_off == pytest.approx(44, abs=6)

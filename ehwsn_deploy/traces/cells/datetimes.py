@@ -28,8 +28,8 @@ _24 = re.compile(r"24(?=:?00|$)")
 
 _AFTER_CLOCK = (
     r"(?:(?:[.,]|:(?=999))(?P<fraction>9{1,12})(?:(?<=\.999),999)?)?(?![9:])"
-    r"\s*(?P<half>[ap](?=\.?m\b))?(?:\.?m\b\.?)?"
-    r"\s*(?:z|[a-z]{2,3}[tc]\b)?\s*(?:(?P<sign>[-+])(?P<zone_h>99?):?(?P<zone_min>99)?(?!9))?"
+    r"\s*(?P<half>[ap](?=\.?m\b|(?(second)(?!)|$)))?(?:\.?m\b\.?)?"
+    r"\s*(?:z|[a-z]{2,3}[tc]\b)?\s*(?:(?P<sign>[-+]) ?(?P<zone_h>99?):?(?P<zone_min>99)?(?!9))?"
 )
 _CLOCK = re.compile(
     r"(?:(?<![9:])|(?<=9999:))(?P<hour>99?):(?P<minute>99?)(?::(?P<second>99?))?" + _AFTER_CLOCK
@@ -37,6 +37,7 @@ _CLOCK = re.compile(
 _COMPACT_CLOCK = re.compile(
     r"(?<=^9{8})[-t_: ]?(?P<hour>99)(?::?(?P<minute>99))?(?P<second>99)?" + _AFTER_CLOCK
 )
+_END_OF_INTERVAL = re.compile(r"(?<=[9z])/9999-99-99t.*")
 _MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*"
 _YEAR = "9999|99"
 _DATES = tuple(
@@ -112,6 +113,12 @@ def strptime_seconds(text: str, form: str) -> float:
     return math.nan
 
 
+def month_number(cell: str) -> int | None:
+    """From 1 for "Jan" or "January"."""
+    start = cell.strip()[:3].lower()
+    return _MONTHS.index(start) + 1 if start in _MONTHS else None
+
+
 def split_date(date: int) -> tuple[int, int, int]:
     """A date's three numbers in the order written; year first if the month had a name."""
     if date < 0:
@@ -135,7 +142,7 @@ def _shape(text: str) -> Shape | None:
 
 @functools.lru_cache(maxsize=1024)
 def _parse_shape(text: str) -> Shape | None:
-    text = text.replace("[", " ").replace("]", " ")
+    text = _END_OF_INTERVAL.sub("", text).replace("[", " ").replace("]", " ")
     if clock := _CLOCK.search(text) or _COMPACT_CLOCK.search(text):
         text = text[: clock.start()] + " " * len(clock[0]) + text[clock.end() :]
         if text.isspace():
@@ -173,5 +180,7 @@ def _seconds(match: re.Match[str], digits: NDArray[np.int32]) -> NDArray[np.floa
     if match["half"]:
         hour = hour % 12 + (12 if match["half"] == "p" else 0)
     zone = (zone_h * 60 + zone_min) * (-1 if match["sign"] == "-" else 1)
+    if len(np.unique(zone)) > 2 and not match["second"]:  # In 10:00-11:00, that is the end.
+        zone = zone * 0
     seconds = (hour * 60 + minute - zone) * 60 + second
     return np.where(valid, seconds + fraction / 10 ** len(match["fraction"] or ""), np.nan)

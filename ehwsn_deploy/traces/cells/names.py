@@ -9,11 +9,16 @@ from ehwsn_deploy.traces.source import Source, option
 
 TIME_OF_DAY = re.compile(r"time|zeit|hour|hora|heure|tijd|clock|hh|utc|\b[a-z]{1,3}[sdm]t\b", re.I)
 """Finds what names a time of day, or a time zone."""
+SENSOR_NAME = re.compile(
+    r"(.*\.)?(stn|station|dev_?eui|(entity|device|stations?|stn|site|sensor|node)[_ ]?(id|name))",
+    re.IGNORECASE,
+)
+"""Matches the name of a column that says whose reading a row is."""
 
-_BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 # A serial monitor's stamp, as in "12:00:00.120 -> rssi", is no part of a name either.
-_ASIDES = re.compile(rf"{_BRACKETS.pattern}|^[\d:.]+ -?>")
-_LAST_BRACKETS = re.compile(rf"(?:{_BRACKETS.pattern})\s*$")
+_ASIDES = re.compile(rf"{BRACKETS.pattern}|^[\d:.]+ -?>")
+_LAST_BRACKETS = re.compile(rf"(?:{BRACKETS.pattern})\s*$")
 
 
 def is_position(column: str | int) -> bool:
@@ -23,6 +28,12 @@ def is_position(column: str | int) -> bool:
 def asked_names(source: Source) -> list[str]:
     """The names by which `source` refers to columns."""
     return [str(column) for column in source.columns if not is_position(column)]
+
+
+def words_of(name: str) -> list[str]:
+    """The words of a name such as `time_ms` or `uptimeMillis`."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name)
+    return list(map(fold, re.findall(r"[^\W_]+", spaced)))
 
 
 def matches(name: str, names: Sequence[str]) -> list[int]:

@@ -1,8 +1,9 @@
 """Which line names the columns, and which name belongs to which column."""
 
+import bisect
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from ehwsn_deploy.traces.cells.datetimes import stamp_columns
 from ehwsn_deploy.traces.cells.names import TIME_OF_DAY, is_position, matches
@@ -13,6 +14,7 @@ from ehwsn_deploy.traces.delimited.splitting import (
     filled,
     is_comment,
     is_value,
+    joined,
     split_line,
 )
 from ehwsn_deploy.traces.table import Row
@@ -25,6 +27,7 @@ _UNIT = re.compile(
 )
 _DATE_AND_TIME = re.compile(r"dat.*(time|zeit)|stamp", re.IGNORECASE)
 _COMMENT_MARK = re.compile(rf"^(?!#[,;\t]){COMMENT}#*")  # A first column may be named "#".
+_NUMBERED_WORD = re.compile(r"\S+(?: \d(?!\S))?")
 _NAME_AND_UNIT = re.compile(r"\S+(?: ?[(\[][^()\[\]]*[)\]])?(?!\S)")
 
 
@@ -33,12 +36,16 @@ def find_header(sample: Sample, name: str | None) -> Line | None:
     likely = _likely_header(sample)
     if name is None:
         return likely
-    candidates = (
+    lines = (
         line
         for line in ([likely] if likely else []) + sample.lines
         if not sample.is_data(line) and (sample.separator != "spaces" or _fits(sample, line))
     )
-    return next((line for line in candidates if matches(name, names_in(sample, line))), likely)
+    candidates = itertools.chain(lines, _two_line_headers(sample))
+    if found := next((line for line in candidates if matches(name, names_in(sample, line))), None):
+        return found
+    # The error will offer these names. An indented first line is the top of a header.
+    return next(_two_line_headers(sample), likely) if sample.lines[0].text[0].isspace() else likely
 
 
 def first_data(sample: Sample) -> Line:
@@ -107,6 +114,23 @@ def counts_rows(rows: Sequence[Row]) -> bool:
     return all(is_position(row[0]) for row in rows) and all(
         int(below[0]) == int(row[0]) + 1 for row, below in itertools.pairwise(rows)
     )
+
+
+def _two_line_headers(sample: Sample) -> Iterator[Line]:
+    """Each line above the rows, with the words over each of its names put before that name."""
+    above = itertools.takewhile(lambda line: not sample.is_data(line), sample.lines)
+    for upper, lower in itertools.pairwise(above):
+        tops, names = upper.cells, lower.cells
+        if sample.separator == "spaces":
+            words = list(_NUMBERED_WORD.finditer(lower.text))
+            names, ends = [word[0] for word in words], [word.end() for word in words]
+            tops = [""] * len(names)
+            for word in re.finditer(r"\S+", upper.text):
+                tops[min(bisect.bisect(ends, word.start()), len(ends) - 1)] += f" {word[0]}"
+        names = [f"{a} {b}".strip() for a, b in itertools.zip_longest(tops, names, fillvalue="")]
+        line = Line(lower.number, joined(names, sample.separator), names)
+        if not is_comment(lower.text) and _fits(sample, line):
+            yield line
 
 
 def _likely_header(sample: Sample) -> Line | None:

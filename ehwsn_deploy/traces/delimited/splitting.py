@@ -16,7 +16,7 @@ from ehwsn_deploy.traces.table import Row
 T = TypeVar("T")
 
 # Spreadsheets' error values start with # too.
-COMMENT = r"[ \t]*+(?:#(?![A-Z/0]+[!?]|N/?[AV]\b|##+$)|//|%|```)"
+COMMENT = r"[ \t]*+(?:#(?![A-Z/0]+[!?]|N/?[AV]\b|##+$)|//|%|```|[-=]{12})"
 
 _DELIMITERS: dict[Separator | None, str] = {
     "tab": "\t",
@@ -64,6 +64,11 @@ def split_line(line: str, separator: Separator | None) -> Row:
         return [cell.strip() for cell in next(split([line], separator))[: MAX_COLUMNS + 1]]
     except csv.Error:
         return []
+
+
+def joined(cells: Row, separator: Separator | None) -> str:
+    """The line that has these cells."""
+    return _DELIMITERS.get(separator, " ").join('"{}"'.format(c.replace('"', "")) for c in cells)
 
 
 def holds_a_row(cell: str, separator: Separator | None, width: int) -> bool:

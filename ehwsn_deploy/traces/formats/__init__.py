@@ -17,7 +17,7 @@ from ehwsn_deploy.traces.table import Table
 
 _SIGNATURES: tuple[Callable[[Opening], Format | None], ...] = (
     *(weather.epw, weather.tmy3, weather.pvgis, weather.srml, weather.midc),
-    *(weather.surfrad, weather.dwd),
+    *(weather.surfrad, weather.dwd, weather.knmi, weather.cams),
     *(instruments.odyssey, instruments.rocketlogger, instruments.keithley),
 )
 
@@ -38,8 +38,8 @@ def open_table(path: Path, source: Source) -> Table:
     file = survey(path, MAX_MEASUREMENT, source.encoding, source.texts)
     with file.open() as stream:
         texts = first_lines(stream, source.header_line)
-    if not is_told_the_layout and pairs.is_log_of_pairs(texts, source):
-        return pairs.open_log(file, source)
+    if not is_told_the_layout and (form := pairs.form_of_log(texts, source)):
+        return pairs.open_log(file, form, source)
     sample = take_sample(texts, source, path)
     opening = {line.number: line.cells for line in sample.lines}
     for signature in _SIGNATURES:

@@ -1,4 +1,4 @@
-"""What firmware prints: `name: value` and `name=value`, after a time stamp or not."""
+"""What firmware prints: `name: value`, `name=value` or a label, a tab and a value."""
 
 import functools
 import itertools
@@ -36,6 +36,8 @@ _PAIR = re.compile(
         |[^\s,;|()\[\]{{}}]++(?:,\d++)*+(?:(?<=\d)\ (?:{_UNIT})(?![\w/]|\ ?[:=]))?))""",
     re.VERBOSE,
 )
+# A line of Victron's VE.Direct, whose checksum is any byte.
+_LABELLED = re.compile(r"(?P<name>[^\W\d][^\t:=]{0,60}+)\t(?P<quoted>)(?P<bare>\t?[^\t\n]*+)$")
 _MAY_HAVE_PAIR = re.compile(r"(?:\b|(?<=\dm))[^\W\d][^:=,;]{0,300}+[:=]")
 _ESP_IDF_MILLISECONDS = re.compile(r"[EWIDV] \((\d+)\)")
 _LEADING_NUMBER = re.compile(r"\s*\[?\s*(\d+(?:\.\d+)?(?:ms|s)?)[\]\s,;:]")
@@ -44,19 +46,23 @@ _LONGEST_STAMP = 48
 _LINES_SAMPLED = 2000
 
 
-def is_log_of_pairs(texts: Mapping[int, str], source: Source) -> bool:
-    """Whether a column is asked for by a name that stands beside its values, and not above them."""
+def form_of_log(texts: Mapping[int, str], source: Source) -> re.Pattern[str] | None:
+    """How pairs are written, if the name that is asked for stands beside values, and not above."""
     name = str(source.column)
     if is_position(name):
-        return False
+        return None
     lines = [text for text in texts.values() if not is_comment(text)]
+    labelled = (pair for line in lines if "\t" in line for pair in _split(line, _LABELLED)[1])
+    labels = [label for label, value in labelled if _is_reading(value)]
+    if len(matches(name, labels)) > 1 and not has_header(lines, name):
+        return _LABELLED
     named = [[name for name, value in _pairs(line) if _is_reading(value)] for line in lines]
     counts = Counter(itertools.chain.from_iterable(named))
     names = list(counts)
     uses = sum(counts[names[index]] for index in path_matches(name, names))
     if uses < 2 and 2 * sum(map(bool, named)) <= len(lines):
-        return False
-    return not has_header(lines, name)
+        return None
+    return None if has_header(lines, name) else _PAIR
 
 
 def has_header(lines: Sequence[str], name: str) -> bool:
@@ -72,12 +78,12 @@ def has_header(lines: Sequence[str], name: str) -> bool:
     return False
 
 
-def open_log(file: TextFile, source: Source) -> Table:
+def open_log(file: TextFile, form: re.Pattern[str], source: Source) -> Table:
     with file.open() as stream:
         lines = itertools.islice(stream, _LINES_SAMPLED)
         counts = Counter(end for line in lines for name, _ in _pairs(line) for end in _ends(name))
     recurring = {name for name, count in counts.items() if count > 1}
-    records = functools.partial(_records, file, recurring, str(source.column))
+    records = functools.partial(_records, file, form, recurring, str(source.column))
     return RecordTable(file, "names and values", records, source)
 
 
@@ -94,6 +100,7 @@ def leading_stamp(line: str) -> tuple[str, str] | None:
 @functools.lru_cache(maxsize=1024)
 def _stamp_length(start: str) -> int:
     ends = [match.start() for match in _STAMP_END.finditer(start)]
+    ends = [end for end in ends if not start[:end].lower().endswith((" a", " p"))]  # As in "P: 5".
     return next((end for end in reversed(ends) if shape_of(start[:end])), 0)
 
 
@@ -103,17 +110,19 @@ def _is_reading(value: str) -> bool:
 
 
 def _pairs(line: str) -> list[tuple[str, str]]:
-    return _split(line)[1] if _MAY_HAVE_PAIR.search(line) else []
+    return _split(line, _PAIR)[1] if _MAY_HAVE_PAIR.search(line) else []
 
 
-def _split(line: str) -> tuple[tuple[str, str] | None, list[tuple[str, str]]]:
+def _split(
+    line: str, form: re.Pattern[str]
+) -> tuple[tuple[str, str] | None, list[tuple[str, str]]]:
     """A line's stamp, and the pairs after it."""
     line = _COLOUR.sub("", line)
     stamp = leading_stamp(line)
     after = line.find(stamp[1]) + len(stamp[1]) if stamp else 0
     return stamp, [
         (_LEVEL.sub("", match["name"]), match["quoted"] or (match["bare"] or "").removesuffix("."))
-        for match in _PAIR.finditer(line, after)
+        for match in form.finditer(line, after)
     ]
 
 
@@ -122,7 +131,9 @@ def _ends(name: str) -> list[str]:
     return [name[word.start() :] for word in re.finditer(r"(?<!\S)[^\W\d]", name)]
 
 
-def _records(file: TextFile, recurring: Collection[str], column: str) -> Iterator[tuple[int, Any]]:
+def _records(
+    file: TextFile, form: re.Pattern[str], recurring: Collection[str], column: str
+) -> Iterator[tuple[int, Any]]:
     """Lines make one record until a name comes again or a line is blank.
 
     A record has the number and the stamp of the line that holds `column`.
@@ -139,7 +150,7 @@ def _records(file: TextFile, recurring: Collection[str], column: str) -> Iterato
     own_line, has_column = 0, False
     with file.open() as stream:
         for number, line in enumerate(itertools.chain(stream, ["\n"]), 1):
-            stamp, pairs = (None, []) if is_comment(line) else _split(line)
+            stamp, pairs = (None, []) if is_comment(line) else _split(line, form)
             named = _numbered((steady(name)[0], value) for name, value in pairs)
             is_lone_stamp = stamp and line.strip().strip("[]") == stamp[1]
             if record and (line.isspace() or is_lone_stamp or not record.keys().isdisjoint(named)):

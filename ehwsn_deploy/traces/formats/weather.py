@@ -2,15 +2,9 @@
 
 import re
 
-import numpy as np
-from numpy.typing import NDArray
-
-from ehwsn_deploy.traces.cells.datetimes import DAY_S
 from ehwsn_deploy.traces.delimited.splitting import filled
 from ehwsn_deploy.traces.formats.known import Format, Opening, lines_starting
-from ehwsn_deploy.traces.table import Timing
-
-_Floats = NDArray[np.float64]
+from ehwsn_deploy.traces.table import Part, Timing
 
 # EnergyPlus's fields in order: the name, the unit, and the value that means missing.
 _EPW_FIELDS = (
@@ -32,6 +26,7 @@ _SURFRAD_READINGS = (
     *("temp", "rh", "windspd", "winddir", "pressure"),
 )
 _SRML_BAD_FLAG = 99
+_CAMS_RADIATION = re.compile(r"TOA|(Clear sky )?(GHI|BHI|DHI|BNI)( no corr)?")
 _DWD_MISSING = -999
 _DWD_RADIATION = re.compile(r"(ATMO|FD|FG)_(LBERG|STRAHL)|[DGL]S_10|\w+_[KL]W_J")
 
@@ -44,12 +39,9 @@ def epw(opening: Opening) -> Format | None:
     line, cells = periods
     is_hourly = cells[2:3] == ["1"]  # The minute is then 0 or 60, and means nothing.
     first_minute = next((row[4:5] for n, row in opening.items() if n > line), None)
-
-    def seconds(
-        year: _Floats, month: _Floats, day: _Floats, hour: _Floats, minute: _Floats
-    ) -> _Floats:
-        return _midnight(year, month, day) + (hour - 1) * 3600 + (0 if is_hourly else minute * 60)
-
+    parts: dict[Part, int] = {"year": 0, "month": 1, "day": 2, "hour": 3}
+    if not is_hourly:
+        parts["minute"] = 4
     stamps_the_end = not is_hourly and first_minute != ["0"]
     return Format(
         "EPW",
@@ -57,7 +49,9 @@ def epw(opening: Opening) -> Format | None:
         names=[name for name, _, _ in _EPW_FIELDS],
         units={n: unit for n, (_, unit, _) in enumerate(_EPW_FIELDS)},
         missing={n: (n, marker) for n, (_, _, marker) in enumerate(_EPW_FIELDS) if marker},
-        timing=Timing(range(5), formula=seconds, stamps_the_end=stamps_the_end, typical_year=True),
+        timing=Timing(
+            parts=parts, offset_s=-3600, stamps_the_end=stamps_the_end, typical_year=True
+        ),
     )
 
 
@@ -89,17 +83,14 @@ def srml(opening: Opening) -> Format | None:
         return None
     if any(row[0] == cells[0] for n, row in opening.items() if n > line):
         return None  # Rows that each start with a station and a year.
-
-    def seconds(day: _Floats, hhmm: _Floats) -> _Floats:
-        return _day_and_hhmm(np.full(len(day), int(cells[1])), day, hhmm)
-
+    parts: dict[Part, int] = {"day_of_year": 0, "hhmm": 1}
     return Format(
         "SRML",
         line,
         names=["day", "time", *(name for code in cells[2::2] for name in (code, f"{code} flag"))],
         header_line=line,
         missing={n: (n + 1, _SRML_BAD_FLAG) for n in range(2, len(cells), 2)},
-        timing=Timing((0, 1), formula=seconds, stamps_the_end=True),
+        timing=Timing(parts=parts, year=int(cells[1]), stamps_the_end=True),
     )
 
 
@@ -111,7 +102,7 @@ def midc(opening: Opening) -> Format | None:
             if names[day - 1] == "Year" and re.fullmatch(r"[A-Z]{1,2}ST|UTC|GMT", names[day + 1]):
                 rows = [row for n, row in opening.items() if n > line]
                 if not any(":" in cell for row in rows for cell in row[day + 1 : day + 2]):
-                    timing = Timing((day - 1, day, day + 1), formula=_day_and_hhmm)
+                    timing = Timing(parts={"year": day - 1, "day_of_year": day, "hhmm": day + 1})
                     return Format("MIDC", line, names, timing, header_line=line)
     return None
 
@@ -123,16 +114,13 @@ def surfrad(opening: Opening) -> Format | None:
         return None
     is_surfrad = " m " in place
     readings = _SURFRAD_READINGS if is_surfrad else ("dw_psp", "direct", "diffuse")
-
-    def seconds(year: _Floats, day: _Floats, hour: _Floats, minute: _Floats) -> _Floats:
-        return _day_and_hhmm(year, day, hour * 100 + minute)
-
+    parts: dict[Part, int] = {"year": 0, "day_of_year": 1, "hour": 4, "minute": 5}
     return Format(
         "SURFRAD" if is_surfrad else "SOLRAD",
         2,
         names=[*_SURFRAD_TIMES, *(n for name in readings for n in (name, f"qc_{name}"))],
         units=dict.fromkeys((8, 10, 12), "W/m2"),
-        timing=Timing((0, 1, 4, 5), formula=seconds, stamps_the_end=True),
+        timing=Timing(parts=parts, stamps_the_end=True),
     )
 
 
@@ -151,15 +139,22 @@ def dwd(opening: Opening) -> Format | None:
     return None
 
 
-def _midnight(year: _Floats, month: _Floats | int, day: _Floats) -> _Floats:
-    """When a day starts, in seconds since 1970. Days count on past the end of the month."""
-    valid = (year >= 0) & (year <= 9999) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 366)
-    months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64)
-    first_days = months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
-    return np.where(valid, (first_days + day - 1) * DAY_S, np.nan)
+def knmi(opening: Opening) -> Format | None:
+    """The Dutch weather service's station data. Hour 1 ends at 01:00, and Q is its energy."""
+    for line, cells in opening.items():
+        names = [cells[0].lstrip("# "), *cells[1:]]
+        if names[:2] == ["STN", "YYYYMMDD"]:
+            is_hourly = names[2:3] in (["HH"], ["H"])
+            timing = Timing((1,), parts={"hour": 2}, offset_s=-3600) if is_hourly else Timing((1,))
+            units = {n: "J/cm2" for n, name in enumerate(names) if name == "Q"}
+            return Format("KNMI", line, names, timing, header_line=line, units=units)
+    return None
 
 
-def _day_and_hhmm(year: _Floats, day: _Floats, hhmm: _Floats) -> _Floats:
-    hour, minute = np.divmod(hhmm, 100)
-    valid = (hour >= 0) & (hour <= 24) & (minute < 60)
-    return np.where(valid, _midnight(year, 1, day) + hour * 3600 + minute * 60, np.nan)
+def cams(opening: Opening) -> Format | None:
+    """Copernicus's radiation service. Only a comment says that radiation is each row's energy."""
+    for line, cells in lines_starting(opening, "# Observation period"):
+        names = ["Observation period", *cells[1:]]
+        units = {n: "Wh/m2" for n, name in enumerate(names) if _CAMS_RADIATION.fullmatch(name)}
+        return Format("CAMS", line, names, Timing((0,)), header_line=line, units=units)
+    return None

@@ -1,5 +1,5 @@
 """From columns of times to how long each reading holds.
 
-`detection` chooses the columns, `clocks` turns their cells into seconds, and `spacing` finds the
-period and the gaps in those.
+`choice` finds the columns, with the help of `detection` and `parts`. `clocks` and `calendar` turn
+their cells into seconds, and `spacing` finds the period and the gaps in those.
 """

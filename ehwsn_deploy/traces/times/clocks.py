@@ -3,26 +3,24 @@
 import math
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.traces.cells.date_order import read_days, stated_order
-from ehwsn_deploy.traces.cells.datetimes import DAY_S, read_stamps, strptime_seconds
+from ehwsn_deploy.traces.cells.datetimes import DAY_S, strptime_seconds
 from ehwsn_deploy.traces.cells.numbers import OVERLOAD, NumberReader
-from ehwsn_deploy.traces.source import DateOrder, Source, TimeUnit, option
+from ehwsn_deploy.traces.source import TimeUnit, option
 from ehwsn_deploy.traces.table import Block, Table
 from ehwsn_deploy.traces.times import detection
 from ehwsn_deploy.traces.times.detection import EPOCH_S, SECONDS_IN, SPREADSHEET_DAYS
 
 _Floats = NDArray[np.float64]
 
-_LONGEST_SETBACK_S = 2 * 3600  # The end of summer time is no midnight.
+LONGEST_SETBACK_S = 2 * 3600  # The end of summer time is no midnight.
 _SPREADSHEET_1970 = 25_569
-_MOST_TIME_COLUMNS = 6
 
 
 class Times(NamedTuple):
@@ -40,20 +38,21 @@ class Clock(ABC):
     def __init__(self, table: Table, columns: Sequence[int]) -> None:
         self.columns, self.label = list(columns), table.label(*columns)
         self._place = f"{table.path}, {self.label}"
-        self._parts: list[_Floats] = []
+        self._blocks: list[_Floats] = []
+        self.warnings: Sequence[str] = ()
         self._failure: InputError | None = None
 
     def add(self, block: Block) -> None:
         try:
-            self._parts.append(self._read(block))
+            self._blocks.append(self._read(block))
         except InputError as error:  # Doubtful times must not stop the values from being read.
             self._failure = self._failure or error
 
     def finish(self) -> Times:
         if self._failure:
             raise self._failure
-        numbers = np.concatenate(self._parts)
-        self._parts.clear()
+        numbers = np.concatenate(self._blocks)
+        self._blocks.clear()
         return self._times(numbers)
 
     @abstractmethod
@@ -65,48 +64,17 @@ class Clock(ABC):
         """What all those numbers mean."""
 
 
-def find_clock(
-    table: Table, source: Source, value_columns: Sequence[int], dates: set[int]
-) -> Clock | None:
-    """The clock that the user describes, or else that of the format, or else one that is detected.
-
-    The files of a record share `dates`, since it may take all of them to show the date order.
-    """
-    layout, timing = table.layout, table.timing
-    columns = [table.find(column) for column in source.time_columns]
-    if source.time_format:
-        form = source.time_format
-        return _FormatClock(table, columns or _columns_that_fit(table, form), form)
-    if columns in ([], list(timing.columns)):
-        if timing.formula:
-            return _FormulaClock(table, timing.columns, timing.formula)
-        if timing.rows_a_second:
-            return _BatchClock(table, timing.columns, timing.rows_a_second)
-    fraction = detection.fraction_column(layout)
-    if columns and fraction not in columns[1:]:
-        fraction = None
-    columns = columns or list(timing.columns) or detection.detect(table, value_columns)
-    if not (columns := [column for column in columns if column != fraction]):
-        return None
-    clock: Clock
-    if len(columns) == 1 and detection.first_numbers(layout, columns[0]):
-        clock = _NumberClock(table, columns[0], source.time_unit or timing.unit)
-    else:
-        clock = _StampClock(table, columns, source.date_order, dates)
-    return clock if fraction is None else _FractionClock(table, clock, fraction)
-
-
-def _finite(reader: NumberReader, cells: Sequence[str], block: Block) -> _Floats:
+def finite(reader: NumberReader, cells: Sequence[str], block: Block) -> _Floats:
     numbers = reader.read(cells, block.lines)
     numbers[~(np.abs(numbers) < OVERLOAD)] = np.nan
     return numbers
 
 
-def _first(numbers: _Floats) -> float:
+def first_known(numbers: _Floats) -> float:
     return float(numbers[np.isfinite(numbers).argmax()])
 
 
-class _NumberClock(Clock):
+class NumberClock(Clock):
     """Times that are plain numbers: since 1970, or since the logger started."""
 
     def __init__(self, table: Table, column: int, unit: TimeUnit | None) -> None:
@@ -119,7 +87,7 @@ class _NumberClock(Clock):
         cells = block.cells[self.columns[0]]
         if self._is_bracketed:
             cells = [cell.strip("[] ") for cell in cells]
-        return _finite(self._reader, cells, block)
+        return finite(self._reader, cells, block)
 
     def _times(self, numbers: _Floats) -> Times:
         unit = self._unit or detection.named_unit([self._reader.unit or ""])
@@ -128,7 +96,7 @@ class _NumberClock(Clock):
                 f"{self._place}: the times have no unit; give it with {option('time_unit')}: "
                 f"{', '.join(SECONDS_IN)}. If the rows are evenly spaced, period_s will do"
             )
-        first = _first(numbers)
+        first = first_known(numbers)
         is_serial = unit == "d" and SPREADSHEET_DAYS[0] < first < SPREADSHEET_DAYS[1]
         origin_s = (first - _SPREADSHEET_1970 * is_serial) * SECONDS_IN[unit]
         is_dated = is_serial or EPOCH_S[0] < origin_s < EPOCH_S[1]
@@ -137,46 +105,11 @@ class _NumberClock(Clock):
         return Times(numbers, origin_s if is_dated else None, f"in {unit}")
 
 
-class _StampClock(Clock):
-    """Dates and times of day: in one column, in two, or in one for each of their numbers."""
-
-    def __init__(
-        self, table: Table, columns: Sequence[int], order: DateOrder | None, dates: set[int]
-    ) -> None:
-        super().__init__(table, columns)
-        layout = table.layout
-        heading = " ".join(layout.names[n] + layout.units[n] for n in columns)
-        example = "".join(row[columns[0]] for row in layout.sample[:1])
-        self._given, self._stated = order, table.timing.date_order or stated_order(heading, example)
-        self._form = " ".join(["{}"] * len(columns))
-        if len(columns) > 2 and detection.first_numbers(layout, columns[0]):
-            fields = ["{}"] * len(columns) + ["0"] * (_MOST_TIME_COLUMNS - len(columns))
-            self._form = "{}-{}-{} {}:{}:{}".format(*fields)
-        self._dates: list[NDArray[np.int32]] = []
-        self._all_dates = dates
-
-    def _read(self, block: Block) -> _Floats:
-        cells = [map(str.strip, block.cells[column]) for column in self.columns]
-        joined = cells[0] if len(cells) == 1 else map(self._form.format, *cells)
-        dates, seconds = read_stamps(list(joined))
-        self._dates.append(dates)
-        self._all_dates.update(dates[np.diff(dates, prepend=dates[0] + 1) != 0].tolist())
-        return seconds
-
-    def _times(self, numbers: _Floats) -> Times:
-        dates = np.concatenate(self._dates)
-        self._dates.clear()
-        if not dates.any():
-            return _times_of_day(numbers)
-        days = read_days(dates, self._all_dates, self._given, self._stated, self._place)
-        return Times(numbers + (days - _first(days)) * DAY_S, _first(days) * DAY_S, "as dates")
-
-
-class _FormatClock(Clock):
+class FormatClock(Clock):
     """Times in the user's `time_format`."""
 
     def __init__(self, table: Table, columns: Sequence[int], form: str) -> None:
-        super().__init__(table, columns)
+        super().__init__(table, columns or _columns_that_fit(table, form))
         self._form = form
 
     def _read(self, block: Block) -> _Floats:
@@ -184,9 +117,9 @@ class _FormatClock(Clock):
         return np.array([strptime_seconds(" ".join(row), self._form) for row in rows])
 
     def _times(self, numbers: _Floats) -> Times:
-        how, first = f"as {self._form!r}", _first(numbers)
+        how, first = f"as {self._form!r}", first_known(numbers)
         if not re.search("%[djcxUWV]", self._form):
-            return _times_of_day(numbers - first)._replace(how=how)
+            return times_of_day(numbers - first)._replace(how=how)
         return Times(numbers - first, first if re.search("%[YyGcx]", self._form) else None, how)
 
 
@@ -205,23 +138,7 @@ def _columns_that_fit(table: Table, form: str) -> Sequence[int]:
     )
 
 
-class _FormulaClock(Clock):
-    """Times that a known format spreads over several numbers."""
-
-    def __init__(
-        self, table: Table, columns: Sequence[int], formula: Callable[..., _Floats]
-    ) -> None:
-        super().__init__(table, columns)
-        self._readers, self._formula = {n: table.numbers(n) for n in columns}, formula
-
-    def _read(self, block: Block) -> _Floats:
-        return self._formula(*(_finite(r, block.cells[n], block) for n, r in self._readers.items()))
-
-    def _times(self, numbers: _Floats) -> Times:
-        return Times(numbers - _first(numbers), _first(numbers), "as dates")
-
-
-class _BatchClock(Clock):
+class BatchClock(Clock):
     """Rows at a known rate, of which some have a stamp in seconds since 1970.
 
     The stamps jitter by many rows' time, so they count only where they show a lost batch.
@@ -233,7 +150,7 @@ class _BatchClock(Clock):
         self._stamps: list[tuple[int, float]] = []
 
     def _read(self, block: Block) -> _Floats:
-        stamps = _finite(self._reader, block.cells[self.columns[0]], block)
+        stamps = finite(self._reader, block.cells[self.columns[0]], block)
         has_one = np.isfinite(stamps)
         self._stamps += zip(block.lines[has_one].tolist(), stamps[has_one].tolist(), strict=True)
         return block.lines.astype(float)
@@ -250,7 +167,7 @@ class _BatchClock(Clock):
         return Times((numbers - lines[0]) / self._rate + lost_s[batches], stamps_s[0], how)
 
 
-class _FractionClock(Clock):
+class FractionClock(Clock):
     """Another clock's whole seconds, and their fraction in a column of its own."""
 
     def __init__(self, table: Table, whole: Clock, column: int) -> None:
@@ -259,17 +176,17 @@ class _FractionClock(Clock):
 
     def _read(self, block: Block) -> _Floats:
         self._whole.add(block)
-        return _finite(self._reader, block.cells[self.columns[-1]], block)
+        return finite(self._reader, block.cells[self.columns[-1]], block)
 
     def _times(self, numbers: _Floats) -> Times:
         times = self._whole.finish()
         return times._replace(seconds=times.seconds + numbers)
 
 
-def _times_of_day(seconds: _Floats) -> Times:
+def times_of_day(seconds: _Floats) -> Times:
     """Times that count on into the next day, in whichever direction the file runs."""
     known = np.isfinite(seconds)
     steps = np.diff(seconds[known], prepend=seconds[known][:1])
     direction = -1 if np.sign(steps).sum() < 0 else 1
-    seconds[known] += direction * DAY_S * np.cumsum(direction * steps < -_LONGEST_SETBACK_S)
+    seconds[known] += direction * DAY_S * np.cumsum(direction * steps < -LONGEST_SETBACK_S)
     return Times(seconds, None, "as times of day")

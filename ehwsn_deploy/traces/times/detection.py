@@ -1,16 +1,17 @@
 """Which columns hold the times, and in which unit, judged by a table's names and first rows."""
 
-import itertools
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from ehwsn_deploy.traces.cells.datetimes import DAY_S, Shape, shape_of
+from ehwsn_deploy.traces.cells.datetimes import DAY_S, Shape, read_stamps, shape_of
+from ehwsn_deploy.traces.cells.names import words_of
 from ehwsn_deploy.traces.cells.numbers import OVERLOAD
 from ehwsn_deploy.traces.cells.spelling import fold, is_number, spelling
 from ehwsn_deploy.traces.source import TimeUnit
 from ehwsn_deploy.traces.table import Layout, Table
+from ehwsn_deploy.traces.times.parts import Parts, find_parts, repeats
 
 SECONDS_IN: dict[TimeUnit, float] = {
     "ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": DAY_S,
@@ -32,40 +33,38 @@ _UNIT_WORDS: dict[TimeUnit, str] = {
 _TIME_WORD = re.compile(
     r"ts?|(up|unix|date|run)?time(stamp)?|stamp|date|elapsed|epoch|unix|utc|zeit"
 )
-_CALENDAR = (
-    "year|yr|yyyy",
-    "month|mon?",
-    "day|dy|dd",
-    "hour|hr|hh",
-    "minute|min?|mn",
-    "second|sec",
-)
 _COMPACT_DATE = re.compile(
     r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([012]\d([0-5]\d){0,2})?"
 )
 
 
-def detect(table: Table, value_columns: Sequence[int]) -> list[int]:
-    """The columns that tell the time best."""
+def detect(table: Table, value_columns: Sequence[int]) -> tuple[list[int], Parts]:
+    """The columns that tell the time best: those of a stamp or a count, and any further parts."""
     layout = table.layout
-    others = [
-        n
-        for n in table.by_trust()
-        if n not in value_columns and (layout.holds_values[n] or is_bracketed(layout, n))
-    ]
+    free = [n for n in table.by_trust() if n not in value_columns]
+    others = [n for n in free if layout.holds_values[n] or is_bracketed(layout, n)]
     shapes = {n: shape for n in others if (shape := _usual_shape(layout, n))}
     stamps = [n for n, shape in shapes.items() if shape.date and shape.clock]
     stamps.sort(key=lambda n: len({row[n] for row in layout.sample}) == 1)
     dates = [n for n, shape in shapes.items() if not shape.clock]
+    if stamps and repeats(layout, stamps[:1]) and _is_always_midnight(layout, stamps[0]):
+        dates.append(stamps.pop(0))  # As spreadsheets write a date.
     clocks = [n for n, shape in shapes.items() if not shape.date]
     if clocks:  # Between spaces, AM and PM get a column of their own.
         after = "".join(layout.sample[0][clocks[0] + 1 :][:1]).upper()
         clocks = [clocks[0], clocks[0] + 1] if after in ("AM", "PM") else clocks[:1]
     if dates and clocks:
-        return [dates[0], *clocks]
-    running = [n for n in others if _runs_like_time(layout, n)]
+        return [dates[0], *clocks], {}
+    if stamps:
+        return stamps[:1], {}
+    stamp = dates[:1] or clocks
+    parts = find_parts(layout, [n for n in free if n not in shapes], stamp)
+    running = [n for n in others if n not in parts.values() and _runs_like_time(layout, n)]
     with_unit = [n for n in running if time_unit(layout, n)]
-    return stamps[:1] or _calendar(layout) or with_unit[:1] or clocks or [*dates, *running][:1]
+    is_dated = bool(dates) or "year" in parts
+    if with_unit and (not is_dated or repeats(layout, [*stamp, *parts.values()])):
+        return with_unit[:1], {}
+    return (stamp, parts) if stamp or parts else (running[:1], {})
 
 
 def fraction_column(layout: Layout) -> int | None:
@@ -79,14 +78,8 @@ def is_bracketed(layout: Layout, column: int) -> bool:
     return any(row[column].endswith("]") for row in layout.sample[-1:])
 
 
-def _calendar(layout: Layout) -> list[int]:
-    """Columns named year, month, day, hour and so on."""
-    found = (
-        next((n for n, name in enumerate(layout.names) if re.fullmatch(form, fold(name))), -1)
-        for form in _CALENDAR
-    )
-    columns = list(itertools.takewhile(lambda column: column >= 0, found))
-    return columns if len(columns) >= 3 else []
+def _is_always_midnight(layout: Layout, column: int) -> bool:
+    return not np.nansum(read_stamps([row[column] for row in layout.sample])[1])
 
 
 def _usual_shape(layout: Layout, column: int) -> Shape | None:
@@ -110,7 +103,7 @@ def first_numbers(layout: Layout, column: int) -> list[float]:
 
 def _runs_like_time(layout: Layout, column: int) -> bool:
     """Whether a column runs one way, and is named as time is or stands where time would."""
-    words = _words(layout.names[column])
+    words = words_of(layout.names[column])
     is_unit = len(words) == 1 and len(words[0]) > 1 and named_unit(words) is not None
     named = is_unit or any(map(_TIME_WORD.fullmatch, words))
     if not (named or column == 0 or not any(layout.names)):
@@ -126,7 +119,7 @@ def _runs_like_time(layout: Layout, column: int) -> bool:
 
 def time_unit(layout: Layout, column: int) -> TimeUnit | None:
     """The unit that a column's name, its row of units or the size of its numbers shows."""
-    words = _words(f"{layout.names[column]} {layout.units[column]}")
+    words = words_of(f"{layout.names[column]} {layout.units[column]}")
     numbers = first_numbers(layout, column)
     low, high = SPREADSHEET_DAYS
     is_serial = "date" in "".join(words) and all(low < number < high for number in numbers)
@@ -144,10 +137,3 @@ def _epoch_unit(numbers: Sequence[float]) -> TimeUnit | None:
     low, high = EPOCH_S
     units: tuple[TimeUnit, ...] = ("s", "ms", "us", "ns")
     return next((unit for unit in units if low < middle * SECONDS_IN[unit] < high), None)
-
-
-def _words(name: str) -> list[str]:
-    return [
-        fold(word)
-        for word in re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name))
-    ]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.phrases import counted, duration
 from ehwsn_deploy.traces.source import option
-from ehwsn_deploy.traces.times.clocks import Times
+from ehwsn_deploy.traces.times.clocks import LONGEST_SETBACK_S, Times
 
 _Floats = NDArray[np.float64]
 
@@ -72,7 +72,10 @@ def timeline_of(times: Times, column: str, place: Callable[[int], str]) -> Timel
     warn(strays, "time stamp", "out of line, and so placed between the rows around")
     unknown = np.concatenate([unread, strays])
     steps = _steps(times_s, unknown)
-    warn(np.flatnonzero(steps < 0) + 1, "backward step", "the rows are joined in file order")
+    joined = "the rows are joined in file order"
+    if times.origin_s is not None and np.any(steps < -LONGEST_SETBACK_S):
+        joined += f". If they are of several stations, choose one with {option('where')}"
+    warn(np.flatnonzero(steps < 0) + 1, "backward step", joined)
     warn(np.flatnonzero(steps == 0) + 1, "repeated time", "such rows share the time to the next")
     if not (steps > 0).any():
         raise InputError(f"{column}: the times never advance; give {option('period_s')}")
