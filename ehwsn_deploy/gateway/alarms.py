@@ -16,6 +16,8 @@ from ehwsn_deploy.gateway.times import microseconds
 from ehwsn_deploy.policy import PacketPolicy, Zone
 
 _TIME = attrgetter("time")
+_ALARMS_REMEMBERED = 64
+"""So that one mast's backlog does not raise again what another mast's packets have raised."""
 
 
 class Evidence(msgspec.Struct):
@@ -38,10 +40,10 @@ class ZoneScore:
         self._window = _Window(microseconds(policy.window_s), policy.slots_an_event)
         self._log: list[Evidence] = []  # The latest packets, by time.
         self._log_length = 64 + 4 * nodes * policy.slots_an_event
-        self._alarm_times: deque[int] = deque(maxlen=8)
+        self._alarm_times: list[int] = []  # The latest, in order.
 
     def add(self, packet: Evidence) -> list[Alarm]:
-        if self._alarm_times and packet.time < self._alarm_times[-1] + self._hold_off:
+        if self._is_held_off(packet.time):
             return []
         log = self._log
         if log and packet.time < log[-1].time:
@@ -53,7 +55,8 @@ class ZoneScore:
         if self._window.slide(packet) < self._threshold:
             return []
         alarm = Alarm(packet.time, self._window.nodes())
-        self._alarm_times.append(packet.time)
+        del self._alarm_times[:-_ALARMS_REMEMBERED]
+        insort_right(self._alarm_times, packet.time)
         self._window.clear()
         log.clear()
         return [alarm]
@@ -63,6 +66,17 @@ class ZoneScore:
             self._alarm_times.pop()
         del self._log[bisect_right(self._log, time, key=_TIME) :]
         self._recount(time)
+
+    def forget_node(self, node: str) -> None:
+        self._log = [packet for packet in self._log if packet.node != node]
+        self._recount(self._log[-1].time if self._log else 0)
+
+    def _is_held_off(self, time: int) -> bool:
+        """A packet from just before an alarm tells of the same event too."""
+        alarms, reach = self._alarm_times, self._hold_off
+        if not alarms or time >= alarms[-1] + reach:
+            return False
+        return alarms[bisect_right(alarms, time - reach)] < time + reach
 
     def _recount(self, time: int) -> list[Alarm]:
         """Score again all the packets that can share a window with one at `time`."""

@@ -1,24 +1,25 @@
-"""What time it is, going by the packets.
+"""What time it is, going by the server's stamps, and for how long the gateway has listened.
 
-The newest packet sets the time, so a file replays the same at any speed. But one wrong time stamp
-must not make every later packet late. So a jump that is hard to believe, a *leap*, stays on trial:
-the clock goes back if a packet arrives from the time that was leapt over.
+The newest packet sets the time, so a file replays the same at any speed. One stamp can be wrong,
+so a jump counts only once the next packet agrees with it. This computer's clock only shows which
+packets are live. Silence is measured by the packets' spacing and by the monotonic clock.
 """
 
 import time as computer
-from collections import deque
-from dataclasses import dataclass
 from typing import Literal
 
-from ehwsn_deploy.gateway.times import DAY, MINUTE, SECOND, microseconds
+from ehwsn_deploy.gateway.events import Event
+from ehwsn_deploy.gateway.timers import Timers
+from ehwsn_deploy.gateway.times import DAY, HOUR, MINUTE, SECOND, microseconds
 
 _LEAST_PATIENCE = 5 * SECOND
+"""Servers reorder packets by this much, however short an event is."""
 _SKEW = MINUTE
-"""How far a server's clock may be from this computer's."""
-_WITNESSES = 3
-"""So many packets make a time certain."""
-_OUTVOTE_PACKETS, _OUTVOTE_SPAN = 10, 60 * MINUTE
-"""A run of late packets this long shows that a time which is not certain was wrong."""
+"""A stamp this close to this computer's clock is live."""
+_JUMP = DAY
+"""Few networks are quiet for so long."""
+_LONGEST_BLINDNESS = HOUR
+"""A wrong stamp too small to be a jump makes later packets late for no longer than this."""
 _IMPOSSIBLY_AHEAD = 365 * DAY
 _OLD_LINES_PAUSE = MINUTE
 """A stream of old lines that pauses for longer is no replay, but a live one that has stopped."""
@@ -28,98 +29,98 @@ Timing = Literal["timely", "late", "future", "rewound"]
 timely, and says that whatever seemed to happen after it had wrong times."""
 
 
-@dataclass
-class _Leap:
-    start: int
-    end: int
-    witnesses: int = 1
-
-
 class Clock:
     """A packet is late if it is `window_s` or more behind the newest."""
 
     def __init__(self, window_s: float) -> None:
-        self.start = _wall()
-        """Since when the gateway has listened."""
-        self.settled = self.start
-        """The newest time that does not rest on a leap of one packet."""
-        self._settled_at_wall, self._settled_at_s = self.start, computer.monotonic()
-        self._begun = False
-        self._patience = max(microseconds(window_s), _LEAST_PATIENCE)
-        self._newest: deque[int] = deque(maxlen=_WITNESSES)
-        self._leap: _Leap | None = None
-        self._late_run = (0, 0, 0)  # How many in a row, the first one's time and the last one's.
+        self.timers = Timers()
+        self.patience = max(microseconds(window_s), _LEAST_PATIENCE)
+        self._wall, self._uptime = wall_time(), _uptime()  # When the time was last set.
+        self._now = self._wall
+        self._origin = self._wall  # The date at which `timers.now` was 0.
+        self._live = True
+        self._packets = 0  # Since the time was last taken afresh.
+        self._late_until = -1
+        self._jump: int | None = None
+        self._paused_at: int | None = None
 
     def admit(self, time: int) -> Timing:
         """Judge a packet's time, and move the clock by it."""
-        wall = _wall()
-        if not self._newest:
-            return self._begin(time, wall)
-        now = self._newest[-1]
-        if time <= now - self._patience:
-            return self._rewind(time, wall) if self._was_misled(time) else "late"
-        self._late_run = (0, 0, 0)
-        newest = time if time > now else now
-        self._newest.append(newest)
-        leaves_the_present = now <= wall + _SKEW < time
-        if leaves_the_present or (time > now + DAY and abs(time - wall) > _SKEW):
-            return self._jump(now, time, wall)
-        if leap := self._leap:
-            leap.witnesses += 1
-            if leap.witnesses >= _WITNESSES and leap.end <= wall:
-                self._leap = None
-        self._settle(newest, wall)
-        return "timely"
+        wall, uptime = wall_time(), _uptime()
+        live, jump = abs(time - wall) <= _SKEW, self._jump
+        if self._is_jump(time, wall, live):
+            agrees = jump is not None and jump - self.patience < time <= max(jump + _JUMP, wall)
+            if jump is None or not agrees:
+                self._jump = time
+                self._count_real_time(uptime, live)
+                self.timers.doubt()
+                return "future" if time > wall + _IMPOSSIBLY_AHEAD else "timely"
+            self._set(jump, afresh=self._starts_afresh(jump, wall, uptime, live))
+            rewound, afresh = False, False
+        else:
+            afresh = self._starts_afresh(time, wall, uptime, live)
+            if afresh:
+                self._count_real_time(uptime, live)
+            elif time <= self._late_until:
+                return "late"
+            rewound = jump is not None or time <= self._now - self.patience
+        self._set(time, afresh)
+        self._wall, self._uptime, self._live, self._jump = wall, uptime, live, None
+        return "rewound" if rewound else "timely"
 
-    def present(self) -> int:
-        """The settled time, carried on by the real time in which no packet has moved it."""
-        idle = microseconds(computer.monotonic() - self._settled_at_s)
-        live = abs(self.settled - self._settled_at_wall) <= _SKEW
-        return self.settled + idle if live or idle > _OLD_LINES_PAUSE else self.settled
+    def expired(self, idle: bool = False) -> list[Event]:
+        """What the timers have to tell. `idle` counts the real time since the last packet too."""
+        now = self._present(_uptime(), self._live) if idle else self.timers.now
+        if now <= self.timers.next_due:
+            return []
+        return [action(self._origin + due) for action, due in self.timers.expire(now)]
 
-    def _begin(self, time: int, wall: int) -> Timing:
-        if time <= wall + _SKEW:
-            return self._rewind(time, wall)
-        self._newest.append(time)
-        return self._put_on_trial(_Leap(0, (wall + time) // 2), time, wall)
+    def pause(self) -> None:
+        """Stop the timers, since no packet can come."""
+        if self._paused_at is None:
+            self._paused_at = _uptime()
 
-    def _jump(self, now: int, time: int, wall: int) -> Timing:
-        start = now - self._patience
-        if self._leap and self._leap.witnesses == 1:
-            if now > wall + _SKEW:  # One time in the future is no witness of another.
-                start = self._leap.start
-            else:
-                self._settle(now, wall)
-        return self._put_on_trial(_Leap(start, time - self._patience), time, wall)
+    def resume(self) -> None:
+        if self._paused_at is not None:
+            pause, self._paused_at = _uptime() - self._paused_at, None
+            self._origin += pause
 
-    def _put_on_trial(self, leap: _Leap, time: int, wall: int) -> Timing:
-        self._leap = leap
-        return "future" if time > wall + _IMPOSSIBLY_AHEAD else "timely"
+    def _is_jump(self, time: int, wall: int, live: bool) -> bool:
+        leaves_the_present = self._now <= wall + _SKEW < time
+        return leaves_the_present or (time > self._now + _JUMP and not live and self._packets > 1)
 
-    def _was_misled(self, time: int) -> bool:
-        if self._leap and self._leap.start < time <= self._leap.end:
-            return True
-        count, first, last = self._late_run
-        if not count or time <= last - self._patience:
-            count, first = 0, time
-        self._late_run = (count + 1, first, time)
-        certain = len(self._newest) == _WITNESSES and time <= self._newest[0] - self._patience
-        return not certain and count + 1 >= _OUTVOTE_PACKETS and time - first >= _OUTVOTE_SPAN
+    def _starts_afresh(self, time: int, wall: int, uptime: int, live: bool) -> bool:
+        """Whether the last time says nothing of how much has passed since."""
+        if self._packets < 2:  # The first line may be one that a broker kept long ago.
+            far = abs(time - self._now) > _JUMP or (live and not self._live)
+            if far or not self._packets:
+                return True
+        if live and self._live:  # A server on this computer steps with it.
+            return abs(wall - self._wall - (uptime - self._uptime)) > _SKEW
+        return time <= wall + _SKEW < self._now  # A server that was ahead has been put right.
 
-    def _rewind(self, time: int, wall: int) -> Timing:
-        self._newest.clear()
-        self._newest.append(time)
-        self._leap, self._late_run = None, (0, 0, 0)
-        self._settle(time, wall)
-        self.start = min(self.start, time)
-        return "rewound"
+    def _set(self, time: int, afresh: bool) -> None:
+        if afresh:
+            self._origin, self._now, self._packets = time - self.timers.now, time, 0
+        before = self._now
+        if not before - self.patience < time < before:  # Else it is only out of order.
+            self._now = time
+        self._late_until = min(self._now, before + _LONGEST_BLINDNESS) - self.patience
+        self._packets += 1
+        self.timers.advance(self._now - self._origin)
 
-    def _settle(self, time: int, wall: int) -> None:
-        if not self._begun and time > wall + _SKEW:
-            self.start = time
-        self._begun = True
-        self.settled, self._settled_at_wall, self._settled_at_s = time, wall, computer.monotonic()
+    def _count_real_time(self, uptime: int, live: bool) -> None:
+        self.timers.advance(self._present(uptime, live))
+
+    def _present(self, uptime: int, live: bool) -> int:
+        idle = (uptime if self._paused_at is None else self._paused_at) - self._uptime
+        return self._now - self._origin + (idle if live or idle > _OLD_LINES_PAUSE else 0)
 
 
-def _wall() -> int:
+def wall_time() -> int:
+    """The date by this computer's clock."""
     return computer.time_ns() // 1000
+
+
+def _uptime() -> int:
+    return int(computer.monotonic() * SECOND)

@@ -1,17 +1,13 @@
 """What the gateway tells of a node: that it is silent, runs another table or is low on charge.
 
-Each is told once, when it begins, and silence and low charge again when they end.
+Each is told once when it begins, and again when it ends.
 """
 
-import math
-from typing import Any
-
+from ehwsn_deploy.gateway.events import Event, event
+from ehwsn_deploy.gateway.timers import Timers
 from ehwsn_deploy.gateway.times import microseconds, write_time
 from ehwsn_deploy.policy import PacketNodePolicy
 from ehwsn_deploy.policy.packet_spec import Payload
-
-Event = dict[str, Any]
-"""What the command writes as one line of JSON."""
 
 _CHARGE_STEPS = 256
 _RECOVERY_SHARE = 0.1
@@ -21,11 +17,15 @@ _RECOVERY_SHARE = 0.1
 class Health:
     """Of one node."""
 
-    def __init__(self, node: PacketNodePolicy) -> None:
+    def __init__(self, node: PacketNodePolicy, timers: Timers) -> None:
         self._name, self._tag = node.name, node.tag
-        self._silent_after = microseconds(node.silent_after_s) if node.silent_after_s else math.inf
+        self._earlier_tags = {table.tag for table in node.earlier_tables or ()}
+        self._timers, self._silent_after = timers, microseconds(node.silent_after_s or 0)
         self._last_heard: int | None = None
-        self._silent = self._other_table = self._low = False
+        self._silent = self._low = False
+        self._table = "right_table"
+        if self._silent_after:
+            timers.start(self._fall_silent, self._silent_after)
 
         store = node.storage
         step_v = store.full_scale_v / min(_CHARGE_STEPS, 1 << store.adc_bits)
@@ -34,33 +34,26 @@ class Health:
         gain_v = max(_RECOVERY_SHARE * (store.max_v - store.min_v), 2 * step_v)
         self._charged_v = max(self._low_v, min(self._low_v + gain_v, store.max_v - step_v))
 
-    def deadline(self, start: int) -> float:
-        """When the node will count as silent, if the gateway has listened since `start`."""
-        if self._silent:
-            return math.inf
-        return (start if self._last_heard is None else self._last_heard) + self._silent_after
-
-    def fall_silent(self, time: int) -> Event:
-        self._silent = True
-        last_heard = None if self._last_heard is None else write_time(self._last_heard)
-        return self._event("silent", time, last_heard=last_heard)
-
     def hear(self, time: int, payload: Payload) -> list[Event]:
         events: list[Event] = []
         if self._last_heard is not None and time < self._last_heard:
             return events  # A newer packet has told more.
         self._last_heard = time
+        if self._silent_after:
+            self._timers.start(self._fall_silent, self._silent_after)
         if self._silent:
             self._silent = False
             events.append(self._event("heard_again", time))
 
+        table = "right_table"
         if payload.tag != self._tag:
-            if not self._other_table:
-                tags = {"tag": f"{payload.tag:04x}", "expected": f"{self._tag:04x}"}
-                events.append(self._event("other_table", time, **tags))
-            self._other_table = True
+            table = "old_table" if payload.tag in self._earlier_tags else "other_table"
+        if table != self._table:
+            self._table = table
+            tags = {"tag": f"{payload.tag:04x}", "expected": f"{self._tag:04x}"}
+            events.append(self._event(table, time, **tags))
+        if table == "other_table":
             return events
-        self._other_table = False
 
         volts = payload.charge * self._volts_a_charge + self._half_step_v
         low = volts < (self._charged_v if self._low else self._low_v)
@@ -74,5 +67,10 @@ class Health:
         if self._last_heard is not None:
             self._last_heard = min(self._last_heard, time)
 
+    def _fall_silent(self, time: int) -> Event:
+        self._silent = True
+        last_heard = None if self._last_heard is None else write_time(self._last_heard)
+        return self._event("silent", time, last_heard=last_heard)
+
     def _event(self, name: str, time: int, **details: object) -> Event:
-        return {"event": name, "time": write_time(time), "node": self._name, **details}
+        return event(name, time, node=self._name, **details)

@@ -1,17 +1,27 @@
 """The lines of a file or a pipe as they come, in bounded memory."""
 
+import codecs
 import io
 import os
 import queue
 import stat
 import threading
 from collections.abc import Callable, Iterator
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
+
+from ehwsn_deploy.errors import InputError
 
 MAX_LINE_BYTES = 2**18
+WAKE_EVERY_S = 0.25
 
 _CHUNK_BYTES = 2**16
-_WAKE_EVERY_S = 0.25
+
+
+class Reception(NamedTuple):
+    """Messages can come from here on, or cannot."""
+
+    lost: str | None
+    """The reason why not."""
 
 
 def is_live(stream: BinaryIO) -> bool:
@@ -22,14 +32,17 @@ def is_live(stream: BinaryIO) -> bool:
         return False
 
 
-def batches(stream: BinaryIO) -> Iterator[list[bytes]]:
+def batches(stream: BinaryIO, name: str) -> Iterator[list[bytes]]:
     """The whole lines of each read. While a live stream is quiet, an empty list now and then.
 
     A line past MAX_LINE_BYTES may lose its middle, but stays past the limit.
     """
     chunks = _live_chunks(stream.fileno()) if is_live(stream) else _file_chunks(stream.read)
-    unfinished = b""
+    unfinished, begun = b"", False
     for chunk in chunks:
+        if not begun and chunk.startswith(codecs.BOM_UTF16_LE + b"{\0"):
+            raise InputError(f"{name} is in UTF-16; save it as UTF-8")
+        begun = begun or bool(chunk)
         *lines, rest = (unfinished + chunk).split(b"\n")
         unfinished = rest[: MAX_LINE_BYTES + 1]
         yield lines
@@ -57,7 +70,7 @@ def _live_chunks(descriptor: int) -> Iterator[bytes]:
     threading.Thread(target=read, daemon=True).start()
     while True:
         try:
-            arrival = arrivals.get(timeout=_WAKE_EVERY_S)
+            arrival = arrivals.get(timeout=WAKE_EVERY_S)
         except queue.Empty:
             yield b""
             continue

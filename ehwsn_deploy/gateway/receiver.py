@@ -1,20 +1,21 @@
-"""The gateway itself: it sorts each line, and hands packets to their node and their zone."""
+"""The gateway itself: it hands each report to its node and its zone."""
 
-import functools
+import itertools
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.gateway.alarms import Evidence, ZoneScore
-from ehwsn_deploy.gateway.clock import Clock
-from ehwsn_deploy.gateway.health import Event, Health
-from ehwsn_deploy.gateway.lines import MAX_LINE_BYTES
-from ehwsn_deploy.gateway.repeats import Repeats
-from ehwsn_deploy.gateway.times import read_time, write_time
-from ehwsn_deploy.gateway.uplinks import Uplink, read_uplink
+from ehwsn_deploy.gateway.chatter import Chatter, chatter_by_node
+from ehwsn_deploy.gateway.events import Event, event
+from ehwsn_deploy.gateway.health import Health
+from ehwsn_deploy.gateway.incidents import Incidents, quiet_time
+from ehwsn_deploy.gateway.intake import Intake, Report, Skipped, parse
+from ehwsn_deploy.gateway.times import read_time
+from ehwsn_deploy.gateway.uplinks import Uplink
 from ehwsn_deploy.policy import AnyPolicy, PacketPolicy
-from ehwsn_deploy.policy.packet_spec import PAYLOAD_BYTES, Payload
 
 _FATES = (
     "accepted",
@@ -27,17 +28,21 @@ _FATES = (
     "overlong",
     "broken",
 )
-_decode = functools.lru_cache(maxsize=4096)(Payload.decode)  # Nodes send few different payloads.
+
+
+@dataclass(frozen=True, slots=True)
+class _Zone:
+    score: ZoneScore
+    incidents: Incidents
 
 
 @dataclass(frozen=True, slots=True)
 class _Node:
-    name: str
-    zone: str
-    tag: int
-    weights: tuple[int, ...]
-    repeats: Repeats
     health: Health
+    chatter: Chatter
+    zone: _Zone
+    drill_zone: _Zone
+    """Drills are scored apart, so that they neither add to a real event nor hide one."""
 
 
 class Gateway:
@@ -46,30 +51,34 @@ class Gateway:
     Each method returns the events that it causes, as dictionaries with the key "event". Bad input
     raises nothing: it gives the event "skipped". Packets are trusted as they come, so the network
     server must authenticate them. Use a gateway from one thread at a time.
+
+    `log` is called with a line in the plain form for each report, as `solve --uplinks` reads them.
     """
 
-    def __init__(self, policy: AnyPolicy) -> None:
-        if not isinstance(policy, PacketPolicy):
-            raise InputError(
-                "a gateway needs a packet network, and this policy is for the analog link; "
-                'solve a network that has link = "packet"'
-            )
-        nodes = [
-            _Node(node.name, node.zone, node.tag, node.weights, Repeats(policy, node), Health(node))
-            for node in policy.nodes
-        ]
-        self._nodes = nodes
-        self._by_name = {node.name: node for node in nodes}
-        self._by_device = {
-            spec.device: node for spec, node in zip(policy.nodes, nodes, strict=True)
-        }
-        sizes, hold_off_s = Counter(node.zone for node in nodes), policy.hold_off_s
+    def __init__(self, policy: AnyPolicy, *, log: Callable[[str], object] | None = None) -> None:
+        policy = packet_policy(policy)
+        self._intake = Intake(policy, log)
+        self._clock = self._intake.clock
+        timers, numbers = self._clock.timers, itertools.count(1)
+        sizes, hold_off_s = Counter(node.zone for node in policy.nodes), policy.hold_off_s
         self._zones = {
-            zone.name: ZoneScore(policy, zone, sizes[zone.name], hold_off_s)
+            (zone.name, drill): _Zone(
+                ZoneScore(policy, zone, sizes[zone.name], hold_off_s),
+                Incidents(zone.name, quiet_time(hold_off_s), timers, numbers, drill),
+            )
             for zone in policy.zones
+            for drill in (False, True)
         }
-        self._clock = Clock(policy.window_s)
-        self._next_deadline: float = 0  # No node falls silent before it.
+        chatter = chatter_by_node(policy, timers)
+        self._nodes = {
+            node.name: _Node(
+                Health(node, timers),
+                chatter[node.name],
+                zone=self._zones[node.zone, False],
+                drill_zone=self._zones[node.zone, True],
+            )
+            for node in policy.nodes
+        }
         self._counts = dict.fromkeys(("lines", *_FATES, "alarms"), 0)
 
     @property
@@ -84,16 +93,10 @@ class Gateway:
         if not line or line.isspace():
             return []
         self._counts["lines"] += 1
-        if len(line) > MAX_LINE_BYTES:
-            return self._skip("overlong", f"it has more than {MAX_LINE_BYTES:,} bytes")
         try:
-            uplink = read_uplink(line)
-        except ValueError as error:
-            return self._skip("broken", str(error))
-        if uplink is None:
-            self._counts["not_uplink"] += 1
-            return []
-        return self._screen(uplink)
+            return self._use(self._intake.take(parse(line)))
+        except Skipped as skipped:
+            return self._skip(skipped)
 
     def receive(
         self, time: float | datetime, node: str, payload: bytes, counter: int | None = None
@@ -101,76 +104,69 @@ class Gateway:
         """Take one packet from a radio of your own. `time` is when it arrived."""
         self._counts["lines"] += 1
         try:
-            uplink = Uplink(read_time(time), node, bytes(payload), counter, plain=True)
+            uplink = Uplink(read_time(time), node, bytes(payload), counter, {}, plain=True)
         except ValueError as error:
-            return self._skip("broken", str(error))
-        return self._screen(uplink)
+            return self._skip(Skipped("broken", str(error)))
+        try:
+            return self._use(self._intake.take(uplink))
+        except Skipped as skipped:
+            return self._skip(skipped)
 
     def poll(self) -> list[Event]:
         """Notice silence while no packet comes. Call it now and then on a live stream only."""
-        return self._silences(self._clock.present())
+        return self._clock.expired(idle=True)
 
-    def _screen(self, uplink: Uplink) -> list[Event]:
-        time, device, data = uplink.time, uplink.device, uplink.payload
-        node = (uplink.plain and self._by_name.get(device)) or self._by_device.get(device)
-        if node is None:
-            return self._skip("foreign", f"no node has the device {device[:80]!r}")
-        if len(data) != PAYLOAD_BYTES:
-            return self._skip(
-                "broken", f"{node.name} sent {len(data)} bytes, and a report has {PAYLOAD_BYTES}"
-            )
-        payload = _decode(data)
-        if payload.tag == node.tag and payload.grade >= len(node.weights):
-            return self._skip("broken", f"{node.name} has no grade {payload.grade}")
-        if uplink in node.repeats:
-            return self._skip("repeated", f"this packet of {node.name} was heard before")
+    def pause(self) -> None:
+        """Say that no packet can come. Until `resume`, no node falls silent or incident ends."""
+        self._clock.pause()
 
-        timing = self._clock.admit(time)
-        if timing == "late":
-            return self._skip("late", f"it is from {write_time(time)}, and newer packets have come")
-        node.repeats.remember(uplink)
-        if timing == "future":
-            return self._skip("future", f"{write_time(time)} is over a year from now")
-        if timing == "rewound":
-            self._forget_after(time)
-        return self._use(node, time, payload)
+    def resume(self) -> None:
+        """Say that packets can come again."""
+        self._clock.resume()
 
-    def _use(self, node: _Node, time: int, payload: Payload) -> list[Event]:
-        events = self._silences(self._clock.settled)
-        if news := node.health.hear(time, payload):
-            self._next_deadline = min(self._next_deadline, node.health.deadline(time))
-            events += news
-        if payload.tag != node.tag:
+    def _use(self, report: Report) -> list[Event]:
+        if report.rewound:
+            self._forget_after(report)
+        events, node = self._clock.expired(), self._nodes[report.node]
+        if report.drill:
+            events.append(event("drill", report.date, node=report.node, weight=report.weight))
+        else:
+            events += node.health.hear(report.date, report.payload)
+        if report.weight is None:
             self._counts["other_table"] += 1
             return events
         self._counts["accepted"] += 1
-        evidence = Evidence(time, node.name, node.weights[payload.grade])
-        for alarm in self._zones[node.zone].add(evidence):
+
+        zone = node.drill_zone if report.drill else node.zone
+        if not report.drill:
+            events += (news := node.chatter.hear(report))
+            if node.chatter.noisy:
+                if news:
+                    zone.score.forget_node(report.node)
+                return events
+        for alarm in zone.score.add(Evidence(report.time, report.node, report.weight)):
             self._counts["alarms"] += 1
-            when = write_time(alarm.time)
-            events.append({"event": "alarm", "time": when, "zone": node.zone, "nodes": alarm.nodes})
+            events += zone.incidents.tell(alarm, report)
         return events
 
-    def _silences(self, now: int) -> list[Event]:
-        if now <= self._next_deadline:
-            return []
-        start = self._clock.start
-        healths = sorted((node.health for node in self._nodes), key=lambda h: h.deadline(start))
-        events = []
-        for health in healths:
-            self._next_deadline = health.deadline(start)
-            if now <= self._next_deadline:
-                break
-            events.append(health.fall_silent(int(self._next_deadline)))
-        return events
-
-    def _forget_after(self, time: int) -> None:
-        self._next_deadline = 0
-        for node in self._nodes:
-            node.health.forget_after(time)
+    def _forget_after(self, report: Report) -> None:
+        for node in self._nodes.values():
+            node.health.forget_after(report.date)
         for zone in self._zones.values():
-            zone.forget_after(time)
+            zone.score.forget_after(report.time)
 
-    def _skip(self, fate: str, reason: str) -> list[Event]:
-        self._counts[fate] += 1
-        return [{"event": "skipped", "kind": fate, "reason": reason}]
+    def _skip(self, skipped: Skipped) -> list[Event]:
+        self._counts[skipped.kind] += 1
+        if not skipped.reason:
+            return []
+        return [{"event": "skipped", "kind": skipped.kind, "reason": skipped.reason}]
+
+
+def packet_policy(policy: AnyPolicy) -> PacketPolicy:
+    """Refuse a policy for the analog link."""
+    if not isinstance(policy, PacketPolicy):
+        raise InputError(
+            "a gateway needs a packet network, and this policy is for the analog link; "
+            'solve a network that has link = "packet"'
+        )
+    return policy

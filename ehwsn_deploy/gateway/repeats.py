@@ -1,5 +1,6 @@
 """Whether a node's packet has been heard already."""
 
+import itertools
 from collections import deque
 
 from ehwsn_deploy.gateway.times import MINUTE, microseconds
@@ -7,6 +8,8 @@ from ehwsn_deploy.gateway.uplinks import Uplink
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
 
 _RESENT_WITHIN = 10 * MINUTE
+_REMEMBERED = 64
+"""Beyond an event's own packets, since a mast may hold its copies back for hours."""
 
 
 class Repeats:
@@ -16,7 +19,7 @@ class Repeats:
         # Packets of two slots arrive at least a slot apart, less the longest airtime.
         closest = microseconds(policy.slot_s) - max(level.airtime_us for level in node.radio)
         self._same_slot = max(closest // 2, 0)
-        self._heard: deque[Uplink] = deque(maxlen=policy.slots_an_event + 8)
+        self._heard: deque[Uplink] = deque(maxlen=policy.slots_an_event + _REMEMBERED)
         self._latest_time = self._highest_counter = -1
 
     def remember(self, uplink: Uplink) -> None:
@@ -38,14 +41,23 @@ class Repeats:
         return not plainly_new and any(self._same(old, new) for old in self._heard)
 
     def _same(self, old: Uplink, new: Uplink) -> bool:
-        apart = abs(new.time - old.time)
         if old.counter is None or new.counter is None:
-            return old.payload == new.payload and apart <= self._same_slot
+            return old.payload == new.payload and max(_spacings(old, new)) <= self._same_slot
         if old.counter != new.counter:
             return False
+        apart = min(_spacings(old, new))
         resent = old.payload == new.payload and apart <= _RESENT_WITHIN
         return apart <= self._same_slot or (resent and not self._follows_a_reset(new.counter))
 
     def _follows_a_reset(self, counter: int) -> bool:
         """Stacks number the first frame 0 or 1."""
         return counter == 0 or counter == 1 < self._highest_counter
+
+
+def _spacings(old: Uplink, new: Uplink) -> list[int]:
+    """By the server's clock, and by the masts' where both packets have their stamps."""
+    by_server = [abs(new.time - old.time)]
+    if not (old.masts and new.masts):
+        return by_server
+    stamps = itertools.product(old.masts.values(), new.masts.values())
+    return [*by_server, min(abs(one - other) for one, other in stamps)]

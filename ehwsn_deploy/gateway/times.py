@@ -4,7 +4,8 @@ from datetime import UTC, datetime, timedelta
 
 SECOND = 10**6
 MINUTE = 60 * SECOND
-DAY = 24 * 60 * MINUTE
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _LAST_S = datetime(9000, 1, 1, tzinfo=UTC).timestamp()

@@ -4,9 +4,12 @@ Import the fixture `broker` into a test module, and mark the test with `needs_mo
 """
 
 import contextlib
+import getpass
+import itertools
 import json
 import os
 import queue
+import re
 import shutil
 import socket
 import subprocess
@@ -19,6 +22,7 @@ from tests.support import unavailable
 
 HOST = "127.0.0.1"
 PATIENCE_S = 60
+_SUBSCRIBERS = itertools.count()
 
 needs_mosquitto = pytest.mark.needs("mosquitto_pub", "mosquitto_sub")
 
@@ -75,51 +79,82 @@ class LiveGateway:
 
 
 @contextlib.contextmanager
-def live_gateway(policy_file, stdin):
-    command = [sys.executable, "-m", "ehwsn_deploy", "gateway", policy_file]
-    buffered = {name: value for name, value in os.environ.items() if name != "PYTHONUNBUFFERED"}
+def live_gateway(policy_file, stdin, *options, **variables):
+    command = [sys.executable, "-m", "ehwsn_deploy", "gateway", policy_file, *options]
+    # Its output is buffered as a user's is, and it has no credentials or proxy but the test's.
+    inherited = {
+        name: value
+        for name, value in os.environ.items()
+        if not re.fullmatch("PYTHONUNBUFFERED|EHWSN_.*|.*_PROXY", name.upper())
+    }
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with running(command, stdin=stdin, env=buffered, **pipes) as process:
+    with running(command, stdin=stdin, env=inherited | variables, **pipes) as process:
         yield LiveGateway(process)
 
 
-class Broker:
-    def __init__(self, port, log):
-        self._address = ["-h", HOST, "-p", str(port)]
-        self._log = log
+def spare_port():
+    with socket.create_server((HOST, 0)) as spare:
+        return spare.getsockname()[1]
 
-    def publish(self, topic, *messages):
+
+class Broker:
+    """Its first listener is open to all. `more_settings` can add another."""
+
+    def __init__(self, folder, more_settings=""):
+        # Debian puts it in a folder that is not on a user's PATH.
+        program = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
+        if not program:
+            unavailable("mosquitto is not installed; `make checkers` installs every tool")
+        port, settings = spare_port(), folder / "mosquitto.conf"
+        settings.write_text(
+            f"per_listener_settings true\nuser {getpass.getuser()}\nlog_dest stderr\nlog_type all\n"
+            f"listener {port} {HOST}\nallow_anonymous true\n{more_settings}"
+        )
+        self.url, self._address = f"mqtt://{HOST}:{port}", ["-h", HOST, "-p", str(port)]
+        self._command, self._running = [program, "-c", settings], contextlib.ExitStack()
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+
+    def start(self):
+        process = self._running.enter_context(running(self._command, stderr=subprocess.PIPE))
+        self._log = Lines(process.stderr)
+        self._log.wait_for(" running")
+
+    def stop(self):
+        self._running.close()
+
+    def publish(self, topic, *messages, retain=False):
         """In order, and the broker has each when this returns."""
+        command = ["mosquitto_pub", *self._address, "-q", "1", "-t", topic, *["-r"] * retain]
         for message in messages:
-            command = ["mosquitto_pub", *self._address, "-q", "1", "-t", topic, "-m", message]
-            subprocess.run(command, check=True, timeout=PATIENCE_S)
+            subprocess.run([*command, "-m", message], check=True, timeout=PATIENCE_S)
+
+    @contextlib.contextmanager
+    def subscriber(self, topic, *options):
+        """The process of `mosquitto_sub`, once it has subscribed."""
+        name = f"subscriber{next(_SUBSCRIBERS)}"
+        command = ["mosquitto_sub", *self._address, "-i", name, "-t", topic, *options]
+        with running(command, stdout=subprocess.PIPE) as process:
+            self._log.wait_for(f"Sending SUBACK to {name}")
+            yield process
 
     @contextlib.contextmanager
     def gateway(self, policy_file, *options, topic="#"):
         """`mosquitto_sub OPTIONS | ehwsn-deploy gateway`, once it has subscribed."""
-        command = ["mosquitto_sub", *self._address, "-t", topic, *options]
         with (
-            running(command, stdout=subprocess.PIPE) as subscriber,
+            self.subscriber(topic, *options) as subscriber,
             subscriber.stdout,
             live_gateway(policy_file, subscriber.stdout) as gateway,
         ):
-            self._log.wait_for("Sending SUBACK")
             yield gateway
 
 
 @pytest.fixture
 def broker(tmp_path):
-    # Debian puts it in a folder that is not on a user's PATH.
-    program = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
-    if not program:
-        unavailable("mosquitto is not installed; `make checkers` installs every tool")
-    with socket.create_server((HOST, 0)) as spare:
-        port = spare.getsockname()[1]
-    settings = tmp_path / "mosquitto.conf"
-    settings.write_text(
-        f"listener {port} {HOST}\nallow_anonymous true\nlog_dest stderr\nlog_type all\n"
-    )
-    with running([program, "-c", settings], stderr=subprocess.PIPE) as process:
-        log = Lines(process.stderr)
-        log.wait_for(" running")
-        yield Broker(port, log)
+    with Broker(tmp_path) as started:
+        yield started

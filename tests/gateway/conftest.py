@@ -10,12 +10,18 @@ class Computer:
     """Stands in for the module `time`. It starts three years after T0."""
 
     now_s = T0 + 1e8
+    _booted_s = T0
+
+    def step(self, step_s):
+        """As NTP does, which leaves the monotonic clock alone."""
+        self.now_s += step_s
+        self._booted_s += step_s
 
     def time_ns(self):
         return round(self.now_s * 1e9)
 
     def monotonic(self):
-        return self.now_s - T0
+        return self.now_s - self._booted_s
 
 
 @pytest.fixture

@@ -8,14 +8,22 @@ HOUR = 3600
 DAY = 24 * HOUR
 SILENT_AFTER_S = 6 * HOUR
 
-GATE = make_packet_node("gate", zone="north", device="eui-70b3d57e", seed=1)
-BARN = make_packet_node("barn", zone="north", seed=2)
-WELL = make_packet_node("well", zone="south", seed=3)
+
+def talkative(name, **changes):
+    """A node that is expected to report in every slot, and so is never noisy."""
+    return make_packet_node(name, quiet_shares=[1 / 15] * 15, **changes)
+
+
+GATE = talkative("gate", zone="north", device="eui-70b3d57e", seed=1)
+BARN = talkative("barn", zone="north", seed=2)
+WELL = talkative("well", zone="south", seed=3)
 POLICY = make_packet_policy(GATE, BARN, WELL, threshold=100)
 
 
 def send(gateway, time_s, node, grade=WEAK, counter=None, **parts):
-    return gateway.receive(time_s, node.name, payload(node, grade, **parts), counter)
+    """The events that a packet causes, but for the ends of incidents."""
+    events = gateway.receive(time_s, node.name, payload(node, grade, **parts), counter)
+    return [event for event in events if event["event"] != "all_clear"]
 
 
 def kinds(events):

@@ -7,8 +7,19 @@ import pytest
 
 from benchmarks.uplinks import T0, iso
 from ehwsn_deploy import Gateway
-from tests.gateway.network import BARN, GATE, HALF, POLICY, STRONG, WEAK, WELL, kinds, send
-from tests.support import make_packet_node, make_packet_policy
+from tests.gateway.network import (
+    BARN,
+    GATE,
+    HALF,
+    POLICY,
+    STRONG,
+    WEAK,
+    WELL,
+    kinds,
+    send,
+    talkative,
+)
+from tests.support import make_packet_policy
 
 
 def alarms_by_definition(policy, packets):
@@ -36,7 +47,7 @@ def alarms_by_definition(policy, packets):
 @pytest.mark.parametrize("seed", range(3))
 def test_alarms_are_those_of_the_definition(event_s, seed):
     rng = random.Random(seed)
-    nodes = [make_packet_node(f"n{i}", zone="ab"[i < 2], shape=(1, 15, 2)) for i in range(6)]
+    nodes = [talkative(f"n{i}", zone="ab"[i < 2], shape=(1, 15, 2)) for i in range(6)]
     policy = make_packet_policy(*nodes, threshold=180, event_s=event_s)
     time_s, packets = T0, []
     for _ in range(1500):
@@ -46,13 +57,14 @@ def test_alarms_are_those_of_the_definition(event_s, seed):
     events = [e for count, packet in enumerate(packets) for e in send(gateway, *packet, count)]
     expected = list(alarms_by_definition(policy, packets))
     assert len(expected) > 20
+    assert all(event.pop("incident") for event in events)
     assert sorted(events, key=lambda event: event["zone"], reverse=True) == expected
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_an_event_whose_packets_are_shuffled_makes_one_alarm_if_it_would_in_order(seed):
     rng = random.Random(seed)
-    nodes = [make_packet_node(f"n{i}", shape=(1, 15, 2)) for i in range(5)]
+    nodes = [talkative(f"n{i}", shape=(1, 15, 2)) for i in range(5)]
     gateway = Gateway(make_packet_policy(*nodes, threshold=300))
     for start in range(T0, T0 + 9000, 300):
         packets = [(start + rng.uniform(0, 59), node, rng.randint(1, 14)) for node in nodes]
@@ -63,9 +75,8 @@ def test_an_event_whose_packets_are_shuffled_makes_one_alarm_if_it_would_in_orde
 def test_a_packet_out_of_order_joins_older_ones_that_the_newest_has_left_behind():
     gateway = Gateway(POLICY)
     assert send(gateway, T0, GATE, HALF) + send(gateway, T0 + 100, GATE) == []
-    assert send(gateway, T0 + 50, BARN, HALF) == [
-        {"event": "alarm", "time": iso(T0 + 50), "zone": "north", "nodes": ["barn", "gate"]}
-    ]
+    (alarm,) = send(gateway, T0 + 50, BARN, HALF)
+    assert (alarm["time"], alarm["nodes"]) == (iso(T0 + 50), ["barn", "gate"])
 
 
 def test_a_packet_out_of_order_does_not_join_two_that_share_no_window():

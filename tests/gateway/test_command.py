@@ -2,9 +2,12 @@
 
 import io
 import json
+import os
 import signal
 import subprocess
+import sys
 import time
+from pathlib import Path
 
 import pytest
 
@@ -23,7 +26,7 @@ def test_a_file_gives_events_and_apart_from_them_warnings_and_counts(policy_file
     result = run("gateway", policy_file, "--input", log)
     assert result.stdout == (
         '{"event": "alarm", "time": "2023-11-14T22:13:29.000+00:00", "zone": "north", '
-        '"nodes": ["barn", "gate"]}\n'
+        '"nodes": ["barn", "gate"], "incident": 1}\n'
     )
     assert result.stderr.splitlines() == [
         f"warning: {log}, line 3: overlong: it has more than 262,144 bytes",
@@ -43,7 +46,8 @@ def test_warnings_of_one_kind_thin_out(policy_file, tmp_path):
 
 
 def test_a_line_without_end_is_not_kept():
-    (line, after) = (line for lines in batches(io.BytesIO(b"x" * 10**7 + b"\ny")) for line in lines)
+    stream = io.BytesIO(b"x" * 10**7 + b"\ny")
+    line, after = (line for lines in batches(stream, "log") for line in lines)
     assert MAX_LINE_BYTES < len(line) < 2 * MAX_LINE_BYTES
     assert after == b"y"
 
@@ -91,6 +95,50 @@ def test_through_a_real_broker(broker, policy_file, form, topic, options):  # no
     with broker.gateway(policy_file, *options) as gateway:
         broker.publish(topic, join, first, first, "{", last)
         alarm = {"event": "alarm", "time": iso(T0 + 1), "zone": "north", "nodes": ["barn", "gate"]}
-        assert gateway.next_event() == alarm
+        assert gateway.next_event() == alarm | {"incident": 1}
         gateway.process.terminate()
         gateway.messages.wait_for("lines: 5, accepted: 2, not uplink: 1, repeated: 1, broken: 1")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("redirection", "status", "message"),
+    [
+        ("--input log >/dev/full", 3, "cannot write the events to standard output"),
+        ("--input log >&-", 3, "standard output is closed"),
+        ("--input log --log /dev/full", 3, "cannot write /dev/full"),
+        ("<&-", 2, "standard input is closed"),
+        ("--input log", 3, "Broken pipe"),
+    ],
+)
+def test_streams_that_fail_give_a_status_and_no_traceback(
+    policy_file, tmp_path, redirection, status, message
+):
+    if not Path("/dev/full").exists():
+        pytest.skip("this system has no /dev/full")
+    (tmp_path / "log").write_text(plain(T0, GATE, payload(GATE, STRONG)))
+    command = [sys.executable, "-m", "ehwsn_deploy", "gateway", policy_file]
+    gone, pipe = os.pipe()
+    os.close(gone)
+    shell = ["sh", "-c", f'exec "$@" {redirection}', "sh", *command]
+    result = subprocess.run(shell, cwd=tmp_path, stdout=pipe, stderr=subprocess.PIPE, text=True)
+    os.close(pipe)
+    assert result.returncode == status
+    assert message in result.stderr.splitlines()[-1]
+    assert "Traceback" not in result.stderr
+
+
+def test_the_log_is_added_to_after_a_power_cut_and_no_other_file_is(policy_file, tmp_path):
+    source, log = tmp_path / "source", tmp_path / "log"
+    for place, node in enumerate((GATE, BARN)):
+        source.write_text(2 * (chirpstack(T0 + place, node, payload(node, HALF), 7) + "\n"))
+        run("gateway", policy_file, "--input", source, "--log", log)
+        with log.open("a") as file:
+            file.write('{"time": "20')
+    replayed = run("gateway", policy_file, "--input", log)
+    assert "lines: 4, accepted: 2, broken: 2, alarms: 1" in replayed.stderr
+
+    before = policy_file.read_bytes()
+    refused = run("gateway", policy_file, "--input", source, "--log", policy_file, status=2)
+    assert "is no log of uplinks" in refused.stderr
+    assert policy_file.read_bytes() == before

@@ -68,8 +68,24 @@ def test_another_table_is_told_of_once_and_not_scored_but_is_a_sign_of_life():
     tags = {"tag": "00ff", "expected": GATE.fingerprint[:4]}
     assert events == [{"event": "other_table", "time": iso(T0), "node": "gate", **tags}]
     assert gateway.counts["other_table"] == 20
-    assert kinds(send(gateway, T0 + 20 * HOUR, GATE, STRONG)) == ["alarm"]
+    assert kinds(send(gateway, T0 + 20 * HOUR, GATE, STRONG)) == ["right_table", "alarm"]
     assert kinds(send(gateway, T0 + 21 * HOUR, GATE, tag="00ff")) == ["other_table"]
+
+
+def test_both_tables_are_scored_while_a_node_is_being_flashed_again():
+    earlier = {"fingerprint": "00ff" * 4, "weights": [0, 100]}
+    node = make_packet_node(earlier_tables=[earlier])
+    gateway = Gateway(make_packet_policy(node, threshold=100))
+    assert kinds(send(gateway, T0, node, 1, tag="00ff")) == ["old_table", "alarm"]
+    assert kinds(send(gateway, T0 + HOUR, node, 2, tag="00ff")) == ["broken"]
+    assert kinds(send(gateway, T0 + 2 * HOUR, node, 1)) == ["right_table"]
+    assert kinds(send(gateway, T0 + 3 * HOUR, node, STRONG)) == ["alarm"]
+
+
+def test_heartbeats_keep_a_node_from_being_silent_and_add_to_no_alarm():
+    gateway = Gateway(make_packet_policy(GATE, threshold=1))
+    assert [send(gateway, T0 + 5 * HOUR * beat, GATE, 0) for beat in range(9)] == [[]] * 9
+    assert kinds(send(gateway, T0 + 47 * HOUR, GATE, 0)) == ["silent", "heard_again"]
 
 
 @pytest.mark.parametrize("adc_bits", [6, 10, 16])

@@ -18,6 +18,7 @@ ALARM = {
     "time": "2023-11-14T22:13:23.750+00:00",
     "zone": "north",
     "nodes": ["gate"],
+    "incident": 1,
 }
 
 

@@ -72,13 +72,13 @@ def test_a_live_server_whose_clock_is_put_right_is_believed_at_once(computer, ah
     assert "alarm" in kinds(send(gateway, computer.now_s, WELL, STRONG))
 
 
-@pytest.mark.parametrize("first", [False, True])
-def test_a_believable_but_wrong_time_is_outvoted(first):
+@pytest.mark.parametrize(("first", "late"), [(False, 6), (True, 0)])
+def test_a_believable_but_wrong_time_costs_an_hour_at_most(first, late):
     gateway = Gateway(POLICY) if first else started()
     send(gateway, T0 + (YEAR if first else 20 * HOUR), WELL)
     for step in range(30):
         send(gateway, T0 + 600 * step, GATE, STRONG)
-    assert (gateway.counts["late"], gateway.counts["alarms"]) == (9, 21)
+    assert (gateway.counts["late"], gateway.counts["alarms"]) == (late, 30 - late)
 
 
 def test_the_first_packet_after_an_outage_counts_and_a_few_make_the_time_certain():
@@ -97,6 +97,56 @@ def test_it_works_on_a_computer_whose_clock_is_behind(computer, ahead_s):
         assert kinds(events) == ["alarm"] or not step
         computer.now_s += 600
     assert kinds(send(gateway, start - 120, GATE, STRONG)) == ["late"]
+
+
+def keep_talking(gateway, computer, server_ahead_s=0, nodes=POLICY.nodes, hours=2):
+    """The kinds of events while these nodes report live, each once an hour."""
+    events = []
+    for _ in range(hours):
+        for node in nodes:
+            computer.now_s += HOUR / len(nodes)
+            events += gateway.poll() + send(gateway, computer.now_s + server_ahead_s, node)
+    return kinds(events)
+
+
+@pytest.mark.parametrize("step_s", [7 * HOUR, 3 * DAY, 200 * DAY, -7 * HOUR, -3 * DAY])
+@pytest.mark.parametrize("server_steps_too", [False, True])
+@pytest.mark.parametrize("hours_before", [0, 2])
+def test_a_step_of_this_computers_clock_makes_no_node_silent(
+    computer, step_s, server_steps_too, hours_before
+):
+    gateway = Gateway(POLICY)
+    ahead_s = 0 if server_steps_too else step_s
+    assert keep_talking(gateway, computer, ahead_s, hours=hours_before) == []
+    computer.step(step_s)
+    assert keep_talking(gateway, computer) == []
+    assert keep_talking(gateway, computer, nodes=[GATE, BARN], hours=5) == []
+    assert keep_talking(gateway, computer, nodes=[GATE, BARN], hours=2) == ["silent"]
+
+
+@pytest.mark.parametrize("age_s", [7 * HOUR, 3 * DAY, 20 * YEAR])
+def test_an_ancient_first_line_makes_no_node_silent(computer, age_s):
+    gateway = Gateway(POLICY)
+    assert send(gateway, computer.now_s - age_s, GATE) == []
+    assert keep_talking(gateway, computer) == []
+    assert keep_talking(gateway, computer, nodes=[GATE, BARN], hours=7) == ["silent"]
+
+
+def test_an_ancient_first_line_of_a_file_makes_no_node_silent():
+    gateway = Gateway(POLICY)
+    send(gateway, T0 - YEAR, GATE)
+    assert [send(gateway, T0 + n, node) for n, node in enumerate(POLICY.nodes)] == [[]] * 3
+
+
+def test_time_without_a_broker_does_not_count_as_silence(computer):
+    gateway = Gateway(POLICY)
+    keep_talking(gateway, computer)
+    gateway.pause()
+    computer.now_s += 3 * DAY
+    assert gateway.poll() == []
+    gateway.resume()
+    assert keep_talking(gateway, computer, nodes=[GATE, BARN], hours=5) == []
+    assert keep_talking(gateway, computer, nodes=[GATE, BARN], hours=2) == ["silent"]
 
 
 @pytest.mark.parametrize(

@@ -44,5 +44,7 @@ def test_its_firmware_passes(link):
 
 def test_payloads_from_the_field_raise_the_same_alarms():
     events = run("gateway", FOLDER / "packet.json", "--input", FOLDER / "uplinks.ndjson").stdout
-    assert events == (FOLDER / "events.ndjson").read_text()
-    assert '"alarm"' in events
+    stored = list(map(json.loads, (FOLDER / "events.ndjson").read_text().splitlines()))
+    # Later releases add kinds of events, and keys.
+    alarms = [event for event in map(json.loads, events.splitlines()) if event["event"] == "alarm"]
+    assert [{key: alarm[key] for key in stored[0]} for alarm in alarms] == stored

@@ -1,0 +1,103 @@
+"""From a line to a dated report of a known node, or to the reason why it is none."""
+
+import functools
+from collections.abc import Callable
+
+import msgspec
+
+from ehwsn_deploy.gateway.clock import Clock
+from ehwsn_deploy.gateway.lines import MAX_LINE_BYTES
+from ehwsn_deploy.gateway.masts import Masts
+from ehwsn_deploy.gateway.repeats import Repeats
+from ehwsn_deploy.gateway.times import write_time
+from ehwsn_deploy.gateway.uplinks import Uplink, read_uplink, write_uplink
+from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
+from ehwsn_deploy.policy.packet_spec import PAYLOAD_BYTES, Payload
+
+_decode = functools.lru_cache(maxsize=4096)(Payload.decode)  # Nodes send few different payloads.
+
+
+class Skipped(Exception):
+    """A line that is not used. Its `kind` is one of the gateway's counts."""
+
+    def __init__(self, kind: str, reason: str = "") -> None:
+        self.kind, self.reason = kind, reason
+
+
+class Report(msgspec.Struct):
+    node: str
+    payload: Payload
+    weight: int | None
+    """None if the node runs an unknown table."""
+    date: int
+    time: int
+    """What it is scored by: the date, with `Masts.stretch`."""
+    drill: bool
+    rewound: bool
+    """Whatever seemed to happen after it had wrong times."""
+
+
+class _Sender:
+    def __init__(self, policy: PacketPolicy, node: PacketNodePolicy) -> None:
+        self.name = node.name
+        self.weights_by_tag = {table.tag: table.weights for table in node.earlier_tables or ()}
+        self.weights_by_tag[node.tag] = node.weights
+        self.repeats = Repeats(policy, node)
+
+
+def parse(line: bytes) -> Uplink:
+    """Raises Skipped for a line that holds no uplink."""
+    if len(line) > MAX_LINE_BYTES:
+        raise Skipped("overlong", f"it has more than {MAX_LINE_BYTES:,} bytes")
+    try:
+        uplink = read_uplink(line)
+    except ValueError as error:
+        raise Skipped("broken", str(error)) from None
+    if uplink is None:
+        raise Skipped("not_uplink")
+    return uplink
+
+
+class Intake:
+    """Screens uplinks in the order of their arrival. `log` gets a line for each real report."""
+
+    def __init__(self, policy: PacketPolicy, log: Callable[[str], object] | None = None) -> None:
+        self._by_name = {node.name: _Sender(policy, node) for node in policy.nodes}
+        self._by_device = {node.device: self._by_name[node.name] for node in policy.nodes}
+        self._port, self._log = policy.lorawan_port, log
+        self.clock = Clock(policy.window_s)
+        self._masts = Masts(self.clock.patience)
+
+    def take(self, uplink: Uplink) -> Report:
+        """Raises Skipped for an uplink that is no fresh report."""
+        if self._port and uplink.port not in (None, self._port):
+            raise Skipped("not_uplink")
+        device, data, drill = uplink.device, uplink.payload, uplink.simulated
+        node = (uplink.plain and self._by_name.get(device)) or self._by_device.get(device)
+        if node is None:
+            raise Skipped("foreign", f"no node has the device {device[:80]!r}")
+        if len(data) != PAYLOAD_BYTES:
+            sent = f"{node.name} sent {len(data)} bytes"
+            raise Skipped("broken", f"{sent}, and a report has {PAYLOAD_BYTES}")
+        payload = _decode(data)
+        weights = node.weights_by_tag.get(payload.tag)
+        if weights and payload.grade >= len(weights):
+            raise Skipped("broken", f"{node.name} has no grade {payload.grade}")
+        if not drill and uplink in node.repeats:
+            raise Skipped("repeated", f"this packet of {node.name} was heard before")
+
+        timing = self.clock.admit(uplink.time)
+        if timing == "late":
+            when = write_time(uplink.time)
+            raise Skipped("late", f"it is from {when}, and newer packets have come")
+        if not drill:
+            node.repeats.remember(uplink)
+        if timing == "future":
+            raise Skipped("future", f"{write_time(uplink.time)} is over a year from now")
+        if self._log and not drill:
+            self._log(write_uplink(uplink, node.name))
+
+        date = self._masts.date(uplink) if uplink.masts and not drill else uplink.time
+        weight = weights[payload.grade] if weights else None
+        time = date + self._masts.stretch
+        return Report(node.name, payload, weight, date, time, drill, timing == "rewound")
