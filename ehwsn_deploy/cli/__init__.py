@@ -67,6 +67,12 @@ class _Commands(click.Group):
             message, status = str(error), error.exit_status
         except OSError as error:
             message, status = str(error), SetupError.exit_status
+        except ModuleNotFoundError as error:
+            message = (
+                f"this command needs {error.name}, which is not installed; install it, "
+                "or on a 32-bit Raspberry Pi, run the command on another computer"
+            )
+            status = SetupError.exit_status
         except MemoryError:
             message, status = "out of memory; try a smaller input", SetupError.exit_status
         except KeyboardInterrupt:
