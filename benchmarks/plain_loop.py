@@ -1,4 +1,4 @@
-"""Compiles a node's generated C with plain_loop.c, and runs it, to test the field."""
+"""Compiles a node's generated C with plain_loop.c, and runs it, to test the simulation."""
 
 import ctypes
 import subprocess

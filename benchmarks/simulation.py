@@ -1,4 +1,4 @@
-"""The speed of the field beside the generated C in a plain loop, and of its commands."""
+"""The speed of the simulation beside the generated C in a plain loop, and of its commands."""
 
 import subprocess
 import sys
@@ -14,11 +14,11 @@ from benchmarks.common import PAPER, compile_package, paper_tables, print_table,
 from benchmarks.plain_loop import PlainLoop
 from ehwsn_deploy import simulate
 from ehwsn_deploy.analog.model.process import build_process
-from ehwsn_deploy.analog.simulation.trial import Body
+from ehwsn_deploy.analog.simulation.node_loop import Charge, run_node
+from ehwsn_deploy.analog.simulation.trial import Hardware
 from ehwsn_deploy.model.daylight import Daylight
 from ehwsn_deploy.model.draw import Sampler
 from ehwsn_deploy.model.quantise import channel_levels
-from ehwsn_deploy.model.slot import State, run
 from ehwsn_deploy.policy import Policy, save_policy
 from ehwsn_deploy.schema import read_toml
 
@@ -44,7 +44,7 @@ def _millions_a_second(work: Callable[[], object], node_slots: int) -> float:
 
 
 def rates(folder: Path) -> Iterator[tuple[str, str]]:
-    """The field and the C loop are both handed each slot's sample, channel level and harvest."""
+    """Our loop and the C loop are both handed each slot's sample, channel level and harvest."""
     policy, rng = eight_solar_nodes(), np.random.default_rng(0)
     node, loop = policy.nodes[0], PlainLoop(policy, folder)
     harvest_j = Daylight(policy.records, policy.slot_s).harvest_j(node.harvest, _MONTH)
@@ -54,24 +54,24 @@ def rates(folder: Path) -> Iterator[tuple[str, str]]:
         (s.sample_counts, channel_levels(node.channel, s.channel_gain).astype(np.int16))
         for s in drawn
     ]
-    body = Body(policy, node)
-    table = body.with_table(build_process(policy, node).actions(np.array(node.alpha)))
-    start = State(body.store.half_full_j)
+    hardware = Hardware(policy, node)
+    table = hardware.with_table(build_process(policy, node).actions(np.array(node.alpha)))
+    start = Charge(hardware.store.half_full_j)
 
-    def field() -> None:
+    def simulated() -> None:
         for samples, levels in inputs:
             rows = (levels + 1) * (samples >= node.detector.sample_threshold)
-            run(table, start, body.course(harvest_j, rows.astype(np.int64), 0))
+            run_node(table, start, hardware.inputs(harvest_j, rows.astype(np.int64), 0))
 
     def plain() -> None:
         for samples, levels in inputs:
             loop.live(start.energy_j, samples, levels, harvest_j)
 
-    ours, theirs = (_millions_a_second(work, 8 * _MONTH) for work in (field, plain))
-    yield "The field", f"{ours:.0f} ({ours / theirs:.1f} times the C loop)"
+    ours, theirs = (_millions_a_second(work, 8 * _MONTH) for work in (simulated, plain))
+    yield "The node's loop", f"{ours:.0f} ({ours / theirs:.1f} times the C loop)"
     yield "The generated C in a plain loop, `-O2`", f"{theirs:.0f}"
     whole = _millions_a_second(lambda: simulate(policy, slots=10 * _MONTH), 80 * _MONTH)
-    yield "All of `simulate`: draws, field and fusion centre", f"{whole:.1f}"
+    yield "All of `simulate`: draws, nodes and fusion centre", f"{whole:.1f}"
 
 
 def commands(folder: Path) -> Iterator[tuple[str, str]]:

@@ -22,6 +22,22 @@ _OVERCHARGED = 1.25
 _HARDLY_EVER = 1e-3
 
 
+NOT_CONVERGED = (
+    "the search for the tables stopped at its limit of rounds. They keep every limit and their "
+    "figures hold, but better ones may exist"
+)
+
+
+def unsettled(names: Sequence[str]) -> Iterator[str]:
+    """A warning of the nodes whose stores found no charge to return to after each pass."""
+    if names:
+        yield (
+            f"{shared_advice.names(names)}: the store does not settle as the harvest repeats, but "
+            "drains and refills over many passes. The figures are those of a part of that cycle, "
+            "and may miss long outages; simulate with more --slots, or raise the harvest"
+        )
+
+
 def short_of_the_bound(policy: Policy) -> Iterator[str]:
     """Why the tables of a network whose budget binds fall short of the bound, if they do."""
     if policy.gap > _NOTABLE_GAP and policy.average_power_w:
@@ -73,6 +89,8 @@ def review(network: AnalogNetwork, policy: Policy, tables: Tables, judge: Judge)
     yield from shared_advice.grouped(findings)
     nodes = zip(tables.specs, tables.rated, strict=True)
     yield from shared_advice.outages((spec.name, table.off_share) for spec, table in nodes)
+    nodes = zip(tables.specs, tables.rated, strict=True)
+    yield from unsettled([spec.name for spec, table in nodes if not table.settled])
 
 
 def _outage_breaches(tables: Tables) -> Iterator[str]:

@@ -13,7 +13,7 @@ from ehwsn_deploy.policy.analog_spec import Conditions, NodeSpec
 
 
 class Tables(NamedTuple):
-    """For each node of a network: what it is, as what the solver sees it, and its table."""
+    """Each node of a network as plain numbers, as the solver sees it, and with its table."""
 
     specs: Sequence[NodeSpec]
     processes: Sequence[Process]

@@ -5,13 +5,12 @@ import numpy as np
 from ehwsn_deploy.analog.model.process import build_process
 from ehwsn_deploy.analog.simulation.run import AnalogSimulation
 from ehwsn_deploy.codegen import table_bytes
-from ehwsn_deploy.model.arrays import Spends
-from ehwsn_deploy.model.logbook import Logbook
+from ehwsn_deploy.model.arrays import Floats, Spends
 from ehwsn_deploy.policy import NodePolicy, Policy
 from ehwsn_deploy.progress import Progress
 from ehwsn_deploy.results import svg_charts
+from ehwsn_deploy.results.nodes import Alike
 from ehwsn_deploy.results.page import LinkPage, NodePage, node_pages
-from ehwsn_deploy.results.simulation import Alike
 from ehwsn_deploy.results.svg_charts import GREY, ORANGE, Chart, Series, chart, quantity
 
 HOW_TO_READ = (
@@ -31,7 +30,7 @@ def page(policy: Policy, run: AnalogSimulation, progress: Progress) -> LinkPage:
         return NodePage(
             table_bytes(node, node.alpha),
             facts(policy, node),
-            maps(policy, node, group.logbooks[0]),
+            maps(policy, node, run.battery_shares[node.name]),
         )
 
     return LinkPage(HOW_TO_READ, overview(run), list(node_pages(run.groups, draw, progress)))
@@ -58,14 +57,13 @@ def facts(policy: Policy, node: NodePolicy) -> str:
     return f"{text} Levels above 0 start at the gains {gains}." if gains else text
 
 
-def maps(policy: Policy, node: NodePolicy, logbook: Logbook) -> list[Chart]:
+def maps(policy: Policy, node: NodePolicy, battery_shares: Floats) -> list[Chart]:
     units, limits = (
         f"units of {quantity(policy.energy_unit_j, 'J')}",
         build_process(policy, node).limit,
     )
     pictures = [_alpha_map(node, state, limit, units) for state, limit in enumerate(limits)]
-    by_battery = logbook.visits[:-1].reshape(len(limits), -1).sum(axis=0) / logbook.visits.sum()
-    edges, shares = svg_charts.grouped(by_battery)
+    edges, shares = svg_charts.grouped(battery_shares)
     series = [svg_charts.bars(edges, 100 * shares)]
     return [*pictures, chart("Battery in the long run", f"Battery ({units})", "Slots (%)", series)]
 

@@ -71,7 +71,7 @@ def _coarse(
     start = Scorer(allowed).score(exact.actions)
 
     def shipped(actions: Actions) -> Actions:
-        return capped(actions, most, levels) if judge.is_field else actions
+        return capped(actions, most, levels) if judge.simulates else actions
 
     def fits(actions: Actions) -> bool:
         return _flash_bytes(spec, process, shipped(actions)) <= limit

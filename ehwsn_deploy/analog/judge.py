@@ -1,4 +1,4 @@
-"""Who gives a table's figures: the field, or the chain where that is exact."""
+"""Who gives a table's figures: the simulation, or the chain where that is exact."""
 
 from collections.abc import Sequence
 from typing import Protocol
@@ -21,7 +21,9 @@ _TIE = 1e-7
 
 
 class Judge(Protocol):
-    is_field: bool
+    """The source of a table's figures."""
+
+    simulates: bool
 
     def rate(self, process: Process, actions: Actions) -> Rated:
         """The figures of a table as it is."""
@@ -29,12 +31,14 @@ class Judge(Protocol):
     def most(self, process: Process) -> Actions:
         """The dearest action that a table of ours may take in each cell."""
 
-    def finish(self, solution: Solution, budget: float | None, progress: Progress) -> list[Rated]:
-        """The tables to ship, from the chain's best."""
+    def finish(
+        self, solution: Solution, budget: float | None, progress: Progress
+    ) -> tuple[Sequence[Rated], bool]:
+        """The tables to ship, from the chain's best, and whether the search for them converged."""
 
 
 def is_real(conditions: Conditions, specs: Sequence[NodeSpec]) -> bool:
-    """Whether the field surely judges. The published model's figures are definitions of its own."""
+    """Whether figures must be simulated. The published model's are definitions of its own."""
     has_parts = any(spec.gauge or spec.harvest.record is not None for spec in specs)
     return has_parts and conditions.model == "physical"
 
@@ -46,23 +50,23 @@ def choose_judge(
     records: Sequence[HarvestRecord] | None,
     tables: Sequence[Rated],
 ) -> Judge:
-    """The chain is exact for the paper's node. Nearly such a node is checked against the field."""
+    """The chain is exact for the paper's node. For nearly such a node, a simulation checks it."""
     if is_real(conditions, specs):
-        return _Field(conditions, specs, processes, records, tables)
+        return _Simulation(conditions, specs, processes, records, tables)
     chain = _Chain(processes)
     in_doubt = any(spec.idle_q16 or spec.battery_units < _FINE_BATTERY for spec in specs)
     if conditions.model == "published" or not in_doubt:
         return chain
-    field = _Field(conditions, specs, processes, records, tables)
+    simulated = _Simulation(conditions, specs, processes, records, tables)
     for process, table in dict(zip(processes, tables, strict=True)).items():
-        found = field.rate(process, table.actions)
+        found = simulated.rate(process, table.actions)
         if not np.allclose((found.reward, found.cost), (table.reward, table.cost), _AGREES, 0):
-            return field
+            return simulated
     return chain
 
 
 class _Chain:
-    is_field = False
+    simulates = False
 
     def __init__(self, processes: Sequence[Process]) -> None:
         self._processes = processes
@@ -76,10 +80,12 @@ class _Chain:
     def most(self, process: Process) -> Actions:
         return process.actions(process.limit)[:, None]
 
-    def finish(self, solution: Solution, budget: float | None, progress: Progress) -> list[Rated]:
+    def finish(
+        self, solution: Solution, budget: float | None, progress: Progress
+    ) -> tuple[Sequence[Rated], bool]:
         pairs = list(zip(self._processes, solution.tables, strict=True))
         tidied = {pair: self._without_ties(*pair, budget) for pair in dict.fromkeys(pairs)}
-        return [tidied[pair] for pair in pairs]
+        return [tidied[pair] for pair in pairs], True
 
     def _without_ties(self, process: Process, table: Scored, budget: float | None) -> Scored:
         """A dip that gains nothing is a tie that fell the wrong way."""
@@ -93,8 +99,8 @@ class _Chain:
         return even if as_good and (budget is None or even.cost <= table.cost) else table
 
 
-class _Field:
-    is_field = True
+class _Simulation:
+    simulates = True
 
     def __init__(
         self,
@@ -105,20 +111,22 @@ class _Field:
         tables: Sequence[Rated],
     ) -> None:
         # Numba is slow to import, and the paper's networks do without it.
-        from ehwsn_deploy.analog.solver.proving import ProvingGround
+        from ehwsn_deploy.analog.solver.simulated_budget import Trials
         from ehwsn_deploy.model.daylight import Daylight
 
         daylight = Daylight(records, conditions.slot_s)
         self._processes = processes
-        self._ground = ProvingGround(conditions, specs, processes, daylight, tables)
+        self._trials = Trials(conditions, specs, processes, daylight, tables)
 
     def rate(self, process: Process, actions: Actions) -> Rated:
-        return self._ground.rate(process, actions)
+        return self._trials.rate(process, actions)
 
     def most(self, process: Process) -> Actions:
-        return self._ground.most(process)
+        return self._trials.most(process)
 
-    def finish(self, solution: Solution, budget: float | None, progress: Progress) -> list[Rated]:
-        from ehwsn_deploy.analog.solver.proving import prove
+    def finish(
+        self, solution: Solution, budget: float | None, progress: Progress
+    ) -> tuple[Sequence[Rated], bool]:
+        from ehwsn_deploy.analog.solver.simulated_budget import within_budget
 
-        return [*prove(self._ground, self._processes, solution, budget, progress)]
+        return within_budget(self._trials, self._processes, solution, budget, progress)

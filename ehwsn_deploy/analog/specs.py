@@ -12,6 +12,7 @@ from ehwsn_deploy.analog.keys import (
     AnalogNodeKeys,
 )
 from ehwsn_deploy.analog.model import detector, radio
+from ehwsn_deploy.model.alike import once_a_kind
 from ehwsn_deploy.model.cc2420 import CC2420_MW
 from ehwsn_deploy.model.channel import with_doppler
 from ehwsn_deploy.model.quantise import SLACK, tidy, watts
@@ -31,19 +32,20 @@ def node_specs(
     """A spec for each node. Nodes that differ only in name are worked out once."""
     # Refuse what the keys alone show to be too large, before any file is read.
     check_network_cells(network, [_least_shape(network, keys) for keys in network.nodes])
-    known: dict[str, NodeSpec] = {}
-    specs = []
-    for number, keys in enumerate(network.nodes):
-        kind = keys.model_dump_json(exclude={"name"})
-        if kind not in known:
-            progress(step(f"preparing node {keys.name}", number, len(network.nodes)))
-            known[kind] = node_spec(network, keys, measurements)
-        specs.append(known[kind].model_copy(update={"name": keys.name}))
-    return specs
+
+    def spec_at(place: int) -> NodeSpec:
+        keys = network.nodes[place]
+        progress(step(f"preparing node {keys.name}", place, len(network.nodes)))
+        return node_spec(network, keys, measurements)
+
+    return [
+        spec.model_copy(update={"name": keys.name})
+        for keys, spec in zip(network.nodes, once_a_kind(network.nodes, spec_at), strict=True)
+    ]
 
 
 def node_spec(network: AnalogNetwork, keys: AnalogNodeKeys, measurements: Measurements) -> NodeSpec:
-    """One node, with a single harvest state."""
+    """A node's keys as plain numbers. Its harvest has a single state so far."""
     conditions = network.conditions
     with blaming(network, keys, "storage"):
         capacity = _capacity(conditions, keys)

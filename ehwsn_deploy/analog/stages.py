@@ -15,9 +15,11 @@ from ehwsn_deploy.analog.solver.harvest_states import ChainChoice, choose_chain,
 from ehwsn_deploy.analog.solver.optimal import optimal
 from ehwsn_deploy.analog.solver.published import published
 from ehwsn_deploy.analog.solver.rules import best_fixed, spend_everything
-from ehwsn_deploy.analog.solver.scoring import Scored, Scorer
+from ehwsn_deploy.analog.solver.scoring import Rated, Scored, Scorer
 from ehwsn_deploy.analog.specs import check_network_cells, node_specs
 from ehwsn_deploy.errors import InputError
+from ehwsn_deploy.model.alike import once_a_kind
+from ehwsn_deploy.model.spec import Harvest
 from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.network.surroundings import blaming
 from ehwsn_deploy.policy import Method, Policy, Rule
@@ -46,14 +48,15 @@ def solve(
         judge = choose_judge(conditions, specs, processes, measurements.records, found)
         by_kind = dict(zip(processes, found, strict=True))
         figures = {kind: judge.rate(kind, table.actions) for kind, table in by_kind.items()}
-        rated = [figures[process] for process in processes]
+        rated: Sequence[Rated] = [figures[process] for process in processes]
     else:
         judge = choose_judge(conditions, specs, processes, measurements.records, solution.tables)
-        rated, doubts = judge.finish(solution, budget, progress), []
+        rated, converged = judge.finish(solution, budget, progress)
+        doubts = [] if converged and solution.converged else [advice.NOT_CONVERGED]
     tables = Tables(specs, processes, rated)
     tables, losses = fit_flash(network, method, tables, judge, solution.price, progress)
 
-    in_chain = chain_reward(tables, solution.price, budget) if judge.is_field else None
+    in_chain = chain_reward(tables, solution.price, budget) if judge.simulates else None
     policy = assemble(conditions, method, tables, solution.bound, in_chain, measurements.records)
     if method == "optimal" and solution.price and not losses:
         doubts += advice.short_of_the_bound(policy)
@@ -79,7 +82,7 @@ def with_rule(policy: Policy, rule: Rule, progress: Progress) -> Policy:
         by_kind = {process: judge.rate(process, spend_everything(process)) for process in kinds}
         rated = [by_kind[process] for process in processes]
     tables = Tables(policy.nodes, processes, rated)
-    in_chain = chain_reward(tables, 0, None) if judge.is_field else None
+    in_chain = chain_reward(tables, 0, None) if judge.simulates else None
     bound = policy.upper_bound - policy.silent_j_divergence
     return assemble(policy, rule, tables, bound, in_chain, policy.records)
 
@@ -91,28 +94,29 @@ def _with_harvest_states(
     progress: Progress,
 ) -> list[NodeSpec]:
     """Each measured harvest as the chain that the user asks for, or that validation chooses."""
-    conditions, known, done = network.conditions, {}, []
-    for number, (keys, spec) in enumerate(zip(network.nodes, specs, strict=True)):
-        source, kind = keys.harvest, keys.model_dump_json(exclude={"name"})
-        if isinstance(source, AnalogMeasuredHarvest) and conditions.model == "physical":
-            if kind not in known:
-                with blaming(network, keys, "harvest"):
-                    energy_j = measurements.harvest_j(source)
-                    tell = within(progress, spec.name, number, len(specs))
-                    if source.states:
-                        choice: ChainChoice | None = ChainChoice(source.states)
-                    elif kept := measurements.choices.get(spec.name):
-                        choice = ChainChoice(*kept)
-                    else:
-                        choice = choose_chain(conditions, spec, energy_j, tell)
-                        measurements.choices[spec.name] = choice
-                    assert choice
-                    known[kind] = fitted_harvest(conditions, spec, energy_j, choice)
-            spec = spec.model_copy(update={"harvest": known[kind]})
-            if spec.shape[0] < (source.states or 0):
-                doubt = f"{source.label}: its values make only {spec.shape[0]} distinct states"
-                measurements.warnings[doubt] = None
-        done.append(spec)
+    conditions = network.conditions
+
+    def harvest_at(place: int) -> Harvest:
+        keys, spec = network.nodes[place], specs[place]
+        source = keys.harvest
+        if not isinstance(source, AnalogMeasuredHarvest) or conditions.model != "physical":
+            return spec.harvest
+        with blaming(network, keys, "harvest"):
+            energy_j = measurements.harvest_j(source)
+            if not source.states and spec.name not in measurements.choices:
+                tell = within(progress, spec.name, place, len(specs))
+                measurements.choices[spec.name] = choose_chain(conditions, spec, energy_j, tell)
+            choice = (source.states,) if source.states else measurements.choices[spec.name]
+            harvest = fitted_harvest(conditions, spec, energy_j, ChainChoice(*choice))
+        if (states := len(harvest.thresholds_q16) + 1) < (source.states or 0):
+            doubt = f"{source.label}: its values make only {states} distinct states"
+            measurements.warnings[doubt] = None
+        return harvest
+
+    done = [
+        spec.model_copy(update={"harvest": harvest})
+        for spec, harvest in zip(specs, once_a_kind(network.nodes, harvest_at), strict=True)
+    ]
     check_network_cells(network, [spec.shape for spec in done])
     return done
 

@@ -43,6 +43,7 @@ def replay(
             itertools.islice(harvest_j, slots),
             progress=progress,
         )
+    common.warn(result.warnings)
     if as_json:
         common.print_json(dataclasses.asdict(result))
         return

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from ehwsn_deploy.network.scales import Resource
     from ehwsn_deploy.studies.sizing import Sizing
-    from ehwsn_deploy.studies.sweeps import AnyPoint, Contender
+    from ehwsn_deploy.studies.sweeps import Contender, SweepPoint
 
 _METHODS = ("optimal", "published", "fixed", "everything", "graded", "yes_no")
 _RESOURCES = ("battery", "harvest", "budget")
@@ -84,7 +84,7 @@ def sweep(
     model = getattr(varied.network(numbers[0]).conditions, "model", "physical")
     png_plots.plot_sweep(plot, key, points, model, options["false_alarm"])
     if as_json:
-        common.print_json({"key": key, "points": [point._asdict() for point in points]})
+        common.print_json({"key": key, "points": [point.as_json() for point in points]})
     else:
         _print_points(key, points)
         click.echo(f"Wrote {output} and {plot}")
@@ -115,7 +115,7 @@ def _numbers(text: str, whole: bool) -> list[float]:
     return list(dict.fromkeys(numbers))
 
 
-def _warn_briefly(points: "Sequence[AnyPoint]") -> None:
+def _warn_briefly(points: "Sequence[SweepPoint]") -> None:
     """Each warning once, with the first point that has it."""
     lines: dict[str, str] = {}
     for point in points:
@@ -126,7 +126,7 @@ def _warn_briefly(points: "Sequence[AnyPoint]") -> None:
         common.warn([f"and {more:,} more; --json lists them all"])
 
 
-def _print_points(key: str, points: "Sequence[AnyPoint]") -> None:
+def _print_points(key: str, points: "Sequence[SweepPoint]") -> None:
     rows: dict[float, dict[str, str]] = {}
     for point in points:
         mark = " *" if point.over_budget else ""

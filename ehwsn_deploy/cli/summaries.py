@@ -94,14 +94,14 @@ def _print_figures(policy: AnyPolicy) -> None:
                 f"zone {zone.name}: detects {zone.detection_probability:.1%} of events, with "
                 f"{zone.false_alarms_per_day:.2g} false alarms a day"
             )
-        click.echo(f"J {policy.j_divergence:.5g} in the field; in the solver's chain, {bound}")
+        click.echo(f"J {policy.j_divergence:.5g} in the simulation; in the solver's chain, {bound}")
     elif policy.chain_j_divergence is None:
         click.echo(f"{policy.method} method, {policy.model} model")
         click.echo(f"J {policy.j_divergence:.7g}, {bound}, {gap}")
     else:
         click.echo(
             f"{policy.method} method, {policy.model} model\n"
-            f"J {policy.j_divergence:.4g} in the field\n"
+            f"J {policy.j_divergence:.4g} in the simulation\n"
             f"in the solver's chain: J {policy.chain_j_divergence:.7g}, {bound}, {gap}"
         )
     budget = "no budget" if policy.power_budget_w is None else f"budget {policy.power_budget_w:g} W"

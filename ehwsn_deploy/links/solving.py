@@ -27,7 +27,7 @@ def solve_network(
 def solve_again(
     network: Network, measurements: Measurements, method: Method, progress: Progress
 ) -> AnyPolicy:
-    """For searches that solve one network many times, and should read its files once."""
+    """Solve with files that were read before, for searches that solve one network many times."""
     link = link_of(network.conditions)
     if method not in link.METHODS:
         raise InputError(

@@ -29,7 +29,7 @@ class Daylight:
         self._records, self._slot_s = records or (), slot_s
         self._lead = max(self._records, key=lambda record: record.slots, default=None)
         self.slots = self._lead.slots if self._lead else 0
-        """Of the time line; 0 where every harvest is drawn."""
+        """The length of the time line; 0 where every harvest is drawn."""
         once = self.slots or 1
         self._unpacked = functools.lru_cache(max(_MOST_UNPACKED // once, 1))(self._unpack)
         self.pass_slots = once * math.ceil(_SHORTEST_PASS / once)

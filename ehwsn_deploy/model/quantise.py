@@ -10,7 +10,7 @@ from ehwsn_deploy.model.spec import Channel
 # 1.1 J / 0.1 J is 11.000000000000002 in floats, and must still count as 11 units.
 SLACK = 1e-12
 FIGURE_DIGITS = 9
-"""Of the figures in a policy: fewer than linear algebra libraries agree on."""
+"""A policy's figures keep fewer digits than linear algebra libraries agree on."""
 
 
 def tidy(value: float, digits: int = 12) -> float:
@@ -24,7 +24,7 @@ def tidy_all(values: Iterable[float], digits: int = 12) -> tuple[float, ...]:
 
 
 def watts(dbm: float) -> float:
-    """A power given in dBm."""
+    """The watts of a power that is given in dBm."""
     return tidy(10 ** (dbm / 10 - 3))
 
 

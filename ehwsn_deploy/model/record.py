@@ -61,7 +61,7 @@ class HarvestRecord(Record):
 def pack_record(
     file: str, energy_j: "Floats", times_s: "Floats | None", slot_s: float
 ) -> HarvestRecord:
-    """The record of these slots."""
+    """Pack the energy of each slot as a policy stores it."""
     import numpy as np
 
     step_j = max(float(f"{energy_j.max() / _BRIGHTEST:.9g}"), 1e-30)
@@ -80,7 +80,7 @@ def pack_record(
 
 
 class LogRecord(Record):
-    """A sensor's samples, or a link's gains in decibels, with one place for each slot."""
+    """A sensor's samples, or a channel's gains in decibels, with one place for each slot."""
 
     file: str
     slots: Annotated[Integer, Field(ge=1, le=limits.MAX_RECORD_SLOTS)]
@@ -91,7 +91,7 @@ class LogRecord(Record):
     packed: tuple[str, ...]
 
     def values(self) -> "Floats":
-        """One for each slot, with NaN where there is none."""
+        """The value in each slot, with NaN where there is none."""
         import numpy as np
 
         steps = _unpack(self.file, self.packed, self.slots, ">i2")

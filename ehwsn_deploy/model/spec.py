@@ -117,7 +117,7 @@ class Harvest(Record):
     measured: tuple[Bin, ...] | None = None
     transitions: Transitions | None = None
     record: Annotated[Integer, Field(ge=0)] | None = None
-    """The place in the policy's `records` of the slots that the field runs along."""
+    """The place in the policy's `records` of the slots that the simulation runs along."""
     scale: Positive | None = None
     """The node harvests this many times the record's energy."""
 

@@ -19,7 +19,7 @@ from ehwsn_deploy.schema import Integer, NonNegative, Positive, Record, Share, r
 
 _COULOMBS_A_MAH = Fraction(18, 5)
 _FEWEST_READINGS = 3
-"""Empty, full and something between."""
+"""An ADC must tell apart an empty store, a full one and something between."""
 
 
 class Knot(NamedTuple):
@@ -62,7 +62,7 @@ class Storage(Record):
 
     @property
     def knots(self) -> tuple[Knot, ...]:
-        """From no energy at all upwards. They end at `max_v`, or where a cell's curve does."""
+        """Points of (volts, joules) from no energy up to `max_v`, or the end of a cell's curve."""
         return _knots(self.capacitance_f, self.max_v, self.capacity_mah, self.curve)
 
     @property
@@ -121,6 +121,11 @@ class Storage(Record):
                 "raise adc_bits, or give adc_full_scale_v in volts and close to max_v"
             )
         return self
+
+
+def drain_j(idle_j: float, storage: Storage | None, slot_s: float) -> float:
+    """The least that a slot takes from a node that is on and sends nothing."""
+    return idle_j + (storage.leakage_w * slot_s if storage else 0)
 
 
 @functools.lru_cache(maxsize=256)

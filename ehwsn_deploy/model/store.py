@@ -9,7 +9,7 @@ from ehwsn_deploy.model.arrays import Floats
 from ehwsn_deploy.model.storage import Storage, exact
 
 _DRAINED = 1e-12
-"""Of a full store. Below this a node is off, even where `min_v` is the voltage of no charge."""
+"""Below this share of a full store a node is off, even where `min_v` means no charge."""
 
 
 class Store(NamedTuple):
@@ -42,7 +42,7 @@ class Store(NamedTuple):
 
 
 def real_store(storage: Storage, slot_s: float) -> Store:
-    """A capacitor or a cell."""
+    """The store of a capacitor or a cell, for slots of this length."""
     voltages = (storage.max_v, storage.min_v, storage.restart_v or storage.min_v)
     full_j, min_j, restart_j = (float(storage.joules(exact(volts))) for volts in voltages)
     volts, joules = np.array(storage.knots, dtype=float).T

@@ -33,7 +33,7 @@ class Scale(NamedTuple):
 
 
 def harvest_scale(network: Network) -> Scale:
-    """As a factor on every node's."""
+    """The harvests that `size` tries, each a factor on every node's own."""
 
     def resized(factor: float) -> Network:
         nodes = tuple(_with_harvest(node, factor) for node in network.nodes)
@@ -47,7 +47,7 @@ def harvest_scale(network: Network) -> Scale:
 
 
 def budget_scale(network: Network, unlimited: AnyPolicy) -> Scale:
-    """In watts, up to more than the tables of a network with no budget can use."""
+    """The budgets that `size` tries, in watts, up to more than unlimited tables can use."""
     ample_w = _rounded_up(unlimited.average_power_w * 1.3)
     return Scale(
         ample_w / REACH,

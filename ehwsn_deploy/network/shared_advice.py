@@ -16,7 +16,7 @@ def names(nodes: Sequence[str]) -> str:
 
 
 def grouped(findings: Iterable[tuple[str, str]]) -> Iterator[str]:
-    """Of (node, finding) pairs, each finding once, after the nodes that have it."""
+    """Word each finding of (node, finding) pairs once, after the nodes that have it."""
     nodes = defaultdict(list)
     for name, finding in findings:
         nodes[finding].append(name)

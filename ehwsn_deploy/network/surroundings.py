@@ -23,7 +23,7 @@ def blaming(network: Network, keys: NodeKeys, key: str = "") -> Iterator[None]:
 
 
 def harvest_of(keys: NodeKeys, measurements: Measurements) -> Harvest:
-    """With a single state."""
+    """The node's harvest, with a single harvest state."""
     given = keys.harvest
     assert given
     if not isinstance(given, MeasuredHarvest):

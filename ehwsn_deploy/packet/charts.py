@@ -6,14 +6,13 @@ import numpy as np
 
 from ehwsn_deploy.codegen import slot_bytes
 from ehwsn_deploy.model.arrays import Floats
-from ehwsn_deploy.model.logbook import Logbook
 from ehwsn_deploy.packet.simulation.run import PacketSimulation
 from ehwsn_deploy.phrases import duration
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
 from ehwsn_deploy.progress import Progress
 from ehwsn_deploy.results import svg_charts
+from ehwsn_deploy.results.nodes import Alike
 from ehwsn_deploy.results.page import LinkPage, NodePage, node_pages
-from ehwsn_deploy.results.simulation import Alike
 from ehwsn_deploy.results.svg_charts import Chart, chart
 
 HOW_TO_READ = (
@@ -28,9 +27,7 @@ def page(policy: PacketPolicy, run: PacketSimulation, progress: Progress) -> Lin
 
     def draw(group: Alike) -> NodePage:
         node = nodes[group.nodes[0].name]
-        return NodePage(
-            slot_bytes(node), facts(policy, node), maps(policy, node, group.logbooks[0])
-        )
+        return NodePage(slot_bytes(node), facts(policy, node), maps(policy, node))
 
     return LinkPage(HOW_TO_READ, [], list(node_pages(run.groups, draw, progress)))
 
@@ -44,7 +41,7 @@ def facts(policy: PacketPolicy, node: PacketNodePolicy) -> str:
     )
 
 
-def maps(policy: PacketPolicy, node: PacketNodePolicy, logbook: Logbook) -> list[Chart]:
+def maps(policy: PacketPolicy, node: PacketNodePolicy) -> list[Chart]:
     titles = ["Table", *(f"Table, RSSI from {dbm} dBm" for dbm in node.rssi_thresholds_dbm)]
     if node.rssi_thresholds_dbm:
         titles[:2] = "Table, no RSSI", f"Table, RSSI below {node.rssi_thresholds_dbm[1]} dBm"

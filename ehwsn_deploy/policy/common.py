@@ -29,7 +29,7 @@ class Solved(Record):
     """J when no node ever sends."""
     average_power_w: NonNegative
     chain_j_divergence: NonNegative | None = None
-    """The tables' J in the chain, where `j_divergence` and the power come from the field."""
+    """The tables' J in the chain, where `j_divergence` and the power are simulated."""
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] | None = None
     """How the measurement files were read, and other facts that call for no action."""

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from ehwsn_deploy.progress import Progress, step
-from ehwsn_deploy.results.simulation import Alike
+from ehwsn_deploy.results.nodes import Alike
 from ehwsn_deploy.results.svg_charts import Chart
 
 

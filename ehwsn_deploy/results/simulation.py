@@ -1,7 +1,6 @@
 """What a run of a network tells, whatever its link."""
 
 import dataclasses
-import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -9,10 +8,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ehwsn_deploy.files import StrPath
-from ehwsn_deploy.model.history import History
-from ehwsn_deploy.model.logbook import Logbook, NodeOutcome
-from ehwsn_deploy.phrases import group_name
 from ehwsn_deploy.policy import Rule
+from ehwsn_deploy.results.nodes import Alike, NodeOutcome
 
 RULE_NAMES: dict[Rule, str] = {
     "fixed": "best fixed spend",
@@ -32,32 +29,11 @@ class Request(NamedTuple):
     traces: Mapping[str, StrPath] | None = None
 
 
-class Alike(NamedTuple):
-    """Nodes with the same table and surroundings."""
+class FalseAlarmRate(NamedTuple):
+    """False alarms in the measure that the link has. The other is None."""
 
-    nodes: Sequence[NodeOutcome]
-    logbooks: Sequence[Logbook]
-
-    @property
-    def history(self) -> History:
-        return functools.reduce(History.joined, (logbook.history for logbook in self.logbooks))
-
-    @property
-    def label(self) -> str:
-        return group_name([node.name for node in self.nodes])
-
-    @property
-    def summary(self) -> NodeOutcome:
-        """The means of J and power, and the worst of the rest."""
-
-        def of(key: str) -> Any:
-            values = [value for node in self.nodes if (value := getattr(node, key)) is not None]
-            if key in ("j_divergence", "average_power_w", "harvest_lost_share"):
-                return sum(values) / len(values)
-            return min(values, default=None) if key == "lowest_v" else max(values)
-
-        keys = [field.name for field in dataclasses.fields(NodeOutcome)]
-        return NodeOutcome(self.label, *map(of, keys[1:]))
+    a_slot: float | None = None
+    a_day: float | None = None
 
 
 @dataclass(frozen=True)
@@ -107,7 +83,7 @@ class Simulation(ABC):
     slots: int
     detection_probability: float
     detection_interval: tuple[float, float]
-    """With 95% confidence."""
+    """The range of P_D, with 95% confidence."""
     j_divergence: float
     average_power_w: float
     nodes: tuple[NodeOutcome, ...]
@@ -123,6 +99,16 @@ class Simulation(ABC):
         """The interval of P_D, counting only the events that some node reported."""
         return self.detection_interval
 
+    @property
+    def most_off(self) -> NodeOutcome:
+        """The node that is off for longest. Of equals, one that has a real store."""
+        return max(self.nodes, key=lambda node: (node.off_share, node.lowest_v is not None))
+
+    @property
+    @abstractmethod
+    def false_alarm_rate(self) -> FalseAlarmRate:
+        """The false alarms that were reached."""
+
     @abstractmethod
     def false_alarms(self) -> str:
         """In words: what was reached, and what was asked for."""
@@ -132,20 +118,10 @@ class Simulation(ABC):
         """A small table that only this link has, with its header first. May be empty."""
 
     def as_json(self) -> dict[str, Any]:
-        result = dataclasses.asdict(dataclasses.replace(self, groups=()))
-        del result["groups"]
-        return result
-
-
-def group_alike(
-    kinds: Sequence[object], outcomes: Sequence[NodeOutcome], logbooks: Sequence[Logbook]
-) -> tuple[Alike, ...]:
-    places: dict[object, list[int]] = {}
-    for place, kind in enumerate(kinds):
-        places.setdefault(kind, []).append(place)
-    return tuple(
-        Alike([outcomes[p] for p in own], [logbooks[p] for p in own]) for own in places.values()
-    )
+        """What `simulate --json` prints: every field but those that are only for plots."""
+        hidden: dict[str, Any] = {f.name: None for f in dataclasses.fields(self) if not f.repr}
+        result = dataclasses.asdict(dataclasses.replace(self, **hidden))
+        return {key: value for key, value in result.items() if key not in hidden}
 
 
 def wilson(share: float, trials: float, spread: float = 1.96) -> tuple[float, float]:

@@ -50,7 +50,7 @@ class Chart(NamedTuple):
 def chart(
     title: str, x_label: str, y_label: str, series: Sequence[Series], *, from_zero: bool = True
 ) -> Chart:
-    """Axes that hold every series."""
+    """A chart whose axes hold every series."""
     xs, ys = (np.concatenate([np.ravel(each[axis]) for each in series]) for axis in (1, 2))
     x_start, y_start = (0.0, 0.0) if from_zero else (float(xs.min()), float(ys.min()))
     across = x_start, float(xs.max()) if xs.max() > x_start else x_start + 1
@@ -68,7 +68,7 @@ def family(labels: Sequence[str], x: ArrayLike, rows: Iterable[ArrayLike]) -> li
 
 
 def quantity(value: float, unit: str) -> str:
-    """Four digits and an SI prefix."""
+    """The value as text, with four digits and an SI prefix."""
     return EngFormatter(unit, sep="\N{NO-BREAK SPACE}")(float(f"{value:.4g}"))
 
 

@@ -25,7 +25,7 @@ from ehwsn_deploy.resources import TEMPLATES
 from ehwsn_deploy.results.simulation import Request
 from ehwsn_deploy.schema import read_toml
 from ehwsn_deploy.studies import png_plots as plots
-from ehwsn_deploy.studies.sweeps import AnyPoint, Contender, compare
+from ehwsn_deploy.studies.sweeps import Contender, SweepPoint, compare
 
 METHODS: tuple[Method, ...] = get_args(Method)
 BUDGETS_W = (2, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 100, 120)
@@ -79,7 +79,7 @@ class Runs:
         setting: Setting,
         budgets_w: Sequence[float],
         methods: Sequence[Contender] | None = METHODS,
-    ) -> list[AnyPoint]:
+    ) -> list[SweepPoint]:
         """The methods' points against the budget."""
         how = (methods, Request(self.slots, self.seed), self.progress)
         return [point for w in budgets_w for point in compare(setting.network(w), w, *how)]
@@ -156,7 +156,7 @@ def _battery() -> Figure:
     return figure
 
 
-def _by_budget(curve: Callable[[Setting], list[AnyPoint]], field: str, label: str) -> Figure:
+def _by_budget(curve: Callable[[Setting], list[SweepPoint]], field: str, label: str) -> Figure:
     figure, row = plots.panels(2, share_y=True)
     for axes, other in zip(row, (LESS_HARVEST, LESS_BATTERY), strict=True):
         close_up, lines = axes.inset_axes((0.42, 0.1, 0.56, 0.52)), []

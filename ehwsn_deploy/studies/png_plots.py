@@ -11,10 +11,10 @@ from matplotlib.ticker import FuncFormatter
 from matplotlib.typing import LineStyleType
 
 from ehwsn_deploy.files import PNG_MARKER, PNG_SOFTWARE, replacing
-from ehwsn_deploy.model.history import History
 from ehwsn_deploy.phrases import time_unit_for
+from ehwsn_deploy.results.nodes import History
 from ehwsn_deploy.results.simulation import RULE_NAMES, Simulation
-from ehwsn_deploy.studies.sweeps import AnyPoint, Contender, SweepPoint
+from ehwsn_deploy.studies.sweeps import Contender, SweepPoint
 
 # Okabe and Ito's colours, which colour-blind readers tell apart. Dashes say the same again.
 COLOURS: dict[Contender, str] = {
@@ -57,14 +57,14 @@ def save(figure: Figure, path: Path) -> None:
 
 def curves(
     axes: Axes,
-    points: Sequence[AnyPoint],
+    points: Sequence[SweepPoint],
     field: str,
     colour: str | None = None,
     against: str = "value",
 ) -> None:
     """A line of one field for each method, with a cross on each point that breaks the budget."""
     for method in COLOURS:
-        if not (own := sorted(point for point in points if point.method == method)):
+        if not (own := sorted((p for p in points if p.method == method), key=lambda p: p.value)):
             continue
         xs, ys = (np.array([getattr(point, key) for point in own]) for key in (against, field))
         shade, over = colour or COLOURS[method], [point.over_budget for point in own]
@@ -75,7 +75,7 @@ def curves(
             axes.fill_between(xs, lows, highs, color=shade, alpha=0.15, linewidth=0)
 
 
-def legend(figure: Figure, points: Sequence[AnyPoint], colour: str | None = None) -> None:
+def legend(figure: Figure, points: Sequence[SweepPoint], colour: str | None = None) -> None:
     """The key to `curves`, below the panels."""
     lines = [
         Line2D([], [], color=colour or COLOURS[m], linestyle=DASHES[m], label=_LABELS.get(m, m))
@@ -97,10 +97,10 @@ def use_logarithmic_x(axes: Axes) -> None:
 
 
 def plot_sweep(
-    path: Path, key: str, points: Sequence[AnyPoint], model: str, false_alarm: float
+    path: Path, key: str, points: Sequence[SweepPoint], model: str, false_alarm: float
 ) -> None:
     """P_D, J and power against the key."""
-    by_slot = isinstance(points[0], SweepPoint)
+    by_slot = points[0].false_alarms_per_day is None
     labels = {
         "detection_probability": detection_label(false_alarm)
         if by_slot

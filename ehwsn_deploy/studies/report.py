@@ -9,13 +9,12 @@ import numpy as np
 
 from ehwsn_deploy.files import replacing
 from ehwsn_deploy.links import link_of
-from ehwsn_deploy.model.history import History
-from ehwsn_deploy.model.logbook import NodeOutcome
 from ehwsn_deploy.phrases import duration, time_unit_for
 from ehwsn_deploy.policy import AnyNodePolicy, AnyPolicy
 from ehwsn_deploy.progress import Progress, quiet
 from ehwsn_deploy.resources import TEMPLATES
 from ehwsn_deploy.results import svg_charts
+from ehwsn_deploy.results.nodes import History, NodeOutcome
 from ehwsn_deploy.results.page import LinkPage
 from ehwsn_deploy.results.simulation import Simulation
 from ehwsn_deploy.results.svg_charts import Chart, Series, quantity
@@ -29,11 +28,11 @@ _BUDGET_BINDS_FROM, _OVERFLOWS_FROM, _NOTABLY_MUTE = 0.95, 0.25, 0.1
 _HISTOGRAM_BARS = 25
 
 
-class Portrait(NamedTuple):
+class Section(NamedTuple):
     """The section of some alike nodes."""
 
     node: AnyNodePolicy
-    """The first of them."""
+    """The first of the nodes, whose table they all have."""
     names: Sequence[str]
     outcome: NodeOutcome
     flash_bytes: int
@@ -51,9 +50,9 @@ def write_report(
 ) -> None:
     """Write the page for a policy and a run of it."""
     own = link_of(policy).page(policy, run, progress)
-    portraits = list(_portraits(policy, run, own))
-    many = len(portraits) > _FEW_SECTIONS
-    by_weakness = sorted(portraits, key=lambda p: (p.outcome.j_divergence, -p.outcome.mute_share))
+    sections = list(_sections(policy, run, own))
+    many = len(sections) > _FEW_SECTIONS
+    by_weakness = sorted(sections, key=lambda p: (p.outcome.j_divergence, -p.outcome.mute_share))
     page = (
         _jinja()
         .get_template("report.html.j2")
@@ -66,24 +65,24 @@ def write_report(
             warnings=[*policy.warnings, *_mute_warning(policy, run), *run.warnings],
             notes=[*run.notes, *(policy.notes or ())],
             bottleneck=_bottleneck(policy, run),
-            worst_off=max(run.nodes, key=lambda node: (node.off_share, node.lowest_v is not None)),
+            worst_off=run.most_off,
             overview=[*own.overview, *(_spreads(run) if many else ())],
             how_to_read=own.how_to_read,
-            portraits=portraits,
+            sections=sections,
             many=many,
-            listed=by_weakness[:_FEW_SECTIONS] if many else portraits,
+            listed=by_weakness[:_FEW_SECTIONS] if many else sections,
         )
     )
     with replacing(path, REPORT_MARKER) as stream:
         page.dump(stream, "utf-8", errors="replace")
 
 
-def _portraits(policy: AnyPolicy, run: Simulation, own: LinkPage) -> Iterator[Portrait]:
+def _sections(policy: AnyPolicy, run: Simulation, own: LinkPage) -> Iterator[Section]:
     nodes = {node.name: node for node in policy.nodes}
     for group, page in zip(run.groups, own.nodes, strict=True):
         names = [outcome.name for outcome in group.nodes]
         charts = [_charge(group.history, run.span_s), *page.charts]
-        yield Portrait(nodes[names[0]], names, group.summary, page.flash_bytes, page.facts, charts)
+        yield Section(nodes[names[0]], names, group.summary, page.flash_bytes, page.facts, charts)
 
 
 def _charge(history: History, span_s: float) -> Chart:
@@ -102,7 +101,7 @@ def _charge(history: History, span_s: float) -> Chart:
 
 
 def _mute_warning(policy: AnyPolicy, run: Simulation) -> Sequence[str]:
-    """Of nodes that are on and send at all: the solver has warned of the others."""
+    """Warn of nodes that are often mute while on. The solver warns of those that never send."""
     sending = {node.name for node in policy.nodes if node.average_power_w}
     mute = [
         node

@@ -1,4 +1,4 @@
-"""The smallest battery, harvest or budget with which the tables reach a wanted P_D in the field.
+"""The smallest battery, harvest or budget with which the tables reach a wanted, simulated P_D.
 
 An amount counts as enough only if the low end of its 95% interval reaches that P_D, without
 the events that a fusion centre only guesses while every node is off.

@@ -23,42 +23,36 @@ CSV_MARKER = b",method,detection_probability,detection_low,"
 
 
 class SweepPoint(NamedTuple):
-    """One method at one value. P_D and P_F are simulated; the rest is as `solve` states it."""
+    """One method at one value. J, its bound and the power are as `solve` states them."""
 
     value: float
     method: Contender
     detection_probability: float
     detection_low: float
     detection_high: float
-    false_alarm_probability: float
+    false_alarm_probability: float | None
+    """The analog link's false alarms. None for packets."""
     j_divergence: float
     upper_bound: float
     average_power_w: float
     budget_w: float | None
     over_budget: bool
     warnings: tuple[str, ...]
+    false_alarms_per_day: float | None
+    """The packet link's false alarms. None for the analog link."""
+    off_share: float
+    """The share of the time that the worst node is off."""
 
-
-class PacketSweepPoint(NamedTuple):
-    """The same, with false alarms counted a day."""
-
-    value: float
-    method: Contender
-    detection_probability: float
-    detection_low: float
-    detection_high: float
-    false_alarms_per_day: float
-    j_divergence: float
-    upper_bound: float
-    average_power_w: float
-    budget_w: float | None
-    over_budget: bool
-    warnings: tuple[str, ...]
-
-
-AnyPoint = SweepPoint | PacketSweepPoint
-_POINTS: dict[str, type[AnyPoint]] = {"analog": SweepPoint, "packet": PacketSweepPoint}
-_FALSE_ALARMS = SweepPoint._fields.index("false_alarm_probability")
+    def as_json(self) -> dict[str, object]:
+        """The point's keys, with its own link's false alarms after P_D."""
+        keys = self._asdict()
+        per_day = keys.pop("false_alarms_per_day")
+        if per_day is None:
+            return keys
+        return dict(
+            ("false_alarms_per_day", per_day) if key == "false_alarm_probability" else (key, value)
+            for key, value in keys.items()
+        )
 
 
 def sweep(
@@ -71,7 +65,7 @@ def sweep(
     seed: int = 0,
     false_alarm: float = FALSE_ALARM,
     progress: Progress = quiet,
-) -> list[AnyPoint]:
+) -> list[SweepPoint]:
     """Solve and simulate at each value of `key`. Every point meets the same random draws.
 
     By default, all the methods and rules of the network's link are compared.
@@ -79,7 +73,7 @@ def sweep(
     varied, request = Key(network_file, key), Request(slots, seed)
     for value in values:  # Refuse a wrong value before the long part.
         varied.network(value)
-    points: list[AnyPoint] = []
+    points: list[SweepPoint] = []
     for number, value in enumerate(values):
         tell = within(progress, f"at {value:g}", number, len(values))
         points += compare(varied.network(value), value, methods, request, tell, false_alarm)
@@ -93,23 +87,26 @@ def compare(
     request: Request,
     progress: Progress = quiet,
     false_alarm: float = FALSE_ALARM,
-) -> Iterator[AnyPoint]:
+) -> Iterator[SweepPoint]:
     """A point for each method on one network."""
-    point = _POINTS[network.conditions.link]
     for policy in _policies(network, methods, progress):
         run = simulate(policy, **request._asdict(), false_alarm=false_alarm, progress=progress)
-        yield point(
-            value,
-            policy.method,
-            run.detection_probability,
-            *run.detection_interval,
-            getattr(run, point._fields[_FALSE_ALARMS]),
-            policy.j_divergence,
-            policy.upper_bound,
-            policy.average_power_w,
-            policy.power_budget_w,
+        low, high = run.detection_interval
+        yield SweepPoint(
+            value=value,
+            method=policy.method,
+            detection_probability=run.detection_probability,
+            detection_low=low,
+            detection_high=high,
+            false_alarm_probability=run.false_alarm_rate.a_slot,
+            j_divergence=policy.j_divergence,
+            upper_bound=policy.upper_bound,
+            average_power_w=policy.average_power_w,
+            budget_w=policy.power_budget_w,
             over_budget=policy.over_budget,
             warnings=policy.warnings + run.warnings,
+            false_alarms_per_day=run.false_alarm_rate.a_day,
+            off_share=run.most_off.off_share,
         )
 
 
@@ -133,12 +130,14 @@ def _policies(
             yield rule_policy(solved, rule, progress)
 
 
-def write_csv(path: Path, key: str, points: Sequence[AnyPoint]) -> None:
+def write_csv(path: Path, key: str, points: Sequence[SweepPoint]) -> None:
     """One row a point, under the key's own name, and without the warnings."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([key, *points[0]._fields[1:-1]])
-    writer.writerows(map(_cell, point[:-1]) for point in points)
+    rows = [point.as_json() for point in points]
+    columns = [name for name in rows[0] if name != "warnings"]
+    writer.writerow([key if name == "value" else name for name in columns])
+    writer.writerows([_cell(row[name]) for name in columns] for row in rows)
     write_bytes(path, text.getvalue().encode(), CSV_MARKER)
 
 

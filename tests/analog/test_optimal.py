@@ -39,7 +39,7 @@ def processes(draw):
 @settings(max_examples=80)
 @given(st.lists(processes(), min_size=1, max_size=3), st.none() | st.floats(0, 6))
 def test_the_bound_is_the_linear_programmes_and_the_tables_keep_the_limits(nodes, budget):
-    tables, bound, _ = optimal(nodes, budget)
+    tables, bound, *_ = optimal(nodes, budget)
     assert bound == pytest.approx(programme(nodes).solve(budget), rel=1e-5, abs=1e-7)
     reward = sum(table.reward for table in tables)
     assert reward <= bound * (1 + 1e-9)
@@ -73,7 +73,7 @@ def test_tiny_cases_against_brute_force(model, budget):
     process = build_process(conditions, make_spec(shape=(1, 2, 4)))
     rewards, costs = every_table(process)
     best = rewards[costs <= (budget or np.inf)].max()
-    (table,), bound, _ = optimal([process], budget)
+    (table,), bound, *_ = optimal([process], budget)
     assert table.reward <= best + 1e-9 <= bound + 2e-9
     assert table.reward == pytest.approx(best, rel=1e-9 if budget is None else 0.02)
 
@@ -169,7 +169,7 @@ def measured(values, transitions):
 def test_awkward_chains(harvest, budget, dense_states, monkeypatch):
     monkeypatch.setattr(system, "_DENSE_STATES", dense_states)
     process = build_process(CONDITIONS, make_spec(shape=(1, 3, 13), harvest=harvest))
-    (table,), bound, _ = optimal([process], budget)
+    (table,), bound, *_ = optimal([process], budget)
     best = programme([process]).solve(budget)
     assert bound == pytest.approx(best, rel=1e-5, abs=1e-6)
     if budget is None:
@@ -185,7 +185,7 @@ def test_ties_in_a_chain_that_nearly_falls_apart():
     radio = [{"units": 4 + 2 * n, "code": n, "output_w": 2.0**n} for n in range(4)]
     spec = make_spec(shape=(1, 3, 131), harvest=harvest, outage=OUTAGE)
     process = build_process(CONDITIONS, NodeSpec.model_validate(dict(spec) | {"radio": radio}))
-    (table,), bound, _ = optimal([process], None)
+    (table,), bound, *_ = optimal([process], None)
     best = programme([process]).solve(None)
     assert (table.reward, bound) == pytest.approx((best, best), rel=1e-4)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks.harvests import fitted, halves
-from ehwsn_deploy import InputError, load_policy, replay_harvest, save_policy
+from ehwsn_deploy import InputError, load_policy, replay_harvest, save_policy, solve_network
 from ehwsn_deploy.codegen import table_bytes
 from ehwsn_deploy.links import make_slots
 from ehwsn_deploy.traces.slotfile import write_slots
@@ -184,3 +184,12 @@ def test_replay_leads_with_the_silence_of_a_node_that_is_often_mute(tmp_path):
     first, second, *_ = run("replay", tmp_path / "p.json", "--trace", trace).stdout.splitlines()
     assert re.match(r"The node could not send in [5-7]\d\.\d% of slots, and was off in", first)
     assert re.search(r"9\d\.\d% of the foresight bound", second)
+
+
+@pytest.mark.parametrize(
+    "cap", ["model.price_search._MOST_CROSSINGS", "analog.solver.policy_iteration._MOST_ROUNDS"]
+)
+def test_a_search_that_stops_at_its_cap_says_so(cap, monkeypatch):
+    assert not solve_network(PAPER).warnings
+    monkeypatch.setattr(f"ehwsn_deploy.{cap}", 1)
+    assert any("stopped at its limit" in text for text in solve_network(PAPER).warnings)

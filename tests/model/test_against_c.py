@@ -4,57 +4,13 @@ import numpy as np
 import pytest
 
 from benchmarks.plain_loop import PlainLoop
-from ehwsn_deploy.analog.model.process import build_process
-from ehwsn_deploy.analog.simulation.trial import Body
 from ehwsn_deploy.model.slot import OFF, State, run
 from ehwsn_deploy.packet.simulation.trial import PacketBody, course_of
-from ehwsn_deploy.policy import node_policy
 from ehwsn_deploy.policy.packet_spec import NO_RSSI
-from tests.networks import SOLAR, solved, tiny_solar_tables
+from tests.analog.test_against_c import SLOTS, STORES, days, sized
 from tests.support import make_packet_node, make_packet_policy
 
 pytestmark = pytest.mark.needs("cc")
-
-SLOTS = 30_000
-CURVE = [[3.3, 0], [3.6, 0.1], [3.8, 0.55], [4.2, 1]]
-STORES = {
-    "capacitor": {"capacitance_f": 1, "min_v": 2.1, "max_v": 3.3},
-    "leaky, with a restart": {
-        "capacitance_f": 1,
-        "min_v": 2.1,
-        "restart_v": 2.5,
-        "max_v": 3.3,
-        "leakage_a": 1,
-    },
-    "coarse ADC behind a divider": {
-        "capacitance_f": 1,
-        "min_v": 2.1,
-        "max_v": 3.3,
-        "adc_bits": 6,
-        "adc_full_scale_v": 5,
-    },
-    "cell": {
-        "capacity_mah": 0.25,
-        "curve": CURVE,
-        "min_v": 3.4,
-        "max_v": 4.2,
-        "adc_bits": 12,
-        "leakage_a": 1,
-    },
-}
-
-
-def sized(kind, size, leakage_a):
-    factors = {"capacitance_f": size, "capacity_mah": size, "leakage_a": leakage_a}
-    return {
-        key: value * factors[key] if key in factors else value
-        for key, value in STORES[kind].items()
-    }
-
-
-def days(rng, mean_j):
-    """Long enough to fill the store by day and to drain it by night."""
-    return np.sin(np.arange(SLOTS) / 500).clip(min=0) * rng.exponential(np.pi * mean_j, SLOTS)
 
 
 def check(node, codes, course, plain):
@@ -66,28 +22,6 @@ def check(node, codes, course, plain):
     assert (lived.cells == OFF).any()
     assert lived.lost_j > 0
     assert len(np.unique(arrived)) > 3
-
-
-@pytest.mark.parametrize("kind", STORES)
-def test_an_analog_node(kind, tmp_path):
-    tables = tiny_solar_tables(name="probe", storage=sized(kind, 4.7e-3, 1e-8))
-    tables["node"][0]["harvest"]["states"] = 3
-    policy, rng = solved(tables, folder=SOLAR.parent), np.random.default_rng(1)
-    (spec,), process = policy.nodes, build_process(policy, policy.nodes[0])
-    # A table in which every cell counts.
-    actions = np.minimum(rng.integers(0, 6, spec.shape), process.actions(process.limit)[:, None])
-    policy = policy.model_copy(
-        update={"nodes": (node_policy(policy, spec, process.spends[actions].tolist(), 0, 0),)}
-    )
-    samples, levels = rng.integers(500, 560, SLOTS, np.int16), rng.integers(0, 4, SLOTS, np.int16)
-    harvest_j, body = days(rng, 120e-6), Body(policy, spec)
-    rows = (levels + 1) * (samples >= spec.detector.sample_threshold)
-    check(
-        body.with_table(actions),
-        [level.code for level in spec.radio],
-        body.course(harvest_j, rows, 0),
-        lambda start_j: PlainLoop(policy, tmp_path).live(start_j, samples, levels, harvest_j),
-    )
 
 
 @pytest.mark.parametrize("kind", STORES)

@@ -7,13 +7,8 @@ from hypothesis import strategies as st
 
 from ehwsn_deploy import InputError, load_policy, save_policy, simulate
 from ehwsn_deploy.model.daylight import Daylight
-from ehwsn_deploy.model.history import History
-from ehwsn_deploy.model.logbook import Logbook
 from ehwsn_deploy.model.record import pack_record
-from ehwsn_deploy.model.slot import OFF, Course, Node, State, run, settled_run
 from ehwsn_deploy.model.spec import Harvest
-from ehwsn_deploy.model.storage import Storage
-from ehwsn_deploy.model.store import real_store
 from tests.networks import SOLAR, solved, tiny_solar_tables
 
 
@@ -88,45 +83,3 @@ def test_nodes_on_one_file_share_one_record_and_the_policy_needs_no_other_file(t
     result = simulate(policy, slots=1000)
     assert [group.label for group in result.groups] == ["roof, twin", "shade"]
     assert "only the first 25% of the measured harvest" in result.warnings[0]
-
-
-def sleeper(capacitance_f, spend_j=0.0):
-    """A node that idles on 1 J a slot, and spends `spend_j` more from 3 V up."""
-    store = real_store(Storage(capacitance_f=capacitance_f, min_v=2, restart_v=2.5, max_v=4), 3600)
-    table = np.array([[[0, 1]]], np.int16)
-    return Node(store, 1.0, store.joules([3.0]), table, np.array([0, spend_j]), np.zeros(2, int))
-
-
-def course(harvest_j):
-    return Course(np.array(harvest_j, float), *np.zeros((2, len(harvest_j)), np.int32))
-
-
-@given(st.lists(st.sampled_from([0, 0, 0, 4]), min_size=2, max_size=80), st.data())
-def test_the_logbook_counts_outages_across_the_parts_of_a_run(harvest_j, data):
-    node, cut = sleeper(1), data.draw(st.integers(1, len(harvest_j) - 1))
-    whole = run(node, State(5.0), course(harvest_j))
-    logbook, state = Logbook(node, 3600, len(harvest_j)), State(5.0)
-    for part in (course(harvest_j[:cut]), course(harvest_j[cut:])):
-        logbook.add(part, lived := run(node, state, part))
-        state = lived.end
-    outcome, marks = (
-        logbook.outcome("n", 0),
-        "".join("_" if cell == OFF else " " for cell in whole.cells),
-    )
-    assert outcome.hours_off == pytest.approx(marks.count("_"))
-    assert outcome.longest_outage_h == max(map(len, marks.split(" ")))
-    assert outcome.lowest_v == pytest.approx(np.sqrt(2 * whole.energy_j.min()))
-
-
-def test_the_history_lays_each_pass_over_the_first():
-    history = History(sleeper(1).store, span_slots=3)
-    history.add(0, np.array([8.0, 2.0]))
-    history.add(2, np.array([4.5, 0.5, 8.0, 2.0, 2.0]))
-    assert history.lows == pytest.approx([1, 2, 2])
-    assert history.highs == pytest.approx([4, 4, 3])
-
-
-@pytest.mark.parametrize("capacitance_f", [10, 1e3, 1e6])
-def test_a_store_of_any_size_settles_where_it_spends_what_it_gains(capacitance_f):
-    lived = settled_run(sleeper(capacitance_f, spend_j=2.0), course([3, 0] * 2000))
-    assert lived.spent_j / 4000 == pytest.approx(0.5, rel=0.01)

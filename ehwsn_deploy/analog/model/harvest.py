@@ -15,6 +15,7 @@ import numpy as np
 from ehwsn_deploy.model.arrays import Floats
 from ehwsn_deploy.model.quantise import SLACK, tidy, tidy_all
 from ehwsn_deploy.model.spec import Q16
+from ehwsn_deploy.model.storage import drain_j
 from ehwsn_deploy.policy.analog_spec import Conditions, NodeSpec
 
 _NEGLIGIBLE = 1e-17
@@ -39,13 +40,13 @@ def mean_units(conditions: Conditions, node: NodeSpec) -> float:
 
 
 def drain_units(conditions: Conditions, node: NodeSpec) -> float:
-    """What a slot takes with no report."""
-    leakage_j = node.storage.leakage_w * conditions.slot_s if node.storage else 0
-    return node.idle_q16 / Q16 + leakage_j / conditions.energy_unit_j
+    """The units that a slot takes with no report, with idling rounded up as the node counts it."""
+    unit_j = conditions.energy_unit_j
+    return tidy(drain_j(node.idle_q16 / Q16 * unit_j, node.storage, conditions.slot_s) / unit_j, 15)
 
 
 def income(conditions: Conditions, node: NodeSpec) -> Income:
-    """The distribution of β."""
+    """The distribution of the units that a slot adds to the battery (β)."""
     drain = min(drain_units(conditions, node), node.battery_units)
     lowest = -math.ceil(drain)
     needed = np.arange(lowest, node.battery_units + 1, dtype=float) + drain

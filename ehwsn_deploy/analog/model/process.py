@@ -17,6 +17,7 @@ import numpy as np
 
 from ehwsn_deploy.analog.model import divergence, harvest, outage
 from ehwsn_deploy.model import channel
+from ehwsn_deploy.model.alike import once_a_kind
 from ehwsn_deploy.model.arrays import Actions, Floats, Spends, normalised
 from ehwsn_deploy.model.quantise import tidy, tidy_all
 from ehwsn_deploy.policy.analog_spec import Conditions, NodeSpec
@@ -28,11 +29,11 @@ class Process:
     """The actions, what each earns and costs, and how the surroundings move."""
 
     spends: Spends
-    """By action, rising from 0."""
+    """The units that each action spends, rising from 0."""
     costs: Floats
-    """By action: the units a slot that it adds to the budget."""
+    """The units a slot that each action takes from the budget."""
     rewards: Floats
-    """By level and action: J above that of silence."""
+    """The J above that of silence, by channel level and action."""
     limit: Spends
     """The highest spend allowed, by harvest state and battery."""
     spend_chance: float
@@ -128,15 +129,12 @@ def build_processes(
     conditions: Conditions, specs: Sequence[NodeSpec], progress: Progress = quiet
 ) -> list[Process]:
     """Nodes that differ only in name share one Process, which the solver then solves once."""
-    known: dict[tuple[object, ...], Process] = {}
-    processes = []
-    for number, spec in enumerate(specs):
-        kind = tuple(getattr(spec, key) for key in NodeSpec.model_fields if key != "name")
-        if kind not in known:
-            progress(step(f"modelling node {spec.name}", number, len(specs)))
-            known[kind] = build_process(conditions, spec)
-        processes.append(known[kind])
-    return processes
+
+    def process_at(place: int) -> Process:
+        progress(step(f"modelling node {specs[place].name}", place, len(specs)))
+        return build_process(conditions, specs[place])
+
+    return once_a_kind(specs, process_at, NodeSpec)
 
 
 def _rewards(node: NodeSpec, mean_snr: Floats, published: bool) -> Floats:

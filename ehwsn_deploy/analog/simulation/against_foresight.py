@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ehwsn_deploy.analog.advice import unsettled
 from ehwsn_deploy.analog.model.divergence import SILENT_J
 from ehwsn_deploy.analog.model.process import build_process
 from ehwsn_deploy.analog.simulation.foresight import foresight_bound
-from ehwsn_deploy.analog.simulation.trial import Body, Trial
+from ehwsn_deploy.analog.simulation.trial import Hardware, Trial
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.model.arrays import Floats
 from ehwsn_deploy.policy import AnyPolicy, Policy
@@ -31,11 +32,12 @@ class Replay:
     foresight_bound: float
     """The J of a node that knows every harvest in advance and has no budget or outage limit."""
     foresight_share: float
-    """Of what that node gains over silence."""
+    """The table's gain in J over silence, as a share of the bound's."""
     mute_share: float
-    """Of slots in which the node was off, or could not send at any channel level."""
+    """The share of slots in which the node was off, or could not send at any channel level."""
     average_power_w: float
     off_share: float
+    warnings: tuple[str, ...] = ()
 
 
 def replay_harvest(
@@ -45,16 +47,19 @@ def replay_harvest(
     if not isinstance(policy, Policy):
         raise InputError("replay is for the analog link; for packets, use `simulate --trace`")
     node = policy.node(node_name)
-    process, body = build_process(policy, node), Body(policy, node)
+    process, hardware = build_process(policy, node), Hardware(policy, node)
     work = math.prod(node.shape[1:]) * len(process.spends)
     energy_j = _at_most(harvest_j, min(MAX_REPLAYED_SLOTS, _MOST_WORK // work))
 
     progress("replaying the table")
     actions = process.actions(np.array(node.alpha))
-    trial = Trial(body, process, energy_j, min(_SLOTS_IN_ALL, _MOST_PASSES * len(energy_j)))
-    start = trial.settled(actions) if node.gauge else body.half_full
+    trial = Trial(hardware, process, energy_j, min(_SLOTS_IN_ALL, _MOST_PASSES * len(energy_j)))
+    before = trial.long_run(actions) if node.gauge else None
+    start = before.end if before else hardware.half_full
     figures = trial.score_from(actions, start)
-    bound = foresight_bound(body, process, trial.course.harvest_j[: len(energy_j)], start, progress)
+    bound = foresight_bound(
+        hardware, process, trial.inputs.harvest_j[: len(energy_j)], start, progress
+    )
     silent = SILENT_J[policy.model]
     return Replay(
         slots=len(energy_j),
@@ -65,6 +70,7 @@ def replay_harvest(
         mute_share=figures.mute_share,
         average_power_w=figures.cost * policy.unit_power_w,
         off_share=figures.off_share,
+        warnings=tuple(unsettled([node_name] if before and not before.settled else [])),
     )
 
 

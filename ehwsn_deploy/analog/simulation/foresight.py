@@ -11,14 +11,16 @@ its store ever does, and may rest for nothing wherever a real one could be off. 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ehwsn_deploy.analog.model.process import Process
-from ehwsn_deploy.analog.simulation.trial import Body
+from ehwsn_deploy.analog.simulation.node_loop import Charge
+from ehwsn_deploy.analog.simulation.trial import Hardware
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.compiled import compiled
-from ehwsn_deploy.model.slot import State
+from ehwsn_deploy.model.storage import drain_j
 from ehwsn_deploy.progress import Progress, quiet, step
 
 _BLOCK = 512
@@ -29,26 +31,48 @@ _CHUNKS = 50
 _SLACK = 1e-9
 
 
+class _Model(NamedTuple):
+    """What is the same in every slot, in the terms of the equation above."""
+
+    costs: Floats
+    rewards: Floats
+    chance: float
+    mix: Floats
+    """The share of each channel level, in each context."""
+    context_step: Floats
+    rests_below: int
+    """The battery level below which a real node could be off."""
+
+
 def foresight_bound(
-    body: Body, process: Process, harvest_j: Floats, start: State, progress: Progress = quiet
+    hardware: Hardware,
+    process: Process,
+    harvest_j: Floats,
+    start: Charge,
+    progress: Progress = quiet,
 ) -> float:
-    """The mean reward a slot."""
-    store, unit_j = body.store, body.conditions.energy_unit_j
-    net_j = harvest_j - store.leakage_c * float(store.volts(store.min_j))
-    gained, rested = (_whole_units(j / unit_j) for j in (net_j - body.idle_j, net_j))
+    """The most reward a slot, on average, that the node could earn along this harvest."""
+    store, unit_j = hardware.store, hardware.conditions.energy_unit_j
+    gained, rested = (
+        _whole_units(
+            (harvest_j - drain_j(idle_j, hardware.spec.storage, hardware.conditions.slot_s))
+            / unit_j
+        )
+        for idle_j in (hardware.idle_j, 0.0)
+    )
     rests_below = math.ceil((store.restart_j - store.min_j) / unit_j)
 
     shares, level_step = process.level_shares, process.level_step
     mix = shares[None].copy() if level_step is None else np.eye(len(shares))
     context_step = np.ones((1, 1)) if level_step is None else level_step
     filler = 0, -(len(process.spends) - 1) % _GROUP  # The last action again, to fill its group.
-    costs = np.pad(body.cost_j / unit_j + _SLACK, filler, "edge")
+    costs = np.pad(hardware.cost_j / unit_j + _SLACK, filler, "edge")
     rewards = np.pad(process.rewards, ((0, 0), filler), "edge")
-    model = costs, rewards, process.spend_chance, mix, context_step
+    model = _Model(costs, rewards, process.spend_chance, mix, context_step, rests_below)
     values = np.zeros((len(mix), process.shape[2]))
     for done, slots in enumerate(np.array_split(np.arange(len(gained))[::-1], _CHUNKS)):
         progress(step("working out the foresight bound", done, _CHUNKS))
-        _induce(values, gained[slots], rested[slots], rests_below, *model)
+        _induce(values, gained[slots], rested[slots], model)
 
     battery = min(
         max(math.ceil((start.energy_j - store.min_j) / unit_j - _SLACK), 0), len(values.T) - 1
@@ -58,32 +82,23 @@ def foresight_bound(
 
 
 def _whole_units(units: Floats) -> Ints:
-    """With the remainder carried over. No slot needs to count for more than any battery holds."""
+    """Round each slot to whole units, carrying the remainder, up to what any battery holds."""
     totals = np.floor(np.cumsum(units.clip(max=2**16)) + _SLACK).astype(np.int64)
     whole: Ints = np.diff(totals, prepend=0)
     return whole
 
 
 @compiled
-def _induce(
-    values: Floats,
-    gained: Ints,
-    rested: Ints,
-    rests_below: int,
-    costs: Floats,
-    rewards: Floats,
-    chance: float,
-    mix: Floats,
-    context_step: Floats,
-) -> None:
+def _induce(values: Floats, gained: Ints, rested: Ints, model: _Model) -> None:
     """Take `values` back over the slots, in place."""
     contexts, length = values.shape
+    costs, rewards, chance = model.costs, model.rewards, model.chance
     # `worth` is W with a copy of W(0) before it, so that W(k − part) can be read at k = 0 too.
     later, worth = np.empty((contexts, length)), np.empty((contexts, length + 1))
     left, best = np.empty((_GROUP, _BLOCK)), np.empty((len(rewards), _BLOCK))
     for slot in range(len(gained)):
         for context in range(contexts):
-            _mix(later[context], context_step[context], values)
+            _mix(later[context], model.context_step[context], values)
             _shift(worth[context, 1:], later[context], gained[slot])
             worth[context, 0] = worth[context, 1]
 
@@ -106,11 +121,11 @@ def _induce(
                             )
                     _raise(best[level, : last - first], left, rewards[level, group:])
             for context in range(contexts):
-                _mix(values[context, first:last], mix[context], best)
+                _mix(values[context, first:last], model.mix[context], best)
                 _add(values[context, first:last], worth[context, first + 1 :], 1 - chance)
 
         for context in range(contexts):
-            for k in range(min(rests_below, length)):
+            for k in range(min(model.rests_below, length)):
                 resting = later[context, min(max(k + rested[slot], 0), length - 1)]
                 values[context, k] = max(values[context, k], resting)
 
@@ -159,7 +174,7 @@ def _after(out: Floats, worth: Floats, first: int, cost: float, weight: float) -
 
 @compiled
 def _raise(best: Floats, left: Floats, rewards: Floats) -> None:
-    """By a group of actions at once, which spares most of the loads and stores."""
+    """Raise `best` by a group of actions at once, which spares most loads and stores."""
     first, second, third, fourth = rewards[0], rewards[1], rewards[2], rewards[3]
     for k in range(len(best)):
         one, other = left[0, k] + first, left[1, k] + second

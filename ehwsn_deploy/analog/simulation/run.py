@@ -1,29 +1,30 @@
 """Run an analog network and its fusion centre."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ehwsn_deploy.analog.advice import unsettled
 from ehwsn_deploy.analog.model.divergence import mixture_j
 from ehwsn_deploy.analog.model.process import Process, build_processes, transmit_options
 from ehwsn_deploy.analog.simulation.fusion import FusionCentre, Threshold, check_false_alarm
+from ehwsn_deploy.analog.simulation.node_loop import OFF, Charge, FlashedNode, run_node
 from ehwsn_deploy.analog.simulation.scoreboard import BATCHES, Point, Scoreboard
-from ehwsn_deploy.analog.simulation.trial import Body, Trial
-from ehwsn_deploy.analog.simulation.world import World
+from ehwsn_deploy.analog.simulation.slot_source import SlotSource
+from ehwsn_deploy.analog.simulation.tally import Tally
+from ehwsn_deploy.analog.simulation.trial import Hardware, Trial
 from ehwsn_deploy.model.arrays import Floats
 from ehwsn_deploy.model.daylight import Daylight
-from ehwsn_deploy.model.logbook import Logbook, NodeOutcome
 from ehwsn_deploy.model.quantise import channel_levels
-from ehwsn_deploy.model.slot import OFF, Node, State
-from ehwsn_deploy.model.slot import run as run_node
 from ehwsn_deploy.network import shared_advice
 from ehwsn_deploy.policy import NodePolicy, Policy
 from ehwsn_deploy.progress import Progress, step
-from ehwsn_deploy.results.simulation import Request, Simulation, group_alike
+from ehwsn_deploy.results.nodes import NodeOutcome, group_alike
+from ehwsn_deploy.results.simulation import FalseAlarmRate, Request, Simulation
 from ehwsn_deploy.slots import Slots
 
 _FEWEST_SLOTS, _USUAL_SLOTS, _MOST_SLOTS = 2_000, 500_000, 4_000_000
@@ -44,17 +45,23 @@ _PUBLISHED_MODEL = (
 @dataclass(frozen=True, kw_only=True)
 class AnalogSimulation(Simulation):
     false_alarm_probability: float
-    """As reached on other slots than those that set the threshold."""
+    """The P_F that was reached on other slots than those that set the threshold."""
     false_alarm_target: float
     threshold: Threshold
     roc: tuple[Point, ...]
     guessed_share: float
     """The share of events in P_D only because a fusion centre that could hear no node said yes."""
+    battery_shares: Mapping[str, Floats] = field(compare=False, repr=False)
+    """For each node's name, the share of its slots at each battery level."""
 
     @property
     def heard_interval(self) -> tuple[float, float]:
         low, high = self.detection_interval
         return low - self.guessed_share, high - self.guessed_share
+
+    @property
+    def false_alarm_rate(self) -> FalseAlarmRate:
+        return FalseAlarmRate(a_slot=self.false_alarm_probability)
 
     def false_alarms(self) -> str:
         return f"P_F {self.false_alarm_probability:.4g}, target {self.false_alarm_target:g}"
@@ -100,7 +107,7 @@ def rule_setting(policy: Policy) -> str:
 
 
 def _whole_passes(wanted: int, affordable: int, daylight: Daylight) -> int:
-    """As many for each batch of the interval, if that can be afforded: all then see one weather."""
+    """A run of whole passes: if affordable, as many in each batch, so that all see one weather."""
     line = daylight.slots or 1
     if BATCHES * line <= 2 * affordable:
         line *= BATCHES
@@ -111,27 +118,27 @@ def _run(
     policy: Policy, daylight: Daylight, request: Request, false_alarm: float, progress: Progress
 ) -> AnalogSimulation:
     surroundings, noise, coin = np.random.default_rng(request.seed).spawn(3)
-    world = World(policy, daylight, request.slots, request.traces or {}, surroundings)
-    span = min(daylight.slots or world.slots, world.slots) if not request.traces else world.slots
-    kinds, known, links = [], {}, []
+    source = SlotSource(policy, daylight, request.slots, request.traces or {}, surroundings)
+    span = min(daylight.slots or source.slots, source.slots) if not request.traces else source.slots
+    kinds, known, senders = [], {}, []
     for node, process in zip(policy.nodes, build_processes(policy, policy.nodes), strict=True):
-        kinds.append((process, node.fingerprint, world.trace_of(node)))
+        kinds.append((process, node.fingerprint, str(source.trace_of(node))))
         if kinds[-1] not in known:
-            known[kinds[-1]] = _prepare(policy, node, process, world, request.seed)
-        links.append(_Link(node, *known[kinds[-1]], span, noise))
+            known[kinds[-1]] = _prepare(policy, node, process, source, request.seed)
+        senders.append(_Sender(node, known[kinds[-1]], span, noise))
 
-    board, done, deaf_slots = Scoreboard(world.slots, coin), 0, 0
-    for block in world.blocks():
+    board, done, deaf_slots = Scoreboard(source.slots, coin), 0, 0
+    for block in source.blocks():
         log_ratios: Floats = np.zeros(1)
         all_mute: NDArray[np.bool_] = np.ones(1, bool)
-        for number, (link, own) in enumerate(zip(links, block, strict=True)):
-            progress(step("simulating", done + len(own) * number / len(links), world.slots))
-            heard, mute = link.hear(own)
+        for number, (sender, own) in enumerate(zip(senders, block, strict=True)):
+            progress(step("simulating", done + len(own) * number / len(senders), source.slots))
+            heard, mute = sender.hear(own)
             log_ratios, all_mute = log_ratios + heard, all_mute & mute
         board.add(own.event, log_ratios)
         done, deaf_slots = done + len(own), deaf_slots + int(all_mute.sum())
 
-    scores, nodes = board.scores(false_alarm), tuple(link.outcome(done) for link in links)
+    scores, nodes = board.scores(false_alarm), tuple(sender.outcome(done) for sender in senders)
     # The paper's nodes run empty for a slot now and then. Only real ones have outages to hide.
     is_real = policy.records or any(node.gauge for node in policy.nodes)
     deaf_share = deaf_slots / done if is_real else 0.0
@@ -150,28 +157,50 @@ def _run(
         span_s=span * policy.slot_s,
         guessed_share=guessed_share,
         warnings=(
-            *world.doubts,
+            *source.doubts,
             *scores.doubts(),
-            *_drawn_harvests(policy, world),
+            *_drawn_harvests(policy, source),
+            *unsettled(
+                [
+                    node.name
+                    for node, kind in zip(policy.nodes, kinds, strict=True)
+                    if not known[kind].settled
+                ]
+            ),
             *_guesses(deaf_share, guessed_share),
         ),
         notes=(_PUBLISHED_MODEL,) if policy.model == "published" else (),
-        groups=group_alike(kinds, nodes, [link.logbook for link in links]),
+        groups=group_alike(kinds, nodes, [sender.tally.history for sender in senders]),
+        battery_shares={
+            node.name: sender.tally.battery_shares
+            for node, sender in zip(policy.nodes, senders, strict=True)
+        },
     )
 
 
+class _Start(NamedTuple):
+    """A kind of node, ready to run."""
+
+    hardware: Hardware
+    node: FlashedNode
+    charge: Charge
+    settled: bool
+
+
 def _prepare(
-    policy: Policy, node: NodePolicy, process: Process, world: World, seed: int
-) -> tuple[Body, Node, State]:
+    policy: Policy, node: NodePolicy, process: Process, source: SlotSource, seed: int
+) -> _Start:
     """A store starts settled. Only a battery of units starts a trace half full, as in `hil`."""
-    body, actions = Body(policy, node), process.actions(np.array(node.alpha))
-    start = body.half_full
-    if node.gauge or not world.trace_of(node):
+    hardware, actions = Hardware(policy, node), process.actions(np.array(node.alpha))
+    if node.gauge or not source.trace_of(node):
         slots = min(
             _SETTLING_SLOTS, max(_MOST_SETTLING_NODE_SLOTS // len(policy.nodes), _FEWEST_SLOTS)
         )
-        start = Trial(body, process, world.whole_harvest_j(node), slots, seed).settled(actions)
-    return body, body.with_table(actions), start
+        before = Trial(hardware, process, source.whole_harvest_j(node), slots, seed).long_run(
+            actions
+        )
+        return _Start(hardware, hardware.with_table(actions), before.end, before.settled)
+    return _Start(hardware, hardware.with_table(actions), hardware.half_full, settled=True)
 
 
 def _guesses(deaf_share: float, guessed_share: float) -> Iterator[str]:
@@ -182,11 +211,11 @@ def _guesses(deaf_share: float, guessed_share: float) -> Iterator[str]:
         )
 
 
-def _drawn_harvests(policy: Policy, world: World) -> Iterator[str]:
+def _drawn_harvests(policy: Policy, source: SlotSource) -> Iterator[str]:
     lacking = [
         node.name
         for node in policy.nodes
-        if node.harvest.measured and node.harvest.record is None and not world.trace_of(node)
+        if node.harvest.measured and node.harvest.record is None and not source.trace_of(node)
     ]
     if lacking:
         yield (
@@ -196,44 +225,45 @@ def _drawn_harvests(policy: Policy, world: World) -> Iterator[str]:
         )
 
 
-class _Link:
-    """A node in the field, and its channel to the fusion centre."""
+class _Sender:
+    """A simulated node, and its channel to the fusion centre."""
 
     def __init__(
         self,
         policy: NodePolicy,
-        body: Body,
-        node: Node,
-        start: State,
+        start: _Start,
         span: int,
         rng: np.random.Generator,
     ) -> None:
-        self._policy, self._body, self._node, self._state = policy, body, node, start
-        self.logbook = Logbook(node, body.conditions.slot_s, span)
+        self._policy, self._hardware, self._node = policy, start.hardware, start.node
+        self._charge = start.charge
+        self.tally = Tally(start.node, start.hardware.conditions.slot_s, span)
         # Nodes' log ratios add, so they are taken in turn and memory does not grow with them.
         self._centre, self._rng = FusionCentre([policy]), rng
-        self._output_w = transmit_options(body.conditions, policy)[1]
+        self._output_w = transmit_options(start.hardware.conditions, policy)[1]
         self._j = self._harvest_before_j = 0.0
 
     def hear(self, slots: Slots) -> tuple[Floats, NDArray[np.bool_]]:
         """Run the node through the slots, and give its log ratio in each, and where it is mute."""
         policy, levels = self._policy, channel_levels(self._policy.channel, slots.channel_gain)
         detected = slots.sample_counts >= policy.detector.sample_threshold
-        course = self._body.course(slots.harvest_j, (levels + 1) * detected, self._harvest_before_j)
-        lived = run_node(self._node, self._state, course)
-        self._state, self._harvest_before_j = lived.end, float(slots.harvest_j[-1])
-        self.logbook.add(course, lived)
+        inputs = self._hardware.inputs(
+            slots.harvest_j, (levels + 1) * detected, self._harvest_before_j
+        )
+        ran = run_node(self._node, self._charge, inputs)
+        self._charge, self._harvest_before_j = ran.end, float(slots.harvest_j[-1])
+        self.tally.add(inputs, ran)
 
         # The fusion centre knows what each node would send with, whether or not it detects.
-        states, batteries = np.divmod(lived.cells, policy.shape[2])
-        planned = self._node.actions[states, levels + 1, batteries] * (lived.cells != OFF)
+        states, batteries = np.divmod(ran.log.cells, policy.shape[2])
+        planned = self._node.actions[states, levels + 1, batteries] * (ran.log.cells != OFF)
         arriving_w = slots.channel_gain * self._output_w[planned]
         signal = np.sqrt(arriving_w)
         noise = self._rng.normal(0, math.sqrt(policy.noise_power_w), len(slots))
         self._j += float(mixture_j(policy.detector, arriving_w / policy.noise_power_w).sum())
-        received = signal * (lived.sent > 0) + noise
+        received = signal * (ran.log.sent > 0) + noise
         log_ratios = self._centre.log_ratio(received[:, None], 1.0, signal[:, None])
-        return log_ratios, self.logbook.is_mute[lived.cells]
+        return log_ratios, self.tally.is_mute[ran.log.cells]
 
     def outcome(self, slots: int) -> NodeOutcome:
-        return self.logbook.outcome(self._policy.name, self._j / slots)
+        return self.tally.outcome(self._policy.name, self._j / slots)

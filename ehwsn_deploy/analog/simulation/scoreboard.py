@@ -13,7 +13,7 @@ from ehwsn_deploy.results.simulation import wilson
 
 BATCHES = 20
 _STUDENT_T = 2.093
-"""For 95% on both sides, with one degree of freedom fewer than there are batches."""
+"""Student's t for 95% on both sides, with one degree of freedom fewer than there are batches."""
 _CALIBRATION, _QUIET, _EVENT = range(3)
 _ROC_TARGETS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.03, *(step / 20 for step in range(1, 20)))
 _FEWEST_ALARMS = 10

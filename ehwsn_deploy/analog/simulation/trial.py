@@ -1,8 +1,4 @@
-"""A node of the analog link in the field's terms.
-
-Its band is its battery level, as its gauge reads it. Its memory is its harvest state. Row 0 is a
-slot with no detection, and row 1 + l a detection at channel level l.
-"""
+"""An analog node's hardware in joules, and a fixed run on which its tables are tried."""
 
 import math
 from fractions import Fraction
@@ -13,10 +9,18 @@ from numpy.typing import NDArray
 
 from ehwsn_deploy.analog.model.process import Process, report_costs_j
 from ehwsn_deploy.analog.model.units import harvest_q16
+from ehwsn_deploy.analog.simulation.node_loop import (
+    OFF,
+    Charge,
+    FlashedNode,
+    Inputs,
+    Run,
+    run_node,
+    settled_run,
+)
 from ehwsn_deploy.model.arrays import Actions, Floats, Ints
 from ehwsn_deploy.model.draw import Walk, draw_harvest
 from ehwsn_deploy.model.quantise import SLACK
-from ehwsn_deploy.model.slot import OFF, Course, Node, State, run, settled_run
 from ehwsn_deploy.model.spec import Q16
 from ehwsn_deploy.model.storage import Storage, exact
 from ehwsn_deploy.model.store import Store, counted_store, reading_edges_j, real_store
@@ -24,11 +28,11 @@ from ehwsn_deploy.policy.analog_spec import Conditions, NodeSpec
 from ehwsn_deploy.policy.gauge import Gauge
 
 _HAIR = 1e-10
-"""Of a full battery: sums of whole units in floats may fall this far short of a whole unit."""
+"""Sums of whole units in floats may fall short by this share of a full battery."""
 
 
-class Body:
-    """All of a node but its table."""
+class Hardware:
+    """A node's store, gauge and costs in joules: all of it but its table."""
 
     def __init__(self, conditions: Conditions, spec: NodeSpec) -> None:
         self.conditions, self.spec = conditions, spec
@@ -61,18 +65,19 @@ class Body:
         return most
 
     @property
-    def half_full(self) -> State:
-        """Where HIL's closed loop starts too."""
-        return State(
+    def half_full(self) -> Charge:
+        """The half-full store at which HIL's closed loop starts too."""
+        return Charge(
             self.store.min_j + self.spec.battery_units // 2 * self.conditions.energy_unit_j
         )
 
-    def with_table(self, actions: Actions) -> Node:
+    def with_table(self, actions: Actions) -> FlashedNode:
+        """The node as the loop runs it."""
         rows = np.pad(actions.astype(np.int16), ((0, 0), (1, 0), (0, 0)))
-        no_airtime = np.zeros(len(self.cost_j), np.int64)
-        return Node(self.store, self.idle_j, self.edges_j, rows, self.cost_j, no_airtime)
+        return FlashedNode(self.store, self.idle_j, self.edges_j, rows, self.cost_j)
 
-    def course(self, harvest_j: Floats, rows: Ints, harvest_before_j: float) -> Course:
+    def inputs(self, harvest_j: Floats, rows: Ints, harvest_before_j: float) -> Inputs:
+        """The loop's inputs, with each slot's harvest state as the node would find it."""
         states = np.zeros(len(harvest_j), np.int32)
         if thresholds := self.spec.harvest.thresholds_q16:
             earlier = harvest_q16(self.conditions, np.append(harvest_before_j, harvest_j[:-1]))
@@ -80,52 +85,60 @@ class Body:
         if self.conditions.model == "published":
             unit_j = self.conditions.energy_unit_j
             harvest_j = np.ceil(harvest_j / unit_j * (1 - SLACK)) * unit_j
-        return Course(np.ascontiguousarray(harvest_j), rows.astype(np.int32), states)
+        return Inputs(np.ascontiguousarray(harvest_j), rows.astype(np.int32), states)
 
 
 class Figures(NamedTuple):
-    """A table's means in the field, in the units of `Process`."""
+    """A table's simulated means, in the units of `Process`."""
 
     reward: float
     cost: float
     mute_share: float
     off_share: float
+    settled: bool = True
 
 
 class Trial:
     """One node's slots, drawn once, so that every table meets the same ones."""
 
     def __init__(
-        self, body: Body, process: Process, harvest_j: Floats | None, slots: int, seed: int = 0
+        self,
+        hardware: Hardware,
+        process: Process,
+        harvest_j: Floats | None,
+        slots: int,
+        seed: int = 0,
     ) -> None:
         """With `harvest_j`, whole passes of it make at least `slots`. Without, it is drawn."""
-        self._body, self._process = body, process
-        true_units = body.cost_j / body.conditions.energy_unit_j
+        self._hardware, self._process = hardware, process
+        true_units = hardware.cost_j / hardware.conditions.energy_unit_j
         self._costs = process.costs * true_units / process.spends.clip(min=1)
         detections, levels, harvests = np.random.default_rng(seed).spawn(3)
         if harvest_j is None:
-            harvest_j = draw_harvest(body.spec.harvest, slots, harvests)
+            harvest_j = draw_harvest(hardware.spec.harvest, slots, harvests)
         self._pass_slots = len(harvest_j)
         count = self._pass_slots * math.ceil(slots / self._pass_slots)
-        self._levels = Walk(process.level_shares, body.spec.channel.transitions, levels).next(count)
+        self._levels = Walk(process.level_shares, hardware.spec.channel.transitions, levels).next(
+            count
+        )
         rows = (self._levels + 1) * (detections.random(count) < process.spend_chance)
-        self.course = body.course(np.resize(harvest_j, count), rows, harvest_j[-1])
+        self.inputs = hardware.inputs(np.resize(harvest_j, count), rows, harvest_j[-1])
 
-    def settled(self, actions: Actions) -> State:
-        """Where the store stands once the harvest has repeated for long enough."""
-        return settled_run(self._body.with_table(actions), self.course).end
+    def long_run(self, actions: Actions) -> Run:
+        """A pass once the harvest has repeated for long enough to settle the store."""
+        return settled_run(self._hardware.with_table(actions), self.inputs)
 
     def score(self, actions: Actions) -> Figures:
-        """In the long run."""
-        lived = settled_run(self._body.with_table(actions), self.course)
-        return self._figures(actions, lived.cells)
+        """The table's figures in the long run."""
+        run = self.long_run(actions)
+        return self._figures(actions, run.log.cells)._replace(settled=run.settled)
 
-    def score_from(self, actions: Actions, start: State) -> Figures:
-        """Over one pass from `start`, as the mean of all the passes."""
-        node, cells = self._body.with_table(actions), []
+    def score_from(self, actions: Actions, start: Charge) -> Figures:
+        """The table's figures over one pass from `start`, as the mean of all the passes."""
+        node, cells = self._hardware.with_table(actions), []
         for first in range(0, len(self._levels), self._pass_slots):
-            one_pass = Course._make(part[first : first + self._pass_slots] for part in self.course)
-            cells.append(run(node, start._replace(on=False), one_pass).cells)
+            one_pass = Inputs._make(part[first : first + self._pass_slots] for part in self.inputs)
+            cells.append(run_node(node, start._replace(on=False), one_pass).log.cells)
         return self._figures(actions, np.concatenate(cells))
 
     def _figures(self, actions: Actions, cells: NDArray[np.int32]) -> Figures:

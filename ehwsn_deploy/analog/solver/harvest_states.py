@@ -1,6 +1,6 @@
 """Choose a node's harvest states by validation within its own measurements.
 
-Each candidate chain is solved, and its table is run in the field along the measured harvest, and
+Each candidate chain is solved, and its table is simulated along the measured harvest, and
 along a dimmer and a brighter copy. The chain never sees the order of the slots beyond one step, so
 the real order is a fair test of it, and the copies punish a table that suits one season only.
 """
@@ -42,7 +42,7 @@ class _Outcome(NamedTuple):
 
 
 class ChainChoice(NamedTuple):
-    """All that validation decides."""
+    """How many harvest states a chain has, and how quickly it forgets them."""
 
     states: int
     forgetting: int = 0
@@ -51,7 +51,7 @@ class ChainChoice(NamedTuple):
 def fitted_harvest(
     conditions: Conditions, node: NodeSpec, energy_j: Floats, choice: ChainChoice
 ) -> Harvest:
-    """The node's harvest as that chain."""
+    """The node's harvest, fitted as the chain that `choice` describes."""
     states = min(choice.states, MAX_NODE_CELLS // math.prod(node.shape[1:]))
     plain = harvest_chain.fit_harvest(
         conditions, energy_j, harvest_chain.harvest_thresholds(conditions, energy_j, states)
@@ -105,13 +105,13 @@ def _sample(energy_j: Floats) -> Floats:
 
 def _try(conditions: Conditions, node: NodeSpec, energy_j: Floats) -> _Outcome:
     """Every candidate meets the same decisions and fading."""
-    from ehwsn_deploy.analog.simulation.trial import Body, Trial  # Numba is slow to import.
+    from ehwsn_deploy.analog.simulation.trial import Hardware, Trial  # Numba is slow to import.
 
-    process, body = build_process(conditions, node), Body(conditions, node)
+    process, hardware = build_process(conditions, node), Hardware(conditions, node)
     table = best_table(process, 0).table
-    actions = np.minimum(table.actions, body.affordable)
+    actions = np.minimum(table.actions, hardware.affordable)
     rewards = [
-        Trial(body, process, brightness * energy_j, _SLOTS_A_COPY).score(actions).reward
+        Trial(hardware, process, brightness * energy_j, _SLOTS_A_COPY).score(actions).reward
         for brightness in _BRIGHTNESS
     ]
     earned = rewards[_BRIGHTNESS.index(1)]

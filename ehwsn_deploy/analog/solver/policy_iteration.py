@@ -21,7 +21,7 @@ from ehwsn_deploy.model.arrays import Actions, Floats, Spends
 from ehwsn_deploy.progress import Progress, quiet
 
 _TOLERANCE = 1e-9
-"""As a share of the highest reward, like every tolerance here, so that units do not matter."""
+"""Every tolerance here is a share of the highest reward, so that units do not matter."""
 _MOST_ROUNDS = 300
 _MOST_IDLE_ROUNDS = 20
 _LARGE_BATTERY = 128
@@ -33,6 +33,8 @@ class Priced(NamedTuple):
 
     table: Scored
     bound: float
+    converged: bool = True
+    """False if cells were still gaining at the limit of rounds. The bound holds even so."""
 
 
 def best_table(
@@ -79,7 +81,7 @@ def _improve(
         if idle_rounds == _MOST_IDLE_ROUNDS or number == _MOST_ROUNDS:
             break
         table = scorer.score(np.where(better, actions, table.actions), table)
-    return tightest
+    return tightest._replace(converged=number < _MOST_ROUNDS)
 
 
 def _best_actions(

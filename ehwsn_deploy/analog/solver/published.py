@@ -27,12 +27,12 @@ from ehwsn_deploy.progress import Progress, quiet
 
 MOST_ROUNDS = 2000
 _SETTLED = 1e-9
-"""The paper's ε2."""
+"""The rounds end once no battery level's share moves by more than this (the paper's ε2)."""
 
 
 class Published(NamedTuple):
     tables: list[Spends]
-    """For each node, spends by level and battery."""
+    """Each node's spends, by channel level and battery level."""
     converged: bool
 
 

@@ -12,7 +12,7 @@ from ehwsn_deploy.analog.solver.scoring import Scorer
 from ehwsn_deploy.model.arrays import Actions, Ints
 
 _LEAST_WEIGHT = 0.01
-"""Of an even share: a real node finds itself where the chain says it never is."""
+"""Every cell gets this part of an even share, as real nodes go where the chain never does."""
 
 
 def dips(actions: Actions) -> int:

@@ -23,7 +23,7 @@ _Table = TypeVar("_Table", bound=Rated)
 
 _GOOD_GAP = 1e-4
 _REAL_GAIN = 6e-4
-"""Of the bound: what a table must gain to be allowed to spend less with more in the store."""
+"""A table may spend less with more in the store only if that gains this share of the bound."""
 _MOST_NODES = 8
 _CELLS_BY_ROUND = (20, 40, *[knapsack.MOST_CELLS] * 6)
 
@@ -31,7 +31,7 @@ _CELLS_BY_ROUND = (20, 40, *[knapsack.MOST_CELLS] * 6)
 def spend_the_rest(
     processes: Sequence[Process], pairs: Sequence[Pair], budget: float, price: float, bound: float
 ) -> list[Scored]:
-    """Tables within the budget."""
+    """The best tables found within the budget, from pairs on either side of it."""
     tables, stuck = move_nodes(pairs, budget)
     good = _GOOD_GAP * bound
     if bound - _reward(tables) <= good:

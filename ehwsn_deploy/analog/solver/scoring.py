@@ -20,7 +20,7 @@ _NOTHING = 1e-9
 
 
 class Rated(Protocol):
-    """A table with its figures, whether they are the chain's or the field's."""
+    """A table with its figures, whether they are the chain's or the simulation's."""
 
     @property
     def actions(self) -> Actions: ...
@@ -30,6 +30,8 @@ class Rated(Protocol):
     def cost(self) -> float: ...
     @property
     def off_share(self) -> float: ...
+    @property
+    def settled(self) -> bool: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +40,15 @@ class Scored:
 
     actions: Actions
     reward: float
-    """J above that of silence."""
+    """The mean J above that of silence."""
     cost: float
-    """Units a slot, as the budget counts them."""
+    """The mean units a slot, as the budget counts them."""
     values: Floats
     """The states' relative values: first for the reward, then for the cost."""
     off_share: float = 0.0
     """The chain's node is never off."""
+    settled: bool = True
+    """The chain's figures are those of its steady state."""
 
 
 class Scorer:

@@ -9,15 +9,16 @@ import numpy as np
 
 from ehwsn_deploy.files import StrPath
 from ehwsn_deploy.model.daylight import Daylight
-from ehwsn_deploy.model.logbook import Logbook, NodeOutcome
 from ehwsn_deploy.model.record import pack_record
 from ehwsn_deploy.model.spec import DAY_S
 from ehwsn_deploy.packet.model.alarm import Voices, alarm_at
 from ehwsn_deploy.packet.simulation.events import Events
+from ehwsn_deploy.packet.simulation.logbook import Logbook
 from ehwsn_deploy.packet.simulation.trial import PacketBody, PacketTrial, Stretches
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy, Zone
 from ehwsn_deploy.progress import Progress, step
-from ehwsn_deploy.results.simulation import Request, Simulation, group_alike, wilson
+from ehwsn_deploy.results.nodes import NodeOutcome, group_alike
+from ehwsn_deploy.results.simulation import FalseAlarmRate, Request, Simulation, wilson
 from ehwsn_deploy.traces.slotfile import read_slots
 
 _USUAL_SLOTS, _MOST_SLOTS, _MOST_NODE_SLOTS = 2**17, 2**22, 2**23
@@ -43,6 +44,10 @@ class PacketSimulation(Simulation):
     zones: tuple[ZoneOutcome, ...]
     guessed_share: float = 0.0
     """A gateway never guesses. The key is part of what `simulate --json` promises."""
+
+    @property
+    def false_alarm_rate(self) -> FalseAlarmRate:
+        return FalseAlarmRate(a_day=self.false_alarms_per_day)
 
     def false_alarms(self) -> str:
         reached = f"{self.false_alarms_per_day:.3g} false alarms a day"
@@ -82,7 +87,9 @@ def run(policy: PacketPolicy, request: Request, progress: Progress) -> PacketSim
         span_s=field.span_slots * policy.slot_s,
         warnings=(too_many,) if false_alarms > policy.false_alarms_per_day else (),
         notes=("Of each trace, only the harvest is used",) if request.traces else (),
-        groups=group_alike(kinds, nodes, [field.logbooks[node.name] for node in policy.nodes]),
+        groups=group_alike(
+            kinds, nodes, [field.logbooks[node.name].history for node in policy.nodes]
+        ),
     )
 
 

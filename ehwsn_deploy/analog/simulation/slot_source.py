@@ -1,4 +1,4 @@
-"""What the nodes of a network live through: one event sequence, and each node's own slots."""
+"""The slots of a simulation: one sequence of events, and each node's samples, gains and harvest."""
 
 import dataclasses
 import itertools
@@ -21,7 +21,7 @@ _ALIKE = 0.99
 _FEWEST_COMPARED = 30
 
 
-class World:
+class SlotSource:
     """Slots from a node's trace where it has one, and elsewhere drawn around its measured harvest.
 
     With traces, `slots` is only a cap, and may be None.
@@ -96,8 +96,8 @@ class World:
     def _survey(self, wanted: int | None) -> None:
         """Read the traces once, for their length and for whether they tell of the same events."""
         self.slots, events, agree, same_noise, same_fading = 0, 0, True, False, False
-        stretches = _InStep(self._traces, wanted)
-        for recorded in stretches:
+        in_step = _InStep(self._traces, wanted)
+        for recorded in in_step:
             first = next(iter(recorded.values()))
             self.slots += len(first)
             events += int(first.event.sum())
@@ -122,10 +122,10 @@ class World:
             )
         if same_fading:
             self.doubts.append(
-                "two traces fade together; if the links do not, give each node its own channel log "
-                "and trace"
+                "two traces fade together; if the channels do not, give each node its own channel "
+                "log and trace"
             )
-        if self.slots != wanted and (wanted or stretches.uneven):
+        if self.slots != wanted and (wanted or in_step.uneven):
             self.doubts.append(f"the run ends with the shortest trace, after {self.slots:,} slots")
 
 

@@ -1,33 +1,13 @@
 """What an engineer wants to know of a node's run, in memory that does not grow with it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
-from ehwsn_deploy.model.history import History
 from ehwsn_deploy.model.slot import OFF, Course, Node, Run
+from ehwsn_deploy.model.spec import DAY_S
+from ehwsn_deploy.results.nodes import EnergyBudget, History, NodeOutcome
 
 _HOUR_S = 3600
-
-
-@dataclass(frozen=True)
-class NodeOutcome:
-    """One node over a run."""
-
-    name: str
-    j_divergence: float
-    average_power_w: float
-    mute_share: float
-    """Of slots in which it is off, or its table sends nothing whatever it senses."""
-    harvest_lost_share: float
-    """Of the harvest, which found the store full."""
-    off_share: float
-    hours_off: float
-    """In one pass of the measured record, or in the whole run where there is none."""
-    longest_outage_h: float
-    lowest_v: float | None
-    """None for a node given as `battery_units`."""
 
 
 class Logbook:
@@ -42,7 +22,8 @@ class Logbook:
         """Slots by cell, and last those in which the node was off."""
         self._spent_j = self._lost_j = self._harvested_j = 0.0
         self._slots = self._outage = self._longest_outage = 0
-        self.history = History(node.store, span_slots)
+        self._reports, self._leaked_j, parts = 0, 0.0, min(360, span_slots)
+        self.history = History(node.store, np.full(parts, np.inf), np.zeros(parts))
 
     def add(self, course: Course, lived: Run) -> None:
         counts = np.bincount(lived.cells - OFF, minlength=len(self.visits))
@@ -54,11 +35,17 @@ class Logbook:
             self._add_outages(lived.cells == OFF)
         else:
             self._outage = 0
-        self.history.add(self._slots, lived.energy_j)
+        store, count = self.node.store, len(self.history.lows_j)
+        self._reports += int(np.count_nonzero(lived.sent))
+        self._leaked_j += store.leakage_c * float(store.volts(lived.energy_j).sum())
+        parts = (np.arange(len(lived.cells)) + self._slots) * count // self.span_slots % count
+        np.minimum.at(self.history.lows_j, parts, lived.energy_j)
+        np.maximum.at(self.history.highs_j, parts, lived.energy_j)
         self._slots += len(lived.cells)
 
     def outcome(self, name: str, j_divergence: float) -> NodeOutcome:
         store, off_share = self.node.store, float(self.visits[OFF] / self._slots)
+        run_s = self._slots * self._slot_s
         return NodeOutcome(
             name=name,
             j_divergence=j_divergence,
@@ -68,7 +55,16 @@ class Logbook:
             off_share=off_share,
             hours_off=off_share * self.span_slots * self._slot_s / _HOUR_S,
             longest_outage_h=min(self._longest_outage, self.span_slots) * self._slot_s / _HOUR_S,
-            lowest_v=self.history.lowest if store.has_volts else None,
+            lowest_v=float(self.history.lows.min()) if store.has_volts else None,
+            energy=EnergyBudget(
+                harvest_w=self._harvested_j / run_s,
+                sleep_w=(1 - off_share) * self.node.idle_j / self._slot_s,
+                sensing_w=0.0,
+                reports_w=self._spent_j / run_s,
+                leakage_w=self._leaked_j / run_s,
+                lost_w=self._lost_j / run_s,
+            ),
+            reports_per_day=self._reports * DAY_S / run_s,
         )
 
     def _add_outages(self, off: NDArray[np.bool_]) -> None:

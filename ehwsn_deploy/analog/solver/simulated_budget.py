@@ -1,8 +1,8 @@
-"""Make the chain's tables hold in the field, and keep them within the budget there.
+"""Make the chain's tables hold in the simulation, and keep them within the budget there.
 
 The chain rounds costs up, reads the battery exactly and forgets the order of the days, so its power
-is not the field's. The price λ is therefore sought again, with each table made `rising` and run in
-the field, until two sets of tables straddle the budget. Nodes, and then cells from the fullest
+is not the simulated one. The price λ is therefore sought again, with each table made `rising` and
+simulated, until two sets of tables straddle the budget. Nodes, and then cells from the fullest
 down, move from the cheaper set to the dearer while the budget lasts.
 """
 
@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ehwsn_deploy.analog.model.process import Process
-from ehwsn_deploy.analog.simulation.trial import Body, Trial
+from ehwsn_deploy.analog.simulation.trial import Hardware, Trial
 from ehwsn_deploy.analog.solver.optimal import Solution
 from ehwsn_deploy.analog.solver.policy_iteration import best_table
 from ehwsn_deploy.analog.solver.rising import capped, rising
@@ -23,6 +23,7 @@ from ehwsn_deploy.analog.solver.rounding import move_nodes
 from ehwsn_deploy.analog.solver.scoring import Rated, Scored
 from ehwsn_deploy.model.arrays import Actions
 from ehwsn_deploy.model.daylight import Daylight
+from ehwsn_deploy.model.price_search import Bracket, Offer, by_striding
 from ehwsn_deploy.policy.analog_spec import Conditions, NodeSpec
 from ehwsn_deploy.progress import Progress, step
 
@@ -31,21 +32,21 @@ _REPORTS_A_TRIAL = _FADES_A_TRIAL = 2000
 _TRIALS_KEPT = 8
 _NEARLY_ALL = 0.99
 _RESERVES, _HARDLY_OFF = (0.03, 0.06, 0.1, 0.15, 0.22, 0.32, 0.45), 0.002
-_FIRST_STRIDE, _CLOSE_PRICES, _MOST_PRICES = 1.25, 1.3, 16
 _MOST_BLENDED, _MOST_CAPS = 8, 8
 
 
-class Proved(NamedTuple):
-    """A table with its figures in the field."""
+class Simulated(NamedTuple):
+    """A table with its simulated figures."""
 
     actions: Actions
     reward: float
     cost: float
     off_share: float
+    settled: bool = True
 
 
-class ProvingGround:
-    """Runs tables in the field. Each kind of node, known by its Process, always meets one trial."""
+class Trials:
+    """Simulates tables. Each kind of node, known by its Process, always meets one trial."""
 
     def __init__(
         self,
@@ -57,7 +58,7 @@ class ProvingGround:
     ) -> None:
         """`tables` tell how seldom nodes send, and so how long their trials must be."""
         kinds = dict(zip(processes, specs, strict=True))
-        self.bodies = {process: Body(conditions, spec) for process, spec in kinds.items()}
+        self.hardware = {process: Hardware(conditions, spec) for process, spec in kinds.items()}
         self._daylight, self._slots = daylight, {}
         most = min(_MOST_NODE_SLOTS // len(kinds), _MOST_SLOTS)
         for process, table in zip(processes, tables, strict=True):
@@ -68,18 +69,20 @@ class ProvingGround:
             self._slots[process] = max(int(min(wanted, most)), _FEWEST_SLOTS)
         self._trial = functools.lru_cache(_TRIALS_KEPT)(self._draw)
 
-    def rate(self, process: Process, actions: Actions) -> Proved:
-        """The table as it is."""
+    def rate(self, process: Process, actions: Actions) -> Simulated:
+        """Simulate the table as it is."""
         figures = self._trial(process).score(actions)
-        return Proved(actions, figures.reward, figures.cost, figures.off_share)
+        return Simulated(actions, figures.reward, figures.cost, figures.off_share, figures.settled)
 
     def most(self, process: Process) -> Actions:
         """In each cell, the dearest action that keeps the outage limit and leaves the node on."""
-        return np.minimum(process.actions(process.limit), self.bodies[process].affordable)[:, None]
+        return np.minimum(process.actions(process.limit), self.hardware[process].affordable)[
+            :, None
+        ]
 
-    def hold(self, process: Process, actions: Actions) -> Proved:
+    def hold(self, process: Process, actions: Actions) -> Simulated:
         """The nearest table that does not lean on what the node cannot read."""
-        read_as = self.bodies[process].read_as
+        read_as = self.hardware[process].read_as
         shaped = capped(rising(process, actions, read_as), self.most(process), read_as)
         best = free = self.rate(process, shaped)
         # The chain takes an empty store for a free rest. A reserve keeps a real node on.
@@ -94,9 +97,9 @@ class ProvingGround:
         return best
 
     def _draw(self, process: Process) -> Trial:
-        body = self.bodies[process]
-        harvest_j = self._daylight.harvest_j(body.spec.harvest, self._daylight.slots)
-        return Trial(body, process, harvest_j, self._slots[process])
+        hardware = self.hardware[process]
+        harvest_j = self._daylight.harvest_j(hardware.spec.harvest, self._daylight.slots)
+        return Trial(hardware, process, harvest_j, self._slots[process])
 
 
 def _fade_slots(process: Process) -> float:
@@ -107,91 +110,90 @@ def _fade_slots(process: Process) -> float:
     return 1 / max(1 - float(second), 1e-9)
 
 
-def prove(
-    ground: ProvingGround,
+def within_budget(
+    trials: Trials,
     processes: Sequence[Process],
     solution: Solution,
     budget: float | None,
     progress: Progress,
-) -> list[Proved]:
-    """A table for each node, all within the budget in the field."""
+) -> tuple[list[Simulated], bool]:
+    """A table for each node, all within the budget, and whether the search for a price ended."""
     pairs = list(zip(processes, solution.tables, strict=True))
-    held: dict[tuple[Process, Scored], Proved] = {}
+    held: dict[tuple[Process, Scored], Simulated] = {}
     for process, table in pairs:
         if (process, table) not in held:
-            progress(step("running the tables in the field", len(held), len(ground.bodies)))
-            held[process, table] = ground.hold(process, table.actions)
+            progress(step("simulating the tables", len(held), len(trials.hardware)))
+            held[process, table] = trials.hold(process, table.actions)
     tables = [held[pair] for pair in pairs]
     cost = sum(table.cost for table in tables)
     if not budget or (cost <= budget and (not solution.price or cost >= _NEARLY_ALL * budget)):
-        return tables
+        return tables, True
 
-    under, over = _straddle(ground, Counter(processes), dict(pairs), solution, budget, progress)
+    under, over, _, closed = _straddle(
+        trials, Counter(processes), dict(pairs), solution, budget, progress
+    )
     found, stuck = move_nodes([(under[process], over[process]) for process in processes], budget)
     for index in stuck[:_MOST_BLENDED]:
-        progress("spending the rest of the budget in the field")
+        progress("spending the rest of the budget in the simulation")
         spare = budget - sum(table.cost for table in found)
         if spare > (1 - _NEARLY_ALL) * budget:
             process = processes[index]
-            found[index] = _blend(ground, process, found[index], over[process], spare)
+            found[index] = _blend(trials, process, found[index], over[process], spare)
     fitting = [found, tables] if cost <= budget else [found]
-    return max(fitting, key=lambda line: sum(table.reward for table in line))
+    return max(fitting, key=lambda line: sum(table.reward for table in line)), closed
 
 
 def _straddle(
-    ground: ProvingGround,
+    trials: Trials,
     counts: Mapping[Process, int],
     starts: dict[Process, Scored],
     solution: Solution,
     budget: float,
     progress: Progress,
-) -> tuple[dict[Process, Proved], dict[Process, Proved]]:
-    """Tables at nearby prices, under and over the budget. They are the same if none is over."""
-    under = {p: Proved(np.zeros(p.shape, np.int64), 0.0, 0.0, 0.0) for p in counts}
-    over = None
-    cheap, dear = 0.0, math.inf
-    price, stride = solution.price or 0.01 * solution.bound / budget, _FIRST_STRIDE
-    for number in range(_MOST_PRICES):
-        progress(step("meeting the budget in the field", number, _MOST_PRICES))
+) -> Bracket[dict[Process, Simulated]]:
+    """Simulated tables at nearby prices, on either side of the budget."""
+
+    def offer(price: float) -> Offer[dict[Process, Simulated]]:
+        progress(f"meeting the budget in the simulation, at the price {price:.3g}")
         for process in counts:
             starts[process] = best_table(process, price, starts[process]).table
-        line = {process: ground.hold(process, table.actions) for process, table in starts.items()}
-        if sum(count * line[process].cost for process, count in counts.items()) <= budget:
-            under, dear = line, price
-        else:
-            over, cheap = line, price
-        if dear <= _CLOSE_PRICES * cheap or (over is None and price < 1e-4 * solution.price):
-            break
-        price = dear / stride if not cheap else cheap * stride if dear == math.inf else 0.0
-        price, stride = price or math.sqrt(cheap * dear), stride**2
-    return under, over or under
+        held = {process: trials.hold(process, table.actions) for process, table in starts.items()}
+        return Offer(
+            held,
+            reward=sum(count * held[process].reward for process, count in counts.items()),
+            cost=sum(count * held[process].cost for process, count in counts.items()),
+        )
+
+    silent = {p: Simulated(np.zeros(p.shape, np.int64), 0.0, 0.0, 0.0) for p in counts}
+    first_price = solution.price or 0.01 * solution.bound / budget
+    return by_striding(offer, budget, silent, first_price, least_price=1e-4 * solution.price)
 
 
 def _blend(
-    ground: ProvingGround, process: Process, under: Proved, over: Proved, spare: float
-) -> Proved:
+    trials: Trials, process: Process, under: Simulated, over: Simulated, spare: float
+) -> Simulated:
     """The best table found between two that costs at most `spare` more than the cheaper.
 
     A store that is always full makes a whole row one step, so weaker reports are tried too: alone,
     and each on top of the one before.
     """
     allowance = under.cost + spare
-    found = [_fill(ground, process, under, over.actions, allowance)]
+    found = [_fill(trials, process, under, over.actions, allowance)]
     built_up = under
     for cap in np.unique(np.linspace(1, over.actions.max(), _MOST_CAPS).round().astype(int)):
         if max(found, key=_reward).cost >= _NEARLY_ALL * allowance:
             break
         weaker = np.minimum(over.actions, cap)
-        built_up = _fill(ground, process, built_up, weaker, allowance)
-        found += [built_up, _fill(ground, process, under, weaker, allowance)]
+        built_up = _fill(trials, process, built_up, weaker, allowance)
+        found += [built_up, _fill(trials, process, under, weaker, allowance)]
     return max(found, key=_reward)
 
 
 def _fill(
-    ground: ProvingGround, process: Process, start: Proved, target: Actions, allowance: float
-) -> Proved:
+    trials: Trials, process: Process, start: Simulated, target: Actions, allowance: float
+) -> Simulated:
     """Raise cells to the target, from the fullest down so that rows keep rising, while they fit."""
-    read_as = ground.bodies[process].read_as
+    read_as = trials.hardware[process].read_as
     is_read = read_as == np.arange(len(read_as))
     states, levels, batteries = np.nonzero((target > start.actions) & is_read)
     order = np.lexsort((-states, -levels, -batteries))
@@ -201,7 +203,7 @@ def _fill(
         cells = tuple(index[order[:count]] for index in (states, levels, batteries))
         actions = start.actions.copy()
         actions[cells] = target[cells]
-        trial = ground.rate(process, actions[..., read_as])
+        trial = trials.rate(process, actions[..., read_as])
         if trial.cost <= allowance:
             fits, best = count, max(best, trial, key=_reward)
         else:
@@ -209,5 +211,5 @@ def _fill(
     return best
 
 
-def _reward(table: Proved) -> float:
+def _reward(table: Simulated) -> float:
     return table.reward
