@@ -17,7 +17,7 @@ from ehwsn_deploy.cli.common import (
     warn,
 )
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.phrases import duration
+from ehwsn_deploy.phrases import counted, duration
 from ehwsn_deploy.traces.size_limits import MAX_TRACE_SLOTS
 
 if TYPE_CHECKING:
@@ -89,7 +89,7 @@ def inspect(
     """Show how a column of a measurement file is read.
 
     Several files are read as one record. What is not given is detected. The options that say how
-    to read are also keys of a measured harvest or channel in the network file.
+    to read are also keys of a measured harvest, channel or sensor in the network file.
     """
     from dataclasses import asdict
 
@@ -116,6 +116,9 @@ def _describe(result: "Inspection") -> Iterator[tuple[str, str]]:
     yield "count", str(result.count)
     for label, value in (("mean", result.mean), ("min", result.min), ("max", result.max)):
         yield label, f"{value:.6g}"
+    if result.smallest_change:
+        sizes = f"median {result.usual_change:.3g}, smallest {result.smallest_change:.3g}"
+        yield "changes", f"{sizes}; at most {counted(result.longest_flat, 'equal value')} in a row"
     if result.unit:
         yield "unit", f"{result.unit!r:.60}"
     yield "format", result.format

@@ -42,6 +42,11 @@ class Inspection:
     filtered_out: int
     skipped: list[dict[str, object]]
     warnings: list[str]
+    smallest_change: float | None
+    usual_change: float | None
+    """From one value to the next: the least but 0, and the median."""
+    longest_flat: int
+    """The most values in a row that are the same."""
 
 
 def inspect(source: Source, plot: Path | None = None, progress: Progress = quiet) -> Inspection:
@@ -55,6 +60,8 @@ def inspect(source: Source, plot: Path | None = None, progress: Progress = quiet
     table, column = series.table, series.files[source.files[0]].columns[0]
     values = series.columns[0].values
     values = values[~np.isnan(values)]
+    changes = np.abs(np.diff(values))
+    moves = np.flatnonzero(changes)
     return Inspection(
         count=len(values),
         mean=float(values.mean()),
@@ -78,6 +85,9 @@ def inspect(source: Source, plot: Path | None = None, progress: Progress = quiet
         filtered_out=sum(rows.filtered_out for rows in series.files.values()),
         skipped=[{"reason": str(why), **asdict(tally)} for why, tally in _skipped(series).items()],
         warnings=readings.warnings + _warnings(readings, source.label),
+        smallest_change=float(changes[moves].min()) if len(moves) else None,
+        usual_change=float(np.median(changes)) if len(moves) else None,
+        longest_flat=int(np.diff(moves, prepend=-1, append=len(changes)).max()),
     )
 
 

@@ -57,6 +57,7 @@ def test_inspect_shows_what_it_understood(save):
         "mean       3\n"
         "min        1.5\n"
         "max        5\n"
+        "changes    median 1.75, smallest 1; at most 1 equal value in a row\n"
         "unit       'W/m2'\n"
         "format     delimited text\n"
         "encoding   utf-8\n"

@@ -122,3 +122,10 @@ def test_public_measurements(measured, name, column, slot_s, slots, samples, mea
     counts = load_sensor(source, measured, slot_s).counts
     assert (len(counts), np.isfinite(counts).sum()) == (slots, samples)
     assert np.nanmean(counts) == pytest.approx(100 * mean, abs=0.01)
+
+
+def test_inspect_shows_how_a_sensor_moves_and_sticks(look):
+    result = look("x\n20\n20.5\n20.25\n21\n21\nNA\n21\n22\n24\n", "x")
+    assert (result.smallest_change, result.usual_change, result.longest_flat) == (0.25, 0.5, 3)
+    result = look("x\n7\n7\n", "x")
+    assert (result.smallest_change, result.usual_change, result.longest_flat) == (None, None, 2)

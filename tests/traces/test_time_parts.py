@@ -43,6 +43,15 @@ LAYOUTS = [
     ("Date,Time", lambda t: f"{t:%F},{t:%H}:00-{t.hour + 1:02}:00", 60),
     ("Date,Time", lambda t: f"{t:%F},{t:%H}:00 - {t.hour + 1:02}:00", 60),
     ("Date,Time", lambda t: f"{t:%F},{t:%I:%M} {'ap'[t.hour > 11]}", 30),
+    ("Date,Time", "%F,%H.%M", 10),
+    ("Date,Time", lambda t: f"{t:%F},{t.hour / 24}", 180),
+    ("Data Medicao,Hora Medicao", "%F,%H%M", 60),
+    ("Date,Hour of day", "%F,%H", 60),
+    ("Date,sun hour,Hour", lambda t: f"{t:%F},{t.hour // 3},{t.hour}", 60),
+    ("obs_year,obs_month,obs_day,obs_hour", "%Y,%m,%d,%H", 60),
+    ("Year,Month,Day,Hour,Minute", "%Y,%m,%d,%H,%M", 48),
+    ("Period", lambda t: f"{t:%d.%m.%Y %H:%M} - {t:%d.%m.%Y %H}:59 (CET)", 60),
+    ("Period", "%FT%TZ/PT1H", 60),
     ("YEAR,MO,DY,HR", "%Y,%m,%d,%H", 60),
     ("YY,MM,DD,hh,mm", "%y,%m,%d,%H,%M", 10),
     ("Year,Month,Day,Hour", "%Y,%b,%d,%H", 60),
@@ -56,6 +65,7 @@ WITHOUT_YEAR = [
     ("Month,Day,Hour", "%m,%d,%H", 60),
     ("Day,Month,Time", "%d,%m,%H:%M", 30),
     ("Day of year,Hour,Minute", "%j,%H,%M", 30),
+    ("m,dm,dy,h", "%m,%d,%j,%H", 60),
     ("Hour,Minute", "%H,%M", 30),
     ("Hour", "%H", 60),
 ]
@@ -86,7 +96,7 @@ def test_newest_first_over_a_new_year_without_years(look):
 
 @pytest.mark.parametrize("form", ["%Y,%m,%d,%H", "%d,%m,%Y,%H", "%m,%d,%Y,%H", "%F,%H", "%F,%H%M"])
 def test_parts_without_names_are_taken_in_order(harvest, form):
-    moments, names = daylight((2024, 6, 3)), list("uvwx"[: form.count(",") + 1])
+    moments, names = daylight((2024, 6, 13)), list("uvwx"[: form.count(",") + 1])
     content = written(",".join(names), form, moments)
     check(harvest(content, 3600, gaps="zero", time_column=names), moments, 3600)
 
@@ -108,6 +118,7 @@ def test_a_time_of_day_in_unknown_units(harvest):
     ("heading", "form", "keys", "remedy"),
     [
         ("Date,Godzina", "%F,%H", {}, "['Date', 'Godzina']"),
+        ("Date,Hour", "%F,%I %p", {}, "['Date', 'Hour']"),
         ("Date,Hour", "%F,%H", {"time_column": "Date"}, "['Date', 'Hour']"),
         ("Date,x,Time", "%F,1,%H:%M", {"time_column": "Date"}, "['Date', 'Time']"),
     ],
@@ -125,6 +136,8 @@ def test_a_finer_column_that_is_left_unused(harvest, heading, form, keys, remedy
         ("Date,Hours", lambda t: f"{t:%F},{t.day % 9}", 1440),
         ("Date,Hour,min,max", lambda t: f"{t:%F,%H},{t.hour * 7 % 20},30", 60),
         ("Date,Hour,mm", lambda t: f"{t:%F,%H},{t.hour * 7 % 20 / 10}", 60),
+        ("Date,Time (s)", lambda t: f"{t:%F},{t.timestamp() - 1_717_372_800}", 60),
+        ("Time (h),Min", lambda t: f"{t.timestamp() / 3600 - 477_048},0", 30),
         ("Tag,Time", lambda t: f"{t.hour % 3 + 1},{t:%H:%M}", 60),
         ("h,dist,unix", lambda t: f"{t.hour},{t.hour},{t.timestamp()}", 30),
     ],
@@ -135,3 +148,8 @@ def test_readings_with_the_names_of_parts(look, heading, form, minutes):
     result = look(written(heading, form, moments), "p")
     assert (result.period_s, result.duration_s) == (minutes * 60, 60 * minutes * 60)
     assert not any("irregular" in warning or "unused" in warning for warning in result.warnings)
+
+
+def test_a_number_beside_whole_stamps_is_no_finer_time(look):
+    rows = (f"2024-06-03 10:00:{n // 4:02},{n % 4},-70\n" for n in range(80))
+    assert "unused" not in "".join(look("time,dst,p\n" + "".join(rows), "p").warnings)

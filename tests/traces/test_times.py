@@ -102,6 +102,11 @@ def test_a_time_format_that_fits_no_column(look):
         look("t,ghi\n0,1\n", time_format="%H:%M")
 
 
+def test_a_year_before_a_comma_is_no_decimal_number(look):
+    result = look("Date,ghi\n14 Apr 2025,62\n15 Apr 2025,48\n")
+    assert (result.mean, result.period_s) == (55, 86_400)
+
+
 def test_seconds_in_brackets(look):
     assert look("[1718582400.5] rssi -70\n[1718582402.5] rssi -71\n", 3).period_s == 2
 

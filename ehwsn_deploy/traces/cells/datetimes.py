@@ -37,7 +37,7 @@ _CLOCK = re.compile(
 _COMPACT_CLOCK = re.compile(
     r"(?<=^9{8})[-t_: ]?(?P<hour>99)(?::?(?P<minute>99))?(?P<second>99)?" + _AFTER_CLOCK
 )
-_END_OF_INTERVAL = re.compile(r"(?<=[9z])/9999-99-99t.*")
+_END_OF_INTERVAL = re.compile(r"(?<=[9z])(?:/| - )(?:9999-99-99|99[./]99[./]9999|pt?9).*")
 _MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*"
 _YEAR = "9999|99"
 _DATES = tuple(

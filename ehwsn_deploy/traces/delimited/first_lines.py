@@ -17,7 +17,7 @@ from ehwsn_deploy.traces.delimited.splitting import (
     usual_width,
 )
 from ehwsn_deploy.traces.source import Separator
-from ehwsn_deploy.traces.table import Row
+from ehwsn_deploy.traces.table import Layout, Row
 
 _LINES = 500
 _CHARACTERS = 2**18
@@ -99,6 +99,25 @@ class Sample:
         first = next(itertools.filterfalse(is_placeholder, cells), "")
         is_heading = is_comment(line.text) or self._numbers_the_columns(line)
         return len(line.cells) >= least and is_value(first) and not is_heading
+
+    def layout(self, header: Line | None, names: Row, units: Row, first: int, least: int) -> Layout:
+        """The table whose rows start on line `first`, with at `least` so many columns."""
+        width = max(self.width, len(names), least)
+
+        def padded(row: Row) -> Row:
+            return (row + [""] * width)[:width]
+
+        rows = (line.cells for line in self.rows if line.number >= first)
+        return Layout(
+            names=padded(names),
+            units=padded(units),
+            holds_values=(self.holds_values + [False] * width)[:width],
+            sample=[padded(row) for row in rows if len(row) == self.cell_count],
+            first_line=first,
+            separator=self.separator,
+            header_line=header.number if header else None,
+            header_cells=header.cells if header else (),
+        )
 
     def _numbers_the_columns(self, line: Line) -> bool:
         """Whether a line is the 0, 1, 2... that pandas writes for columns with no names."""

@@ -3,6 +3,7 @@
 import re
 import string
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from ehwsn_deploy.errors import InputError
@@ -106,24 +107,10 @@ def _layout(sample: Sample, header: Line | None, column: str | int) -> Layout:
     units = next((line for line in described[1:] if not is_comment(line.text)), None)
     names = (by_column(sample, header) or filled(names_in(sample, header))) if header else []
     position = min(int(column), sample.cell_count) if is_position(column) else 0
-    width = max(sample.width, len(names), position)  # The column asked for may be empty so far.
-
-    def padded(row: Row) -> Row:
-        return (row + [""] * width)[:width]
-
-    rows = [line.cells for line in sample.rows if line.number >= first]
-    return Layout(
-        separator=sample.separator,
-        header_line=header.number if header else None,
-        header_cells=header.cells if header else (),
-        units_line=units.number if units else None,
-        first_line=first,
-        names=padded(names),
-        units=padded((by_column(sample, units) or units.cells) if units else []),
-        holds_values=(sample.holds_values + [False] * width)[:width],
-        sample=[padded(row) for row in rows if len(row) == sample.cell_count],
-        doubts=_doubts(sample, header, first, padded(names)[position - 1] if position else ""),
-    )
+    unit_cells = (by_column(sample, units) or units.cells) if units else []
+    layout = sample.layout(header, names, unit_cells, first, position)  # It may be empty so far.
+    doubts = _doubts(sample, header, first, layout.names[position - 1] if position else "")
+    return replace(layout, units_line=units.number if units else None, doubts=doubts)
 
 
 def _doubts(sample: Sample, header: Line | None, first: int, name: str) -> list[str]:

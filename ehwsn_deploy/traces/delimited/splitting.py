@@ -154,6 +154,8 @@ def _score(lines: Sequence[str], separator: Separator | None) -> float:
 
 def _has_decimals(line: str) -> bool:
     """Whether a line is words between spaces, whose commas all stand inside numbers."""
+    if (start := shape_of(line.partition(",")[0])) and not start.clock:
+        return False  # As in "14 Apr 2025,62".
     words = line.split(maxsplit=_CELLS_A_VOTER)
     return len(words) > 1 and all(spelling(word).comma is not None for word in words if "," in word)
 

@@ -10,7 +10,7 @@ from ehwsn_deploy.traces.delimited.first_lines import Sample
 from ehwsn_deploy.traces.delimited.splitting import filled
 from ehwsn_deploy.traces.delimited.streaming import DelimitedTable
 from ehwsn_deploy.traces.source import Source
-from ehwsn_deploy.traces.table import Block, Layout, Reason, Row, Timing
+from ehwsn_deploy.traces.table import Block, Reason, Row, Timing
 
 Opening = Mapping[int, Row]
 """The cells of a file's first lines that are not blank, by line number."""
@@ -43,7 +43,10 @@ class KnownTable(DelimitedTable):
     """Delimited text whose layout needs no guessing."""
 
     def __init__(self, file: TextFile, sample: Sample, known: Format, source: Source) -> None:
-        super().__init__(file, _layout(sample, known), source.decimal)
+        header = next((line for line in sample.lines if line.number == known.header_line), None)
+        units = [known.units.get(column, "") for column in range(len(known.names))]
+        names, first = filled(list(known.names)), known.last_title_line + 1
+        super().__init__(file, sample.layout(header, names, units, first, 0), source.decimal)
         self.kind, self.timing, self._known = known.name, known.timing, known
 
     def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
@@ -65,24 +68,3 @@ class KnownTable(DelimitedTable):
         if self._known.has_legend and row and row[0][:1].isalpha():
             return Reason.COMMENT
         return super()._fault(row, is_whole)
-
-
-def _layout(sample: Sample, known: Format) -> Layout:
-    rows = [line.cells for line in sample.rows if line.number > known.last_title_line]
-    width = max(sample.width, len(filled(list(known.names))))
-
-    def padded(row: Sequence[str]) -> Row:
-        return [*row, *[""] * width][:width]
-
-    return Layout(
-        names=padded(known.names),
-        units=[known.units.get(column, "") for column in range(width)],
-        holds_values=(sample.holds_values + [False] * width)[:width],
-        sample=[padded(row) for row in rows if len(row) == sample.cell_count],
-        first_line=known.last_title_line + 1,
-        separator=sample.separator,
-        header_line=known.header_line,
-        header_cells=next(
-            (line.cells for line in sample.lines if line.number == known.header_line), ()
-        ),
-    )

@@ -44,12 +44,8 @@ class RecordTable(Table):
     def __init__(
         self, file: TextFile, kind: str, records: Records, source: Source, root: Steps = ()
     ) -> None:
-        self.path, self._records, self._root, self._decimal = (
-            file.path,
-            records,
-            root,
-            source.decimal,
-        )
+        self.path, self._decimal = file.path, source.decimal
+        self._records, self._root = records, root
         first = self._first_records(asked_names(source))
         self._paths = list(dict.fromkeys(path for record in first.values() for path in record))
         if not self._paths:

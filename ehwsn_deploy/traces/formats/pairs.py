@@ -37,7 +37,7 @@ _PAIR = re.compile(
     re.VERBOSE,
 )
 # A line of Victron's VE.Direct, whose checksum is any byte.
-_LABELLED = re.compile(r"(?P<name>[^\W\d][^\t:=]{0,60}+)\t(?P<quoted>)(?P<bare>\t?[^\t\n]*+)$")
+_LABELLED = re.compile(r"(?P<name>[^\W\d][^\t:=]{0,60}?) ?\t(?P<quoted>)(?P<bare>\t?[^\t\n]*+)$")
 _MAY_HAVE_PAIR = re.compile(r"(?:\b|(?<=\dm))[^\W\d][^:=,;]{0,300}+[:=]")
 _ESP_IDF_MILLISECONDS = re.compile(r"[EWIDV] \((\d+)\)")
 _LEADING_NUMBER = re.compile(r"\s*\[?\s*(\d+(?:\.\d+)?(?:ms|s)?)[\]\s,;:]")

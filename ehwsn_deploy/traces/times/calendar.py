@@ -11,6 +11,7 @@ from ehwsn_deploy.traces.cells.datetimes import DAY_S, month_number, read_stamps
 from ehwsn_deploy.traces.source import DateOrder, option
 from ehwsn_deploy.traces.table import Block, Part, Table
 from ehwsn_deploy.traces.times.clocks import Clock, Times, finite, first_known, times_of_day
+from ehwsn_deploy.traces.times.detection import first_numbers
 from ehwsn_deploy.traces.times.parts import Parts
 
 _Floats = NDArray[np.float64]
@@ -35,6 +36,8 @@ class CalendarClock(Clock):
         example = "".join(row[n] for row in layout.sample[:1] for n in stamp[:1])
         self._given, self._stated = order, table.timing.date_order or stated_order(heading, example)
         self._stamp, self._timing, self._all_dates = stamp, table.timing, dates
+        is_in_three = len(stamp) > 2 and first_numbers(layout, stamp[0])
+        self._form = "{}-{}-{}" + " {}" * (len(stamp) - 3) if is_in_three else " {}" * len(stamp)
         self._parts = {part: (n, table.numbers(n)) for part, n in parts.items()}
         self._dates: list[NDArray[np.int32]] = []
         self._numbers: dict[Part, list[_Floats]] = {part: [] for part in parts}
@@ -48,7 +51,7 @@ class CalendarClock(Clock):
         if not self._stamp:
             return np.zeros(len(block.lines))
         texts = [map(str.strip, block.cells[column]) for column in self._stamp]
-        joined = texts[0] if len(texts) == 1 else map(" ".join, zip(*texts, strict=True))
+        joined = texts[0] if len(texts) == 1 else map(self._form.strip().format, *texts)
         dates, seconds = read_stamps(list(joined))
         self._dates.append(dates)
         self._all_dates.update(dates[np.diff(dates, prepend=dates[0] + 1) != 0].tolist())
@@ -68,8 +71,9 @@ class CalendarClock(Clock):
                 days = np.floor(days)  # Its fraction is the time of day once more.
         else:
             hours = parts.get("hour", numbers[:0])
-            if len(parts) == 1 and np.any(hours > 24) and not _is_hhmm(hours):
-                return Times(hours * 3600, None, "in h")
+            if np.any(hours > 24) and not _is_hhmm(hours):  # Since the logger started.
+                rest_s = parts.get("minute", 0) * 60 + parts.get("second", 0)
+                return Times(hours * 3600 + rest_s, None, "in h")
             return times_of_day(numbers + self._into_day_s(parts))
         numbers += self._into_day_s(parts) + self._timing.offset_s
         if not dates.any() and "year" not in parts:
@@ -80,8 +84,13 @@ class CalendarClock(Clock):
     def _into_day_s(self, parts: Mapping[Part, _Floats]) -> _Floats:
         zero = np.zeros(1)
         hour, minute, second = (parts.get(part, zero) for part in ("hour", "minute", "second"))
+        fractions = np.round(hour[hour % 1 > 0] % 1, 6)
         if "minute" in parts:
             hour = np.floor(hour)
+        elif len(fractions) and np.nanmax(hour) <= 1 and len(self.columns) > 1:
+            hour = hour * 24  # A spreadsheet's share of the day.
+        elif np.any(fractions % 0.25) and np.all(fractions < 0.6) and np.nanmax(hour) > 1:
+            hour, minute = np.divmod(np.rint(hour * 100), 100)  # As in 14.30.
         elif "hhmm" in parts or np.mean(hour > 24) > 0.1:
             digits = parts.get("hhmm", hour)
             if np.mean(digits > 2400) > 0.1:
@@ -106,7 +115,7 @@ def _is_hhmm(numbers: _Floats) -> bool:
 def _days(parts: Mapping[Part, _Floats]) -> _Floats:
     """Days since 1970, and NaN for a date that does not exist."""
     day = parts.get("day_of_year", parts.get("day", np.ones(1)))
-    has_month = "month" in parts and "day_of_year" not in parts
+    has_month = "month" in parts and "day_of_year" not in parts and np.mean(day > 31) < 0.1
     if "year" not in parts and not has_month:  # A count, which may start again with the year.
         lengths = np.fmax(np.fmax(day, np.roll(day, 1)) // 1, 365)
         return np.asarray(day + np.cumsum(_new_years(day, 365) * lengths))

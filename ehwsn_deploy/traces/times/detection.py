@@ -58,9 +58,12 @@ def detect(table: Table, value_columns: Sequence[int]) -> tuple[list[int], Parts
     if stamps:
         return stamps[:1], {}
     stamp = dates[:1] or clocks
-    parts = find_parts(layout, [n for n in free if n not in shapes], stamp)
+    numbers = [n for n in free if n not in shapes and not _is_a_count(layout, n)]
+    parts = find_parts(layout, numbers, stamp)
     running = [n for n in others if n not in parts.values() and _runs_like_time(layout, n)]
-    with_unit = [n for n in running if time_unit(layout, n)]
+    with_unit = [
+        n for n in running if time_unit(layout, n) and not (parts and repeats(layout, [n]))
+    ]
     is_dated = bool(dates) or "year" in parts
     if with_unit and (not is_dated or repeats(layout, [*stamp, *parts.values()])):
         return with_unit[:1], {}
@@ -76,6 +79,12 @@ def fraction_column(layout: Layout) -> int | None:
 def is_bracketed(layout: Layout, column: int) -> bool:
     """Whether a column's cells are like [12.345]."""
     return any(row[column].endswith("]") for row in layout.sample[-1:])
+
+
+def _is_a_count(layout: Layout, column: int) -> bool:
+    """Whether a column is like "Time (s)", which is no time of day."""
+    words = words_of(f"{layout.names[column]} {layout.units[column]}")
+    return "time" in words and named_unit(words) in ("ns", "us", "ms", "s", "min")
 
 
 def _is_always_midnight(layout: Layout, column: int) -> bool:

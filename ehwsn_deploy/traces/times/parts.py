@@ -7,82 +7,69 @@ from collections.abc import Collection, Mapping, Sequence
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.traces.cells.datetimes import month_number, shape_of
 from ehwsn_deploy.traces.cells.names import BRACKETS, SENSOR_NAME, TIME_OF_DAY, words_of
-from ehwsn_deploy.traces.cells.spelling import spelling
+from ehwsn_deploy.traces.cells.spelling import fold, spelling
 from ehwsn_deploy.traces.source import DateOrder, option
 from ehwsn_deploy.traces.table import Layout, Part, Table
 
 Parts = Mapping[Part, int]
 """The column of each part."""
 
-_NAMES: dict[Part, str] = {
-    "year": "year|yr|yy|yyyy|jahr|jaar|a[nñ]o|ann[ée]e|anno",
-    "month": "month|mon?|mm|m|monat|maand|m[eê]s|mois|mese",
-    "day": "day|dy|dd|d|tag|dag|d[ií]a|jour|giorno",
-    "day_of_year": "doy|dayofyear|yearday|yday|jday|jul(ian)?(day)?",
-    "hour": "hours?|hrs?|hh?|hh24|stunde|uur|hora|heure|ora|hh?mm(ss)?|hrmn|hourminute|time|",
-    "minute": "minutes?|min?|mn|mm|m|minuto|minuut",
-    "second": "seconds?|secs?|ss?",
+# Each part's names, its lowest number and its highest. An hour may be HHMMSS, or under its zone.
+_PARTS: dict[Part, tuple[str, int, int]] = {
+    "year": ("year|yr|yy|yyyy|jahr|jaar|a[nñ]o|ann[ée]e|anno", 0, 9999),
+    "month": ("month|mon?|mm|m|monat|maand|m[eê]s|mois|mese", 1, 12),
+    "day": ("day|dy|dd|d|tag|dag|d[ií]a|jour|giorno", 0, 366),
+    "day_of_year": ("doy|dayofyear|yearday|yday|jday|jul(ian)?(day)?", 0, 367),
+    "hour": (
+        "hours?|hrs?|hh?|hh24|stunde|uur|hora|heure|ora|hh?mm(ss)?|hrmn|hourminute|(uhr)?zeit|"
+        "(utc|lst|local)?time(utc|lst|local)?|utc|gmt|[ecmpl]st",
+        *(0, 240_000),
+    ),
+    "minute": ("minutes?|min?|mn|mm|m|minuto|minuut", 0, 1440),
+    "second": ("seconds?|secs?|ss?", 0, 61),
 }
-# The hour may stand under the name of its time zone alone.
-_ASIDE = re.compile(r"utc|gmt|[ecmphl][sd]t|akst|[cew]es?t|mes?z|local|ending|beginning")
+_OF_DAY: tuple[Part, ...] = ("hour", "minute", "second")
+# These name a part even among other words, as in "Hour of day" and "obs_year".
+_PLAIN_WORDS = ("year", "month", "day", "hour", "hora", "minute", "mi")
 # Alone, "tag", "h" and "time" are likelier something else.
-_DAY_ALONE = re.compile(r"day|d[ií]a|jour", re.IGNORECASE)
-_HOUR_ALONE = re.compile(r"ho?u?r|hh|stunde|uur|heure", re.IGNORECASE)
-_RANGES: dict[Part, tuple[int, int]] = {
-    "year": (0, 9999),
-    "month": (1, 12),
-    "day": (0, 366),
-    "day_of_year": (0, 367),
-    "hour": (0, 240_000),  # As HHMMSS.
-    "minute": (0, 1440),
-    "second": (0, 61),
-}
-_DATE: dict[str, Part] = {"y": "year", "m": "month", "d": "day"}
-_TIME: tuple[Part, ...] = ("hour", "minute", "second")
+_SURE_ALONE = re.compile(r"day|d[ií]a|jour|hours?|hr|hh|stunde|uur|heure")
 
 
 def find_parts(layout: Layout, columns: Sequence[int], stamp: Sequence[int]) -> Parts:
-    """Those of `columns` whose names and numbers make one time with a `stamp`, which may be none.
-
-    The stamp is a column of dates, or those of a time of day.
-    """
+    """Those of `columns` that make one time with a `stamp`: dates, times of day, or nothing."""
     named = _by_name(layout, columns)
     shape = shape_of(layout.sample[-1][stamp[0]]) if stamp else None
     parts = {} if shape and shape.date else _date_parts(layout, named)
-    if shape and not shape.date:
-        return parts
-    # With one row a day, "hours" are likelier those of sunshine.
     date = [*stamp, *parts.values()]
-    if date and len(layout.sample) > 2 and not repeats(layout, date):
+    # With one row a day, "hours" are likelier those of sunshine.
+    if (shape and not shape.date) or (
+        date and len(layout.sample) > 2 and not repeats(layout, date)
+    ):
         return parts
-    if not stamp and parts.keys().isdisjoint({"day", "day_of_year"}):
-        parts, date = {}, []  # Months without their days are labels.
     hour, minute = named.get("hour"), named.get("minute")
-    if hour is not None and _runs_within(layout, date, hour):
-        is_sure = date or minute is not None or _HOUR_ALONE.match(layout.names[hour])
-        parts |= {"hour": hour} if is_sure else {}
+    is_sure = hour is not None and (date or minute is not None or _is_sure(layout, hour))
+    if hour is not None and is_sure and _runs_within(layout, date, hour):
+        parts["hour"] = hour
     if minute is not None and ("hour" in parts or (date and _runs_within(layout, date, minute))):
-        parts |= {part: named[part] for part in ("minute", "second") if part in named}
+        parts |= {part: named[part] for part in _OF_DAY[1:] if part in named}
     return parts
 
 
 def given_parts(table: Table, columns: Sequence[int], order: DateOrder | None) -> Parts:
-    """The parts that the user's `time_column` lists: by their names, or else by their order."""
+    """The parts that the user's `time_column` lists: by their names, or else after the date."""
     layout = table.layout
     shapes = {n: shape_of(layout.sample[-1][n]) for n in columns} if layout.sample else {}
     numeric = [n for n, shape in shapes.items() if not shape and _numbers(layout, n)]
     if len(named := _by_name(layout, numeric)) == len(numeric):
         return named
-    expected = list(_TIME)
-    if not any(shape and shape.date for shape in shapes.values()):
-        is_year = [min(_numbers(layout, n)) > 1000 for n in numeric]
-        if not order and (is_year[0] or len(numeric) > 4) and not any(is_year[1:3]):
-            order = "ymd"
-        elif not order and is_year[2:3] == [True]:
-            order = _day_or_month_first(layout, numeric)
-        expected = [*(_DATE[letter] for letter in order), *_TIME] if order else []
-    parts = dict(zip(expected, numeric, strict=False))
-    if len(parts) < len(numeric) or not all(_fits(layout, n, p) for p, n in parts.items()):
+    has_date = any(shape and shape.date for shape in shapes.values())
+    if not has_date and len(numeric) > 2:  # The first three are read as a date in one cell is.
+        has_year = max(min(_numbers(layout, n)) for n in numeric[:3]) > 1000
+        is_day_of_year = max(_numbers(layout, numeric[1])) > 31
+        has_date = (has_year or bool(order) or len(numeric) > 4) and not is_day_of_year
+        numeric = numeric[3:]
+    parts = dict(zip(_OF_DAY, numeric, strict=False))
+    if not has_date or len(numeric) > 3 or not all(_fits(layout, n, p) for p, n in parts.items()):
         raise InputError(
             f"{table.path}, {table.label(*columns)}: cannot tell which part of a time each is; "
             f"say so with {option('time_format')}, such as '%m %d %H' or '%Y %j %H%M'"
@@ -97,14 +84,14 @@ def unused_finer_column(table: Table, used: Sequence[int], taken: Collection[int
         return []
     others = [n for n, name in enumerate(layout.names) if not SENSOR_NAME.fullmatch(name)]
     others = [n for n in others if n not in used and n not in taken]
-    named = _by_name(layout, others).values()
-    for n in others:
-        is_beside = n - 1 in used or n + 1 in used
-        is_named = n in named or TIME_OF_DAY.search(layout.names[n])
-        is_likely = is_named or (
-            is_beside and _numbers(layout, n) and _runs_within(layout, used, n)
-        )
-        if is_likely and _runs(layout, [*used, n]) > 1.5 * _runs(layout, used):
+    likely = [*_by_name(layout, others).values()]
+    # Beside a time of day, what tells rows apart is likelier a sensor's number.
+    if not any(re.search(":(?!00)", row[n]) for row in layout.sample for n in used):
+        likely += [n for n in others if TIME_OF_DAY.search(layout.names[n])]
+        beside = (n for n in others if (n - 1 in used or n + 1 in used) and _numbers(layout, n))
+        likely += [n for n in beside if _runs_within(layout, used, n)]
+    for n in likely:
+        if _runs(layout, [*used, n]) > 1.5 * _runs(layout, used):
             listed = [layout.names[column] or column + 1 for column in (*used, n)]
             return [
                 f"{table.label(n)} is left unused, but tells apart rows that have the same time; "
@@ -131,39 +118,35 @@ def _runs_within(layout: Layout, coarser: Sequence[int], column: int) -> bool:
 
 
 def _by_name(layout: Layout, columns: Sequence[int]) -> dict[Part, int]:
+    """The first column of each part. A whole name goes before a word in a name."""
+    bare = {n: BRACKETS.sub("", layout.names[n]) for n in columns}
+    words = [(n, next((w for w in words_of(bare[n]) if w in _PLAIN_WORDS), "")) for n in columns]
     parts: dict[Part, int] = {}
-    for n in columns:
-        words = words_of(BRACKETS.sub("", layout.names[n]))
-        name = "".join(word for word in words if not _ASIDE.fullmatch(word))
-        found = [part for part, form in _NAMES.items() if words and re.fullmatch(form, name)]
+    for n, name in [*((n, fold(bare[n])) for n in columns), *words]:
+        found = [part for part, (form, _, _) in _PARTS.items() if re.fullmatch(form, name)]
         if len(found) > 1:  # MM
             found = ["minute" if parts.get("hour") == n - 1 else "month"]
-        if name == "min" and "max" in map(str.casefold, layout.names):
-            continue
-        if found and found[0] not in parts and _fits(layout, n, found[0]):
-            parts[found[0]] = n
+        is_least = name == "min" and "max" in map(fold, layout.names)
+        if found and not is_least and n not in parts.values() and _fits(layout, n, found[0]):
+            parts.setdefault(found[0], n)
     return parts
 
 
+def _is_sure(layout: Layout, column: int) -> bool:
+    return bool(_SURE_ALONE.fullmatch(fold(BRACKETS.sub("", layout.names[column]))))
+
+
 def _date_parts(layout: Layout, named: Parts) -> dict[Part, int]:
-    wanted: tuple[Part, ...]
+    wanted: tuple[Part, ...] = ()
     if "month" in named and "day" in named:
         wanted = ("year", "month", "day")
     elif "day_of_year" in named:
         wanted = ("year", "day_of_year")
-    elif "day" in named and _DAY_ALONE.fullmatch(layout.names[named["day"]]):
+    elif "day" in named and _is_sure(layout, named["day"]):
         wanted = ("year", "day")
-    elif "month" in named and not repeats(layout, [named[p] for p in _DATE.values() if p in named]):
-        wanted = ("year", "month") if "year" in named else ()
-    else:
-        wanted = ()
+    elif "month" in named and "year" in named and not repeats(layout, [named["month"]]):
+        wanted = ("year", "month")
     return {part: named[part] for part in wanted if part in named}
-
-
-def _day_or_month_first(layout: Layout, columns: Sequence[int]) -> DateOrder | None:
-    """A day is past 12, or changes more often than the month."""
-    first, second = ((max(n := _numbers(layout, c)) > 12, len(set(n))) for c in columns[:2])
-    return None if first == second else "dmy" if first > second else "mdy"
 
 
 def _number(cell: str) -> float | None:
@@ -178,7 +161,8 @@ def _numbers(layout: Layout, column: int) -> list[float]:
 
 
 def _fits(layout: Layout, column: int, part: Part) -> bool:
-    numbers, (low, high) = _numbers(layout, column), _RANGES[part]
+    numbers, (_, low, high) = _numbers(layout, column), _PARTS[part]
     is_whole = part in ("year", "month", "minute")
     fitting = sum(low <= n <= high and not (is_whole and n % 1) for n in numbers)
-    return fitting > 0.8 * len(numbers)
+    units = {spelling(row[column]).unit for row in layout.sample} - {""}  # Such as AM and PM.
+    return fitting > 0.8 * len(numbers) and len(units) < 2
