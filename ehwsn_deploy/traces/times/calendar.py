@@ -16,11 +16,11 @@ from ehwsn_deploy.traces.times.parts import Parts
 
 _Floats = NDArray[np.float64]
 
-_COMMON_YEAR, _LEAP_YEAR = 2001, 2004
+_COMMON_YEAR, _LEAP_YEAR = 2001, 2004  # For the lengths of months, in a file without years.
 
 
 class CalendarClock(Clock):
-    """The cells of the `stamp` columns are joined by spaces, and the `parts` are added to that."""
+    """The cells of the `stamp` columns are read as one text, and the `parts` are added to that."""
 
     def __init__(
         self,
@@ -82,6 +82,7 @@ class CalendarClock(Clock):
         return Times(numbers + (days - first) * DAY_S, first * DAY_S, "as dates")
 
     def _into_day_s(self, parts: Mapping[Part, _Floats]) -> _Floats:
+        """Seconds from midnight. A lone hour may be written as 14.5, 14.30, 1430 or 0.604."""
         zero = np.zeros(1)
         hour, minute, second = (parts.get(part, zero) for part in ("hour", "minute", "second"))
         fractions = np.round(hour[hour % 1 > 0] % 1, 6)
@@ -90,7 +91,7 @@ class CalendarClock(Clock):
         elif len(fractions) and np.nanmax(hour) <= 1 and len(self.columns) > 1:
             hour = hour * 24  # A spreadsheet's share of the day.
         elif np.any(fractions % 0.25) and np.all(fractions < 0.6) and np.nanmax(hour) > 1:
-            hour, minute = np.divmod(np.rint(hour * 100), 100)  # As in 14.30.
+            hour, minute = np.divmod(np.rint(hour * 100), 100)
         elif "hhmm" in parts or np.mean(hour > 24) > 0.1:
             digits = parts.get("hhmm", hour)
             if np.mean(digits > 2400) > 0.1:
