@@ -87,6 +87,7 @@ def chirpstack(time_s: float, node: PacketNodePolicy, data: bytes, counter: int 
             {
                 "gatewayId": "b827ebfffe000001",
                 "uplinkId": 20412,
+                "gwTime": stamp,
                 "nsTime": stamp,
                 "rssi": -118,
                 "snr": -4.25,

@@ -6,7 +6,8 @@ raises an alarm, which empties the window, and no packet is scored for `hold_off
 """
 
 from bisect import bisect_right, insort_right
-from collections import OrderedDict, defaultdict, deque
+from collections import defaultdict, deque
+from itertools import chain
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -41,9 +42,10 @@ class ZoneScore:
         self._log: list[Evidence] = []  # The latest packets, by time.
         self._log_length = 64 + 4 * nodes * policy.slots_an_event
         self._alarm_times: list[int] = []  # The latest, in order.
+        self._resumes = 0  # No packet from this time on is held off.
 
     def add(self, packet: Evidence) -> list[Alarm]:
-        if self._is_held_off(packet.time):
+        if packet.time < self._resumes and self._is_held_off(packet.time):
             return []
         log = self._log
         if log and packet.time < log[-1].time:
@@ -57,6 +59,7 @@ class ZoneScore:
         alarm = Alarm(packet.time, self._window.nodes())
         del self._alarm_times[:-_ALARMS_REMEMBERED]
         insort_right(self._alarm_times, packet.time)
+        self._resumes = self._alarm_times[-1] + self._hold_off
         self._window.clear()
         log.clear()
         return [alarm]
@@ -64,6 +67,7 @@ class ZoneScore:
     def forget_after(self, time: int) -> None:
         while self._alarm_times and self._alarm_times[-1] > time:
             self._alarm_times.pop()
+        self._resumes = self._alarm_times[-1] + self._hold_off if self._alarm_times else 0
         del self._log[bisect_right(self._log, time, key=_TIME) :]
         self._recount(time)
 
@@ -74,8 +78,6 @@ class ZoneScore:
     def _is_held_off(self, time: int) -> bool:
         """A packet from just before an alarm tells of the same event too."""
         alarms, reach = self._alarm_times, self._hold_off
-        if not alarms or time >= alarms[-1] + reach:
-            return False
         return alarms[bisect_right(alarms, time - reach)] < time + reach
 
     def _recount(self, time: int) -> list[Alarm]:
@@ -93,30 +95,32 @@ class _Window:
     def __init__(self, length: int, most_a_node: int) -> None:
         self.length = max(length, 1)
         self._most_a_node = most_a_node
-        self._serial = 0
         self.clear()
 
     def clear(self) -> None:
         self._score = 0
-        self._counted: OrderedDict[int, Evidence] = OrderedDict()
-        self._serials: defaultdict[str, deque[int]] = defaultdict(deque)
+        self._recent: deque[Evidence] = deque()
+        self._counted: defaultdict[str, deque[Evidence]] = defaultdict(deque)
 
     def slide(self, packet: Evidence) -> int:
         """Take in a packet, and give the score at its time."""
-        self._serial += 1
-        self._counted[self._serial] = packet
-        self._score += packet.weight
-        own = self._serials[packet.node]
-        own.append(self._serial)
+        recent, counted, start = self._recent, self._counted, packet.time - self.length
+        score = self._score + packet.weight
+        while recent and recent[0].time <= start:
+            oldest = recent.popleft()
+            own = counted[oldest.node]
+            if own and own[0] is oldest:
+                score -= own.popleft().weight
+        recent.append(packet)
+        own = counted[packet.node]
+        own.append(packet)
         if len(own) > self._most_a_node:
-            self._drop_oldest_of(packet.node)
-        while (oldest := next(iter(self._counted.values()))).time <= packet.time - self.length:
-            self._drop_oldest_of(oldest.node)
-        return self._score
+            score -= own.popleft().weight
+            if len(recent) > 2 * self._most_a_node * len(counted):  # A flood at one time.
+                self._recent = deque(sorted(chain(*counted.values()), key=_TIME))
+        self._score = score
+        return score
 
     def nodes(self) -> list[str]:
         """Those that add to the score."""
-        return sorted({packet.node for packet in self._counted.values() if packet.weight})
-
-    def _drop_oldest_of(self, node: str) -> None:
-        self._score -= self._counted.pop(self._serials[node].popleft()).weight
+        return sorted(node for node, own in self._counted.items() if any(p.weight for p in own))

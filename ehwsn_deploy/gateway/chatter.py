@@ -16,14 +16,14 @@ from statistics import NormalDist
 from ehwsn_deploy.gateway.events import Event, event
 from ehwsn_deploy.gateway.intake import Report
 from ehwsn_deploy.gateway.timers import Timers
-from ehwsn_deploy.gateway.times import DAY, HOUR, MINUTE, SECOND, microseconds
+from ehwsn_deploy.gateway.times import DAY, HOUR, MINUTE, SECOND
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
 
 _MARGIN = 4
 """Times the expected reports. Real sensors are up to three times as busy for hours."""
 _WILD_A_DAY = 2
 """Reports of any grade that are allowed beside those, since no model has all the wild values."""
-_FULL = 20
+_FULL = 20.0
 """More than a burst after a jump of the reading, and less than a day's fair use at SF12."""
 _BUSY = 3.5
 """A count above this vouches for the others. One short event does not reach it."""
@@ -45,19 +45,21 @@ class _Count:
     last: int = 0
     since: int = 0
     """When the present spell began."""
-    calm: int = _SHORTEST_CALM
+    calm: float = _SHORTEST_CALM
 
-    def add(self, time: int, fastest: int) -> None:
+    def add(self, time: int, fastest: float) -> None:
         """The level rises by at most one in `fastest`, so that no short burst fills it."""
-        gap, self.last = abs(time - self.last), time
+        gap, self.last = float(abs(time - self.last)), time
         level = self.level - self.drain * gap
-        if level <= 0:
-            level, self.since, self.calm = 0, time, _SHORTEST_CALM
+        if level <= 0.0:
+            level, self.since, self.calm = 0.0, time, _SHORTEST_CALM
         elif gap > self.calm:
             level, self.since = min(level, _FULL / 2), time
         if level > _BUSY and _CALM_GAPS * gap > self.calm:
             self.calm = min(_CALM_GAPS * gap, _LONGEST_CALM)
-        self.level = min(level + 1, self.level + gap / fastest, _FULL)
+        highest = self.level + gap / fastest
+        level = level + 1.0 if level + 1.0 < highest else highest
+        self.level = level if level < _FULL else _FULL
 
 
 class Company:
@@ -88,7 +90,7 @@ class Chatter:
         self.noisy = False
         self._name, self._company, self._timers = node.name, company, timers
         # A count then takes 20 minutes to fill, and five lengths of an event.
-        self._fastest = max(MINUTE, microseconds(policy.window_s) // 4)
+        self._fastest = max(float(MINUTE), policy.window_s * SECOND / 4)
         self._counts = _counts_by_tag(policy, node)
         self._grade = self._times_in_a_row = 0
         self._named_at = self._last_chatter = 0
@@ -121,7 +123,7 @@ class Chatter:
             return [first._recover(date)]
         else:
             believed_for = 0 if self._times_in_a_row >= _FULL else _LONGEST_LONE_EVENT
-        if time - max(since, vouched) < believed_for:
+        if time - vouched < believed_for or time - since < believed_for:
             return []
         self.noisy, self._named_at, company.last_named = True, time, self
         self._stay_noisy(count)
@@ -133,7 +135,7 @@ class Chatter:
 
     def _stay_noisy(self, count: _Count) -> None:
         self._last_chatter = count.last
-        self._timers.start(self._recover, count.calm)
+        self._timers.start(self._recover, round(count.calm))
 
     def _recover(self, time: int) -> Event:
         self.noisy = False

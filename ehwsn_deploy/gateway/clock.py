@@ -47,6 +47,13 @@ class Clock:
     def admit(self, time: int) -> Timing:
         """Judge a packet's time, and move the clock by it."""
         wall, uptime = wall_time(), _uptime()
+        follows_on = 0 <= time - self._now <= _LONGEST_BLINDNESS and self._jump is None
+        if follows_on and self._packets > 1 and time < wall - _SKEW:
+            # What the rest would do for nearly all lines of a file, in a third of the time.
+            self._now, self._late_until = time, time - self.patience
+            self._wall, self._uptime, self._live = wall, uptime, False
+            self.timers.advance(time - self._origin)
+            return "timely"
         live, jump = abs(time - wall) <= _SKEW, self._jump
         if self._is_jump(time, wall, live):
             agrees = jump is not None and jump - self.patience < time <= max(jump + _JUMP, wall)
@@ -123,4 +130,4 @@ def wall_time() -> int:
 
 
 def _uptime() -> int:
-    return int(computer.monotonic() * SECOND)
+    return computer.monotonic_ns() // 1000

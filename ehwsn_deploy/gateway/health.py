@@ -24,8 +24,9 @@ class Health:
         self._last_heard: int | None = None
         self._silent = self._low = False
         self._table = "right_table"
+        self._action = self._fall_silent  # Bound once, since each packet starts its timer.
         if self._silent_after:
-            timers.start(self._fall_silent, self._silent_after)
+            timers.start(self._action, self._silent_after)
 
         store = node.storage
         step_v = store.full_scale_v / min(_CHARGE_STEPS, 1 << store.adc_bits)
@@ -40,7 +41,7 @@ class Health:
             return events  # A newer packet has told more.
         self._last_heard = time
         if self._silent_after:
-            self._timers.start(self._fall_silent, self._silent_after)
+            self._timers.start(self._action, self._silent_after)
         if self._silent:
             self._silent = False
             events.append(self._event("heard_again", time))

@@ -49,16 +49,17 @@ class Masts:
             mast = self._masts.get(name) or self._add(name, stamp, arrival)
             gap, spacing = arrival - mast.arrival, stamp - mast.stamp
             held = arrival - stamp - mast.offset
-            if abs(gap - spacing) > _JITTER:
+            if not -_JITTER <= gap - spacing <= _JITTER:
                 mast.steady_since = arrival
             mast.stamp, mast.arrival = stamp, arrival
-            if abs(held) <= _JITTER:
+            if -_JITTER <= held <= _JITTER:
                 held = 0
             elif not self._was_held(mast, held, gap, spacing):
                 mast.offset, held = arrival - stamp, 0
                 if abs(gap) < _BURST and abs(spacing) < _LONGEST_BACKLOG:
                     stretch = max(stretch, abs(spacing) - gap)
-            date = max(date, arrival - held)
+            if arrival - held > date:
+                date = arrival - held
         self.stretch += stretch
         return date or arrival
 

@@ -127,7 +127,8 @@ class Gateway:
     def _use(self, report: Report) -> list[Event]:
         if report.rewound:
             self._forget_after(report)
-        events, node = self._clock.expired(), self._nodes[report.node]
+        node, timers = self._nodes[report.node], self._clock.timers
+        events = self._clock.expired() if timers.now > timers.next_due else []
         if report.drill:
             events.append(event("drill", report.date, node=report.node, weight=report.weight))
         else:

@@ -1,12 +1,12 @@
 """Things to tell unless a packet comes first: a silent node, or the end of an incident."""
 
-import math
 from collections.abc import Callable
 
 from ehwsn_deploy.gateway.events import Event
 
 Action = Callable[[int], Event]
 """Given the date at which its timer ran out."""
+_NEVER = 2**63
 
 
 class Timers:
@@ -14,7 +14,7 @@ class Timers:
 
     def __init__(self) -> None:
         self.now = 0
-        self.next_due = math.inf
+        self.next_due = _NEVER
         """No timer runs out before this."""
         self._due: dict[Action, int] = {}
         self._provisional: dict[Action, int] | None = None
@@ -47,5 +47,5 @@ class Timers:
         expired = [(action, due) for action, due in self._due.items() if due < now]
         for action, _ in expired:
             del self._due[action]
-        self.next_due = min(self._due.values(), default=math.inf)
+        self.next_due = min(self._due.values(), default=_NEVER)
         return sorted(expired, key=lambda timer: timer[1])

@@ -13,6 +13,7 @@ from ehwsn_deploy.gateway.times import read_time, write_time
 PLAIN_MARKER = b'{"time": '
 """How each line of `write_uplink` begins."""
 _LONGEST_MAST_NAME = 64
+_BRACE = ord("{")
 
 
 class Uplink(msgspec.Struct):
@@ -45,12 +46,6 @@ class _RxMetadata(msgspec.Struct):
     gateway_ids: _GatewayIds = msgspec.field(default_factory=_GatewayIds)
     packet_broker: _PacketBroker | None = None
     time: object = None
-
-    @property
-    def mast(self) -> str:
-        """The masts of other networks all have the id "packetbroker"."""
-        broker = self.packet_broker
-        return broker.forwarder_gateway_id if broker else self.gateway_ids.gateway_id
 
 
 class _UplinkMessage(msgspec.Struct):
@@ -99,9 +94,10 @@ _decode = msgspec.json.Decoder(_Message).decode
 
 def read_uplink(line: bytes) -> Uplink | None:
     """None for a server's other messages, such as joins. Raises ValueError with the reason."""
-    start = line.find(b"{")  # `mosquitto_sub -v` puts the topic first.
+    if line[0] != _BRACE:  # `mosquitto_sub -v` puts the topic first.
+        line = line[max(line.find(b"{"), 0) :]
     try:
-        message = _decode(line[start:] if start > 0 else line)
+        message = _decode(line)
     except msgspec.ValidationError as error:
         raise ValueError(str(error)) from None
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
@@ -135,7 +131,11 @@ def _from_things_stack(message: _Message, device: str) -> Uplink | None:
     if up is None or not up.frm_payload:
         return None
     time = read_time(message.received_at or up.received_at)
-    masts = _read_stamps({heard.mast: heard.time for heard in up.rx_metadata or ()})
+    masts: dict[str, int] = {}
+    for heard in up.rx_metadata or ():
+        # The masts of other networks all have the id "packetbroker".
+        broker, ids = heard.packet_broker, heard.gateway_ids
+        _note_stamp(masts, broker.forwarder_gateway_id if broker else ids.gateway_id, heard.time)
     return Uplink(time, device, up.frm_payload, up.f_cnt, masts, up.f_port, message.simulated)
 
 
@@ -145,7 +145,9 @@ def _from_chirpstack(message: _Message, device: str) -> Uplink | None:
     heard = message.rx_info or ()
     # `time` is a mast's, and has to do where an older server gives no time of its own.
     time = read_time((heard[0].ns_time if heard else None) or message.time)
-    masts = _read_stamps({each.gateway_id: each.gw_time for each in heard})
+    masts: dict[str, int] = {}
+    for each in heard:
+        _note_stamp(masts, each.gateway_id, each.gw_time)
     return Uplink(time, device, message.data, message.f_cnt, masts, message.f_port)
 
 
@@ -154,17 +156,17 @@ def _from_plain(message: _Message, node: str) -> Uplink:
         payload = bytes.fromhex(message.payload)
     except ValueError:
         raise ValueError("the payload is not hexadecimal") from None
-    time, masts = read_time(message.time), _read_stamps(message.masts) if message.masts else {}
+    time = read_time(message.time)
+    masts: dict[str, int] = {}
+    for name, stamp in message.masts.items() if message.masts else ():
+        _note_stamp(masts, name, stamp)
     return Uplink(time, node, payload, message.counter, masts, None, message.simulated, plain=True)
 
 
-def _read_stamps(stamps: dict[str, object]) -> dict[str, int]:
+def _note_stamp(masts: dict[str, int], name: str, stamp: object) -> None:
     """A mast whose clock cannot be read costs no packet."""
-    masts = {}
-    for name, stamp in stamps.items():
-        if isinstance(stamp, str) and 0 < len(name) <= _LONGEST_MAST_NAME:
-            try:
-                masts[name] = read_time(stamp)
-            except ValueError:
-                continue
-    return masts
+    if isinstance(stamp, str) and 0 < len(name) <= _LONGEST_MAST_NAME:
+        try:
+            masts[name] = read_time(stamp)
+        except ValueError:
+            return

@@ -20,8 +20,8 @@ class Computer:
     def time_ns(self):
         return round(self.now_s * 1e9)
 
-    def monotonic(self):
-        return self.now_s - self._booted_s
+    def monotonic_ns(self):
+        return round((self.now_s - self._booted_s) * 1e9)
 
 
 @pytest.fixture
