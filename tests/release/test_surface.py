@@ -88,6 +88,7 @@ def pinned(*kinds):
 
 def test_the_pinned_names_are_still_there():
     present = {*python_names(), *flags(cli, "ehwsn-deploy"), *c_names()}
+    present |= {line.replace(", optional)", ")") for line in present}  # A default breaks no call.
     assert pinned("python ", "command ", "c ") - present == set()
 
 
