@@ -1,4 +1,4 @@
-"""How every message words a count, a group and a length of time."""
+"""How every message words a count, a share, a group and a length of time."""
 
 from collections.abc import Sequence
 
@@ -9,6 +9,13 @@ _UNITS = (("years", 365 * 86_400, 1), ("days", 86_400, 2), ("hours", 3600, 1), (
 def counted(count: int, noun: str) -> str:
     """Such as "1 gap" or "1,200 gaps"."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def percent(share: float) -> str:
+    """Such as "0%", "0.012%", "2.5%" or "100%": a share that is not 0 never reads as 0."""
+    if 0 < share < 1e-6:
+        return "under 0.0001%"
+    return f"{float(f'{100 * share:.2g}'):g}%" if share < 0.1 else f"{share:.0%}"
 
 
 def group_name(names: Sequence[str]) -> str:

@@ -9,6 +9,7 @@ import click
 from ehwsn_deploy.cli import common
 from ehwsn_deploy.cli.simulate import run_options, slots_option, with_interval
 from ehwsn_deploy.errors import InputError
+from ehwsn_deploy.phrases import percent
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from ehwsn_deploy.studies.sweeps import Contender, SweepPoint
 
 _METHODS = ("optimal", "published", "fixed", "everything", "graded", "yes_no")
-_RESOURCES = ("battery", "harvest", "budget")
+_RESOURCES: "tuple[Resource, ...]" = ("battery", "harvest", "budget")
 _MOST_VALUES = 1000
 _MOST_WARNINGS = 3
 
@@ -142,51 +143,72 @@ def _print_points(key: str, points: "Sequence[SweepPoint]") -> None:
 
 @click.command()
 @common.network_argument
-@click.option("--detection", type=float, required=True, help="The detection probability wanted.")
+@click.option("--detection", type=float, help="The detection probability wanted.")
+@click.option(
+    "--off-share", type=float, help="The most of the time that any node may be off, as in 0.001."
+)
 @click.option(
     "--resource",
     "resources",
     type=click.Choice(_RESOURCES),
     multiple=True,
-    default=_RESOURCES,
     help="Size only these. May be repeated.",
 )
 @run_options
 @common.json_option
 def size(
     network_file: Path,
-    detection: float,
+    detection: float | None,
+    off_share: float | None,
     resources: "tuple[Resource, ...]",
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Find the smallest battery, harvest or budget that reaches a detection probability.
+    """Find the smallest battery, harvest or budget that detects enough, or keeps nodes on.
 
-    Each is sized alone, with all else as the file has it.
+    Each is sized alone, with all else as the file has it. Ctrl-C gives the best answer so far.
     """
     from dataclasses import asdict
 
-    from ehwsn_deploy.studies.sizing import size_each
+    from ehwsn_deploy.studies.sizing import Interrupted, Runs, size_each
 
-    with common.progress() as progress:
-        wanted = list(dict.fromkeys(resources))
-        answers = size_each(network_file, wanted, detection, progress=progress, **options)
-    if as_json:
-        common.print_json({answer.resource: asdict(answer) for answer in answers})
-    else:
-        for answer in answers:
-            click.echo(_sentence(answer, detection))
-    common.warn(dict.fromkeys(text for answer in answers for text in answer.warnings))
+    def tell(answers: "Sequence[Sizing]") -> None:
+        if as_json:
+            common.print_json({answer.resource: asdict(answer) for answer in answers})
+        else:
+            for answer in answers:
+                click.echo(_in_words(answer, detection, off_share))
+        common.warn(dict.fromkeys(text for answer in answers for text in answer.warnings))
+
+    usual = [name for name in _RESOURCES if name != "budget" or detection is not None]
+    wanted, runs = list(dict.fromkeys(resources or usual)), Runs(**options)
+    try:
+        with common.progress() as progress:
+            answers = size_each(network_file, wanted, detection, off_share, runs, progress)
+    except Interrupted as stop:
+        tell(stop.answers)
+        raise
+    tell(answers)
 
 
-def _sentence(answer: "Sizing", detection: float) -> str:
+def _in_words(answer: "Sizing", detection: float | None, off_share: float | None) -> str:
     found = with_interval(answer.detection_probability, answer.detection_interval)
-    if answer.reached:
-        return f"Smallest {answer.resource}: {answer.description}, for a P_D of {found}"
-    return (
-        f"No {answer.resource} reaches a P_D of {detection:g} for sure: "
-        f"it stops at {found} with {answer.description}"
-    )
+    if off_share is not None:
+        found += f" and {percent(answer.off_share)} of the time off"
+    if not answer.reached:
+        goals = [] if detection is None else [f"reaches a P_D of {detection:g} for sure"]
+        if off_share is not None:
+            goals.append(f"keeps every node's time off within {percent(off_share)}")
+        return (
+            f"No {answer.resource} {' and '.join(goals)}: "
+            f"it stops at a P_D of {found} with {answer.description}"
+        )
+    title = f"Smallest {answer.resource}" + ("" if answer.finished else " so far")
+    sureness = "No smaller amount was shown to be too little"
+    if answer.too_little is not None:
+        less = percent(1 - answer.too_little / answer.amount)
+        sureness = f"With {less} less, it surely falls short"
+    return f"{title}: {answer.description}, for a P_D of {found}\n  {sureness}"
 
 
 @click.command()

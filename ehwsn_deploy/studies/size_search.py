@@ -1,0 +1,149 @@
+"""Search the amounts of one resource for the smallest that meets a goal.
+
+The search strides up until the goal is met, down until it is missed, and then closes in. It ends
+with the smallest amount that is surely enough, and the largest that is surely too little. Between
+those two, a run of this length cannot tell.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ehwsn_deploy.errors import InputError
+from ehwsn_deploy.model.quantise import tidy
+from ehwsn_deploy.network.scales import Scale
+from ehwsn_deploy.policy import AnyPolicy
+from ehwsn_deploy.results.simulation import Simulation
+
+CLOSE = 1.02
+"""Parts are sold in far coarser steps than this."""
+_STRIDE = 4
+_LEVELLED_J, _LEVELLED_OFF = 1e-3, 0.02
+"""A stride that changes J and the time off by less than these shares shows that more is no help."""
+_OFF_THE_ENDS = 0.15
+"""A trial keeps this share of the range away from both of its ends, so that both of them move."""
+_MOST_PROBES = 3
+"""Trials that only tell how sure the answer is."""
+
+
+class Trial(NamedTuple):
+    """The network at one amount, solved and simulated."""
+
+    amount: float
+    policy: AnyPolicy
+    run: Simulation
+
+    @property
+    def off_share(self) -> float:
+        return self.run.most_off.off_share
+
+
+class Goal(NamedTuple):
+    """What is wanted. A P_D counts without what a fusion centre guesses while all nodes are off."""
+
+    detection: float = 0.0
+    off_share: float = 1.0
+
+    def is_met(self, trial: Trial) -> bool:
+        """Whether even the low end of P_D's interval is enough, and every node stays on."""
+        return self.detects(trial) and self.stays_on(trial)
+
+    def is_missed(self, trial: Trial) -> bool:
+        """Whether even the high end is too little, or a node is off for too long."""
+        too_few = self.detection and trial.run.heard_interval[1] < self.detection
+        return too_few or not self.stays_on(trial)
+
+    def detects(self, trial: Trial) -> bool:
+        return not self.detection or trial.run.heard_interval[0] >= self.detection
+
+    def stays_on(self, trial: Trial) -> bool:
+        return trial.off_share <= self.off_share
+
+
+class Search:
+    """Keeps every trial, so that it has an answer whenever it is stopped."""
+
+    def __init__(self, scale: Scale, goal: Goal, attempt: Callable[[float], Trial]) -> None:
+        self._scale, self._goal, self._attempt = scale, goal, attempt
+        self.trials: dict[float, Trial] = {}
+
+    @property
+    def best(self) -> Trial | None:
+        """The smallest amount so far that meets the goal."""
+        enough = [amount for amount, trial in self.trials.items() if self._goal.is_met(trial)]
+        return self.trials[min(enough)] if enough else None
+
+    def too_little(self, than: float) -> Trial | None:
+        """The largest amount so far, below this one, that surely misses the goal."""
+        missed = [a for a, trial in self.trials.items() if a < than and self._goal.is_missed(trial)]
+        return self.trials[max(missed)] if missed else None
+
+    def smallest(self) -> Trial:
+        """The smallest amount that meets the goal, or else the largest that was worth trying."""
+        scale, is_met = self._scale, self._goal.is_met
+        high = self.trials[scale.start] = self._attempt(scale.start)
+        low, low_amount = None, 0.0
+        while not is_met(high):
+            larger = high.amount < scale.most and self._try(min(high.amount * _STRIDE, scale.most))
+            if not larger:
+                return high
+            if not is_met(larger) and self._has_levelled(high, larger):
+                return larger
+            high, low, low_amount = larger, high, high.amount
+        while high.amount > low_amount * CLOSE:
+            amount = self._between(low_amount, high.amount, self._crossing(low, high))
+            if not low_amount < amount < high.amount:
+                break
+            if (trial := self._try(amount)) and is_met(trial):
+                high = trial
+            else:
+                low, low_amount = trial, amount
+        return high
+
+    def probe_below(self, answer: float) -> None:
+        """Look for an amount that is surely too little, as near to the answer as there is one."""
+        for _ in range(_MOST_PROBES):
+            missed = self.too_little(answer)
+            low = missed.amount if missed else 0.0
+            high = min(amount for amount in (*self.trials, answer) if amount > low)
+            # The doubt is known well enough once the gap is the smaller part of it.
+            if high <= low * max(answer / high, CLOSE**2):
+                return
+            amount = self._between(low, high, 0.5)
+            if not low < amount < high or not self._try(amount):
+                return
+
+    def _crossing(self, low: Trial | None, high: Trial) -> float:
+        """Where between two trials a straight line meets the P_D, from 0 to 1."""
+        if low is None or not self._goal.stays_on(low):
+            return 0.5
+        start, end = low.run.heard_interval[0], high.run.heard_interval[0]
+        return (self._goal.detection - start) / (end - start)
+
+    def _between(self, low: float, high: float, share: float) -> float:
+        """An amount that share of the way up, or a stride down while there is no lower end."""
+        amount = max(high / _STRIDE, self._scale.least)
+        if low:
+            width = math.log(high / low)
+            # A trial within CLOSE of an end may finish the search.
+            margin = min(max(_OFF_THE_ENDS, 0.7 * math.log(CLOSE) / width), 0.5)
+            amount = low * math.exp(width * min(max(share, margin), 1 - margin))
+        if self._scale.is_whole:
+            return max(min(round(amount), high - 1), low + 1)
+        return tidy(amount, 3)
+
+    def _try(self, amount: float) -> Trial | None:
+        """None where there is no such network, as with a battery that pays for no radio level."""
+        try:
+            self.trials[amount] = self._attempt(amount)
+        except InputError:
+            return None
+        return self.trials[amount]
+
+    def _has_levelled(self, before: Trial, after: Trial) -> bool:
+        earned = before.policy.j_divergence - before.policy.silent_j_divergence
+        gain = after.policy.j_divergence - before.policy.j_divergence
+        is_still_falling = after.off_share < (1 - _LEVELLED_OFF) * before.off_share
+        return abs(gain) < _LEVELLED_J * earned and (
+            self._goal.stays_on(after) or not is_still_falling
+        )
