@@ -27,7 +27,7 @@ def main() -> None:
     table.legend(loc="lower center", ncols=3, frameon=False, columnspacing=0.8, handlelength=1)
 
     run = simulate(policy)
-    png_plots.draw_charge(store, run.groups[0].history, run.span_s)
+    png_plots.draw_charge(store, run.groups[0].history, run)
     store.set_title("Its supercapacitor over two weeks")
 
     rules = (simulate(rule_policy(policy, rule)) for rule in ("yes_no", "graded"))

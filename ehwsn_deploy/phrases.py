@@ -1,9 +1,10 @@
-"""How every message words a count, a share, a group and a length of time."""
+"""How every message words a number, a share, a group and a length of time."""
 
 from collections.abc import Sequence
 
 # Each unit, its seconds, and from how many of it on it is used.
 _UNITS = (("years", 365 * 86_400, 1), ("days", 86_400, 2), ("hours", 3600, 1), ("min", 60, 2))
+_PREFIXES = (("k", 1e3), ("", 1.0), ("m", 1e-3), ("u", 1e-6), ("n", 1e-9), ("p", 1e-12))
 
 
 def counted(count: int, noun: str) -> str:
@@ -16,6 +17,19 @@ def percent(share: float) -> str:
     if 0 < share < 1e-6:
         return "under 0.0001%"
     return f"{float(f'{100 * share:.2g}'):g}%" if share < 0.1 else f"{share:.0%}"
+
+
+def rounded(value: float) -> str:
+    """Three digits with no exponent, as in "0.0123" or "1,230"."""
+    return f"{float(f'{value:.3g}'):,.6f}".rstrip("0").removesuffix(".")
+
+
+def with_prefix(value: float, unit: str) -> str:
+    """Three digits and an SI prefix that any terminal can show, as in "45.7 uW"."""
+    value = float(f"{value:.3g}")
+    fitting = ((prefix, size) for prefix, size in _PREFIXES if abs(value) >= size)
+    prefix, size = next(fitting, ("", 1.0))
+    return f"{value / size:.3g} {prefix}{unit}"
 
 
 def group_name(names: Sequence[str]) -> str:

@@ -37,7 +37,9 @@ def warn(messages: Iterable[str]) -> None:
         click.echo(f"warning: {message}", err=True)
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def print_table(
+    header: Sequence[str], rows: Iterable[Sequence[object]], *, bold_header: bool = True
+) -> None:
     """Print aligned columns: folded to fit a terminal, and one plain line a row in a pipe."""
     cells = [list(map(str, row)) for row in rows]
     if not sys.stdout.isatty():
@@ -49,7 +51,12 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     from rich.console import Console
     from rich.table import Column, Table
 
-    table = Table(*(Column(name, overflow="fold") for name in header), box=None, pad_edge=False)
+    table = Table(
+        *(Column(name, overflow="fold") for name in header),
+        box=None,
+        pad_edge=False,
+        header_style="bold" if bold_header else "none",
+    )
     for row in cells:
         table.add_row(*row)
     Console(markup=False, emoji=False, highlight=False).print(table)

@@ -71,8 +71,9 @@ def simulate(
     if as_json:
         common.print_json(run.as_json())
     else:
+        _print_headlines(run)
         _print_nodes(run)
-        _print_network(policy, run)
+        _print_background(policy, run)
     common.warn(run.warnings)
 
 
@@ -90,42 +91,41 @@ def _traces_by_node(policy: "AnyPolicy", texts: tuple[str, ...]) -> dict[str, Pa
     return traces
 
 
-def _print_nodes(run: "Simulation") -> None:
-    shown = run.groups[: common.MOST_NODES_LISTED]
-    header = ["node", "J", "power (W)", "slots mute", "harvest lost"]
-    has_volts = any(node.lowest_v is not None for node in run.nodes)
-    rows = []
-    for node in (group.summary for group in shown):
-        rows.append([node.name, f"{node.j_divergence:.4g}", f"{node.average_power_w:.4g}"])
-        rows[-1] += [f"{node.mute_share:.1%}", f"{node.harvest_lost_share:.1%}"]
-        if has_volts:
-            lowest = "" if node.lowest_v is None else f"{node.lowest_v:.2f} V"
-            rows[-1] += [f"{node.hours_off:.3g}", f"{node.longest_outage_h:.3g} h", lowest]
-    common.print_table(header + ["hours off", "longest outage", "lowest"] * has_volts, rows)
-    if more := sum(len(group.nodes) for group in run.groups[len(shown) :]):
-        click.echo(f"and {more:,} more nodes; --json lists them all")
-    if has_volts:
-        click.echo()
-        header = ["node", f"lowest charge over {duration(run.span_s)}: 0 empty, 9 full, _ off"]
-        common.print_table(header, [[group.label, group.history.strip()] for group in shown])
-
-
-def _print_network(policy: "AnyPolicy", run: "Simulation") -> None:
+def _print_headlines(run: "Simulation") -> None:
+    first, *others = run.headlines()
+    common.print_table(first, others, bold_header=False)
     if details := run.details():
         click.echo()
         common.print_table(details[0], details[1:])
-    click.echo(
-        f"\nP_D {with_interval(run.detection_probability, run.detection_interval)} "
-        f"in {run.slots:,} slots\n{run.false_alarms()}\n"
-        f"J {run.j_divergence:.5g}, solver {policy.j_divergence:.5g}\n"
-        f"average power {run.average_power_w:.5g} W, solver {policy.average_power_w:.5g} W"
-    )
+
+
+def _print_nodes(run: "Simulation") -> None:
+    from ehwsn_deploy.results.wording import energy_table, outage_table
+
+    shown = run.groups[: common.MOST_NODES_LISTED]
+    for table in (outage_table, energy_table):
+        click.echo()
+        common.print_table(*table([group.summary for group in shown]))
+    if run.most_off.lowest_v is not None:
+        click.echo()
+        header = ["node", f"lowest charge over {duration(run.span_s)}: 0 empty, 9 full, _ off"]
+        common.print_table(header, [[group.label, group.history.strip()] for group in shown])
+    if more := sum(len(group.nodes) for group in run.groups[len(shown) :]):
+        click.echo(f"and {more:,} more nodes; --json lists them all")
+
+
+def _print_background(policy: "AnyPolicy", run: "Simulation") -> None:
     if rule := run.rule:
         click.echo(
             f"\n{rule.title}: {rule.setting}\n"
             f"P_D {with_interval(rule.detection_probability, rule.detection_interval)} "
             f"at {rule.average_power_w:.3g} W\n{rule.verdict}"
         )
+    click.echo(
+        f"\nJ {run.j_divergence:.5g}, solver {policy.j_divergence:.5g}\n"
+        f"power of all reports {run.average_power_w:.5g} W, solver {policy.average_power_w:.5g} W\n"
+        f"{run.slots:,} slots simulated"
+    )
     for note in run.notes:
         click.echo(f"\n{click.wrap_text(note)}.")
 

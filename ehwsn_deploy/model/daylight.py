@@ -46,10 +46,21 @@ class Daylight:
             once[first : first + count], np.resize(once, rest) if rest else ()
         )
 
+    def dates_s(self, slots: int) -> Floats | None:
+        """The seconds since 1970 at the edges of the first slots. None without dates."""
+        return slot_edges_s(self._lead, self._slot_s, slots) if self._lead else None
+
     def _unpack(self, place: int) -> Floats:
         assert self._lead
         record = self._records[place]
         return record.energy_j()[slots_beside(self._lead, record, self._slot_s)]
+
+
+def slot_edges_s(record: AnyRecord, slot_s: float, slots: int) -> Floats | None:
+    """When each of a record's first slots starts, and when the last ends. None without dates."""
+    if (times_s := record.times_s(slot_s)) is None:
+        return None
+    return np.append(times_s[:slots], times_s[slots - 1] + slot_s)
 
 
 def slots_beside(lead: AnyRecord, record: AnyRecord, slot_s: float) -> Ints:

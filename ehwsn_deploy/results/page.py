@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ehwsn_deploy.progress import Progress, step
 from ehwsn_deploy.results.nodes import Alike
 from ehwsn_deploy.results.svg_charts import Chart
+from ehwsn_deploy.results.wording import Table
 
 
 class NodePage(NamedTuple):
@@ -16,6 +17,15 @@ class NodePage(NamedTuple):
     charts: Sequence[Chart]
 
 
+class Topic(NamedTuple):
+    """A part of the report that only one link has."""
+
+    title: str
+    text: str
+    table: Table | None = None
+    charts: Sequence[Chart] = ()
+
+
 class LinkPage(NamedTuple):
     """A link's part of the report."""
 
@@ -23,6 +33,7 @@ class LinkPage(NamedTuple):
     overview: Sequence[Chart]
     nodes: Sequence[NodePage]
     """One for each of the simulation's groups of alike nodes."""
+    topics: Sequence[Topic] = ()
 
 
 def node_pages(

@@ -8,8 +8,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ehwsn_deploy.files import StrPath
+from ehwsn_deploy.model.arrays import Floats
+from ehwsn_deploy.phrases import duration, percent, rounded
 from ehwsn_deploy.policy import Rule
 from ehwsn_deploy.results.nodes import Alike, NodeOutcome
+from ehwsn_deploy.results.wording import Headline
 
 RULE_NAMES: dict[Rule, str] = {
     "fixed": "best fixed spend",
@@ -19,6 +22,8 @@ RULE_NAMES: dict[Rule, str] = {
 }
 _SLIGHT = 0.005
 """A gain in P_D that is not worth a table."""
+_TOO_WIDE = 0.025
+"""An interval that reaches further than this could hide a gain that is well worth one."""
 
 
 class Request(NamedTuple):
@@ -47,20 +52,26 @@ class Comparison:
     average_power_w: float
     is_as_good: bool
     is_better: bool
+    is_decided: bool
+    """False if the run is too short to tell the two apart, or to call them equal."""
 
     @staticmethod
     def of(name: Rule, setting: str, rule: "Simulation", table: "Simulation") -> "Comparison":
         low, high = table.detection_interval
         doubt = max(_SLIGHT, (high - low) / 2)
+        if is_short := doubt > _TOO_WIDE:
+            doubt += (rule.detection_interval[1] - rule.detection_interval[0]) / 2
         gain = table.detection_probability - rule.detection_probability
+        is_decided = not is_short or abs(gain) > doubt
         return Comparison(
             name,
             setting,
             rule.detection_probability,
             rule.detection_interval,
             rule.average_power_w,
-            is_as_good=gain <= doubt,
+            is_as_good=is_decided and gain <= doubt,
             is_better=gain < -doubt,
+            is_decided=is_decided,
         )
 
     @property
@@ -69,6 +80,8 @@ class Comparison:
 
     @property
     def verdict(self) -> str:
+        if not self.is_decided:
+            return "The run is too short to compare the table with the simple rule; raise --slots."
         if self.is_better:
             return "The simple rule detects more than this table."
         if self.is_as_good:
@@ -93,6 +106,8 @@ class Simulation(ABC):
     notes: tuple[str, ...] = ()
     rule: Comparison | None = None
     groups: tuple[Alike, ...] = dataclasses.field(compare=False, repr=False)
+    dates_s: Floats | None = dataclasses.field(default=None, compare=False, repr=False)
+    """Seconds since 1970 at even steps along the span, if its record has dates."""
 
     @property
     def heard_interval(self) -> tuple[float, float]:
@@ -109,9 +124,28 @@ class Simulation(ABC):
     def false_alarm_rate(self) -> FalseAlarmRate:
         """The false alarms that were reached."""
 
+    def headlines(self) -> list[Headline]:
+        """What users decide on, with the most important first."""
+        low, high = self.detection_interval
+        detected = Headline(
+            "events detected",
+            f"{self.detection_probability:.1%}",
+            f"P_D {self.detection_probability:.4f} (95%: {low:.4f} to {high:.4f})",
+        )
+        lines, worst = [detected, *self.alarm_headlines()], self.most_off
+        if worst.lowest_v is not None:
+            detail = f"in {duration(self.span_s)}, for every node"
+            if worst.off_share:
+                detail = (
+                    f"in {duration(self.span_s)} for {worst.name}, the worst node: "
+                    f"{percent(worst.off_share)} of the time"
+                )
+            lines.append(Headline("hours off", rounded(worst.hours_off), detail))
+        return lines
+
     @abstractmethod
-    def false_alarms(self) -> str:
-        """In words: what was reached, and what was asked for."""
+    def alarm_headlines(self) -> list[Headline]:
+        """The time to the alarm, where events have a length, and the false alarms."""
 
     @abstractmethod
     def details(self) -> Sequence[Sequence[str]]:

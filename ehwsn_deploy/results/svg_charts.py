@@ -57,7 +57,7 @@ def chart(
     levels = _round_values(y_start, float(ys.max()) if ys.max() > y_start else y_start + 1)
     up = (0.0 if from_zero else levels[0]), levels[-1]
     paths = [(each, _path(each, across, up)) for each in series]
-    return Chart(title, x_label, y_label, _ticks(*across), _ticks(*up), paths)
+    return Chart(title, x_label, y_label, round_ticks(*across), round_ticks(*up), paths)
 
 
 def family(labels: Sequence[str], x: ArrayLike, rows: Iterable[ArrayLike]) -> list[Series]:
@@ -94,7 +94,8 @@ def _round_values(start: float, end: float) -> list[float]:
     return list(map(float, MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(start, end)))
 
 
-def _ticks(start: float, end: float) -> list[Tick]:
+def round_ticks(start: float, end: float) -> list[Tick]:
+    """A few ticks at round values, for an axis over this range."""
     ticks = (
         Tick((value - start) / (end - start), f"{value:g}") for value in _round_values(start, end)
     )

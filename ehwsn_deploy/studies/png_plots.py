@@ -11,9 +11,9 @@ from matplotlib.ticker import FuncFormatter
 from matplotlib.typing import LineStyleType
 
 from ehwsn_deploy.files import PNG_MARKER, PNG_SOFTWARE, replacing
-from ehwsn_deploy.phrases import time_unit_for
 from ehwsn_deploy.results.nodes import History
 from ehwsn_deploy.results.simulation import RULE_NAMES, Simulation
+from ehwsn_deploy.results.time_axis import time_axis
 from ehwsn_deploy.studies.sweeps import Contender, SweepPoint
 
 # Okabe and Ito's colours, which colour-blind readers tell apart. Dashes say the same again.
@@ -130,17 +130,18 @@ def plot_charge(path: Path, run: Simulation) -> None:
     figure = Figure(figsize=(9, 0.8 + 1.8 * len(groups)), dpi=110, layout="constrained")
     column = figure.subplots(len(groups), sharex=True, squeeze=False)[:, 0]
     for axes, group in zip(column, groups, strict=True):
-        draw_charge(axes, group.history, run.span_s)
+        draw_charge(axes, group.history, run)
         axes.set_title(group.label, loc="left", fontsize="medium")
         axes.label_outer()
     save(figure, path)
 
 
-def draw_charge(axes: Axes, history: History, span_s: float) -> None:
-    unit, unit_s = time_unit_for(span_s)
-    times = np.linspace(0, span_s / unit_s, len(history.lows))
+def draw_charge(axes: Axes, history: History, run: Simulation) -> None:
+    """Draw a store's range along the run's record."""
+    time, times = time_axis(run.span_s, run.dates_s), np.linspace(0, 1, len(history.lows))
+    axes.set_xticks([tick.share for tick in time.ticks], [tick.label for tick in time.ticks])
     axes.fill_between(times, history.lows, history.highs, color=COLOURS["optimal"], linewidth=1)
     if history.off_below:
         axes.axhline(history.off_below, color=COLOURS["published"], ls="--", linewidth=1)
     axes.spines[["top", "right"]].set_visible(False)
-    axes.set(xlabel=f"Time ({unit})", ylabel=f"{history.name} ({history.unit})")
+    axes.set(xlabel=time.label, ylabel=f"{history.name} ({history.unit})")

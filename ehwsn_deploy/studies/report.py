@@ -9,7 +9,7 @@ import numpy as np
 
 from ehwsn_deploy.files import replacing
 from ehwsn_deploy.links import link_of
-from ehwsn_deploy.phrases import duration, time_unit_for
+from ehwsn_deploy.phrases import duration, percent
 from ehwsn_deploy.policy import AnyNodePolicy, AnyPolicy
 from ehwsn_deploy.progress import Progress, quiet
 from ehwsn_deploy.resources import TEMPLATES
@@ -18,6 +18,8 @@ from ehwsn_deploy.results.nodes import History, NodeOutcome
 from ehwsn_deploy.results.page import LinkPage
 from ehwsn_deploy.results.simulation import Simulation
 from ehwsn_deploy.results.svg_charts import Chart, Series, quantity
+from ehwsn_deploy.results.time_axis import TimeAxis, time_axis
+from ehwsn_deploy.results.wording import energy_table, outage_table
 from ehwsn_deploy.version import __version__
 
 REPORT_MARKER = b'<meta name="generator" content="ehwsn-deploy'
@@ -52,7 +54,11 @@ def write_report(
     own = link_of(policy).page(policy, run, progress)
     sections = list(_sections(policy, run, own))
     many = len(sections) > _FEW_SECTIONS
-    by_weakness = sorted(sections, key=lambda p: (p.outcome.j_divergence, -p.outcome.mute_share))
+    by_weakness = sorted(
+        sections,
+        key=lambda s: (-s.outcome.off_share, s.outcome.j_divergence, -s.outcome.mute_share),
+    )
+    listed = by_weakness[:_FEW_SECTIONS] if many else sections
     page = (
         _jinja()
         .get_template("report.html.j2")
@@ -65,12 +71,14 @@ def write_report(
             warnings=[*policy.warnings, *_mute_warning(policy, run), *run.warnings],
             notes=[*run.notes, *(policy.notes or ())],
             bottleneck=_bottleneck(policy, run),
-            worst_off=run.most_off,
+            topics=own.topics,
+            outages=outage_table([section.outcome for section in listed]),
+            energy=energy_table([section.outcome for section in listed]),
             overview=[*own.overview, *(_spreads(run) if many else ())],
             how_to_read=own.how_to_read,
             sections=sections,
             many=many,
-            listed=by_weakness[:_FEW_SECTIONS] if many else sections,
+            listed=listed,
         )
     )
     with replacing(path, REPORT_MARKER) as stream:
@@ -79,16 +87,16 @@ def write_report(
 
 def _sections(policy: AnyPolicy, run: Simulation, own: LinkPage) -> Iterator[Section]:
     nodes = {node.name: node for node in policy.nodes}
+    time = time_axis(run.span_s, run.dates_s)
     for group, page in zip(run.groups, own.nodes, strict=True):
         names = [outcome.name for outcome in group.nodes]
-        charts = [_charge(group.history, run.span_s), *page.charts]
+        charts = [_charge(group.history, run.span_s, time), *page.charts]
         yield Section(nodes[names[0]], names, group.summary, page.flash_bytes, page.facts, charts)
 
 
-def _charge(history: History, span_s: float) -> Chart:
+def _charge(history: History, span_s: float, time: TimeAxis) -> Chart:
     """A band from the lowest to the highest of each stretch, so that no dip is hidden."""
-    unit, unit_s = time_unit_for(span_s)
-    times = np.linspace(0, span_s / unit_s, len(history.lows))
+    times = np.linspace(0, 1, len(history.lows))
     outline = np.append(times, times[::-1]), np.append(history.highs, history.lows[::-1])
     series = [Series("charge", *outline, style="band", width=1)]
     if history.off_below:
@@ -97,7 +105,9 @@ def _charge(history: History, span_s: float) -> Chart:
         )
         series.append(off)
     title = f"{history.name} over {duration(span_s)}"
-    return svg_charts.chart(title, f"Time ({unit})", f"{history.name} ({history.unit})", series)
+    y_label = f"{history.name} ({history.unit})"
+    drawn = svg_charts.chart(title, time.label, y_label, series, from_zero=not history.off_below)
+    return drawn._replace(x_ticks=time.ticks)
 
 
 def _mute_warning(policy: AnyPolicy, run: Simulation) -> Sequence[str]:
@@ -147,6 +157,11 @@ def _jinja() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    jinja.filters |= {"quantity": quantity, "shown": format, "duration": duration}
+    jinja.filters |= {
+        "quantity": quantity,
+        "shown": format,
+        "duration": duration,
+        "percent": percent,
+    }
     jinja.globals["SIDE"] = svg_charts.SIDE
     return jinja

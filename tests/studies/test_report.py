@@ -1,13 +1,16 @@
 import json
 import re
+from datetime import UTC, datetime, timedelta
 from html.parser import HTMLParser
 
 import numpy as np
 import pytest
 
+from ehwsn_deploy import simulate
 from ehwsn_deploy.codegen import table_bytes
 from ehwsn_deploy.policy import save_policy
 from ehwsn_deploy.results import svg_charts as charts
+from ehwsn_deploy.results.time_axis import time_axis
 from tests.networks import SOLAR, solved, tiny_solar_tables
 from tests.support import make_node, make_policy, run
 
@@ -43,12 +46,12 @@ def test_the_verdict_comes_first_and_then_each_node(paper, policy_file, report):
     result = json.loads(run("simulate", policy_file, "--slots", 2000, "--json").stdout)
     page = report(paper)
     expected = [
-        f"Detection probability {result['detection_probability']:.3f}",
-        f"The best fixed spend {result['rule']['detection_probability']:.3f}",
-        "Budget used 100.0%",
+        f"Events detected {result['detection_probability']:.1%}",
+        "False alarms",
         "No warnings",
+        f"The best fixed spend detects {result['rule']['detection_probability']:.1%}",
         "The power budget holds the tables back",
-        f"The gap to that bound is {paper.gap:.3%}",
+        "100.0% of the budget",
     ]
     for node in paper.nodes:
         expected += [
@@ -58,6 +61,7 @@ def test_the_verdict_comes_first_and_then_each_node(paper, policy_file, report):
             "α map",
         ]
         expected += ["Battery (units of 100 mJ)", "Battery in the long run"]
+    expected.append(f"The gap to that bound is {paper.gap:.3%}")
     assert re.search(".*".join(map(re.escape, expected)), page.text)
 
 
@@ -114,5 +118,34 @@ def test_alike_nodes_share_a_section_and_notes_are_no_warnings(report):
     tables["node"].append(tables["node"][0] | {"name": "twin"})
     page = report(solved(tables, folder=SOLAR.parent))
     assert len(page.find("details")) == 1
-    assert re.search(r"Note: roof.csv: times.*Hours off.*roof, twin.* V .*Store \(V\)", page.text)
+    assert re.search(r"Hours off.*roof, twin.* V .*Store \(V\).*Notes roof.csv: times", page.text)
     assert "Warning: roof.csv" not in page.text
+
+
+@pytest.mark.parametrize("slots", [30, 300])
+def test_a_short_run_does_not_call_the_rule_as_good(paper, slots):
+    for seed in range(5):
+        rule = simulate(paper, slots=slots, seed=seed, compare=True).rule
+        assert not rule.is_as_good
+        assert "too short" in rule.verdict
+
+
+@pytest.mark.parametrize(
+    ("start", "days", "form"),
+    [
+        ("2001-01-01", 365, "%b"),
+        ("2023-11-20T07:00", 14, "%d %b"),
+        ("2024-03-05T03:00", 0.5, "%H:%M"),
+    ],
+)
+def test_a_tick_names_the_date_at_its_place(start, days, form):
+    start = datetime.fromisoformat(start).replace(tzinfo=UTC)
+    axis = time_axis(days * 86_400, start.timestamp() + np.linspace(0, days * 86_400, 361))
+    assert axis.label == f"From {start:%Y-%m-%d}"
+    assert 3 <= len(axis.ticks) <= 8
+    for share, label in axis.ticks:
+        assert label == (start + timedelta(days * share, seconds=1)).strftime(form)
+
+
+def test_stamps_that_step_back_give_the_time_into_the_record():
+    assert time_axis(3 * 86_400, 86_400 * np.array([9.0, 10, 3, 4])).label == "Time (days)"

@@ -21,10 +21,12 @@ from ehwsn_deploy.model.arrays import Floats
 from ehwsn_deploy.model.daylight import Daylight
 from ehwsn_deploy.model.quantise import channel_levels
 from ehwsn_deploy.network import shared_advice
+from ehwsn_deploy.phrases import percent
 from ehwsn_deploy.policy import NodePolicy, Policy
 from ehwsn_deploy.progress import Progress, step
 from ehwsn_deploy.results.nodes import NodeOutcome, group_alike
 from ehwsn_deploy.results.simulation import FalseAlarmRate, Request, Simulation
+from ehwsn_deploy.results.wording import Headline
 from ehwsn_deploy.slots import Slots
 
 _FEWEST_SLOTS, _USUAL_SLOTS, _MOST_SLOTS = 2_000, 500_000, 4_000_000
@@ -63,8 +65,10 @@ class AnalogSimulation(Simulation):
     def false_alarm_rate(self) -> FalseAlarmRate:
         return FalseAlarmRate(a_slot=self.false_alarm_probability)
 
-    def false_alarms(self) -> str:
-        return f"P_F {self.false_alarm_probability:.4g}, target {self.false_alarm_target:g}"
+    def alarm_headlines(self) -> list[Headline]:
+        reached = self.false_alarm_probability
+        detail = f"of quiet slots: P_F {reached:.4g}, target {self.false_alarm_target:g}"
+        return [Headline("false alarms", percent(reached), detail)]
 
     def details(self) -> Sequence[Sequence[str]]:
         if not (inner := self.roc[1:-1]):
@@ -155,6 +159,7 @@ def _run(
         average_power_w=sum(node.average_power_w for node in nodes),
         nodes=nodes,
         span_s=span * policy.slot_s,
+        dates_s=None if request.traces else daylight.dates_s(span),
         guessed_share=guessed_share,
         warnings=(
             *source.doubts,

@@ -19,6 +19,7 @@ from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy, Zone
 from ehwsn_deploy.progress import Progress, step
 from ehwsn_deploy.results.nodes import NodeOutcome, group_alike
 from ehwsn_deploy.results.simulation import FalseAlarmRate, Request, Simulation, wilson
+from ehwsn_deploy.results.wording import Headline
 from ehwsn_deploy.traces.slotfile import read_slots
 
 _USUAL_SLOTS, _MOST_SLOTS, _MOST_NODE_SLOTS = 2**17, 2**22, 2**23
@@ -49,9 +50,9 @@ class PacketSimulation(Simulation):
     def false_alarm_rate(self) -> FalseAlarmRate:
         return FalseAlarmRate(a_day=self.false_alarms_per_day)
 
-    def false_alarms(self) -> str:
-        reached = f"{self.false_alarms_per_day:.3g} false alarms a day"
-        return f"{reached}, target {self.false_alarms_target:g}"
+    def alarm_headlines(self) -> list[Headline]:
+        detail = f"a day, target {self.false_alarms_target:g}"
+        return [Headline("false alarms", f"{self.false_alarms_per_day:.3g}", detail)]
 
     def details(self) -> Sequence[Sequence[str]]:
         rows = [
