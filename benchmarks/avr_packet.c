@@ -8,7 +8,7 @@
 #include HEADER
 
 typedef struct {
-    uint32_t credit;
+    STATE state;
     int16_t sample;
     uint16_t store_adc;
     int16_t rssi_dbm;
@@ -45,14 +45,14 @@ int main(void)
         packet_t packet = { 0 };
 
         memcpy_P(&next, &cases[i], sizeof next);
-        STATE state = { next.credit };
 
-        tell(SLOT(&state, next.sample, next.store_adc, next.rssi_dbm, send, &packet));
+        tell(SLOT(&next.state, next.sample, next.store_adc, next.rssi_dbm, send, &packet));
         tell(packet.radio_code);
         tell((uint16_t)packet.payload[0] << 8 | packet.payload[1]);
         tell((uint16_t)packet.payload[2] << 8 | packet.payload[3]);
-        tell(state.credit >> 16);
-        tell(state.credit);
+        for (uint8_t word = sizeof next.state / 2; word > 0; word--) { /* The last one first. */
+            tell(((const uint16_t *)&next.state)[word - 1]);
+        }
     }
     sleep_mode();
 }

@@ -10,6 +10,8 @@ from typing import NamedTuple
 from elftools.elf.constants import SH_FLAGS
 from elftools.elf.elffile import ELFFile
 
+from ehwsn_deploy.hil.packet_calls import Call as SlotCall
+from ehwsn_deploy.hil.packet_calls import TableCalls
 from ehwsn_deploy.policy import NodePolicy, PacketNodePolicy
 from ehwsn_deploy.reference import Packet, PacketState
 
@@ -23,6 +25,7 @@ COMPILERS = {
     "MSP430": ["clang", "--target=msp430"],
 }
 _FLAGS = ["-std=c99", "-Os", "-ffreestanding", "-ffunction-sections", "-fdata-sections"]
+_CASES_AN_IMAGE = 1000  # With the largest state, these take 22 kB of its 32.
 
 
 class Footprint(NamedTuple):
@@ -37,15 +40,6 @@ class Call(NamedTuple):
 
     cycles: int
     result: int
-
-
-class SlotCase(NamedTuple):
-    """The arguments of one call of `ehwsn_<node>_slot`."""
-
-    credit: int
-    sample: int
-    store_adc: int
-    rssi_dbm: int
 
 
 def footprint(source: Path, core: str, *routines: str) -> Footprint:
@@ -81,35 +75,46 @@ def avr_calls(simulator: Path, source: Path, node: NodePolicy, routine: str) -> 
     return _calls(simulator, _avr_image("avr_analog.c", source, macros), symbol)
 
 
-def slot_cases(node: PacketNodePolicy) -> list[SlotCase]:
-    """Each row at both ends of the charge and around each change, with credit and without."""
-    samples = (-(2**15), *node.grade_thresholds)
-    rssis = (-(2**15), *node.rssi_thresholds_dbm)
-    cases = []
-    for rssi, rows in zip(rssis, node.alpha, strict=True):
-        for sample, row in zip(samples, rows, strict=True):
-            steps = zip(node.charge_thresholds, itertools.pairwise(row), strict=True)
-            changes = [reading for reading, (low, high) in steps if low != high]
-            readings = (0, 2**16 - 1, *changes, *(reading - 1 for reading in changes))
-            for credit, reading in itertools.product((0, 2**32 - 1), readings):
-                cases.append(SlotCase(credit, sample, reading, rssi))
-    return cases
+def slot_cases(node: PacketNodePolicy) -> list[SlotCall]:
+    """Each row at both ends of the charge and around each change, with credit and without.
+
+    The slowest of all calls is among them: every loop runs longest at one of these ends.
+    """
+    table, calls = TableCalls(node), []
+    for _, row in itertools.groupby(table.cells(), lambda cell: cell[:2]):
+        for _, run in itertools.groupby(row, table.choice):
+            cells = list(run)
+            calls += [table.at(cells[0]), table.at(cells[-1], (0, -1, -1))]
+        calls.append(calls[-1]._replace(store_adc=2**16 - 1))
+    # Some credit pays only for the cheapest level, and a heartbeat is due at a countdown of 0.
+    cheapest = node.radio[0].airtime_us - (node.duty.refill_us if node.duty else 0)
+    changes = [{"credit": 0}, {"credit": 2**32 - 1}, {"credit": max(cheapest, 0), "countdown": 0}]
+    return [call.with_state(**change) for call in calls for change in changes]
 
 
 def avr_slots(
-    simulator: Path, source: Path, node: PacketNodePolicy, cases: Sequence[SlotCase]
+    simulator: Path, source: Path, node: PacketNodePolicy, cases: Sequence[SlotCall]
 ) -> tuple[list[tuple[Packet | None, PacketState]], int]:
     """What came of each case, and the most cycles of any, with a hook that copies the packet."""
     listing, symbol = source.with_suffix(".cases"), f"ehwsn_{node.name}_slot"
-    listing.write_text("".join("{{ {}UL, {}, {}U, {} }},\n".format(*case) for case in cases))
     macros = {"SLOT": symbol, "STATE": f"ehwsn_{node.name}_state_t", "CASES": f'"{listing.name}"'}
-    image = _avr_image("avr_packet.c", source, macros)
-    told = b"".join(call.result.to_bytes(2, "big") for call in _calls(simulator, image, "tell"))
-    outcomes = [
-        (Packet(radio_code, payload) if sent else None, PacketState(credit))
-        for sent, radio_code, payload, credit in struct.iter_unpack(">Hh4sI", told)
-    ]
-    return outcomes, max(_calls(simulator, image, symbol)).cycles
+    members = node.state_members
+    layout = ">Hh4s" + "".join(
+        {1: "B", 2: "H", 4: "I"}[size] for size in reversed(members.values())
+    )
+    outcomes, cycles = [], 0
+    for start in range(0, len(cases), _CASES_AN_IMAGE):
+        with listing.open("w") as lines:
+            for state, *readings in cases[start : start + _CASES_AN_IMAGE]:
+                values = ", ".join(f"{getattr(state, member)}UL" for member in members)
+                print("{{ {{ {} }}, {}, {}U, {} }},".format(values, *readings), file=lines)
+        image = _avr_image("avr_packet.c", source, macros)
+        told = b"".join(call.result.to_bytes(2, "big") for call in _calls(simulator, image, "tell"))
+        for sent, radio_code, payload, *after in struct.iter_unpack(layout, told):
+            state = PacketState(**dict(zip(reversed(members), after, strict=True)))
+            outcomes.append((Packet(radio_code, payload) if sent else None, state))
+        cycles = max(cycles, max(_calls(simulator, image, symbol)).cycles)
+    return outcomes, cycles
 
 
 def _avr_image(driver: str, source: Path, macros: Mapping[str, str]) -> Path:

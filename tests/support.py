@@ -213,6 +213,35 @@ def make_packet_node(
     )
 
 
+FEATURES = {
+    "falling": {"falling": True},
+    "learning": {
+        "learning": {"level_shift": 3, "spread_shift": 5, "floor": 300, "warm_up_slots": 16},
+    },
+    "heartbeat": {"heartbeat": {"slots": 300, "choice": 1, "from_reading": 2500}},
+    "reserve": {"reserve": {"credit_us": 3_000_000, "from_grade": 3}},
+    "busy": {},
+}
+
+
+def make_featured_node(name="gate", features=FEATURES, **changes):
+    """A LoRa node with these features, or else with all, and by default 12 grades of 10 bands."""
+    if "alpha" not in changes:
+        changes.setdefault("shape", (1, 13, 10))
+    plain = make_packet_node(name, **changes | {"learning": None})
+    defaults = {key: value for feature in features for key, value in FEATURES[feature].items()}
+    if "learning" in features:
+        grades = len(plain.grade_thresholds)
+        defaults["grade_thresholds"] = [20 + grade * (235 // grades) for grade in range(grades)]
+    if "busy" in features:
+        defaults["region"] = "EU868"
+        defaults["radio"] = [
+            level.model_dump() | {"busy_slots": 2 * place + 1, "data_rate": (5 - place) % 16}
+            for place, level in enumerate(plain.radio)
+        ]
+    return make_packet_node(name, **defaults | changes)
+
+
 def _rising_levels(bands, radios, rng):
     starts = sorted(rng.randint(1, bands) for _ in range(radios))
     return [sum(band >= start for start in starts) for band in range(bands)]

@@ -27,6 +27,11 @@ if TYPE_CHECKING:
     help="This node, beside those that DIR already holds; may be repeated.  [default: all]",
 )
 @click.option(
+    "--name",
+    metavar="NAME",
+    help="Write only the table that the nodes share, as ehwsn_NAME, so that one image serves all.",
+)
+@click.option(
     "--format",
     "layout",
     type=click.Choice(["c", "arduino", "cmake"]),
@@ -41,6 +46,7 @@ def generate(
     policy_file: Path,
     folder: Path,
     nodes: tuple[str, ...],
+    name: str | None,
     layout: "Layout",
     plain: bool,
     agent: bool,
@@ -59,6 +65,7 @@ def generate(
             policy,
             folder,
             nodes=nodes or None,
+            name=name,
             layout=layout,
             plain=plain,
             agent=agent,

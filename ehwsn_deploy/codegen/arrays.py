@@ -50,7 +50,7 @@ def size_of(arrays: Mapping[str, Array]) -> int:
 class Part:
     """The arrays that one lookup reads, by the end of their names in C."""
 
-    kind: Literal["cells", "ramps", "runs", "stairs", "steps"]
+    kind: Literal["cells", "pairs", "ramps", "runs", "stairs", "steps"]
     arrays: Mapping[str, Array]
 
 

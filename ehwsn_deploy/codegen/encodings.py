@@ -26,6 +26,19 @@ def cells(rows: Sequence[Row], *, share: bool) -> Part:
     )
 
 
+def pairs(rows: Sequence[Row]) -> Part:
+    """Values up to 15, two to a byte with the first in the high four bits."""
+    labels = _labels(rows)
+    stored = {
+        label: [high << 4 | low for high, low in zip(row[::2], (*row[1::2], 0), strict=False)]
+        for row, label in labels.items()
+    }
+    first = _offsets(stored)
+    return Part(
+        "pairs", {"pairs": Array(stored), "first_pair": listed(first[labels[row]] for row in rows)}
+    )
+
+
 def runs(rows: Sequence[Row], positions: Sequence[int] | None = None) -> Part:
     """Stretches of one value: where each starts, and the value.
 

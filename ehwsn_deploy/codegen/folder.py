@@ -27,6 +27,7 @@ def generate(
     folder: StrPath,
     *,
     nodes: Sequence[str] | None = None,
+    name: str | None = None,
     layout: Layout = "c",
     plain: bool = False,
     agent: bool = False,
@@ -36,14 +37,17 @@ def generate(
     """Make `folder` hold what `render` gives, and none of our other files.
 
     Nodes of the policy that the folder already holds stay, and are kept up to date.
+    With `name`, it holds only the table that `nodes` share, under that name.
     With `check`, write nothing, and raise CheckError if anything would change.
     """
     folder = Path(folder)
     ours = _our_files(folder)
-    if nodes is not None:
+    if nodes is not None and name is None:
         held = {Path(path).stem for path in ours}
         nodes = [*nodes, *(node.name for node in policy.nodes if f"ehwsn_{node.name}" in held)]
-    files = render(policy, nodes=nodes, layout=layout, plain=plain, agent=agent, progress=progress)
+    files = render(
+        policy, nodes=nodes, name=name, layout=layout, plain=plain, agent=agent, progress=progress
+    )
     changes = Changes(
         written=[path for path, text in files.items() if not _holds(folder / path, text)],
         removed=[path for path in ours if path not in files],

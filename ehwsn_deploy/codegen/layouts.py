@@ -7,9 +7,11 @@ from ehwsn_deploy.codegen import analog, packet
 from ehwsn_deploy.codegen.arrays import NodeCode
 from ehwsn_deploy.codegen.templating import fill, fill_for_node, node_files, stamp
 from ehwsn_deploy.errors import InputError, suggest
+from ehwsn_deploy.model.spec import Name
 from ehwsn_deploy.policy import AnyNodePolicy, AnyPolicy, PacketNodePolicy
 from ehwsn_deploy.progress import Progress, quiet, step
 from ehwsn_deploy.resources import FIRMWARE
+from ehwsn_deploy.schema import Record, validate
 from ehwsn_deploy.version import __version__
 
 Layout = Literal["c", "arduino", "cmake"]
@@ -22,10 +24,15 @@ SUBFOLDERS = ("", _AGENT_FOLDER, _ARDUINO_SOURCES, *(f"examples/{name}/" for nam
 """Every place in an output folder where some format puts a file."""
 
 
+class _Naming(Record):
+    name: Name
+
+
 def render(
     policy: AnyPolicy,
     *,
     nodes: Sequence[str] | None = None,
+    name: str | None = None,
     layout: Layout = "c",
     plain: bool = False,
     agent: bool = False,
@@ -33,21 +40,25 @@ def render(
 ) -> dict[str, str]:
     """The text of each file, by its path within the output folder.
 
+    With `name`, the nodes must be alike, and their one table is written under that name.
     `plain` keeps the tables unpacked. `agent` adds the HIL agent, which `arduino` always has.
     """
     if layout not in get_args(Layout):
         raise InputError(f"there is no format {layout!r}; {suggest(layout, get_args(Layout))}")
     chosen: Sequence[AnyNodePolicy] = (
-        policy.nodes if nodes is None else [policy.node(name) for name in dict.fromkeys(nodes)]
+        policy.nodes if nodes is None else [policy.node(each) for each in dict.fromkeys(nodes)]
     )
     if not chosen:
         raise InputError("no node was chosen; name at least one")
+    renamed = name is not None
+    if name is not None:
+        chosen = [_as_one(policy, chosen, name)]
 
     sources = _ARDUINO_SOURCES if layout == "arduino" else ""
     files = {f"{sources}ehwsn.h": fill("c/ehwsn.h", f"{sources}ehwsn.h")}
     for done, node in enumerate(chosen):
         progress(step(f"writing the C of {node.name}", done, len(chosen)))
-        files |= node_files(policy, node, code_for(node, plain=plain), sources)
+        files |= node_files(policy, node, code_for(node, plain=plain), sources, renamed=renamed)
     if agent or layout == "arduino":
         files |= _agent_files(sources or _AGENT_FOLDER)
 
@@ -64,7 +75,9 @@ def render(
         first, code = chosen[0], code_for(chosen[0], plain=True)
         for sketch, template in _SKETCHES.items():
             path = f"examples/{sketch}/{sketch}.ino"
-            files[path] = fill_for_node(template.format(link=code.link), path, policy, first, code)
+            files[path] = fill_for_node(
+                template.format(link=code.link), path, policy, first, code, renamed=renamed
+            )
     return files
 
 
@@ -79,6 +92,27 @@ def code_for(node: AnyNodePolicy, *, plain: bool = False) -> NodeCode:
     """The way that takes the least flash, or with `plain` the whole table as it is."""
     options = candidates(node)
     return next(options) if plain else min(options, key=lambda code: code.avr_bytes)
+
+
+def _as_one(policy: AnyPolicy, nodes: Sequence[AnyNodePolicy], name: str) -> AnyNodePolicy:
+    """The node that all of these are, under another name."""
+    validate(_Naming, {"name": name}, "")
+    first, *others = (node.model_copy(update={"name": name}) for node in nodes)
+    code = code_for(first, plain=True)
+
+    def header(node: AnyNodePolicy) -> str:
+        return fill_for_node(f"c/{code.link}/node.h", "", policy, node, code)
+
+    # A header also holds what decides no action, such as the ADC's full scale.
+    wanted = header(first)
+    for node, other in zip(nodes[1:], others, strict=True):
+        if other.fingerprint != first.fingerprint or header(other) != wanted:
+            what = "hardware" if other.fingerprint == first.fingerprint else "tables"
+            raise InputError(
+                f"nodes {nodes[0].name!r} and {node.name!r} have different {what}, so they cannot "
+                f"both be {name!r}; choose one with --node, and give each kind its own folder"
+            )
+    return first
 
 
 def _agent_files(prefix: str) -> dict[str, str]:

@@ -6,7 +6,8 @@ from ehwsn_deploy.codegen import encodings
 from ehwsn_deploy.codegen.arrays import Array, NodeCode, Part, listed, size_of
 from ehwsn_deploy.policy import PacketNodePolicy
 
-# Bounds on the AVR code that comes with an array, from avr-gcc 5.4 at -Os. A test holds them.
+# Bounds on the AVR code that comes with an array or a feature, from avr-gcc 5.4 at -Os.
+# A test holds them.
 _CODE_BYTES = {
     "grade_start": 170,
     "level_start": 70,
@@ -16,7 +17,11 @@ _CODE_BYTES = {
     "stair_start": 70,
     "run_start": 60,
     "first_run": 30,
+    "pairs": 94,
 }
+_FEATURE_BYTES = {"falling": 6, "learning": 540, "reserve": 30}
+_COUNTDOWN_BYTES = 104
+_MOST_SCANNED_BANDS = 16
 
 
 def slot_bytes(node: PacketNodePolicy) -> int:
@@ -27,9 +32,11 @@ def slot_bytes(node: PacketNodePolicy) -> int:
 def candidates(node: PacketNodePolicy) -> Iterator[NodeCode]:
     """Every way to write the node, the plain array first."""
     others = _threshold_arrays(node) | _radio_arrays(node)
+    feature_bytes = sum(size for name, size in _FEATURE_BYTES.items() if getattr(node, name))
+    feature_bytes += _COUNTDOWN_BYTES if "countdown" in node.state_members else 0
     for part in _tables(node):
         arrays = {**part.arrays, **others}
-        code_bytes = sum(_CODE_BYTES.get(name, 0) for name in arrays)
+        code_bytes = feature_bytes + sum(_CODE_BYTES.get(name, 0) for name in arrays)
         yield NodeCode("packet", (part,), arrays, size_of(arrays) + code_bytes)
 
 
@@ -43,6 +50,10 @@ def _tables(node: PacketNodePolicy) -> Iterator[Part]:
         return
     for share in (False, True) if len(set(rows)) < len(rows) else (False,):
         yield Part("cells", {**encodings.cells(rows, share=share).arrays, **bands})
+    # This is slower than the others, and only a node that learns is that short of flash.
+    if node.learning and len(band_starts) <= _MOST_SCANNED_BANDS and max(map(max, rows)) < 16:
+        edges = {"band_edge": listed(node.charge_thresholds)}
+        yield Part("pairs", {**encodings.pairs(rows).arrays, **edges})
     # These two compare the reading itself, so they need neither the bands nor a search for one.
     yield encodings.runs(rows, band_starts)
     if all(list(row) == sorted(row) for row in rows):
@@ -50,7 +61,7 @@ def _tables(node: PacketNodePolicy) -> Iterator[Part]:
 
 
 def _threshold_arrays(node: PacketNodePolicy) -> dict[str, Array]:
-    arrays = {"grade_start": listed(node.grade_thresholds, signed=True)}
+    arrays = {"grade_start": listed(node.grade_thresholds, signed=not node.learning)}
     if node.rssi_thresholds_dbm:
         rows_a_level = len(node.grade_thresholds)
         arrays["level_start"] = listed(node.rssi_thresholds_dbm, signed=True)
@@ -62,4 +73,7 @@ def _radio_arrays(node: PacketNodePolicy) -> dict[str, Array]:
     arrays = {"radio_codes": listed((level.code for level in node.radio), signed=True)}
     if node.duty:
         arrays["airtimes"] = listed(level.airtime_us for level in node.radio)
+    if any(level.busy_slots for level in node.radio):
+        period = node.heartbeat.slots if node.heartbeat else 0
+        arrays["countdowns"] = listed(period + (level.busy_slots or 0) for level in node.radio)
     return arrays

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 
 import jinja2
@@ -33,21 +34,31 @@ def fill_for_node(
     conditions: Conditions | PacketConditions,
     node: AnyNodePolicy,
     code: NodeCode,
+    *,
+    renamed: bool = False,
 ) -> str:
-    """The text of one of a node's files. The template knows each array by its name."""
-    prefixes = {"p": f"ehwsn_{node.name}", "P": f"EHWSN_{node.name.upper()}"}
-    return fill(
-        template, path, conditions=conditions, node=node, code=code, **prefixes, **code.arrays
-    )
+    """The text of one of a node's files. The template knows each array by its name.
+
+    A node that is `renamed` stands for all that have its fingerprint.
+    """
+    names = {"p": f"ehwsn_{node.name}", "P": f"EHWSN_{node.name.upper()}", "renamed": renamed}
+    return fill(template, path, conditions=conditions, node=node, code=code, **names, **code.arrays)
 
 
 def node_files(
-    conditions: Conditions | PacketConditions, node: AnyNodePolicy, code: NodeCode, prefix: str = ""
+    conditions: Conditions | PacketConditions,
+    node: AnyNodePolicy,
+    code: NodeCode,
+    prefix: str = "",
+    *,
+    renamed: bool = False,
 ) -> dict[str, str]:
     """A node's header and source."""
     paths = {kind: f"{prefix}ehwsn_{node.name}.{kind}" for kind in ("h", "c")}
     return {
-        path: fill_for_node(f"c/{code.link}/node.{kind}", path, conditions, node, code)
+        path: fill_for_node(
+            f"c/{code.link}/node.{kind}", path, conditions, node, code, renamed=renamed
+        )
         for kind, path in paths.items()
     }
 
@@ -88,6 +99,11 @@ def _highest(table: Table) -> int:
     return max(max(row) for rows in table for row in rows)
 
 
+def _macro_name(text: str) -> str:
+    """A user's text as the end of a macro's name."""
+    return "_".join(re.findall("[A-Za-z0-9]+", text)).upper()
+
+
 def _millivolts(volts: float) -> int:
     """Rounded up, so that a reading scaled to this full scale is never too high."""
     return max(math.ceil(round(volts * 1000, 6)), 1)
@@ -107,6 +123,7 @@ def _jinja() -> jinja2.Environment:
         "blocks": _blocks,
         "hex_values": functools.partial(_values, form=_HEX),
         "highest": _highest,
+        "macro_name": _macro_name,
         "millivolts": _millivolts,
         "number": "{:.10g}".format,
         "top_quotient_bit": top_quotient_bit,

@@ -139,6 +139,21 @@ class PacketNodePolicy(PacketTable, PacketNodeSpec):
         """What its payloads carry of the fingerprint."""
         return _tag(self.fingerprint)
 
+    @property
+    def state_members(self) -> dict[str, int]:
+        """The bytes of each member of `ehwsn_<node>_state_t`, in order. The widest come first."""
+        learns = bool(self.learning)
+        counts_slots = bool(self.heartbeat) or any(level.busy_slots for level in self.radio)
+        members = [
+            ("credit", 4, True),
+            ("level", 4, learns),
+            ("spread", 4, learns),
+            ("countdown", 2, counts_slots),
+            ("age", 1, learns),
+            ("last", 1, learns),
+        ]
+        return {name: size for name, size, present in members if present}
+
     @model_validator(mode="after")
     def _table_is_safe(self) -> Self:
         levels, grades, bands = self.shape
@@ -168,6 +183,9 @@ class PacketNodePolicy(PacketTable, PacketNodeSpec):
             raise ValueError("heartbeat names a level that the radio lacks")
         if self.reserve and not (self.duty and self.reserve.credit_us < self.duty.cap_us):
             raise ValueError("reserve should be less than the cap of duty")
+        longest_us = max(level.airtime_us for level in self.radio)
+        if self.reserve and self.reserve.credit_us + longest_us >= 2**32:
+            raise ValueError("reserve and a report's airtime should add up within 32 bits")
         return self
 
 

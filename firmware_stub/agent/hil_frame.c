@@ -80,13 +80,14 @@ int hil_frame_receive(hil_decoder_t *decoder, uint8_t byte)
     return result;
 }
 
+/* The brackets around `write` keep off a macro of that name, such as lwIP's. */
 void hil_frame_send(hil_write_fn write, uint8_t *message, uint8_t length)
 {
     const uint8_t end = (uint8_t)(length + HIL_CRC_BYTES);
     uint32_t crc = CRC_START;
     uint8_t sent = 0u;
 
-    write(0u); /* Ends whatever else the firmware has printed. */
+    (*write)(0u); /* Ends whatever else the firmware has printed. */
     /* One pass, so that the CRC is computed while the UART shifts. */
     for (uint8_t at = 0u; at <= end; at++) {
         if (at < length) {
@@ -98,13 +99,13 @@ void hil_frame_send(hil_write_fn write, uint8_t *message, uint8_t length)
             /* Only the last block is left to send. */
         }
         if ((at == end) || (message[at] == 0u)) {
-            write((uint8_t)((at + 1u) - sent));
+            (*write)((uint8_t)((at + 1u) - sent));
             while (sent < at) {
-                write(message[sent]);
+                (*write)(message[sent]);
                 sent++;
             }
             sent++;
         }
     }
-    write(0u);
+    (*write)(0u);
 }

@@ -1,8 +1,10 @@
 # Solves a network and generates its C as part of a build. Needs CMake 3.20.
 #
 #   ehwsn_add_network(<name> NETWORK <network.toml> NODES <node>... [PLAIN] [AGENT])
+#   ehwsn_add_network(<name> NETWORK <network.toml> NAME <node> [NODES <alike>...] [PLAIN] [AGENT])
 #
 # Defines a static library ehwsn_<node> for each node, and with AGENT the library ehwsn-agent.
+# With NAME there is one such node: the table that NODES, or else all nodes, share.
 # The policy is <name>/policy.json in the current binary folder, and the target <name> makes it.
 # Both steps run again when the network file or a measured file changes, and only then.
 
@@ -12,19 +14,28 @@ cmake_policy(VERSION 3.20...3.25)
 find_program(EHWSN_DEPLOY ehwsn-deploy REQUIRED NO_CMAKE_FIND_ROOT_PATH)
 
 function(ehwsn_add_network name)
-  cmake_parse_arguments(PARSE_ARGV 1 arg "PLAIN;AGENT" "NETWORK" "NODES")
+  cmake_parse_arguments(PARSE_ARGV 1 arg "PLAIN;AGENT" "NETWORK;NAME" "NODES")
   # A node may be called `off` or `n`, so ask whether the arguments are there, not if they are true.
-  if(NOT DEFINED arg_NETWORK OR NOT DEFINED arg_NODES OR DEFINED arg_UNPARSED_ARGUMENTS)
-    message(FATAL_ERROR
-      "usage: ehwsn_add_network(<name> NETWORK <network.toml> NODES <node>... [PLAIN] [AGENT])")
+  if(NOT DEFINED arg_NETWORK OR NOT (DEFINED arg_NODES OR DEFINED arg_NAME)
+      OR DEFINED arg_UNPARSED_ARGUMENTS)
+    message(FATAL_ERROR "usage: ehwsn_add_network(<name> NETWORK <network.toml> "
+      "NODES <node>... [NAME <node>] [PLAIN] [AGENT])")
   endif()
   cmake_path(ABSOLUTE_PATH arg_NETWORK NORMALIZE OUTPUT_VARIABLE network)
   set(folder "${CMAKE_CURRENT_BINARY_DIR}/${name}")
 
   set(options "")
-  set(outputs "${folder}/policy.json" "${folder}/ehwsn.h")
   foreach(node IN LISTS arg_NODES)
     list(APPEND options --node ${node})
+  endforeach()
+  set(written ${arg_NODES})
+  if(DEFINED arg_NAME)
+    list(APPEND options --name ${arg_NAME})
+    set(written ${arg_NAME})
+  endif()
+
+  set(outputs "${folder}/policy.json" "${folder}/ehwsn.h")
+  foreach(node IN LISTS written)
     list(APPEND outputs "${folder}/ehwsn_${node}.h" "${folder}/ehwsn_${node}.c")
     _ehwsn_add_library(ehwsn_${node} "${folder}" "${folder}/ehwsn_${node}.c")
     add_dependencies(ehwsn_${node} ${name})

@@ -10,7 +10,15 @@ from ehwsn_deploy.codegen.layouts import candidates
 from ehwsn_deploy.codegen.templating import node_files
 from ehwsn_deploy.model.storage import Storage
 from ehwsn_deploy.policy.gauge import gauge_for
-from tests.support import CONDITIONS, PACKET_CONDITIONS, make_node, make_packet_node, make_policy
+from tests.support import (
+    CONDITIONS,
+    FEATURES,
+    PACKET_CONDITIONS,
+    make_featured_node,
+    make_node,
+    make_packet_node,
+    make_policy,
+)
 
 STRICT = ["-Wall", "-Wextra", "-Wconversion", "-pedantic", "-Werror"]
 LITHIUM_CURVE = [[3.3, 0], [3.6, 0.1], [3.8, 0.55], [4.2, 1]]
@@ -108,8 +116,13 @@ def write_encodings(folder, alpha, prefix="n", **changes):
     return write_candidates(folder, make_node(alpha=alpha, **changes), prefix)
 
 
-def write_packet_encodings(folder, prefix="n", **changes):
-    return write_candidates(folder, make_packet_node(**changes), prefix, PACKET_CONDITIONS)
+def write_packet_encodings(folder, prefix="n", features=(), **changes):
+    node = (
+        make_featured_node(features=features, **changes)
+        if features
+        else make_packet_node(**changes)
+    )
+    return write_candidates(folder, node, prefix, PACKET_CONDITIONS)
 
 
 class Zoo(NamedTuple):
@@ -153,6 +166,9 @@ def _packet_members(folder):
         return write_packet_encodings(folder, prefix, **changes)
 
     short = packet_radio((-32768, 200), (0, 100), (32767, 40_000))
+    quick = {"level_shift": 0, "spread_shift": 0, "floor": 1, "warm_up_slots": 1}
+    slow = {"level_shift": 8, "spread_shift": 8, "floor": 2**24 - 1, "warm_up_slots": 255}
+    beat = {"slots": 1, "choice": 6, "from_reading": 0}
     return [
         *write("lora", shape=(1, 15, 64)),
         *write("fed", alpha=packet_table((3, 5, 300), 6), adc_bits=16),
@@ -161,6 +177,12 @@ def _packet_members(folder):
         *write("least", alpha=[[[0], [1]]], radios=1, duty={"refill_us": 70_000, "cap_us": 70_000}),
         *write("top", alpha=[[[0, 0], [0, 1], [2, 3]]], adc_bits=16)[-1:],
         *write("mute", alpha=[[[0, 0], [0, 0]]], duty=None),
+        *write("full", features=FEATURES),
+        *write("quick", features=["learning"], shape=(3, 4, 5), duty=None, learning=quick)[1:2],
+        *write("slow", features=["learning", "busy"], shape=(1, 3, 2), learning=slow)[-1:],
+        *write("falls", features=["falling", "reserve"], shape=(1, 4, 3))[-1:],
+        *write("beats", features=["heartbeat"], shape=(1, 2, 1), duty=None, heartbeat=beat),
+        *write("waits", features=["busy", "reserve"], shape=(1, 4, 2), radios=1)[-1:],
     ]
 
 

@@ -37,7 +37,7 @@ ANALOG_CALLS = """
     ehwsn_{0}_harvest_state(any32);
 """
 PACKET_CALLS = """
-    ehwsn_{0}_state_t {0} = {{ any32 }};
+    ehwsn_{0}_state_t {0} = {{ {1} }};
     ehwsn_{0}_slot(any8 ? &{0} : NULL, any_sample, any16, any_sample,
         any8 ? send : NULL, NULL);
 """
@@ -48,7 +48,10 @@ def prove(folder, members, *, fails=False):
     """Run Eva with a 16-bit int, on the copies in `folder` where there are any."""
     calls = []
     for node, code, _ in members:
-        calls += [{"analog": ANALOG_CALLS, "packet": PACKET_CALLS}[code.link].format(node.name)]
+        state = ", ".join(f"any{8 * size}" for size in getattr(node, "state_members", {}).values())
+        calls += [
+            {"analog": ANALOG_CALLS, "packet": PACKET_CALLS}[code.link].format(node.name, state)
+        ]
         calls += [f"ehwsn_{node.name}_battery(any16);\n"] if getattr(node, "gauge", None) else []
     includes = "".join(f'#include "{file.name}"\n' for _, _, file in members)
     (folder / "proof.c").write_text(includes + HARNESS % "".join(calls))
@@ -74,6 +77,8 @@ def test_no_argument_causes_a_run_time_error(zoo, tmp_path):
         ("band_start", "start[next]", "start[next + 1U]"),
         ("stair_start", "first + choice", "first + choice + 1U"),
         ("airtimes", "airtimes[choice - 1U]", "airtimes[choice]"),
+        ("pairs", "(band >> 1U)", "band"),
+        ("countdowns", "countdowns[choice - 1U]", "countdowns[choice]"),
     ],
 )
 def test_the_proof_fails_on_an_index_out_of_range(zoo, tmp_path, array, sound, planted):

@@ -145,6 +145,23 @@ def test_the_cmake_function_follows_its_inputs(awkward_folder, generator):
 
 
 @pytest.mark.needs("cmake", "ninja")
+def test_the_cmake_function_gives_a_neutral_name():
+    Path("network.toml").write_text(NETWORK[: NETWORK.index("harvest")] + "harvest.mean_j = 1\n")
+    Path("main.c").write_text(
+        '#include "ehwsn_node.h"\nint main(void) { return ehwsn_node_alpha(0, 0, 0); }\n'
+    )
+    write_project(
+        "C",
+        f'include("{run("cmake-module").stdout.strip()}")',
+        "ehwsn_add_network(field NETWORK network.toml NAME node)",
+        "add_executable(app main.c)\ntarget_link_libraries(app ehwsn_node)",
+    )
+    tool("cmake", "-B", "build", "-G", "Ninja")
+    tool("cmake", "--build", "build")
+    tool("build/app")
+
+
+@pytest.mark.needs("cmake", "ninja")
 def test_the_cmake_function_takes_a_network_file_that_the_build_makes():
     write_inputs(watts=3)
     Path("network.toml").write_text(NETWORK.replace("the sun.csv", "../the sun.csv"))

@@ -8,7 +8,13 @@ import pytest
 from ehwsn_deploy import codegen
 from tests.codegen import tables
 from tests.codegen.tables import STRICT, table, tool
-from tests.support import make_node, make_packet_node, make_packet_policy, make_policy
+from tests.support import (
+    make_featured_node,
+    make_node,
+    make_packet_node,
+    make_packet_policy,
+    make_policy,
+)
 
 AVR = "avr-gcc -mmcu=atmega328p"
 MSP430 = "clang --target=msp430 -ffreestanding"
@@ -102,3 +108,62 @@ def test_only_a_16_bit_target_refuses_a_large_table(tmp_path, compiler):
     narrow = compiler != CORTEX.split()
     said = tool(*compiler, "-fsyntax-only", tmp_path / "ehwsn_north.c", fails=narrow)
     assert ("too large for a 16-bit target" in said) == narrow
+
+
+# As lwIP, SimpleLink, Zephyr and the Arduino cores define them. Their functions are never linked.
+SOCKET_CALLS = "send sendto recv read write close connect bind listen accept select poll transmit"
+STACKS_MACROS = {
+    "function-like": "".join(
+        f"#define {name}(socket, data, size, flags) stack_{name}(socket, data, size, flags)\n"
+        for name in SOCKET_CALLS.split()
+    ),
+    "object-like": "".join(
+        f"#define {name} stack_{name}\n#define stack_{name}(...) missing_{name}()\n"
+        for name in SOCKET_CALLS.split()
+    ),
+}
+ARDUINO_MACROS = "".join(
+    f"#define {name}(...) missing_{name}()\n"
+    for name in ("min", "max", "abs", "round", "constrain", "sq", "bit", "word", "lowByte")
+)
+
+
+@pytest.mark.parametrize("kind", STACKS_MACROS)
+def test_the_hooks_are_called_among_the_macros_of_a_stack(tmp_path, kind):
+    codegen.generate(make_packet_policy(make_featured_node()), tmp_path / "a", agent=True)
+    codegen.generate(make_policy(make_node(alpha=[[[0, 1]]])), tmp_path / "b")
+    (tmp_path / "stack.h").write_text(STACKS_MACROS[kind] + ARDUINO_MACROS)
+    (tmp_path / "main.c").write_text(
+        '#include "a/ehwsn_gate.h"\n#include "b/ehwsn_north.h"\n'
+        '#include "a/hil_agent/hil_agent.h"\n'
+        "HIL_DESCRIBE_NODE(gate, gate, GATE, HIL_NO_GAUGE);\n"
+        "HIL_DESCRIBE_NODE(north, north, NORTH, HIL_NO_GAUGE);\n"
+        "static void one(void *n, int16_t c, const uint8_t *p, uint8_t l) { *(int *)n += 1; }\n"
+        "static void ten(void *n, uint16_t u, uint16_t c) { *(int *)n += 10; }\n"
+        "int main(void) { static ehwsn_gate_state_t state; int calls = 0;\n"
+        "  ehwsn_gate_slot(&state, 0, 4095, EHWSN_NO_RSSI, one, &calls); /* a heartbeat */\n"
+        "  ehwsn_north_step(32767, 0, 0, 1, ten, &calls);\n"
+        "  return calls != 11; }\n"
+    )
+    tool("cc", "-include", "stack.h", *tmp_path.rglob("*.c"), "-o", "main", cwd=tmp_path)
+    tool(tmp_path / "main")
+
+
+@pytest.mark.parametrize("radios", [1, 6])
+def test_the_header_gives_the_region_and_its_data_rates(tmp_path, radios):
+    codegen.generate(make_packet_policy(make_featured_node(radios=radios)), tmp_path)
+    (tmp_path / "main.c").write_text(
+        '#include "ehwsn_gate.h"\n'
+        "#if EHWSN_GATE_REGION_EU868 != 1 || EHWSN_GATE_DATA_RATE(7) != 5\n#error\n#endif\n"
+        "static uint8_t rate(int16_t code) { return EHWSN_GATE_DATA_RATE(code); }\n"
+        f"int main(void) {{ for (int16_t code = 7; code < {7 + radios}; code++) {{\n"
+        "  if (rate(code) != 12 - code) { return 1; } } return 0; }\n"
+    )
+    tool("cc", *STRICT, "main.c", "-o", "main", cwd=tmp_path)
+    tool(tmp_path / "main")
+
+
+def test_any_text_as_a_region_stays_text(tmp_path):
+    codegen.generate(make_packet_policy(make_packet_node(region="AS923-2 */\n#error é")), tmp_path)
+    tool("cc", *STRICT, "-fsyntax-only", tmp_path / "ehwsn_gate.c")
+    assert "_DATA_RATE" not in (tmp_path / "ehwsn_gate.h").read_text()

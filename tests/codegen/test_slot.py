@@ -4,7 +4,7 @@ import bisect
 import ctypes
 import itertools
 import random
-from ctypes import POINTER, c_bool, c_int16, c_uint8, c_uint16, c_uint32, c_void_p
+from ctypes import POINTER, Structure, byref, c_bool, c_int16, c_uint8, c_uint16, c_uint32, c_void_p
 
 import pytest
 from hypothesis import given, settings
@@ -13,13 +13,15 @@ from hypothesis import strategies as st
 from ehwsn_deploy.links.loading import parse_network
 from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.packet.specs import node_spec
+from ehwsn_deploy.policy.packet import Heartbeat, Learning
 from ehwsn_deploy.policy.packet_spec import NO_RSSI
 from ehwsn_deploy.reference import Packet, PacketReference, PacketState
 from tests.codegen.tables import STRICT, packet_radio, packet_table, tool, write_packet_encodings
 from tests.networks import LORA, lora_tables
+from tests.support import FEATURES
 
 Send = ctypes.CFUNCTYPE(None, c_void_p, c_int16, POINTER(c_uint8), c_uint8)
-Slot = ctypes.CFUNCTYPE(c_bool, POINTER(c_uint32), c_int16, c_uint16, c_int16, Send, c_void_p)
+Slot = ctypes.CFUNCTYPE(c_bool, c_void_p, c_int16, c_uint16, c_int16, Send, c_void_p)
 
 CONTEXT = 1234
 INT16 = st.integers(-(2**15), 2**15 - 1)
@@ -33,16 +35,23 @@ class Compiled:
     def __init__(self, library, node):
         self.routine, self.calls = Slot((f"ehwsn_{node.name}_slot", library)), []
         self.hook = Send(self._send)
+        kinds = {1: c_uint8, 2: c_uint16, 4: c_uint32}
+        fields = [(member, kinds[size]) for member, size in node.state_members.items()]
+        self.members, self.struct = (
+            node.state_members,
+            type("State", (Structure,), {"_fields_": fields}),
+        )
 
     def _send(self, context, radio_code, payload, length):
         self.calls.append((context, Packet(radio_code, bytes(payload[:length]))))
 
     def slot(self, state, sample, store_adc, rssi_dbm=NO_RSSI):
-        credit = c_uint32(state.credit)
+        memory = self.struct(*(getattr(state, member) for member in self.members))
         self.calls.clear()
-        sent = self.routine(credit, sample, store_adc, rssi_dbm, self.hook, CONTEXT)
+        sent = self.routine(byref(memory), sample, store_adc, rssi_dbm, self.hook, CONTEXT)
         assert [context for context, _ in self.calls] == [CONTEXT] * sent
-        return self.calls[0][1] if sent else None, PacketState(credit.value)
+        after = PacketState(**{member: getattr(memory, member) for member in self.members})
+        return self.calls[0][1] if sent else None, after
 
 
 def compile_all(folder, members):
@@ -72,8 +81,31 @@ def cases(node):
             yield PacketState(credit), *readout
 
 
+def wanderings(node):
+    """Slots in a row, on noise of any size, from a reset or from any bytes."""
+    rng, reference = random.Random(1), PacketReference(node)
+    sizes = node.state_members.items()
+    for _ in range(12):
+        state = rng.choice(
+            [PacketState(), PacketState(**{m: rng.getrandbits(8 * n) for m, n in sizes})]
+        )
+        if rng.random() < 0.8:
+            state = state._replace(countdown=state.countdown % 400)
+        middle = rng.choice([rng.randint(-(2**15), 2**15), node.grade_thresholds[0]])
+        noise = 10 ** rng.uniform(-1, 4)
+        for _ in range(300):
+            sample = round(middle + noise * rng.gauss() / rng.uniform(0.05, 1))
+            readout = (
+                max(-(2**15), min(sample, 2**15 - 1)),
+                rng.getrandbits(node.storage.adc_bits),
+                -rng.getrandbits(7) - 50,
+            )
+            yield state, *readout
+            state = reference.slot(state, *readout)[1]
+
+
 def check_against_the_reference(node, compiled):
-    inputs = list(cases(node))
+    inputs = [*cases(node), *wanderings(node)]
     expected = list(itertools.starmap(PacketReference(node).slot, inputs))
     for each in compiled:
         assert list(itertools.starmap(each.slot, inputs)) == expected
@@ -115,15 +147,41 @@ def test_random_nodes(tmp_path_factory, samples, rssis, adc_bits, bands, radio, 
     check_against_the_reference(members[0][0], compile_all(folder, members))
 
 
+@settings(max_examples=15)
+@given(
+    features=st.sets(st.sampled_from(list(FEATURES)), min_size=1),
+    shifts=st.tuples(st.integers(0, 8), st.integers(0, 8)),
+    floor=st.integers(1, 600) | st.integers(1, 2**24 - 1),
+    warm_up_slots=st.integers(1, 255),
+    beat=st.tuples(st.integers(1, 300), st.integers(1, 6), st.integers(0, 4096)),
+    seed=st.integers(0, 1000),
+)
+def test_random_features(tmp_path_factory, features, shifts, floor, warm_up_slots, beat, seed):
+    folder = tmp_path_factory.mktemp("features")
+    settings = {
+        "learning": dict(zip(Learning.model_fields, (*shifts, floor, warm_up_slots), strict=True)),
+        "heartbeat": dict(zip(Heartbeat.model_fields, beat, strict=True)),
+    }
+    members = write_packet_encodings(
+        folder,
+        features=features,
+        alpha=packet_table((1 + seed % 2, 5, 1 + seed % 7), 6, seed),
+        **{key: value for key, value in settings.items() if key in features},
+    )[:3]
+    check_against_the_reference(members[0][0], compile_all(folder, members))
+
+
 def test_without_a_hook_it_does_all_else(tmp_path):
     members = write_packet_encodings(tmp_path, alpha=[[[0], [1]]])
     compiled, credit = compile_all(tmp_path, members)[-1], c_uint32(0)
-    assert compiled.routine(credit, 2**15 - 1, 0, NO_RSSI, Send(), None)
+    assert compiled.routine(byref(credit), 2**15 - 1, 0, NO_RSSI, Send(), None)
     assert credit.value == 450_000 - 56_600
 
 
-def test_without_a_state_it_has_no_credit(tmp_path):
-    compiled = compile_all(tmp_path, write_packet_encodings(tmp_path, alpha=[[[0], [1]]]))[-1]
+@pytest.mark.parametrize("features", [(), ["learning"], ["heartbeat"], FEATURES], ids=str)
+def test_without_a_state_it_sends_nothing(tmp_path, features):
+    members = write_packet_encodings(tmp_path, alpha=[[[0], [1]]], features=features)
+    compiled = compile_all(tmp_path, members)[-1]
     assert not compiled.routine(None, 2**15 - 1, 0, NO_RSSI, compiled.hook, CONTEXT)
     assert compiled.calls == []
 

@@ -1,12 +1,14 @@
 """On the cores themselves: no helpers, no RAM, and the limits on flash and cycles."""
 
+import itertools
+
 import pytest
 
 from benchmarks import cores, lookup
 from ehwsn_deploy import codegen
-from ehwsn_deploy.reference import PacketReference, PacketState
+from ehwsn_deploy.reference import PacketReference
 from tests.codegen.tables import STRICT, cells, tool
-from tests.support import make_packet_node, make_packet_policy, unavailable
+from tests.support import make_featured_node, make_packet_node, make_packet_policy, unavailable
 
 CALL_CYCLES = 4
 
@@ -76,9 +78,9 @@ def test_cycles_are_counted_as_the_data_sheet_does(zoo, simulator):
 
 def check_slots_on_avr(simulator, source, node):
     """Gives the most cycles of a slot."""
-    cases, reference = cores.slot_cases(node)[-2500:], PacketReference(node)  # Those fit the flash.
+    cases = cores.slot_cases(node)[-1000:]  # The highest rows, which are the slowest.
     outcomes, cycles = cores.avr_slots(simulator, source, node, cases)
-    assert outcomes == [reference.slot(PacketState(credit), *rest) for credit, *rest in cases]
+    assert outcomes == list(itertools.starmap(PacketReference(node).slot, cases))
     return cycles + CALL_CYCLES
 
 
@@ -104,3 +106,35 @@ def test_the_largest_lora_node_keeps_its_limits(tmp_path, simulator):
     assert flash <= codegen.slot_bytes(node) <= 800
     assert ram == 0
     assert check_slots_on_avr(simulator, source, node) <= 1000
+
+
+@pytest.mark.needs("avr-gcc")
+def test_a_node_without_features_pays_nothing_for_them(tmp_path):
+    """Release 1.1.0 took as much for this node."""
+    node = make_packet_node(shape=(1, 13, 10), grade_thresholds=range(20, 240, 19))
+    codegen.generate(make_packet_policy(node), tmp_path)
+    assert cores.footprint(tmp_path / "ehwsn_gate.c", "ATmega328P", "ehwsn_gate_slot") == (596, 0)
+
+
+@pytest.mark.needs("avr-gcc")
+@pytest.mark.parametrize(("channel_levels", "most_bytes"), [(1, 1200), (4, 1500)])
+@pytest.mark.parametrize("shift", [7, 8])
+def test_a_node_with_every_feature_keeps_its_limits(
+    tmp_path, simulator, channel_levels, most_bytes, shift
+):
+    """It has 12 grades of 10 bands and six radio levels, and learns as slowly as it can."""
+    learning = {"level_shift": shift, "spread_shift": shift, "floor": 300, "warm_up_slots": 255}
+    duty = {"refill_us": 20_001, "cap_us": 9_000_001}
+    node = make_featured_node(shape=(channel_levels, 13, 10), learning=learning, duty=duty)
+    codegen.generate(make_packet_policy(node), tmp_path)
+    source = tmp_path / "ehwsn_gate.c"
+
+    flash, ram = cores.footprint(source, "ATmega328P", "ehwsn_gate_slot")
+    assert flash <= min(codegen.slot_bytes(node), most_bytes)
+    assert ram == 0
+    assert check_slots_on_avr(simulator, source, node) <= 2000
+    (tmp_path / "size.c").write_text(
+        '#include "ehwsn_gate.h"\n_Static_assert(sizeof(ehwsn_gate_state_t) == 16, "");\n'
+    )
+    for compiler in ("avr-gcc", "cc"):
+        tool(compiler, "-fsyntax-only", tmp_path / "size.c")

@@ -243,7 +243,7 @@ def test_a_stub_that_lost_its_mode_in_a_download(policy_file, firmware, tmp_path
 
 
 def test_a_stub_that_crashes_is_named(policy_file, tmp_path):
-    write_sources(POLICY, tmp_path, (r"transmit\(context,.*", "__builtin_trap();"))
+    write_sources(POLICY, tmp_path, (r"\(\*transmit\)\(context,.*", "__builtin_trap();"))
     elf = boards.compile_firmware(tmp_path, "north", "host", tmp_path / "build").elf
     result = run("hil", policy_file, "--firmware", elf, status=3)
     assert "the host stub stopped" in result.stderr

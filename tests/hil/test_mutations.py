@@ -28,7 +28,11 @@ MUTATIONS = {
     ),
     "step silent in one cell": (r"\(sample >= ", f"(!{ONE_CELL} && sample >= ", "table"),
     "step deaf to the sample in one cell": (r"\(sample >= ", f"({ONE_CELL} || sample >= ", "table"),
-    "radio code in one cell": (r"(transmit\(context, [\w.]+, )", rf"\1{ONE_CELL} + ", "table"),
+    "radio code in one cell": (
+        r"(\(\*transmit\)\(context, [\w.]+, )",
+        rf"\1{ONE_CELL} + ",
+        "table",
+    ),
     "step silent at some samples": (
         r"\(sample >= ",
         "((sample < 9000 || sample > 9300) && sample >= ",
@@ -43,9 +47,9 @@ MUTATIONS = {
     "harvest threshold": (r"(harvest_q16 >= )(\d+)", plus(1), "edges"),
     "harvest comparison": (r"harvest_q16 >= ", "harvest_q16 > ", "edges"),
     "radio code": (r"\b32769U", "1U", "table"),
-    "hook not called": (r"transmit\(context,.*", "(void)context;", "table"),
-    "hook called twice": (r"transmit\(context,.*", r"\g<0> \g<0>", "table"),
-    "hook told less": (r"transmit\(context, ", "transmit(context, -1 + ", "table"),
+    "hook not called": (r"\(\*transmit\)\(context,.*", "(void)context;", "table"),
+    "hook called twice": (r"\(\*transmit\)\(context,.*", r"\g<0> \g<0>", "table"),
+    "hook told less": (r"\(\*transmit\)\(context, ", "(*transmit)(context, -1 + ", "table"),
     "gauge": (GAUGE_BODY, r"\g<0> adc_reading += adc_reading < 1000U;", "edges"),
 }
 

@@ -10,7 +10,7 @@ from ehwsn_deploy.policy.packet_spec import NO_RSSI
 from tests.hil.bench import PACKET_NODE, PACKET_POLICY, Agent, assert_caught, plus
 from tests.support import make_packet_node, make_packet_policy
 
-SEND = r"send\(context, .*"
+SEND = r"\(\*send\)\(context, .*"
 TOP_BAND = PACKET_NODE.charge_thresholds[-1]
 
 
