@@ -89,7 +89,7 @@ def _once(name: str, **settings: Any) -> Callable[[_Function], _Function]:
     "--slots",
     type=click.IntRange(min=0),
     metavar="N",
-    help="Slots to replay.  [default: the whole trace, or 10000 drawn from the model]",
+    help="Slots to replay.  [default: the whole trace, or 10000 from the sensor log or model]",
 )
 @common.seed_option
 @click.option(

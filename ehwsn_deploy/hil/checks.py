@@ -33,8 +33,11 @@ def other_network(session: Session) -> Check:
 
 
 def check_identity(session: Session, exam: Exam) -> Check:
-    """The node's name and fingerprint, and then each constant that it was compiled with."""
-    if session.identity != exam.identity:
+    """The fingerprint, and then each constant that the firmware was compiled with.
+
+    Its name may be any, since one image serves all the nodes that have its table.
+    """
+    if session.identity.fingerprint != exam.identity.fingerprint:
         expected, found = asdict(exam.identity), asdict(session.identity)
         problem = Mismatch("the firmware is not this policy's", {}, expected, found)
         return Check(results.IDENTITY, 1, 1, (problem,), 0.0)
@@ -46,7 +49,7 @@ def check_identity(session: Session, exam: Exam) -> Check:
     for place, constant in enumerate(constants):
         [value] = struct.unpack_from(constant.layout, reported, place * CONSTANT.answer.size)
         if not abs(value - constant.value) <= constant.slack:  # Which a NaN is not.
-            tally.note(results.wrong_constant(exam.identity.node, constant, value))
+            tally.note(results.wrong_constant(session.identity.node, constant, value))
     return tally.close(results.IDENTITY, 1 + len(constants))
 
 

@@ -52,8 +52,11 @@ class HilNode:
         self, state: PacketState, sample: int, store_adc: int, rssi_dbm: int = NO_RSSI
     ) -> tuple[Packet | None, PacketState]:
         """Call `ehwsn_<node>_slot` from `state`. Gives what the send hook got, and the state."""
-        answer = self._call(protocol.PACKET_SLOT, *state, sample, store_adc, rssi_dbm)
-        flags, radio_code, length, payload, credit = answer
+        # An analog node has no members, and `_call` says which calls it has.
+        members = self.node.state_members if isinstance(self.node, PacketNodePolicy) else {}
+        before = (getattr(state, member) for member in members)
+        answer = self._call(protocol.packet_slot(members), *before, sample, store_adc, rssi_dbm)
+        flags, radio_code, length, payload, *after = answer
         calls, sent = divmod(flags, protocol.HOOK_CALL)
         if calls != sent or length > PAYLOAD_BYTES:
             raise CheckError(
@@ -61,7 +64,7 @@ class HilNode:
                 f"was called {calls} times and got {length} bytes"
             )
         packet = Packet(radio_code, payload.to_bytes(PAYLOAD_BYTES, "little")[:length])
-        return packet if sent else None, PacketState(credit)
+        return packet if sent else None, state._replace(**dict(zip(members, after, strict=True)))
 
     def alpha(self, harvest_state: int, level: int, battery: int) -> int:
         """Call `ehwsn_<node>_alpha`."""

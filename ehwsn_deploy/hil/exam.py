@@ -3,9 +3,10 @@
 Each link has its own, in `analog_exam` and `packet_exam`. The rest of `hil` sees only this.
 """
 
+import contextlib
 import math
 import struct
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -77,27 +78,27 @@ class Exam(Protocol):
         """A trace's slots, each from the state that the one before it left."""
 
     def draw(self, slots: int, seed: int) -> Iterator[Slots]:
-        """A trace from the node's model. A shorter one is the start of a longer one."""
+        """A trace from the node's sensor log or model. A shorter one starts a longer one."""
 
     def alone(self, case: Case) -> Round:
         """One case."""
 
 
-def parse_case(text: str, operations: Iterable[Operation]) -> Case:
+def parse_case(text: str, operations: Collection[Operation]) -> Case:
     """The case that `str` wrote, if it is of one of those operations."""
-    by_name = {operation.name: operation for operation in operations}
     name, _, numbers = text.partition(":")
-    try:
-        case = Case(by_name[name], tuple(map(int, numbers.split(","))))
-        state = START.record.format if case.operation is SLOT else "<"
-        struct.pack(state + case.operation.record.format[1:], *case.values)
-    except (KeyError, ValueError, struct.error):
-        first = next(iter(by_name.values()))
-        raise InputError(
-            f"--case {text!r:.80} is not a case for this node; copy one from a mismatch, "
-            f"or write it as {first.name}:{','.join(first.inputs).upper()}"
-        ) from None
-    return case
+    for operation in operations:
+        if operation.name == name:
+            with contextlib.suppress(ValueError, struct.error):
+                case = Case(operation, tuple(map(int, numbers.split(","))))
+                state = START.record.format if operation is SLOT else "<"
+                struct.pack(state + operation.record.format[1:], *case.values)
+                return case
+    first = next(iter(operations))
+    raise InputError(
+        f"--case {text!r:.80} is not a case for this node; copy one from a mismatch, "
+        f"or write it as {first.name}:{','.join(first.inputs).upper()}"
+    )
 
 
 def common_constants(

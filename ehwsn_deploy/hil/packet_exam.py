@@ -3,63 +3,39 @@
 Every question is one call of `ehwsn_<node>_slot`, and carries the state to start it from.
 """
 
-import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ehwsn_deploy.hil.exam import (
-    UINT16_MAX,
-    Case,
-    Constant,
-    Question,
-    Round,
-    Values,
-    across,
-    common_constants,
-)
-from ehwsn_deploy.hil.protocol import HOOK_CALL, PACKET_SLOT, Identity, Operation
-from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN, UINT32_MAX
-from ehwsn_deploy.policy import PacketNodePolicy
-from ehwsn_deploy.policy.packet_spec import NO_RSSI, PAYLOAD_BYTES, PacketConditions
+from ehwsn_deploy.hil.exam import Case, Constant, Question, Round, Values, common_constants
+from ehwsn_deploy.hil.packet_calls import CORNERS, Call, TableCalls
+from ehwsn_deploy.hil.packet_edges import edge_calls
+from ehwsn_deploy.hil.protocol import HOOK_CALL, Identity, Operation, packet_slot
+from ehwsn_deploy.model.spec import SAMPLE_MAX
+from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
+from ehwsn_deploy.policy.packet_spec import NO_RSSI, PAYLOAD_BYTES
 from ehwsn_deploy.reference import PacketReference, PacketState
 from ehwsn_deploy.slots import Slots
 
-_STATE_BYTES = 4
-_MOST_READINGS = 2**12
-_RADIO_RSSI_DBM = range(-200, 31)
 _FLOOD_SLOTS = 300
 _SLOTS_TO_AN_UNKNOWN_RSSI = 16
 _GOLDEN_SHARE = 0.618
-
-_CORNERS = ((0, 0, 0), (0, -1, -1), (-1, 0, -1), (-1, -1, 0))
-"""Four of a cell's eight, which between them pair each end of an axis with each of another."""
-
-_Cell = tuple[int, int, int]
-"""Channel level, grade, band of charge."""
+_EVENT_SHARE = 0.2
+"""At their true rarity the top grades would never come, and a node learns to ignore many more."""
 
 
 class PacketExam:
     """An `Exam` of the one function in the node's header."""
 
-    operations: Sequence[Operation] = (PACKET_SLOT,)
-
-    def __init__(self, conditions: PacketConditions, node: PacketNodePolicy) -> None:
+    def __init__(self, policy: PacketPolicy, node: PacketNodePolicy) -> None:
         self.identity = Identity(node.name, node.fingerprint)
-        self._conditions, self._node = conditions, node
-        self._reference = PacketReference(node)
-        self._readings = 2**node.storage.adc_bits
-        duty = node.duty
-        self._refill_us, self._cap_us = (duty.refill_us, duty.cap_us) if duty else (0, 0)
-        # It is full after the refill: the duty cycle hides no cell, and a missed refill shows.
-        self._ample_credit = self._cap_us - self._refill_us
-        self._axes = (
-            _spans(node.rssi_thresholds_dbm, NO_RSSI, SAMPLE_MAX),
-            _spans(node.grade_thresholds, SAMPLE_MIN, SAMPLE_MAX),
-            _spans(node.charge_thresholds, 0, self._readings - 1),
-        )
-        self.cell_count = math.prod(map(len, self._axes))
+        self._policy, self._node = policy, node
+        self._members = tuple(node.state_members)
+        self._slot = packet_slot(node.state_members)
+        self._reference, self._calls = PacketReference(node), TableCalls(node)
+        self.operations: Sequence[Operation] = (self._slot,)
+        self.cell_count = self._calls.cell_count
 
     def constants(self) -> list[Constant]:
         node, store = self._node, self._node.storage
@@ -67,7 +43,7 @@ class PacketExam:
         return [
             *common_constants(
                 node.fingerprint,
-                self._conditions.slot_s,
+                self._policy.slot_s,
                 levels,
                 store.adc_bits,
                 store.full_scale_v,
@@ -75,44 +51,21 @@ class PacketExam:
             Constant("GRADES", grades),
             Constant("PAYLOAD_BYTES", PAYLOAD_BYTES),
             Constant("NO_RSSI", NO_RSSI, layout="<i"),
-            Constant("sizeof(state)", _STATE_BYTES),
+            Constant("sizeof(state)", 4 * math.ceil(sum(node.state_members.values()) / 4)),
         ]
 
     def table(self) -> Sequence[tuple[Round, int]]:
-        records = (
-            (self._ample_credit, *self._inputs(cell, corner))
-            for cell in self._cells()
-            for corner in _CORNERS
-        )
-        return [(self._ask(records), len(_CORNERS))]
+        calls = (self._calls.at(cell, corner) for cell in self._calls.cells() for corner in CORNERS)
+        return [(self._ask(calls), len(CORNERS))]
 
     def edges(self) -> Iterator[Round]:
-        """Each input is swept where the table shows the most of it: a silent slot shows nothing."""
-        node, credit = self._node, self._ample_credit
-        _, reading, rssi = self._inputs(self._most_telling(axis=1))
-        low, high = node.grade_thresholds[0], node.grade_thresholds[-1]
-        graded = range(low, high, (high - low) // _MOST_READINGS + 1)
-        samples = {*graded, *across(node.grade_thresholds, SAMPLE_MIN, SAMPLE_MAX)}
-        yield self._ask((credit, sample, reading, rssi) for sample in sorted(samples))
-
-        sample, _, rssi = self._inputs(self._most_telling(axis=2))
-        steps = range(0, self._readings + 1, max(1, self._readings // _MOST_READINGS))
-        readings = across([*steps, *node.charge_thresholds], 0, UINT16_MAX)
-        yield self._ask((credit, sample, reading, rssi) for reading in readings)
-
-        sample, reading, _ = self._inputs(self._most_telling(axis=0))
-        strengths = across([*_RADIO_RSSI_DBM, *node.rssi_thresholds_dbm], NO_RSSI, SAMPLE_MAX)
-        yield self._ask((credit, sample, reading, rssi) for rssi in strengths)
-
-        by_choice = {self._choice(cell): self._inputs(cell) for cell in self._cells()}
-        quiet = self._inputs(next(self._cells()))  # Grade 0, which the C may treat apart.
-        slots = itertools.product((quiet, *by_choice.values()), self._credits())
-        yield self._ask((credit, *inputs) for inputs, credit in slots)
-        yield self._loop([by_choice[max(by_choice)]] * _FLOOD_SLOTS)
+        yield self._ask(edge_calls(self._calls))
+        yield Round(self._slot, self._flood())
 
     def replay(self, trace: Iterable[Slots]) -> Round:
         """The store's reading is a test pattern that visits every value, not a model of it."""
-        stride = round(_GOLDEN_SHARE * self._readings) | 1
+        readings_count = 2**self._node.storage.adc_bits
+        stride = round(_GOLDEN_SHARE * readings_count) | 1
         output_dbm = max(level.output_dbm for level in self._node.radio)
 
         def inputs() -> Iterator[Values]:
@@ -123,83 +76,54 @@ class PacketExam:
                     heard_dbm = np.rint(output_dbm + 10 * np.log10(slots.channel_gain))
                 rssi = heard_dbm.clip(NO_RSSI + 1, SAMPLE_MAX).astype(int)
                 rssi[number % _SLOTS_TO_AN_UNKNOWN_RSSI == 0] = NO_RSSI
-                readings = number * stride % self._readings
+                readings = number * stride % readings_count
                 columns = (slots.sample_counts, readings, rssi)
                 yield from zip(*(column.tolist() for column in columns), strict=True)
 
         return self._loop(inputs())
 
     def draw(self, slots: int, seed: int) -> Iterator[Slots]:
-        """Half the slots have an event: at its true rarity, the top grades would never come."""
-        from ehwsn_deploy.model.draw import draw_slots  # It loads SciPy, which a file can spare.
+        from ehwsn_deploy.packet import made_up_samples  # It loads SciPy, which a file can spare.
 
-        eventful = self._conditions.model_copy(update={"prior_h1": 0.5})
-        return draw_slots(eventful, self._node, slots, seed)
+        node, eventful = self._node, self._policy.model_copy(update={"prior_h1": _EVENT_SHARE})
+        log = made_up_samples.logged_samples(node, self._policy.sensor_records)
+        return made_up_samples.made_up_slots(eventful, node, [node.name], log, slots, seed)
 
     def alone(self, case: Case) -> Round:
-        return self._ask([case.values])
+        *members, sample, store_adc, rssi_dbm = case.values
+        state = PacketState(**dict(zip(self._members, members, strict=True)))
+        return self._ask([Call(state, sample, store_adc, rssi_dbm)])
 
-    def _ask(self, records: Iterable[Values]) -> Round:
-        return Round(PACKET_SLOT, ((record, self._answer(*record)) for record in records))
+    def _ask(self, calls: Iterable[Call]) -> Round:
+        return Round(self._slot, (self._question(call)[0] for call in calls))
 
     def _loop(self, inputs: Iterable[Values]) -> Round:
-        """Slots from a reset, each with the credit that the one before it must leave."""
+        """Slots from a reset, each from the state that the one before it must leave."""
 
         def questions() -> Iterator[Question]:
-            credit = self._reference.start.credit
+            state = self._reference.start
             for readings in inputs:
-                answer = self._answer(credit, *readings)
-                yield (credit, *readings), answer
-                credit = answer[-1]
+                question, state = self._question(Call(state, *readings))
+                yield question
 
-        return Round(PACKET_SLOT, questions())
+        return Round(self._slot, questions())
 
-    def _answer(self, credit: int, *readings: int) -> Values:
-        packet, state = self._reference.slot(PacketState(credit), *readings)
-        if packet is None:
-            return 0, 0, 0, 0, state.credit
-        code, payload = packet
-        return 1 + HOOK_CALL, code, len(payload), int.from_bytes(payload, "little"), state.credit
+    def _flood(self) -> Iterator[Question]:
+        """The dearest report in every slot from a reset, with a node that never gets used to it."""
+        by_choice, state = self._calls.by_choice(), self._reference.start
+        for _ in range(_FLOOD_SLOTS):
+            limits = {"credit": state.credit, "countdown": state.countdown}
+            question, state = self._question(by_choice[max(by_choice)].with_state(**limits))
+            yield question
 
-    def _credits(self) -> list[int]:
-        """Just enough and too little for each airtime and for the cap, and where a sum wraps."""
-        marks = [*(level.airtime_us for level in self._node.radio), self._cap_us]
-        marks += [2**16, 2**24, 2**31, 2**32]
-        near = itertools.product(marks, (0, self._refill_us), (-1, 0, 1))
-        credits = {0, *(mark - refill + step for mark, refill, step in near)}
-        return sorted(credit for credit in credits if 0 <= credit <= UINT32_MAX)
+    def _question(self, call: Call) -> tuple[Question, PacketState]:
+        """The call as it travels with its answer, and the state that it leaves."""
+        packet, state = self._reference.slot(*call)
+        sending: Values = (0, 0, 0, 0)
+        if packet is not None:
+            code, payload = packet
+            sending = 1 + HOOK_CALL, code, len(payload), int.from_bytes(payload, "little")
+        return (self._travelling(call.state) + call[1:], sending + self._travelling(state)), state
 
-    def _cells(self) -> Iterator[_Cell]:
-        return itertools.product(*self._axes)
-
-    def _choice(self, cell: _Cell) -> int:
-        level, grade, band = cell
-        return self._node.alpha[level][grade][band]
-
-    def _inputs(self, cell: _Cell, corner: _Cell = _CORNERS[0]) -> Values:
-        """The sample, the store's reading and the RSSI at one corner of a cell."""
-        rssi, sample, reading = (
-            spans[index][end] for spans, index, end in zip(self._axes, cell, corner, strict=True)
-        )
-        return sample, reading, rssi
-
-    def _most_telling(self, axis: int) -> _Cell:
-        """A cell from which, along that axis, the node sends the most and in the most ways."""
-
-        def merit(cell: _Cell) -> tuple[int, int]:
-            row = [self._choice(_moved(cell, axis, index)) for index in self._axes[axis]]
-            return sum(map(bool, row)), len(set(row))
-
-        first = next(iter(self._axes[axis]))
-        return max((cell for cell in self._cells() if cell[axis] == first), key=merit)
-
-
-def _spans(thresholds: Sequence[int], low: int, high: int) -> dict[int, range]:
-    """The readings that give each index. An index that no reading gives is left out."""
-    bounds = itertools.pairwise([low, *thresholds, high + 1])
-    return {index: span for index, span in enumerate(itertools.starmap(range, bounds)) if span}
-
-
-def _moved(cell: _Cell, axis: int, index: int) -> _Cell:
-    level, grade, band = (index if at == axis else place for at, place in enumerate(cell))
-    return level, grade, band
+    def _travelling(self, state: PacketState) -> Values:
+        return tuple(getattr(state, member) for member in self._members)

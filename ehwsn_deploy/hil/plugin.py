@@ -60,18 +60,19 @@ def ehwsn_node(request: pytest.FixtureRequest) -> Iterator[HilNode]:
     """A `HilNode`, whose firmware has the policy's fingerprint and constants."""
     from ehwsn_deploy.hil.checks import other_network
     from ehwsn_deploy.hil.connected_node import HilNode, require
+    from ehwsn_deploy.hil.runner import node_held
 
     paths, name, target = request.param
     policies = [_load(path) for path in paths]
     with contextlib.ExitStack() as stack:
         with _plain_failure(), contextlib.ExitStack() as connecting:
             session = connecting.enter_context(target.connect(policies[0], name))
-            name = name or session.identity.node
-            owners = [policy for policy in policies if _has(policy, name)]
+            held = ((policy, name or node_held(session, policy)) for policy in policies)
+            owners = [(policy, its) for policy, its in held if its and _has(policy, its)]
             if not owners:
                 require(other_network(session))
             fingerprint = session.identity.fingerprint
-            policy = max(owners, key=lambda owner: owner.node(name).fingerprint == fingerprint)
+            policy, name = max(owners, key=lambda o: o[0].node(o[1]).fingerprint == fingerprint)
             node = HilNode(session, policy, name)
             stack.push(connecting.pop_all())
         yield node

@@ -2,13 +2,14 @@
 
 import re
 import secrets
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from struct import Struct
 
 from ehwsn_deploy.hil import frames
 
-VERSIONS = (1, 2)
-"""What an analog node and a packet node say in their greeting."""
+VERSIONS = (1, 2, 3)
+"""What a node says in its greeting: analog, packet with only a credit, packet with more state."""
 BAUD = 115_200
 RECEIVE_BUFFER_BYTES = 64
 MOST_ANSWER_BYTES = 84
@@ -24,7 +25,7 @@ REFUSED = 0xFD
 NO_SESSION = 0xFE
 DAMAGED = 0xFF
 
-GREETING = re.compile(rb"[\x01\x02]([\x01-\x80])([0-9a-f]{16})([A-Za-z]\w{0,31})")
+GREETING = re.compile(rb"[\x01-\x03]([\x01-\x80])([0-9a-f]{16})([A-Za-z]\w{0,31})")
 """The payload of a reply to HELLO: version, window, fingerprint, node."""
 
 
@@ -42,8 +43,8 @@ class Operation:
 
     name: str
     kind: int
-    record: Struct
-    answer: Struct
+    record: Struct = field(compare=False)  # A Struct equals only itself.
+    answer: Struct = field(compare=False)
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
 
@@ -70,12 +71,18 @@ HARVEST_STATE = _operation("harvest_state", 4, {"harvest_q16": "I"}, {"harvest_s
 BATTERY = _operation("battery", 5, {"adc_reading": "H"}, {"battery": "H"})
 SLOT = _operation("slot", 6, {"sample": "h", "level": "B", "harvest_q16": "I"}, _ACTION | _STATE)
 CONSTANT = _operation("constant", 0x10, {"number": "B"}, {"value": "I"})
-PACKET_SLOT = _operation(
-    "packet_slot",
-    0x11,
-    {"credit": "I", "sample": "h", "store_adc": "H", "rssi_dbm": "h"},
-    {"sent": "B", "hook_radio_code": "h", "hook_length": "B", "hook_payload": "I", "credit": "I"},
-)
+
+
+def packet_slot(member_bytes: Mapping[str, int]) -> Operation:
+    """The slot of a packet node whose state has these members."""
+    state = {name: {1: "B", 2: "H", 4: "I"}[size] for name, size in member_bytes.items()}
+    readings = {"sample": "h", "store_adc": "H", "rssi_dbm": "h"}
+    sending = {"sent": "B", "hook_radio_code": "h", "hook_length": "B", "hook_payload": "I"}
+    return _operation("packet_slot", 0x11, state | readings, sending | state)
+
+
+PACKET_SLOT = packet_slot({"credit": 4})
+"""As version 2 has it."""
 
 FLAGS = ("detected", "sent")
 HOOK_CALL = 2

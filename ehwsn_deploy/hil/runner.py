@@ -9,7 +9,7 @@ from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.files import StrPath
 from ehwsn_deploy.hil import checks
 from ehwsn_deploy.hil.analog_exam import AnalogExam
-from ehwsn_deploy.hil.exam import Case, Exam, parse_case
+from ehwsn_deploy.hil.exam import Exam, parse_case
 from ehwsn_deploy.hil.packet_exam import PacketExam
 from ehwsn_deploy.hil.protocol import BAUD
 from ehwsn_deploy.hil.results import Check, HilResult, NodeResult
@@ -42,32 +42,50 @@ def run_hil(
     """Check nodes against the reference, as `ehwsn-deploy hil` does.
 
     Mismatches are returned, not raised. Without `node`, every node is built and checked; with a
-    `port` or `firmware`, the one that it holds. `slots` caps the `trace`, or else says how many
-    slots to draw from the node's model. `node` and `case` take one or several.
+    `port` or `firmware`, the one that it holds, or the first that has its table. `slots` caps the
+    `trace`, or else says how many slots to draw from the node's sensor log or model. `node` and
+    `case` take one or several.
     """
     target = Target(board, port, firmware, baud, patience_s)
     known = [each.name for each in policy.nodes]
-    operations = exam_for(policy, known[0]).operations
-    cases = [parse_case(text, operations) for text in _each(case, "case")]
     names: list[str | None] = [policy.node(name).name for name in _each(node, "node")]
+    cases = _each(case, "case")
+    if cases:  # Refused before any build, if they suit none of the nodes.
+        exams = (exam_for(policy, name) for name in filter(None, names or known))
+        operations = dict.fromkeys(each for exam in exams for each in exam.operations)
+        for text in cases:
+            parse_case(text, operations)
     found = []
     for name in names or (known if target.is_built_here else [None]):
         replay = Replay(trace, slots, seed)
         progress(f"{name or 'the node'}: starting")
         with target.connect(policy, name) as session:
-            name = name or session.identity.node
-            if name in known:
+            name = name or node_held(session, policy)
+            if name is not None:
                 done = tuple(_checks(session, exam_for(policy, name), cases or replay, progress))
             else:
                 done = (checks.other_network(session),)
-        found.append(NodeResult(name, done, session.stats))
+        found.append(NodeResult(name or session.identity.node, done, session.stats))
     return HilResult(tuple(found))
+
+
+def node_held(session: Session, policy: AnyPolicy) -> str | None:
+    """The node that the firmware names, or else the first that it can be. None if there is none."""
+    held = session.identity
+    if any(node.name == held.node for node in policy.nodes):
+        return held.node
+    alike = [node.name for node in policy.nodes if node.fingerprint == held.fingerprint]
+    # Nodes with one table can still differ in a constant, such as the ADC's full scale.
+    fitting = (
+        n for n in alike if not checks.check_identity(session, exam_for(policy, n)).mismatches
+    )
+    return next(fitting, alike[0]) if alike else None
 
 
 def check_board(
     policy: AnyPolicy, name: str, port: str, *, baud: int = BAUD, patience_s: float = PATIENCE_S
 ) -> Check:
-    """The identity check alone: whether a board holds that node, with the policy's constants."""
+    """The identity check alone: whether a board holds that node's table and constants."""
     with open_transport(port, baud, patience_s) as transport:
         return checks.check_identity(Session(transport), exam_for(policy, name))
 
@@ -103,17 +121,19 @@ class Replay:
 
 
 def _checks(
-    session: Session, exam: Exam, work: list[Case] | Replay, progress: Progress
+    session: Session, exam: Exam, work: list[str] | Replay, progress: Progress
 ) -> Iterator[Check]:
     yield checks.check_identity(session, exam)
-    if session.identity != exam.identity:  # Another table would be wrong all over.
-        return
+    if session.identity.fingerprint != exam.identity.fingerprint:
+        return  # Another table would be wrong all over.
     if isinstance(work, Replay):
         yield checks.check_table(session, exam, progress)
         yield checks.check_edges(session, exam, progress)
         yield work.check(session, exam, progress)
     else:
-        yield checks.check_cases(session, exam, work)
+        yield checks.check_cases(
+            session, exam, [parse_case(text, exam.operations) for text in work]
+        )
 
 
 def _each(given: str | Sequence[str] | None, what: str) -> list[str]:

@@ -9,7 +9,8 @@
 #endif
 
 #define ANALOG_VERSION 1u
-#define PACKET_VERSION 2u
+#define CREDIT_VERSION 2u /* a packet node whose state is its credit */
+#define STATE_VERSION 3u  /* one with more */
 #define FINGERPRINT_BYTES 16u
 #define NAME_BYTES 32u
 #define PAYLOAD_BYTES 4u
@@ -107,17 +108,61 @@ static void answer_slot(uint8_t *out, hil_agent_t *agent, const uint8_t *in)
     out[11] = agent->harvest_state;
 }
 
+static uint32_t layout_of(const hil_node_t *node)
+{
+    return (node->state_layout != 0u) ? node->state_layout : HIL_CREDIT_LAYOUT;
+}
+
+static uint8_t state_bytes(const hil_node_t *node)
+{
+    uint8_t sum = 0u;
+
+    for (uint32_t layout = layout_of(node); layout != 0u; layout >>= 4u) {
+        sum = (uint8_t)(sum + (layout & 0xFu));
+    }
+    return sum;
+}
+
+/* From the wire's order of bytes to this core's, or back. The members have no gaps between them. */
+static void reorder_state(uint8_t *to, const uint8_t *from, const hil_node_t *node)
+{
+    const uint16_t one = 1u;
+    const bool low_byte_first = *(const uint8_t *)&one == 1u;
+    uint8_t start = 0u;
+
+    for (uint32_t layout = layout_of(node); layout != 0u; layout >>= 4u) {
+        const uint8_t end = (uint8_t)(start + (layout & 0xFu));
+
+        for (uint8_t at = start; at < end; at++) {
+            to[at] = low_byte_first ? from[at] : from[(end - 1u - at) + start];
+        }
+        start = end;
+    }
+}
+
+void hil_copy_state(uint8_t *to, const uint8_t *from, size_t bytes)
+{
+    volatile uint8_t *target = to; /* Or a compiler may call memcpy, which a port need not have. */
+
+    for (size_t at = 0u; (at < bytes) && (at < HIL_STATE_BYTES); at++) {
+        target[at] = from[at];
+    }
+}
+
+/* The record starts with the state, and the answer ends with it. */
 static void answer_packet_slot(uint8_t *out, const hil_node_t *node, const uint8_t *in)
 {
-    uint32_t credit = get32(in);
+    const uint8_t *readings = &in[state_bytes(node)];
+    uint32_t memory[HIL_STATE_BYTES / 4u];
 
+    reorder_state((uint8_t *)memory, in, node);
     put32(out, 0u);
     put32(&out[4], 0u);
-    if (node->slot(&credit, get_signed16(&in[4]), get16(&in[6]), get_signed16(&in[8]), note_send,
-                   out)) {
+    if (node->slot(memory, get_signed16(readings), get16(&readings[2]), get_signed16(&readings[4]),
+                   note_send, out)) {
         out[0] |= 1u;
     }
-    put32(&out[8], credit);
+    reorder_state(&out[8], (const uint8_t *)memory, node);
 }
 
 /* The integers by their number, and for any higher number the bits of the float. */
@@ -193,8 +238,8 @@ static sizes_t sizes_of(const hil_node_t *node, uint8_t kind)
         sizes.record = 1u;
         sizes.answer = 4u;
     } else if ((kind == PACKET_SLOT) && (node->slot != NULL)) {
-        sizes.record = 10u;
-        sizes.answer = 12u;
+        sizes.record = (uint8_t)(state_bytes(node) + 6u);
+        sizes.answer = (uint8_t)(sizes.record + 2u);
     } else {
         sizes.record = 0u;
         sizes.answer = 0u;
@@ -256,13 +301,24 @@ static void open_session(hil_agent_t *agent, uint32_t session)
     }
 }
 
+/* The oldest that serves the node, so that older harnesses can go on talking to it. */
+static uint8_t version_for(const hil_node_t *node)
+{
+    uint8_t version = ANALOG_VERSION;
+
+    if (node->slot != NULL) {
+        version = (layout_of(node) == HIL_CREDIT_LAYOUT) ? CREDIT_VERSION : STATE_VERSION;
+    }
+    return version;
+}
+
 /* These two answer in the request's own buffer, and leave the session alone. */
 static void greet(hil_write_fn write, const hil_node_t *node, uint8_t *message)
 {
     uint8_t length = HEADER_BYTES + 2u;
 
     message[0] = REPLY + HELLO;
-    message[HEADER_BYTES] = (node->slot != NULL) ? PACKET_VERSION : ANALOG_VERSION;
+    message[HEADER_BYTES] = version_for(node);
     message[HEADER_BYTES + 1u] = HIL_WINDOW;
     length = (uint8_t)(length + put_text(&message[length], node->fingerprint, FINGERPRINT_BYTES));
     length = (uint8_t)(length + put_text(&message[length], node->name, NAME_BYTES));

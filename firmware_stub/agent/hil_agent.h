@@ -65,10 +65,11 @@ typedef struct {
     uint16_t (*gauge)(uint16_t adc_reading);
     uint32_t idle_q16;
     uint16_t battery_units;
-    /* and a packet node has this. */
-    bool (*slot)(uint32_t *credit, int16_t sample, uint16_t store_adc, int16_t rssi_dbm,
+    /* and a packet node has this, which takes its state from `memory` and puts it back. */
+    bool (*slot)(uint32_t *memory, int16_t sample, uint16_t store_adc, int16_t rssi_dbm,
                  hil_send_fn send, void *context);
     const hil_constants_t *constants;
+    uint32_t state_layout; /* a hex digit for the bytes of each member; 0 for the credit alone */
 } hil_node_t;
 
 #ifdef __cplusplus
@@ -100,6 +101,9 @@ typedef struct {
     hil_decoder_t decoder;
     hil_reply_t replies[HIL_WINDOW]; /* so that a repeated request is answered, not run again */
 } hil_agent_t;
+
+/* For HIL_DESCRIBE_NODE. */
+void hil_copy_state(uint8_t *to, const uint8_t *from, size_t bytes);
 
 /* `node` must outlive the agent. */
 void hil_agent_init(hil_agent_t *agent, const hil_node_t *node, hil_write_fn write);

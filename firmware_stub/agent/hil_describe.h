@@ -45,29 +45,37 @@
     }                                                                                           \
     static const hil_node_t variable = {                                                        \
         (text), DEF##FINGERPRINT, fn##alpha, hil_step_of_##variable, fn##harvest_state,         \
-        (gauge), DEF##IDLE_Q16, DEF##BATTERY_UNITS, NULL, (constants),                          \
+        (gauge), DEF##IDLE_Q16, DEF##BATTERY_UNITS, NULL, (constants), 0u,                      \
     }
 
+/* A header gives its state's layout, in brackets, only if there is more than the credit. Then
+ * HIL_GIVEN is called, and pushes the default out of second place. */
+#define HIL_LAYOUT(layout) HIL_SECOND(HIL_GIVEN layout, HIL_CREDIT_LAYOUT, 0)
+#define HIL_GIVEN(layout) 0, (layout)
+#define HIL_CREDIT_LAYOUT 0x4u
+#define HIL_STATE_BYTES 32u /* the most that a layout's eight digits can add up to */
+
+/* Compilers pad the end of a state differently, so its size is rounded up to a multiple of 4. */
 #define HIL_DESCRIBE_PACKET(variable, text, fn, DEF, gauge)                                     \
     static const hil_constants_t hil_constants_of_##variable = {                                \
         {HIL_COMMON_CONSTANTS(DEF), (uint32_t)(DEF##GRADES), (uint32_t)(DEF##PAYLOAD_BYTES),    \
-         (uint32_t)(EHWSN_NO_RSSI), (uint32_t)sizeof(fn##state_t)},                             \
+         (uint32_t)(EHWSN_NO_RSSI), (((uint32_t)sizeof(fn##state_t) + 3u) / 4u) * 4u},          \
         0.0f,                                                                                   \
     };                                                                                          \
-    static bool hil_slot_of_##variable(uint32_t *credit, int16_t sample, uint16_t store_adc,    \
+    static bool hil_slot_of_##variable(uint32_t *memory, int16_t sample, uint16_t store_adc,    \
                                        int16_t rssi_dbm, hil_send_fn send, void *context)       \
     {                                                                                           \
         fn##state_t state;                                                                      \
         bool sent;                                                                              \
                                                                                                 \
-        state.credit = *credit;                                                                 \
+        hil_copy_state((uint8_t *)&state, (const uint8_t *)memory, sizeof(state));              \
         sent = fn##slot(&state, sample, store_adc, rssi_dbm, send, context);                    \
-        *credit = state.credit;                                                                 \
+        hil_copy_state((uint8_t *)memory, (const uint8_t *)&state, sizeof(state));              \
         return sent;                                                                            \
     }                                                                                           \
     static const hil_node_t variable = {                                                        \
         (text), DEF##FINGERPRINT, NULL, NULL, NULL, NULL, 0u, 0u,                               \
-        hil_slot_of_##variable, &hil_constants_of_##variable,                                   \
+        hil_slot_of_##variable, &hil_constants_of_##variable, HIL_LAYOUT(DEF##STATE_LAYOUT),    \
     }
 
 #endif

@@ -11,10 +11,16 @@ from pathlib import Path
 import serial
 
 from ehwsn_deploy import codegen
-from ehwsn_deploy.hil import run_hil
+from ehwsn_deploy.hil import frames, protocol, run_hil
 from ehwsn_deploy.hil.analog_exam import AnalogExam
 from ehwsn_deploy.resources import FIRMWARE
-from tests.support import make_node, make_packet_node, make_packet_policy, make_policy
+from tests.support import (
+    make_featured_node,
+    make_node,
+    make_packet_node,
+    make_packet_policy,
+    make_policy,
+)
 
 HERE = Path(__file__).parent
 AGENT_SOURCES = [FIRMWARE / "agent" / name for name in ("hil_agent.c", "hil_frame.c")]
@@ -30,6 +36,12 @@ EXAM = AnalogExam(POLICY, NODE)
 # Feedback and a duty cycle. It has the same name, so the same C embeds either.
 PACKET_NODE = make_packet_node("north", shape=(3, 6, 12), adc_bits=8)
 PACKET_POLICY = make_packet_policy(PACKET_NODE)
+
+# It falls, learns, sends heartbeats, keeps airtime in reserve and has a busy stack.
+FEATURED_NODE = make_featured_node(
+    "north", shape=(1, 6, 8), adc_bits=8, heartbeat={"slots": 40, "choice": 2, "from_reading": 100}
+)
+FEATURED_POLICY = make_packet_policy(FEATURED_NODE)
 
 AS_IN_1_0_0 = ("#define EHWSN_NORTH_LINK .*", "")
 """An edit after which the agent refuses what release 1.0.0's did."""
@@ -81,6 +93,14 @@ class Agent:
 
     def feed(self, data):
         return b"".join(map(self.receive, data))
+
+    def answer(self, operation, record):
+        """To one record, straight after a boot and with no UART between."""
+        self.boot()
+        self.feed(protocol.frame(protocol.START.kind, 1, 0, bytes(5)))
+        wire = self.feed(protocol.frame(operation.kind, 1, 1, operation.record.pack(*record)))
+        [reply] = frames.Decoder().feed(wire)
+        return operation.answer.unpack(reply[protocol.HEADER.size :])
 
     def harvests(self):
         """The harvest of each slot that has run since the last boot."""

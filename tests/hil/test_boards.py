@@ -6,7 +6,13 @@ from ehwsn_deploy.hil import run_hil
 from ehwsn_deploy.model.spec import Q16
 from tests.boards.support import MICROCONTROLLERS, require
 from tests.hil.bench import PACKET_NODE
-from tests.support import make_node, make_packet_node, make_packet_policy, make_policy
+from tests.support import (
+    make_featured_node,
+    make_node,
+    make_packet_node,
+    make_packet_policy,
+    make_policy,
+)
 
 # Spends past 255, a product past 16 bits, an idle cost past one unit, and Markov fading.
 LARGE = make_node(
@@ -43,4 +49,16 @@ def test_states_fading_radio_codes_idle_cost_and_gauge(board):
 def test_a_packet_node(board):
     result = run_hil(make_packet_policy(PACKET), board=board, slots=300, patience_s=30)
     assert (result.cells, result.slots, result.mismatches) == (135, 300, 0)
+    assert result.nodes[0].unchecked == {}
+
+
+def test_a_packet_node_with_every_feature(board):
+    node = make_featured_node(
+        shape=(1, 5, 4),
+        adc_bits=8,
+        radios=3,
+        heartbeat={"slots": 30, "choice": 1, "from_reading": 99},
+    )
+    result = run_hil(make_packet_policy(node), board=board, slots=300, patience_s=30)
+    assert (result.cells, result.slots, result.mismatches) == (20, 300, 0)
     assert result.nodes[0].unchecked == {}

@@ -9,13 +9,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ehwsn_deploy.hil import frames, protocol
-from tests.hil.bench import HERE, PACKET_POLICY, POLICY, write_sources
+from tests.hil.bench import FEATURED_POLICY, HERE, POLICY, write_sources
 
 messages = st.binary(min_size=1, max_size=249)
 
 
 @pytest.mark.needs("clang")
-@pytest.mark.parametrize("policy", [POLICY, PACKET_POLICY], ids=["analog", "packet"])
+@pytest.mark.parametrize("policy", [POLICY, FEATURED_POLICY], ids=["analog", "packet"])
 def test_libfuzzer_finds_nothing_in_the_agent(policy, tmp_path):
     flags = ["-g", "-O1", "-DHIL_WINDOW=2", "-fsanitize=fuzzer,address,undefined"]
     sources = [*write_sources(policy, tmp_path), HERE / "fuzz.c"]
@@ -25,7 +25,7 @@ def test_libfuzzer_finds_nothing_in_the_agent(policy, tmp_path):
     )
     (corpus := tmp_path / "corpus").mkdir()
     start = protocol.HEADER.pack(protocol.START.kind, 1, 0) + bytes(5)
-    lengths = dict.fromkeys(range(8), 42) | {2: 48, 4: 48, 0x10: 21, 0x11: 50}
+    lengths = dict.fromkeys(range(8), 42) | {2: 48, 4: 48, 0x10: 21, 0x11: 44}
     for kind, length in lengths.items():
         request = protocol.HEADER.pack(kind, 1, 1) + bytes(range(length))
         pieces = (bytes([0x80 | len(piece)]) + piece for piece in (start, request))

@@ -1,0 +1,126 @@
+"""Calls of `ehwsn_<node>_slot` on both sides of every threshold, one generator for each rule."""
+
+import itertools
+import random
+from collections.abc import Iterator
+
+from ehwsn_deploy.hil.exam import UINT16_MAX, across, around
+from ehwsn_deploy.hil.packet_calls import LEARNED_LIMIT, MOST_RISE, OLDEST, Call, TableCalls
+from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN, UINT32_MAX
+from ehwsn_deploy.policy.packet import HIGHEST_SCORE, LEARNED_SCALES, SCORE_STEPS
+from ehwsn_deploy.policy.packet_spec import NO_RSSI
+from ehwsn_deploy.reference import PacketState
+
+_MOST_READINGS = 2**12
+_RADIO_RSSI_DBM = range(-200, 31)
+_ARBITRARY_STATES = 300
+
+
+def edge_calls(table: TableCalls) -> Iterator[Call]:
+    """Those of every rule that the node has."""
+    node = table.node
+    yield from _inputs(table)
+    yield from _credits(table)
+    if "countdown" in node.state_members:
+        yield from _countdowns(table)
+    if node.learning:
+        yield from _ages(table)
+        yield from _spreads(table)
+    if len(node.state_members) > 1:
+        yield from _arbitrary_states(table)
+
+
+def _inputs(table: TableCalls) -> Iterator[Call]:
+    """Each input is swept where the table shows the most of it: a silent slot shows nothing."""
+    node, starts = table.node, table.grade_starts
+    call = table.most_telling(axis=1)
+    if node.learning:
+        graded = [table.rise_for(score) for score in range(1, HIGHEST_SCORE + 2)]
+    else:
+        graded = list(range(starts[0], starts[-1], (starts[-1] - starts[0]) // _MOST_READINGS + 1))
+    low, high = table.value_range
+    values = {*across(starts, low, high), *(value for value in graded if value <= high)}
+    yield from (table.with_value(call, value) for value in sorted(values))
+
+    call, readings = table.most_telling(axis=2), 2**node.storage.adc_bits
+    steps = range(0, readings + 1, max(1, readings // _MOST_READINGS))
+    for reading in across([*steps, *node.charge_thresholds], 0, UINT16_MAX):
+        yield call._replace(store_adc=reading)
+
+    call = table.most_telling(axis=0)
+    for rssi in across([*_RADIO_RSSI_DBM, *node.rssi_thresholds_dbm], NO_RSSI, SAMPLE_MAX):
+        yield call._replace(rssi_dbm=rssi)
+
+
+def _credits(table: TableCalls) -> Iterator[Call]:
+    """Just enough and too little for each airtime and for the cap, and where a sum wraps."""
+    node = table.node
+    refill_us, cap_us = (node.duty.refill_us, node.duty.cap_us) if node.duty else (0, 0)
+    calls = [table.quiet, *table.by_choice().values()]
+    marks = [level.airtime_us for level in node.radio]
+    if node.reserve:
+        marks += [airtime_us + node.reserve.credit_us for airtime_us in marks]
+        from_grade = node.reserve.from_grade
+        calls += table.by_choice(range(from_grade)).values()
+        calls += table.by_choice(range(from_grade, from_grade + 1)).values()
+    if node.heartbeat:
+        calls += [table.quiet._replace(store_adc=UINT16_MAX), *calls[-2:]]
+        calls[-3:] = [call.with_state(countdown=0) for call in calls[-3:]]
+    near = itertools.product([*marks, cap_us, 2**16, 2**24, 2**31, 2**32], (0, refill_us))
+    credits = {0, *(mark - refill + step for mark, refill in near for step in (-1, 0, 1))}
+    for call, credit in itertools.product(dict.fromkeys(calls), sorted(credits)):
+        if 0 <= credit <= UINT32_MAX:
+            yield call.with_state(credit=credit)
+
+
+def _countdowns(table: TableCalls) -> Iterator[Call]:
+    """Where a heartbeat falls due, where the stack comes free, and where a narrow type wraps."""
+    node, beat = table.node, table.node.heartbeat
+    period = beat.slots if beat else 0
+    ends = [period + (level.busy_slots or 0) for level in node.radio]
+    marks = [1, 2, 3, period, period + 1, period + 2, *ends, 2**8 + 1, 2**15 + 1]
+    readings = around([beat.from_reading], 0, UINT16_MAX) if beat else []
+    for call in (table.quiet, *table.by_choice().values()):
+        for countdown in around(marks, 0, UINT16_MAX):
+            yield call.with_state(countdown=countdown)
+            yield call.with_state(countdown=countdown, credit=0)
+        for reading, countdown in itertools.product(readings, (0, 1, 2, period + 1)):
+            yield call._replace(store_adc=reading).with_state(countdown=countdown)
+
+
+def _ages(table: TableCalls) -> Iterator[Call]:
+    """A young node learns faster, and says nothing until it has warmed up."""
+    call = table.most_telling(axis=1)
+    rises = table.rise_for(HIGHEST_SCORE), -table.rise_for(SCORE_STEPS // 2)
+    for age, rise in itertools.product(range(OLDEST + 1), rises):
+        yield table.with_value(call, max(-MOST_RISE, min(rise, MOST_RISE))).with_state(age=age)
+
+
+def _spreads(table: TableCalls) -> Iterator[Call]:
+    """With a narrow and a wide spread: each grade, a wild sample, and one that repeats."""
+    node, call = table.node, table.most_telling(axis=1)
+    assert node.learning
+    for spread in (0, 1, 2**8 + 1, 2**13 - 1, 2**16 + 1, 2**20 - 1, LEARNED_LIMIT - 1):
+        scale = spread + node.learning.floor
+        starts = [-(-score * scale // SCORE_STEPS) for score in node.grade_thresholds]
+        for rise in around(starts, 0, MOST_RISE):
+            yield table.with_value(call, rise).with_state(spread=spread)
+        # Steps round towards 0, so each limit has its neighbours a whole step away too.
+        step = 2**node.learning.spread_shift
+        marks = [spread // 2, spread - step + 1, spread + 1, spread + step]
+        marks += [scales * scale + 1 for scales in range(1, LEARNED_SCALES + 2)]
+        for distance, sign in itertools.product(around(marks, 0, MOST_RISE), (1, -1)):
+            moved = table.with_value(call, sign * distance).with_state(spread=spread)
+            for change in (0, 0x01, 0x80):
+                yield moved.with_state(last=table.turned(moved.sample) % 256 ^ change)
+
+
+def _arbitrary_states(table: TableCalls) -> Iterator[Call]:
+    """Whatever RAM may hold, with any readings."""
+    rng, members = random.Random(0), table.node.state_members
+    for _ in range(_ARBITRARY_STATES):
+        # Any number of bits, or nearly every countdown would be busy and every sample wild.
+        bits = {name: rng.choice([8 * n, rng.randint(1, 8 * n)]) for name, n in members.items()}
+        state = PacketState(**{name: rng.getrandbits(count) for name, count in bits.items()})
+        sample, rssi = (rng.randint(SAMPLE_MIN, SAMPLE_MAX) for _ in range(2))
+        yield Call(state, sample, rng.randint(0, UINT16_MAX), rssi)
