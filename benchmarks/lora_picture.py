@@ -3,7 +3,7 @@
 from benchmarks.common import PAPER
 from ehwsn_deploy import PacketPolicy, simulate, solve_network
 from ehwsn_deploy.links import rule_policy
-from ehwsn_deploy.packet.charts import lowest_samples
+from ehwsn_deploy.packet.table_map import table_map
 from ehwsn_deploy.results.svg_charts import shades
 from ehwsn_deploy.studies import png_plots
 
@@ -16,14 +16,13 @@ def main() -> None:
     figure, (table, store, detection) = png_plots.panels(3)
     figure.set_size_inches(12, 3.3)
 
-    lines = list(lowest_samples(policy.nodes[0], 0))
-    top = policy.nodes[0].grade_thresholds[-1]
-    for (code, volts, samples), shade in zip(lines, shades(len(lines))[::-1], strict=True):
-        table.fill_between(volts, samples, top, color=shade, linewidth=0, label=f"SF{code}")
-    table.set(
-        title="A node's table (white is silence)", xlabel="Store (V)", ylabel="Sample (counts)"
-    )
-    table.set_ylim(policy.nodes[0].sensor.offset_counts, top)
+    drawn = table_map(policy.nodes[0])
+    for (code, volts, edge), shade in zip(
+        drawn.regions, shades(len(drawn.regions))[::-1], strict=True
+    ):
+        table.fill_between(volts, edge, drawn.far, color=shade, linewidth=0, label=f"SF{code}")
+    table.set(title="A node's table (white is silence)", xlabel="Store (V)", ylabel=drawn.label)
+    table.set_ylim(drawn.quiet, drawn.far)
     table.legend(loc="lower center", ncols=3, frameon=False, columnspacing=0.8, handlelength=1)
 
     run = simulate(policy)

@@ -1,24 +1,21 @@
 """What the report shows of a packet network and its nodes."""
 
-from collections.abc import Iterator
 
-import numpy as np
 
 from ehwsn_deploy.codegen import slot_bytes
-from ehwsn_deploy.model.arrays import Floats
 from ehwsn_deploy.packet.simulation.run import PacketSimulation
+from ehwsn_deploy.packet.table_map import TableMap, table_map
 from ehwsn_deploy.phrases import duration
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
 from ehwsn_deploy.progress import Progress
 from ehwsn_deploy.results import svg_charts
 from ehwsn_deploy.results.nodes import Alike
 from ehwsn_deploy.results.page import LinkPage, NodePage, node_pages
-from ehwsn_deploy.results.svg_charts import Chart, chart
+from ehwsn_deploy.results.svg_charts import GREY, Chart, Series, chart
 
 HOW_TO_READ = (
-    "A table has a line for each radio level: a sample on or above it is sent at that level or a "
-    "stronger one, and a sample below all the lines is not sent. The fuller the store, the more "
-    "samples are worth a report."
+    "A table's colour is the radio level at which a sample is sent, by how far it stands out and "
+    "how full the store is. Where it is white, the node stays silent."
 )
 
 
@@ -45,26 +42,17 @@ def maps(policy: PacketPolicy, node: PacketNodePolicy) -> list[Chart]:
     titles = ["Table", *(f"Table, RSSI from {dbm} dBm" for dbm in node.rssi_thresholds_dbm)]
     if node.rssi_thresholds_dbm:
         titles[:2] = "Table, no RSSI", f"Table, RSSI below {node.rssi_thresholds_dbm[1]} dBm"
-    charts = []
-    for level, title in enumerate(titles):
-        if lines := list(lowest_samples(node, level)):
-            codes, volts, samples = zip(*lines, strict=True)
-            shades = svg_charts.shades(len(lines))
-            series = list(
-                map(svg_charts.Series, [f"code {code}" for code in codes], volts, samples, shades)
-            )
-            charts.append(chart(title, "Store (V)", "Lowest sample sent", series, from_zero=False))
-    return charts
+    drawn = ((title, table_map(node, level)) for level, title in enumerate(titles))
+    return [_table_chart(title, own) for title, own in drawn if own.regions]
 
 
-def lowest_samples(node: PacketNodePolicy, level: int) -> Iterator[tuple[int, Floats, Floats]]:
-    """For each radio code in use: by volts, the lowest sample that it or a stronger one sends."""
-    storage, table = node.storage, np.array(node.alpha[level])
-    edges_v = np.array(node.charge_thresholds) * storage.full_scale_v / 2**storage.adc_bits
-    edges_v = np.concatenate([[storage.min_v], edges_v, [storage.max_v]])
-    volts = np.column_stack([edges_v[:-1], edges_v[1:]])
-    for action in np.unique(table[table > 0]):
-        sends = table >= action
-        used = sends.any(axis=0)
-        samples = np.array([0, *node.grade_thresholds], float)[sends.argmax(axis=0)]
-        yield node.radio[action - 1].code, volts[used].ravel(), samples[used].repeat(2)
+def _table_chart(title: str, drawn: TableMap) -> Chart:
+    ends_v, shades = drawn.regions[0].volts[[0, -1]], svg_charts.shades(len(drawn.regions))[::-1]
+    series = [
+        Series(
+            f"code {code}", [*volts, *ends_v[::-1]], [*edge, drawn.far, drawn.far], shade, "area"
+        )
+        for (code, volts, edge), shade in zip(drawn.regions, shades, strict=True)
+    ]
+    series.append(Series("no event", ends_v, [drawn.quiet] * 2, GREY, "dashed", 1))
+    return chart(title, "Store (V)", drawn.label, series, from_zero=False, tight=True)

@@ -48,14 +48,22 @@ class Chart(NamedTuple):
 
 
 def chart(
-    title: str, x_label: str, y_label: str, series: Sequence[Series], *, from_zero: bool = True
+    title: str,
+    x_label: str,
+    y_label: str,
+    series: Sequence[Series],
+    *,
+    from_zero: bool = True,
+    tight: bool = False,
 ) -> Chart:
-    """A chart whose axes hold every series."""
+    """A chart whose axes hold every series. Unless `tight`, y goes on to round values."""
     xs, ys = (np.concatenate([np.ravel(each[axis]) for each in series]) for axis in (1, 2))
     x_start, y_start = (0.0, 0.0) if from_zero else (float(xs.min()), float(ys.min()))
     across = x_start, float(xs.max()) if xs.max() > x_start else x_start + 1
     levels = _round_values(y_start, float(ys.max()) if ys.max() > y_start else y_start + 1)
     up = (0.0 if from_zero else levels[0]), levels[-1]
+    if tight and ys.max() > y_start:
+        up = y_start, float(ys.max())
     paths = [(each, _path(each, across, up)) for each in series]
     return Chart(title, x_label, y_label, round_ticks(*across), round_ticks(*up), paths)
 
