@@ -1,62 +1,64 @@
 """Made-up uplinks, to try a gateway and what listens to it before any radio is bought.
 
-They are what the nodes' own routine sends for Gaussian samples. The store is held nearly full and
-no packet is lost, so they yield no figure.
+They are what the nodes' own routine sends for made-up events. The store is held nearly full and no
+packet is lost, so they yield no figure.
 """
 
+import math
 import random
 from collections.abc import Iterator
 
-from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN
+import numpy as np
+
+from ehwsn_deploy.packet.made_up_samples import logged_samples, made_up_slots
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
-from ehwsn_deploy.reference import PacketReference
+from ehwsn_deploy.reference import Packet, PacketReference
 
 EVENTS_APART = 20
 """In lengths of an event, at least."""
 _START_S = 1_700_000_000
 _CHARGE = 0.8
+_SLOTS_TO_SETTLE = 256
+"""After these, a node that learns is no longer young."""
 
 
 def made_up_uplinks(policy: PacketPolicy, events: int, seed: int) -> Iterator[dict[str, object]]:
     """In the gateway's plain form and in order of time. Each event follows a stretch of quiet."""
     rng, length = random.Random(seed), policy.slots_an_event
+    # A node that learns needs twice its level's memory to forget the last event.
+    forgetting = [2 << node.learning.level_shift for node in policy.nodes if node.learning]
+    apart = max(EVENTS_APART, 1 + math.ceil(max(forgetting, default=0) / length))
     phases = sorted((rng.random(), place) for place in range(len(policy.nodes)))
-    references = [PacketReference(node) for node in policy.nodes]
-    states = [reference.start for reference in references]
-    period = max(EVENTS_APART * length, *(length + _settling_slots(n) for n in policy.nodes))
-    for slot in range(events * period):
-        if slot % period == 0:
-            seeing = _seeing(policy, rng)
-        into_event = slot % period - (period - length)
+    sent = [_packets(policy, node, events, apart, seed) for node in policy.nodes]
+    for slot, packets in enumerate(zip(*sent, strict=True)):
         for phase, place in phases:
-            node = policy.nodes[place]
-            sensor, store, strength = node.sensor, node.storage, 0.0
-            if into_event >= 0 and node.name in seeing:
-                since_s = (into_event + phase) * policy.slot_s
-                strength = min(since_s / policy.rise_s, 1) if policy.rise_s else 1
-            sample = rng.gauss(
-                sensor.offset_counts + strength * sensor.signal_counts, sensor.noise_counts
-            )
-            reading = store.reading(store.min_v + _CHARGE * (store.max_v - store.min_v))
-            packet, states[place] = references[place].slot(
-                states[place], min(max(round(sample), SAMPLE_MIN), SAMPLE_MAX), reading
-            )
-            if packet:
+            if packet := packets[place]:
                 time_s = round(_START_S + (slot + phase) * policy.slot_s, 3)
-                yield {"time": time_s, "node": node.name, "payload": packet.payload.hex()}
+                node = policy.nodes[place].name
+                yield {"time": time_s, "node": node, "payload": packet.payload.hex()}
 
 
-def _settling_slots(node: PacketNodePolicy) -> int:
-    """What a node that calibrates itself needs after a reset, or an event."""
-    learning = node.learning
-    return max(learning.warm_up_slots, 2 << learning.level_shift) if learning else 0
+def _packets(
+    policy: PacketPolicy, node: PacketNodePolicy, events: int, apart: int, seed: int
+) -> Iterator[Packet | None]:
+    """What is sent in each slot by a node that has long been running."""
+    log = logged_samples(node, policy.sensor_records)
+    if log is not None:
+        # Nodes that share a log play different parts of it, or its noise would look like an event.
+        sharing = [each.name for each in policy.nodes if each.sensor.record == node.sensor.record]
+        log = np.roll(log, -(sharing.index(node.name) * len(log) // len(sharing)))
+    zone = [each.name for each in policy.nodes if each.zone == node.zone]
+    period = apart * policy.slots_an_event
+    settling = period * math.ceil(_SLOTS_TO_SETTLE / period)
+    chunks = made_up_slots(policy, node, zone, log, settling + events * period, seed, every=apart)
+    samples = (sample for chunk in chunks for sample in chunk.sample_counts.tolist())
 
-
-def _seeing(policy: PacketPolicy, rng: random.Random) -> set[str]:
-    """The nodes that an event reaches."""
-    seeing: set[str] = set()
-    for zone in policy.zones:
-        names = [node.name for node in policy.nodes if node.zone == zone.name]
-        some = policy.seen_by and policy.seen_by < len(names)
-        seeing.update(rng.sample(names, policy.seen_by or 0) if some else names)
-    return seeing
+    store, reference = node.storage, PacketReference(node)
+    reading = store.reading(store.min_v + _CHARGE * (store.max_v - store.min_v))
+    state = reference.start
+    for slot, sample in enumerate(samples, -settling):
+        if slot == 0 and node.duty:
+            state = state._replace(credit=node.duty.cap_us)
+        packet, state = reference.slot(state, sample, reading)
+        if slot >= 0:
+            yield packet
