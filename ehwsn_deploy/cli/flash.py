@@ -76,7 +76,7 @@ def flash(
     with progress() as tell:
         runs = carry_out(policy, plan, tell)
     if runs:
-        text = f"{order.port} now runs node {runs.node}, fingerprint {runs.fingerprint}"
+        text = f"{order.port} now runs node {order.node}, fingerprint {runs.fingerprint}"
         _report(as_json, facts | {"confirmed": True}, text)
     else:
         text = f"{order.firmware} was written to {order.port or order.board.name}. {_UNCONFIRMED}"

@@ -55,8 +55,9 @@ def flash(
 ) -> hil.Identity | None:
     """Put a node on the board at `port`, and return what the board then reports.
 
-    `firmware` is an ELF or HEX file to program in place of the test firmware; its agent listens at
-    `baud`. With `agent=False` the board is not asked, and the result is None.
+    `firmware` is an ELF or HEX file to program in place of the test firmware. It needs the node's
+    table, under any name, and its agent listens at `baud`.
+    With `agent=False` the board is not asked, and the result is None.
     `programmer` picks one of the board's; `gdb_server` (HOST:PORT) programs through gdb; `probe`
     is the serial number of a probe that is another USB device than the port.
     """
@@ -127,8 +128,8 @@ def _confirm(policy: AnyPolicy, plan: Plan) -> hil.Identity:
     # The agent links the node's fingerprint into an image, as text.
     suspect = image.path if image and not image.contains(wanted.fingerprint) else None
     try:
+        found = hil.identify(port, baud=baud, patience_s=RETURN_S)
         check = hil.check_board(policy, wanted.node, port, baud=baud, patience_s=RETURN_S)
-        found = hil.identify(port, baud=baud, patience_s=RETURN_S) if check.mismatches else wanted
     except SetupError as error:
         cause = (
             f"{suspect} shows no agent for this table; for an image without one, give --no-agent"
@@ -138,12 +139,12 @@ def _confirm(policy: AnyPolicy, plan: Plan) -> hil.Identity:
         raise SetupError(
             f"programmed, but not confirmed: {symptom(port, error)}. {cause}"
         ) from None
-    if found != wanted:
-        # Nodes with equal tables share a fingerprint, and differ only by name.
-        if image and (suspect or not image.contains(f"{wanted.node}\0")):
-            remedy = f"build {image.path} again, for this node and from this policy"
-        else:
-            remedy = _SAME_BOARD
+    # One image may serve every node with its table, so the name to expect is the image's own.
+    is_named_rightly = image.contains(f"{found.node}\0") if image else found.node == wanted.node
+    if found.fingerprint != wanted.fingerprint or not (is_named_rightly or suspect):
+        remedy = _SAME_BOARD
+        if suspect:
+            remedy = f"build {suspect} again, for this node and from this policy"
         raise CheckError(
             f"{port}: after programming, the board holds node {found.node} with fingerprint "
             f"{found.fingerprint}, not {wanted.node} with {wanted.fingerprint}; {remedy}"

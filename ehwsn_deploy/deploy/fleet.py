@@ -35,7 +35,7 @@ class Outcome:
 
     @property
     def confirmed(self) -> bool:
-        """Whether the board itself says that it runs its node. One with no agent cannot."""
+        """Whether the board itself says that it has its node's table. One with no agent cannot."""
         return self.error is None and self.runs is not None
 
 
@@ -46,6 +46,8 @@ class _Job:
     member: Member
     plan: Plan | None = None
     error: EhwsnError | None = None
+    confirmed: hil.Identity | None = None
+    """What the board said when it had just been programmed."""
 
 
 def flash_fleet(
@@ -59,7 +61,7 @@ def flash_fleet(
         if job.plan:
             tell = within(progress, f"board {done + 1} of {len(jobs)}", done, stages)
             try:
-                flashing.carry_out(policy, job.plan, tell)
+                job.confirmed = flashing.carry_out(policy, job.plan, tell)
             except (EhwsnError, OSError) as error:
                 job.error = error if isinstance(error, EhwsnError) else SetupError(str(error))
     outcomes = []
@@ -131,8 +133,8 @@ def _ask_again(job: _Job) -> Outcome:
     port = order.port
     if port and order.agent:
         port = flashing.find_port(job.plan, patience_s=0) if job.plan else port
-        if job.plan and error is None:
-            runs, error = _confirm_again(job.plan, port)
+        if job.confirmed:
+            runs, error = _confirm_again(job.confirmed, port, order.baud)
         else:
             with contextlib.suppress(EhwsnError):
                 runs = hil.identify(port, baud=order.baud, patience_s=_LOOK_S)
@@ -141,15 +143,17 @@ def _ask_again(job: _Job) -> Outcome:
     return Outcome(order.node, order.board.name, place, runs, error, warnings)
 
 
-def _confirm_again(plan: Plan, port: str) -> tuple[hil.Identity | None, EhwsnError | None]:
+def _confirm_again(
+    earlier: hil.Identity, port: str, baud: int
+) -> tuple[hil.Identity | None, EhwsnError | None]:
     try:
-        runs = hil.identify(port, baud=plan.order.baud, patience_s=flashing.RETURN_S)
+        runs = hil.identify(port, baud=baud, patience_s=flashing.RETURN_S)
     except SetupError as error:
         return None, SetupError(
             "the board answered after programming, and has since crashed, stopped serving the "
             f"agent or been overwritten. {flashing.symptom(port, error)}"
         )
-    if runs == plan.wanted:
+    if runs == earlier:
         return runs, None
     return runs, CheckError(
         f"{port}: the board was flashed, and then overwritten with node {runs.node}, fingerprint "

@@ -51,12 +51,41 @@ def test_another_nodes_image_leaves_the_board_alone(options, policies, ports):
     assert hil.identify(ports[0]).node == "north"
 
 
-def test_a_twins_image_is_told_by_its_name(ports, tmp_path):
-    twins = make_packet_policy(make_packet_node("north"), make_packet_node("south"))
-    assert twins.node("north").fingerprint == twins.node("south").fingerprint
-    save_policy(twins, policy := tmp_path / "twins.json")
-    result = flash(policy, "host", ports[0], "--firmware", built(policy, "south", "host"), status=1)
-    assert "again, for this node" in result.stderr
+@pytest.fixture
+def twins(tmp_path):
+    """A policy whose north and south have one table, and whose east has another."""
+    nodes = make_packet_node("north"), make_packet_node("south"), make_packet_node("east", seed=1)
+    save_policy(make_packet_policy(*nodes), tmp_path / "twins.json")
+    return tmp_path / "twins.json"
+
+
+def test_a_twins_image_serves(twins, ports):
+    result = flash(twins, "host", ports[0], "--firmware", built(twins, "south", "host"))
+    assert "now runs node north" in result.stdout
+
+
+def test_one_image_serves_every_node_of_a_fleet_that_has_its_table(twins, ports, tmp_path):
+    run("generate", twins, "--node", "north", "--name", "common", "-o", tmp_path / "c")
+    image = boards.compile_firmware(tmp_path / "c", "common", "host", tmp_path / "out").elf
+    defaults = f'board = "host"\nfirmware = "{image.relative_to(tmp_path)}"'
+    for second, status in ("south", 0), ("east", 1):
+        members = {"name": "north", "port": ports[0]}, {"name": second, "port": ports[1]}
+        fleet = fleet_file(tmp_path, *members, defaults=defaults)
+        report = json.loads(run("fleet", twins, fleet, "--json", status=status).stdout)
+        assert [board["confirmed"] for board in report["boards"]] == [True, not status]
+        assert {board["runs"]["node"] for board in report["boards"]} == {"common"}
+    check(twins, ports[1], node="south")
+
+
+@pytest.mark.parametrize("own_image", [False, True])
+def test_a_twin_cannot_confirm_what_went_to_another_board(own_image, twins, ports, tmp_path):
+    flash(twins, "host", ports[0], "--firmware", built(twins, "south", "host"))
+    board = board_file(
+        tmp_path, 'extends = "host"\nprogrammers.x = {tool = "true", arguments = []}'
+    )
+    options = ["--firmware", built(twins, "north", "host")] if own_image else []
+    result = flash(twins, board, ports[0], "--programmer", "x", *options, status=1)
+    assert "lead to the same board" in result.stderr
 
 
 @pytest.mark.needs("avrdude")
