@@ -9,7 +9,7 @@ import pytest
 from ehwsn_deploy import codegen
 from tests.hil.bench import FEATURED_POLICY, POLICY
 
-MANUAL = Path(__file__).parents[2] / "docs" / "agent.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "porting.md"
 OPTIONS = "--addon=misra --enable=style --std=c99 --platform=avr8 --quiet -I. -Ihil_agent"
 APPLICATION = """
 #include "ehwsn_north.h"
