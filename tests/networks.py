@@ -11,6 +11,7 @@ EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 PAPER = EXAMPLES / "paper.toml"
 SOLAR = EXAMPLES / "solar" / "network.toml"
 LORA = EXAMPLES / "lora" / "network.toml"
+SITES = Path(__file__).resolve().parent / "fixtures" / "networks"
 
 
 def paper_tables(model="physical", harvest_j=3.0, battery=100, budget_w=20, nodes=2, **node_keys):
@@ -35,8 +36,10 @@ def tiny_solar_tables(**node_keys):
 
 
 def lora_tables(*nodes, network=None, **defaults):
-    """The LoRa example with these nodes, each given by the keys in which it differs."""
-    tables = read_toml(LORA)
+    """LoRa nodes with Gaussian noise, each given by the keys in which it differs."""
+    tables = read_toml(SITES / "event-of-61-s.toml")
+    tables["network"].update(event_s=60, prior_h1=0.001, false_alarms_per_day=0.03)
+    tables["defaults"]["harvest"]["file"] = str(SOLAR.with_name("roof.csv"))
     tables["network"].update(network or {})
     tables["defaults"].update(defaults)
     tables["node"] = [{"name": f"n{number}"} | keys for number, keys in enumerate(nodes)]

@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
 from ehwsn_deploy.analog.keys import AnalogFile, AnalogNetwork
+from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.network import Network
 from ehwsn_deploy.network.checked import completed
+from ehwsn_deploy.network.options import SolveOptions
 from ehwsn_deploy.policy import AnyPolicy, Method, Policy, Rule
 from ehwsn_deploy.progress import Progress
 from ehwsn_deploy.schema import Record, validate
@@ -57,12 +59,23 @@ class AnalogLink:
         return node_spec(network, network.nodes[place], measurements)
 
     def solve(
-        self, network: Network, measurements: Measurements, method: Method, progress: Progress
+        self,
+        network: Network,
+        measurements: Measurements,
+        options: SolveOptions,
+        progress: Progress,
     ) -> Policy:
         from ehwsn_deploy.analog.stages import solve
 
         assert isinstance(network, AnalogNetwork)
-        return solve(network, measurements, method, progress)
+        if options.keep:
+            raise InputError(
+                f"{network.path}: only a packet network can keep tables; leave that out"
+            )
+        return solve(network, measurements, options.method, progress)
+
+    def simple_rule(self, policy: AnyPolicy) -> Rule:
+        return self.RULES[0]
 
     def with_rule(self, policy: AnyPolicy, rule: Rule, progress: Progress) -> Policy:
         from ehwsn_deploy.analog.stages import with_rule

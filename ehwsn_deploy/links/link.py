@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, ClassVar, Protocol
 
 from ehwsn_deploy.analog.link import AnalogLink
 from ehwsn_deploy.network import Network
+from ehwsn_deploy.network.options import SolveOptions
 from ehwsn_deploy.packet.link import PacketLink
 from ehwsn_deploy.policy import AnyPolicy, Method, Rule
 from ehwsn_deploy.policy.analog_spec import FALSE_ALARM, Conditions
@@ -49,9 +50,16 @@ class Link(Protocol):
         """The node at that place in the network, as plain numbers."""
 
     def solve(
-        self, network: Network, measurements: Measurements, method: Method, progress: Progress
+        self,
+        network: Network,
+        measurements: Measurements,
+        options: SolveOptions,
+        progress: Progress,
     ) -> AnyPolicy:
         """The tables of a network."""
+
+    def simple_rule(self, policy: AnyPolicy) -> Rule:
+        """The rule that this policy's tables are compared with."""
 
     def with_rule(self, policy: AnyPolicy, rule: Rule, progress: Progress) -> AnyPolicy:
         """The same nodes under a simple rule, at its best setting."""

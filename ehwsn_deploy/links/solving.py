@@ -1,5 +1,6 @@
 """Solve a network, whatever its link."""
 
+from collections.abc import Iterable
 from typing import get_args
 
 from ehwsn_deploy.errors import InputError, suggest
@@ -9,36 +10,45 @@ from ehwsn_deploy.links.loading import load_network
 from ehwsn_deploy.model.threads import one_thread
 from ehwsn_deploy.network import Network
 from ehwsn_deploy.network.measurements import Measurements
+from ehwsn_deploy.network.options import SolveOptions
 from ehwsn_deploy.policy import AnyPolicy, Method, Rule
 from ehwsn_deploy.progress import Progress, quiet
 
 
 def solve_network(
-    network: Network | StrPath, *, method: Method = "optimal", progress: Progress = quiet
+    network: Network | StrPath,
+    *,
+    method: Method = "optimal",
+    keep: AnyPolicy | None = None,
+    renew: Iterable[str] = (),
+    progress: Progress = quiet,
 ) -> AnyPolicy:
-    """The tables of a network or a network file. `progress` is told what is going on."""
+    """The tables of a network or a network file. `progress` is told what is going on.
+
+    Each node that the packet policy `keep` has keeps its table, unless it is named in `renew`.
+    """
     if method not in get_args(Method):
         raise InputError(f"there is no method {method!r}; {suggest(method, get_args(Method))}")
     if not isinstance(network, Network):
         network = load_network(network)
-    return solve_again(network, Measurements(network, progress), method, progress)
+    options = SolveOptions(method, keep, frozenset(renew))
+    return solve_again(network, Measurements(network, progress), options, progress)
 
 
 def solve_again(
-    network: Network, measurements: Measurements, method: Method, progress: Progress
+    network: Network, measurements: Measurements, options: SolveOptions, progress: Progress
 ) -> AnyPolicy:
     """Solve with files that were read before, for searches that solve one network many times."""
     link = link_of(network.conditions)
-    if method not in link.METHODS:
+    if options.method not in link.METHODS:
         raise InputError(
-            f"{network.path}: the {method} method is for the analog link; leave it out"
+            f"{network.path}: the {options.method} method is for the analog link; leave it out"
         )
     with one_thread():
-        policy = link.solve(network, measurements, method, progress)
+        policy = link.solve(network, measurements, options, progress)
     warnings = (*policy.warnings, *measurements.doubts())
-    return policy.model_copy(
-        update={"warnings": warnings, "notes": tuple(measurements.notes) or None}
-    )
+    notes = (*measurements.notes, *(policy.notes or ()))
+    return policy.model_copy(update={"warnings": warnings, "notes": notes or None})
 
 
 def rule_policy(policy: AnyPolicy, rule: Rule, progress: Progress = quiet) -> AnyPolicy:

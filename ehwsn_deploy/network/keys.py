@@ -23,7 +23,7 @@ from ehwsn_deploy.traces.source import ChannelSource, HarvestSource
 class ModelledHarvest(Record):
     """Independent exponential harvests, as in the paper."""
 
-    mean_j: Positive = Field(description="Mean energy harvested in a slot (γe)")
+    mean_j: NonNegative = Field(description="Mean energy harvested in a slot (γe)")
 
 
 class MeasuredHarvest(HarvestSource):

@@ -2,14 +2,22 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from ehwsn_deploy import traces
+from ehwsn_deploy.limits import MAX_RECORD_SLOTS
 from ehwsn_deploy.model.arrays import Floats
-from ehwsn_deploy.model.record import HarvestRecord, pack_record
+from ehwsn_deploy.model.record import HarvestRecord, LogRecord, pack_log, pack_record
 from ehwsn_deploy.network import MeasuredChannel, MeasuredHarvest, Network
 from ehwsn_deploy.progress import Progress, quiet
+from ehwsn_deploy.traces.source import ChannelSource, SensorSource
 
 if TYPE_CHECKING:
     from ehwsn_deploy.traces import ChannelLog
+
+_FEWEST_FADES = 256
+"""Slots. A shorter log of a link says too little of its order, and its values are drawn."""
+_GAIN_STEP_DB = 0.01
 
 
 class _Read(NamedTuple):
@@ -29,6 +37,8 @@ class Measurements:
         self.choices: dict[str, tuple[int, ...]] = {}
         """By node, what a link chose by trying it on the files, which a search need not repeat."""
         self._records: dict[str, HarvestRecord] = {}
+        self._sensors: dict[str, LogRecord] = {}
+        self._links: dict[str, LogRecord] = {}
         # Only the latest of each: neighbouring nodes share files, and a fleet's may be large.
         self._harvest: _Read | None = None
         self._channel: tuple[MeasuredChannel, ChannelLog] | None = None
@@ -37,6 +47,16 @@ class Measurements:
     def records(self) -> tuple[HarvestRecord, ...] | None:
         """One for each harvest that was read, however many nodes have it and at whatever scale."""
         return tuple(self._records.values()) or None
+
+    @property
+    def sensor_records(self) -> tuple[LogRecord, ...]:
+        """One for each sensor's log that was read."""
+        return tuple(self._sensors.values())
+
+    @property
+    def rssi_records(self) -> tuple[LogRecord, ...]:
+        """One for each link's log that is played in order."""
+        return tuple(self._links.values())
 
     def doubts(self) -> list[str]:
         """The reader's warnings, and one of harvests that were not measured side by side."""
@@ -74,6 +94,27 @@ class Measurements:
             self._hear(log.notes, log.warnings)
             self._channel = source, log
         return self._channel[1]
+
+    def sensor_record_of(self, source: SensorSource) -> int:
+        """The place of a sensor's log in `sensor_records`."""
+        if (key := source.model_dump_json()) not in self._sensors:
+            log = traces.load_sensor(source, self._folder, self._slot_s, self._progress)
+            self._hear(log.notes, log.warnings)
+            self._sensors[key] = pack_log(source.label, log.counts, log.start_s)
+        return list(self._sensors).index(key)
+
+    def rssi_record_of(self, source: MeasuredChannel) -> int | None:
+        """The place of a link's log in `rssi_records`, or None if it is too short to be one."""
+        key = source.model_dump_json(include=set(ChannelSource.model_fields))
+        if key not in self._links:
+            log = self.channel(source)
+            slots = round(log.duration_s / self._slot_s) if log.duration_s else len(log.gains)
+            if slots < _FEWEST_FADES:
+                return None
+            gains = log.at_slots(self._slot_s, 0, min(slots, MAX_RECORD_SLOTS))
+            gains_db = 10 * np.log10(gains.clip(min=1e-30))
+            self._links[key] = pack_log(source.label, gains_db, log.start_s, _GAIN_STEP_DB)
+        return list(self._links).index(key)
 
     def _hear(self, notes: tuple[str, ...], warnings: tuple[str, ...]) -> None:
         self.notes |= dict.fromkeys(notes)

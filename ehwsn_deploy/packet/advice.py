@@ -1,76 +1,154 @@
 """What users should know about a packet network before they flash it."""
 
-import math
-from collections import Counter, defaultdict
+import functools
+from bisect import bisect_left
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from ehwsn_deploy.model.spec import DAY_S
 from ehwsn_deploy.network import shared_advice
-from ehwsn_deploy.packet.assembly import PlannedZone
 from ehwsn_deploy.packet.keys import PacketNetwork, PacketNodeKeys
 from ehwsn_deploy.packet.radio import radio_findings
+from ehwsn_deploy.packet.simulation.figures import Figures
+from ehwsn_deploy.packet.simulation.site import Changes, Site
+from ehwsn_deploy.packet.solver.kind import Kind
+from ehwsn_deploy.packet.solver.lifetime import Lifetime
+from ehwsn_deploy.packet.solver.zones import ZoneSolver
+from ehwsn_deploy.phrases import duration
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
-from ehwsn_deploy.policy.packet_spec import PacketLevel
 
-_OFTEN = 0.15
 _HARDLY_HEARD = 0.01
+_FACTORS = np.geomspace(1.05, 1e4, 200)
+"""The larger stores and harvests that are tried for a node that goes off: 5% apart."""
+_WALKED_STEPS = 2**15
 
 
-def review(
-    network: PacketNetwork, policy: PacketPolicy, zones: Sequence[PlannedZone]
+def warnings(
+    network: PacketNetwork,
+    policy: PacketPolicy,
+    figures: Figures,
+    solvers: Sequence[ZoneSolver],
 ) -> Iterator[str]:
-    nodes = zip(network.nodes, policy.nodes, strict=True)
+    nodes = list(zip(network.nodes, policy.nodes, strict=True))
     yield from shared_advice.grouped(
         (node.name, finding) for keys, node in nodes for finding in _findings(policy, keys, node)
     )
-    off = {key: kind.off_share for zone in zones for key, kind in zone.kinds.items()}
-    yield from shared_advice.outages((node.name, off[node.kind]) for node in policy.nodes)
+    outages = {
+        node.spec.name: finding
+        for solver in solvers
+        for kind in solver.kinds
+        for finding in _outages(kind, figures)
+        for node in kind.nodes
+    }
+    yield from shared_advice.grouped(
+        (n.name, outages[n.name]) for n in policy.nodes if n.name in outages
+    )
     for zone in policy.zones:
         if zone.detection_probability < _HARDLY_HEARD:
             yield (
                 f"zone {zone.name} detects hardly any event; check the path loss, the harvest "
-                "and that signal_counts is well above noise_counts"
+                "and that signal_counts is well above the sensor's noise"
             )
-    yield from _collisions(policy, zones)
+    thresholds = {zone.name: zone.threshold for zone in policy.zones}
+    yield from shared_advice.grouped(
+        (
+            node.name,
+            "one wild sample raises an alarm, as too few nodes see an event to ask for more",
+        )
+        for node in policy.nodes
+        if node.learning and max(node.weights) >= thresholds[node.zone]
+    )
+
+
+def notes(policy: PacketPolicy, figures: Figures) -> Iterator[str]:
+    """What the figures rest on."""
+    drawn = [node.name for node in policy.nodes if node.sensor.record is None]
+    if drawn:
+        whose = "" if len(drawn) == len(policy.nodes) else f" of {shared_advice.names(drawn)}"
+        yield (
+            f"the figures assume that the noise{whose} is Gaussian and independent, which few real "
+            "sensors' is; give a log of quiet samples as `sensor`"
+        )
+    sharing = Counter((node.zone, node.sensor.record) for node in policy.nodes)
+    for place in sorted(
+        {place for (_, place), count in sharing.items() if count > 1 and place is not None}
+    ):
+        assert policy.sensor_records
+        yield (
+            f"nodes share the log {policy.sensor_records[place].file}, and each plays it from "
+            "another day, so noise that is common to them is missing from the figures"
+        )
+    short = [
+        zone
+        for zone in figures.zones.values()
+        if zone.log_days and zone.log_days < zone.needed_log_days
+    ]
+    if short:
+        had_s = min(zone.log_days or 0 for zone in short) * DAY_S
+        yield (
+            f"{duration(had_s)} of samples are too few to count the false alarms that you ask "
+            "for, so they are extrapolated, on the safe side; counting takes a log of "
+            f"{duration(short[0].needed_log_days * DAY_S)}"
+        )
 
 
 def _findings(policy: PacketPolicy, keys: PacketNodeKeys, node: PacketNodePolicy) -> Iterator[str]:
     if not node.average_power_w:
         yield "never sends; check the path loss, the harvest and any budget that you set"
-    elif len(set(node.alpha[1:])) == 1:
-        yield "the table ignores the channel level; remove levels, and the node needs no feedback"
-    drain_w = node.idle_power_w + node.storage.leakage_w
-    yield from shared_advice.starving(node.harvest.mean_j / policy.slot_s, drain_w)
+    elif node.channel.thresholds and not node.rssi_thresholds_dbm:
+        yield (
+            "the RSSI of an earlier packet is worth nothing here, as it does not tell the fade of "
+            "the next, so the table ignores it; remove levels, and the node needs no feedback"
+        )
+    elif node.rssi_thresholds_dbm and node.rssi_record is None:
+        yield "its kept table trusts an earlier packet's RSSI, which is worthless here; renew it"
+    if policy.silent_after_s and node.silent_after_s != policy.silent_after_s:
+        told = (
+            f"takes {duration(node.silent_after_s)}" if node.silent_after_s else "is not possible"
+        )
+        yield f"its kept table has no heartbeat for silent_after_s, so telling of its death {told}"
     assert keys.radio
     yield from shared_advice.impossible_radio(keys.radio.levels)
     yield from radio_findings(keys.radio)
 
 
-def _collisions(policy: PacketPolicy, zones: Sequence[PlannedZone]) -> Iterator[str]:
-    """Pure ALOHA on one channel: a packet survives with e^(−2G), where G is the others' load.
+def _outages(kind: Kind, figures: Figures) -> Iterator[str]:
+    """Of outages beyond the limit, which no table of the solver's can cure."""
+    limit = kind.site.conditions.max_off_share
+    off_share = max(figures.nodes[node.spec.name].off_share for node in kind.nodes)
+    silent = kind.life.silent_off_share(None)
+    off = (
+        f"off for {off_share:.2%} of the time"
+        if off_share < 0.01
+        else f"off for {off_share:.0%} of the time"
+    )
+    if silent and off_share:
+        yield f"{off}, and even a node that never sends goes off; {_remedy(kind)}"
+    elif off_share > limit and kind.kept:
+        yield f"{off} with its kept table, which exceeds max_off_share; renew it"
+    elif off_share > limit:
+        yield f"{off}, from its heartbeats alone; raise silent_after_s, the store or the harvest"
 
-    Only levels of one airtime are taken to collide, since spreading factors hardly do.
-    """
-    radios: dict[object, Sequence[PacketLevel]] = {node.kind: node.radio for node in policy.nodes}
-    counts: Counter[object] = Counter(node.kind for node in policy.nodes)
-    for planned in zones:
-        uses = [
-            (counts[key], level.airtime_us / 1e6, chance)
-            for key, kind in planned.kinds.items()
-            for level, chance in zip(radios[key], kind.in_event[1:], strict=True)
-        ]
-        loads: dict[float, float] = defaultdict(float)
-        for count, airtime_s, chance in uses:
-            loads[airtime_s] += count * chance * airtime_s / policy.slot_s
-        sent = sum(count * chance for count, _, chance in uses)
-        hit = sum(
-            count
-            * chance
-            * -math.expm1(-2 * (loads[airtime_s] - chance * airtime_s / policy.slot_s))
-            for count, airtime_s, chance in uses
-        )
-        if sent and hit / sent >= _OFTEN:
-            yield (
-                f"zone {planned.zone.name}: on one radio channel, {hit / sent:.0%} of an event's "
-                "packets would collide, which the figures leave out; spread the nodes over "
-                "several channels, or lengthen slot_s"
+
+def _remedy(kind: Kind) -> str:
+    """The store, or else the harvest, with which a silent node stays on."""
+
+    def stays_on(resource: str, factor: float) -> bool:
+        changes = Changes(store=factor) if resource == "store" else Changes(light=factor)
+        site = Site(kind.site.conditions, [kind.node.spec], kind.site.timeline, changes)
+        return not Lifetime(site, site.nodes[0], _WALKED_STEPS).silent_off_share(None)
+
+    remedies = []
+    for resource in "store", "harvest":
+        place = bisect_left(_FACTORS, True, key=functools.partial(stays_on, resource))
+        if place < len(_FACTORS):
+            remedies.append(
+                f"{_FACTORS[min(place + 1, len(_FACTORS) - 1)]:.3g} times the {resource}"
             )
+    if not remedies:
+        return "check idle_power_w, sample_j and the store's leakage"
+    return (
+        f"staying on takes {', or '.join(remedies)}, and reports take more (see `size --off-share`)"
+    )

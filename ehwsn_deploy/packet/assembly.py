@@ -1,134 +1,123 @@
-"""From each zone's plan to a policy."""
+"""From settled tables and their figures to a policy."""
 
-import math
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ehwsn_deploy.model.arrays import Actions, Floats
-from ehwsn_deploy.model.quantise import FIGURE_DIGITS, tidy
-from ehwsn_deploy.model.record import HarvestRecord
+from ehwsn_deploy.model.alike import places_by_kind
+from ehwsn_deploy.model.arrays import Floats
+from ehwsn_deploy.model.quantise import FIGURE_DIGITS, tidy, tidy_all
 from ehwsn_deploy.model.spec import DAY_S
-from ehwsn_deploy.packet.radio import loudest_dbm
-from ehwsn_deploy.packet.simulation.trial import PacketBody
-from ehwsn_deploy.packet.solver.zone import Plan
-from ehwsn_deploy.policy import Method, PacketPolicy, PacketTable, Rule, Zone, packet_node_policy
-from ehwsn_deploy.policy.packet_spec import NO_RSSI, PacketConditions, PacketNodeSpec
+from ehwsn_deploy.packet.settling import Settled
+from ehwsn_deploy.packet.simulation.figures import Figures
+from ehwsn_deploy.packet.simulation.firmware import Sending, rssi_level_shares
+from ehwsn_deploy.packet.simulation.network_run import NetworkRun
+from ehwsn_deploy.packet.simulation.samples import TINY, tails_of
+from ehwsn_deploy.packet.solver.heartbeats import keeps_wait
+from ehwsn_deploy.policy import Method, PacketPolicy, Rule, Zone, packet_node_policy
+from ehwsn_deploy.policy.packet_spec import PacketConditions, PacketNodeSpec
 
 _EXPECTED_PACKETS = 14
 """A node that should have been heard so often is unheard by chance once in a million times."""
 _DIMMER_WEEKS = 1.5
-
-
-@dataclass(frozen=True)
-class Site:
-    """A network's nodes, with one body for all that are alike."""
-
-    conditions: PacketConditions
-    specs: Sequence[PacketNodeSpec]
-    bodies: Sequence[PacketBody]
-    records: tuple[HarvestRecord, ...] | None
-
-    @cached_property
-    def counts(self) -> Counter[PacketBody]:
-        return Counter(self.bodies)
-
-
-class PlannedKind(NamedTuple):
-    """What is kept of a kind's time in the field."""
-
-    table: PacketTable
-    figures: dict[str, Any]
-    """The fields of its nodes' policy that are neither its spec nor its table."""
-    off_share: float
-    in_event: Floats
-    """By action, the chance that a slot of an event takes it."""
-
-
-class PlannedZone(NamedTuple):
-    zone: Zone
-    kinds: dict[object, PlannedKind]
-    """By the `kind` of their spec."""
-
-    @staticmethod
-    def of(name: str, plan: Plan, detection: float) -> "PlannedZone":
-        field = plan.field
-        kinds: dict[object, PlannedKind] = {}
-        parts = field.trials, plan.tables, plan.weights, plan.lives, plan.powers_w
-        for trial, actions, weights, life, power_w in zip(*parts, strict=True):
-            body = trial.body
-            heard = (
-                life.usual @ body.process.quiet * trial.stretches.stretch_s / body.conditions.slot_s
-            )
-            figures = {
-                "j_divergence": tidy(trial.divergence(life), FIGURE_DIGITS),
-                "average_power_w": tidy(power_w, FIGURE_DIGITS),
-                "weights": weights.tolist(),
-                "silent_after_s": _silent_after_s(heard, trial.stretches.stretch_s),
-                "low_charge_v": round(float(body.store.volts(body.low_j)), 3),
-            }
-            in_event = trial.action_shares(actions, life, body.process.event)
-            kinds[body.spec.kind] = PlannedKind(
-                _table(body, actions), figures, life.off_share, in_event
-            )
-        zone = Zone(
-            name=name,
-            threshold=plan.alarm.threshold,
-            detection_probability=tidy(detection, 4),
-            false_alarms_per_day=tidy(plan.alarm.false_alarms * DAY_S / field.conditions.slot_s, 4),
-        )
-        return PlannedZone(zone, kinds)
+"""Times the longest silence of the simulation, since other years have darker weeks."""
+_LOW_CHARGE = 0.15
+"""Of the usable energy."""
 
 
 def assemble(
-    site: Site,
+    specs: Sequence[PacketNodeSpec],
     method: Method | Rule,
-    zones: Sequence[PlannedZone],
-    bound: float,
-    in_chain: float | None,
+    settled: Settled,
+    figures: Figures,
+    ceilings: Sequence[float] | None,
 ) -> PacketPolicy:
-    kinds = {key: kind for zone in zones for key, kind in zone.kinds.items()}
-    nodes = tuple(
-        packet_node_policy(site.conditions, spec, kinds[spec.kind].table, kinds[spec.kind].figures)
-        for spec in site.specs
-    )
+    """Nodes and zones keep the order of `specs`."""
+    (run, settings), site = settled, settled.run.site
+    keys = [(node.kind, run.table_keys[node.number]) for node in site.nodes]
+    silences_s, bound, nodes = _silences_s(run), 0.0, {}
+    for numbers in places_by_kind(keys):
+        shared = _shared_fields(run, numbers[0], float(silences_s[numbers].max()))
+        bound += len(numbers) * _most_divergence(run, numbers)
+        for number in numbers:
+            spec, outcome = (own := site.nodes[number].spec), figures.nodes[own.name]
+            fields = shared | {
+                "weights": settings.weights[number],
+                "j_divergence": tidy(outcome.j_divergence, FIGURE_DIGITS),
+                "average_power_w": tidy(outcome.average_power_w, FIGURE_DIGITS),
+                "reports_per_day": tidy(outcome.reports_per_day, 4),
+                "on_air_per_day_s": tidy(outcome.airtime_per_day_s or 0, 4),
+                "off_share": tidy(outcome.off_share, 4),
+            }
+            nodes[spec.name] = packet_node_policy(site.conditions, spec, run.tables[number], fields)
+
+    zones = {}
+    for place, (first, *_) in enumerate(site.zones):
+        measured = figures.zones[name := first.spec.zone]
+        low, high = tidy_all(measured.false_alarms.interval, 3)
+        zones[name] = Zone(
+            name=name,
+            threshold=settings.thresholds[place],
+            detection_probability=tidy(measured.detection, 4),
+            false_alarms_per_day=tidy(measured.false_alarms.per_day, 4),
+            false_alarms_interval=(low, high),
+            ceiling=tidy(ceilings[place], 4) if ceilings else None,
+        )
+    records = site.timeline.records
     return PacketPolicy(
         **site.conditions.model_dump(include=set(PacketConditions.model_fields)),
         method=method,
-        j_divergence=tidy(sum(node.j_divergence for node in nodes), FIGURE_DIGITS),
+        j_divergence=tidy(sum(node.j_divergence for node in nodes.values()), FIGURE_DIGITS),
         upper_bound=tidy(bound, 5),
         silent_j_divergence=0.0,
-        average_power_w=tidy(sum(node.average_power_w for node in nodes), FIGURE_DIGITS),
-        chain_j_divergence=None if in_chain is None else tidy(in_chain, 5),
-        zones=tuple(planned.zone for planned in zones),
-        nodes=nodes,
-        records=site.records,
+        average_power_w=tidy(sum(node.average_power_w for node in nodes.values()), FIGURE_DIGITS),
+        zones=tuple(zones[name] for name in dict.fromkeys(spec.zone for spec in specs)),
+        nodes=tuple(nodes[spec.name] for spec in specs),
+        records=tuple(records.harvests) or None,
+        sensor_records=tuple(records.sensors) or None,
+        rssi_records=tuple(records.rssi) or None,
     )
 
 
-def _table(body: PacketBody, actions: Actions) -> PacketTable:
-    """With neighbouring bands that act alike made one."""
-    changes = np.flatnonzero(np.diff(actions).any(axis=(0, 1)))
-    output_dbm = loudest_dbm(body.spec.radio)
-    rssi_dbm = [round(output_dbm + 10 * math.log10(g) + 0.5) for g in body.spec.channel.thresholds]
-    return PacketTable(
-        rssi_thresholds_dbm=(NO_RSSI + 1, *rssi_dbm) if rssi_dbm else (),
-        grade_thresholds=tuple(body.grade_thresholds),
-        charge_thresholds=tuple(body.charge_thresholds[band] for band in changes.tolist()),
-        alpha=actions[..., np.append(0, changes + 1)].tolist(),
+def _shared_fields(run: NetworkRun, number: int, silence_s: float) -> dict[str, Any]:
+    """What the gateway needs to know of alike nodes."""
+    (node, firmware, _), quiet = run.nodes[number], run.shares[number].quiet
+    store, levels = node.hardware.store, rssi_level_shares(node, firmware.rssi_edges_db)
+    allowed = Sending(firmware.choices, levels, quiet).allowed(node.hardware)[-1]
+    sends = levels @ (firmware.choices[..., -1] > 0)
+    wait_s = tidy(silence_s, 3) if np.isfinite(silence_s) else None
+    if beat := run.tables[number].heartbeat:
+        # A kept table may have been made for a longer wait than the file now asks for.
+        asked_s = run.site.conditions.silent_after_s
+        wait_s = asked_s if asked_s and keeps_wait(node, beat, asked_s) else wait_s
+    low_j = store.min_j + _LOW_CHARGE * (store.full_j - store.min_j)
+    return {
+        "silent_after_s": wait_s,
+        "low_charge_v": round(float(store.volts(low_j)), 3),
+        "quiet_shares": tidy_all((quiet * sends * allowed).clip(0, 1), 4),
+    }
+
+
+def _silences_s(run: NetworkRun) -> Floats:
+    """By node, a wait within which it is all but sure to be heard. Infinite if there is none."""
+    played = run.quiet_run
+    longest_s, counts = np.zeros(len(run.nodes)), np.zeros(len(run.nodes), np.int64)
+    for traffic in played.traffic:
+        order = np.argsort(traffic.nodes, kind="stable")
+        starts = np.flatnonzero(np.diff(traffic.nodes[order].astype(np.int64), prepend=-1))
+        for own in np.split(order, starts)[1:]:
+            gaps_s = np.diff(traffic.times_s[own], prepend=0)
+            longest_s[traffic.nodes[own[0]]], counts[traffic.nodes[own[0]]] = gaps_s.max(), len(own)
+    expected_s = _EXPECTED_PACKETS * played.days * DAY_S / counts.clip(min=1)
+    waits_s = np.maximum(_DIMMER_WEEKS * longest_s, expected_s)
+    return np.where(counts >= _EXPECTED_PACKETS, waits_s, np.inf)
+
+
+def _most_divergence(run: NetworkRun, numbers: Sequence[int]) -> float:
+    """The J of a node whose every sample reached the gateway whole."""
+    tails = tails_of(
+        [run.site.nodes[number] for number in numbers], run.tables[numbers[0]].learning
     )
-
-
-def _silent_after_s(heard: Floats, stretch_s: float) -> float | None:
-    """The longest wait for enough packets to be due, given how many each stretch brings."""
-    if heard.sum() < 1e-9:
-        return None
-    passes, rest = divmod(_EXPECTED_PACKETS, float(heard.sum()))
-    due = np.append(0, np.cumsum(np.tile(heard + 1e-15, 2)))
-    starts = np.arange(len(heard))
-    longest = (np.interp(due[starts] + rest, due, np.arange(len(due))) - starts).max()
-    return tidy(_DIMMER_WEEKS * (passes * len(heard) + longest) * stretch_s, 3)
+    quiet, event = (shares.clip(min=TINY) for shares in tails.shares(tails.values[1:]))
+    return float((event - quiet) @ np.log(event / quiet))

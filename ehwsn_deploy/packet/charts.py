@@ -1,7 +1,5 @@
 """What the report shows of a packet network and its nodes."""
 
-
-
 from ehwsn_deploy.codegen import slot_bytes
 from ehwsn_deploy.packet.simulation.run import PacketSimulation
 from ehwsn_deploy.packet.table_map import TableMap, table_map

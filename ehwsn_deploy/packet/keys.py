@@ -6,11 +6,13 @@ from typing import Any
 from pydantic import Field, model_validator
 
 from ehwsn_deploy import limits
+from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.network import Network
 from ehwsn_deploy.network.keys import Defaults, NodeKeys
 from ehwsn_deploy.packet.radio_keys import PacketRadio
-from ehwsn_deploy.policy.packet_spec import Label, PacketConditions
-from ehwsn_deploy.schema import Number, Positive, Record
+from ehwsn_deploy.policy.packet_spec import Label, PacketConditions, Signal
+from ehwsn_deploy.schema import NonNegative, Number, Positive, Record
+from ehwsn_deploy.traces.source import SensorSource
 
 INSTEAD = {
     "false_alarm": "the solver chooses the thresholds for false_alarms_per_day",
@@ -18,11 +20,11 @@ INSTEAD = {
     "noise_power_w": "each radio level has its sensitivity_dbm",
     "noise_power_dbm": "each radio level has its sensitivity_dbm",
     "battery_units": "give storage",
-    "outage": "the solver keeps the node on where it can",
+    "outage": "give network.max_off_share",
     "flash_limit_bytes": "its table is small already",
     "states": "a packet node does not measure its harvest",
-    "doppler_hz": "packets are taken to fade independently",
-    "markov": "packets are taken to fade independently",
+    "doppler_hz": "packets are taken to fade independently, unless a log of RSSI is given",
+    "markov": "a log of RSSI is played in its own order",
 }
 """What to tell a user who writes one of these keys of the analog link."""
 
@@ -30,7 +32,20 @@ INSTEAD = {
 class PacketDefaults(Defaults):
     """Any key of a node, for the nodes that do not give it."""
 
-    signal_counts: Positive | None = Field(None, description="What an event adds to a sample")
+    RIVALS = ("sensor", "noise_counts"), ("sensor", "offset_counts")
+
+    signal_counts: Signal | None = Field(
+        None, description="What an event adds to a sample; negative for a reading that falls"
+    )
+    sensor: SensorSource | None = Field(
+        None, description="A log of quiet samples, in place of offset_counts and noise_counts"
+    )
+    self_calibrating: bool | None = Field(
+        None, description="The node learns its sensor's level and spread; implied by sensor"
+    )
+    sample_j: NonNegative | None = Field(
+        None, description="What each sample costs, beside idle_power_w"
+    )
     noise_counts: Positive | None = Field(None, description="A sample's standard deviation")
     offset_counts: Number | None = Field(None, description="Mean sample with no event; default 0")
     radio: PacketRadio | None = None
@@ -53,10 +68,21 @@ class PacketNodeKeys(PacketDefaults, NodeKeys):
         None, description="Its name at the network server; `name` if left out"
     )
 
+    @property
+    def learns(self) -> bool:
+        return bool(self.sensor or self.self_calibrating)
+
     def check(self) -> None:
-        self.require("signal_counts", "noise_counts", "storage")
-        super().check()
-        self.require("radio")
+        self.require("signal_counts", "storage")
+        if not (self.sensor or self.noise_counts):
+            raise ValueError(
+                "noise_counts is missing; add it, or a log of quiet samples as sensor, to the node "
+                "or to [defaults]"
+            )
+        if self.sensor and self.self_calibrating is False:
+            raise ValueError("a node with a sensor log calibrates itself; remove self_calibrating")
+        assert self.storage
+        self.require(*() if self.storage.capacity_mah else ("harvest",), "channel", "radio")
         assert self.radio
         self.radio.check()
 
@@ -91,3 +117,11 @@ class PacketNetwork(Network):
 
     conditions: PacketConditions
     nodes: tuple[PacketNodeKeys, ...]
+
+    def __post_init__(self) -> None:
+        if self.conditions.rise_s is None and any(node.learns for node in self.nodes):
+            raise InputError(
+                f"{self.path}: network.rise_s is missing; nodes that calibrate themselves follow "
+                "whatever rises slowly, so give the seconds in which an event reaches its full "
+                "strength, or 0 for a step"
+            )

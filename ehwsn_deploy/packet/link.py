@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, ClassVar
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.network import Network
 from ehwsn_deploy.network.checked import completed
+from ehwsn_deploy.network.options import SolveOptions
 from ehwsn_deploy.packet.keys import INSTEAD, PacketFile, PacketNetwork
 from ehwsn_deploy.policy import AnyPolicy, Method, PacketPolicy, Rule
 from ehwsn_deploy.policy.analog_spec import FALSE_ALARM
@@ -34,7 +35,7 @@ class PacketLink:
     NAME: ClassVar[str] = "packet"
     FILE: ClassVar[type[Record]] = PacketFile
     METHODS: ClassVar[tuple[Method, ...]] = ("optimal",)
-    RULES: ClassVar[tuple[Rule, ...]] = ("graded", "yes_no")
+    RULES: ClassVar[tuple[Rule, ...]] = ("graded", "yes_no", "trigger_and_vote")
 
     false_alarm: float
     """What the caller gave for the analog link's setting, which `simulate` refuses."""
@@ -60,12 +61,20 @@ class PacketLink:
         return node_spec(network, network.nodes[place], measurements)
 
     def solve(
-        self, network: Network, measurements: Measurements, method: Method, progress: Progress
+        self,
+        network: Network,
+        measurements: Measurements,
+        options: SolveOptions,
+        progress: Progress,
     ) -> PacketPolicy:
         from ehwsn_deploy.packet.stages import solve
 
         assert isinstance(network, PacketNetwork)
-        return solve(network, measurements, method, progress)
+        return solve(network, measurements, options, progress)
+
+    def simple_rule(self, policy: AnyPolicy) -> Rule:
+        assert isinstance(policy, PacketPolicy)
+        return "trigger_and_vote" if any(node.learning for node in policy.nodes) else "graded"
 
     def with_rule(self, policy: AnyPolicy, rule: Rule, progress: Progress) -> PacketPolicy:
         from ehwsn_deploy.packet.stages import with_rule

@@ -3,18 +3,40 @@
 import numpy as np
 
 from ehwsn_deploy.model import fit
+from ehwsn_deploy.model.alike import once_a_kind
 from ehwsn_deploy.model.quantise import tidy
-from ehwsn_deploy.model.spec import Channel
-from ehwsn_deploy.network import MeasuredChannel
+from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN, Bin, Channel, Harvest
+from ehwsn_deploy.network import MeasuredChannel, MeasuredHarvest
 from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.network.surroundings import blaming, channel_of, harvest_of
 from ehwsn_deploy.packet.keys import PacketNetwork, PacketNodeKeys
 from ehwsn_deploy.packet.radio import loudest_dbm, radio_spec
-from ehwsn_deploy.policy.packet_spec import (
-    DEFAULT_ZONE,
-    PacketNodeSpec,
-    Sensor,
-)
+from ehwsn_deploy.policy.packet_spec import DEFAULT_ZONE, PacketNodeSpec, Sensor
+from ehwsn_deploy.progress import Progress, step
+
+_NO_HARVEST = Harvest(mean_j=0, measured=(Bin(share=1, values=(0,)),))
+_SIGMAS_THAT_FIT = 4
+
+
+def node_specs(
+    network: PacketNetwork, measurements: Measurements, progress: Progress
+) -> list[PacketNodeSpec]:
+    """In the order of the file."""
+    owners: dict[str, str] = {}
+    for keys in network.nodes:
+        if (owner := owners.setdefault(device := keys.device or keys.name, keys.name)) != keys.name:
+            with blaming(network, keys, "device"):
+                raise ValueError(f"node {owner!r} has the device {device!r} too; give each its own")
+
+    def prepared(place: int) -> PacketNodeSpec:
+        keys = network.nodes[place]
+        progress(step(f"preparing node {keys.name}", place, len(network.nodes)))
+        return node_spec(network, keys, measurements)
+
+    return [
+        spec.model_copy(update={"name": keys.name, "device": keys.device or keys.name})
+        for keys, spec in zip(network.nodes, once_a_kind(network.nodes, prepared), strict=True)
+    ]
 
 
 def node_spec(
@@ -27,27 +49,63 @@ def node_spec(
     with blaming(network, keys, "idle_power_w"):
         if spare_j <= 0:
             raise ValueError("one slot of idling takes the whole store; check the units")
+    with blaming(network, keys, "sample_j"):
+        if (spare_j := spare_j - (keys.sample_j or 0)) <= 0:
+            raise ValueError("one sample takes the whole store; check the units")
     with blaming(network, keys, "radio"):
         radio = radio_spec(keys.radio, network.conditions, spare_j)
     with blaming(network, keys, "channel"):
         channel = _channel(keys, measurements, loudest_dbm(radio.radio))
+        log = keys.channel if isinstance(keys.channel, MeasuredChannel) else None
+        rssi_record = measurements.rssi_record_of(log) if log else None
     with blaming(network, keys, "harvest"):
-        harvest = harvest_of(keys, measurements)
+        harvests = isinstance(keys.harvest, MeasuredHarvest) or (
+            keys.harvest and keys.harvest.mean_j
+        )
+        harvest = harvest_of(keys, measurements) if harvests else _NO_HARVEST
+    with blaming(network, keys, "sensor" if keys.sensor else "noise_counts"):
+        sensor = _sensor(keys, measurements)
     with blaming(network, keys):
         return PacketNodeSpec(
             name=keys.name,
             zone=keys.zone or DEFAULT_ZONE,
             device=keys.device or keys.name,
-            sensor=Sensor.model_validate(
-                keys.model_dump(include=set(Sensor.model_fields))
-                | {"offset_counts": keys.offset_counts or 0}
-            ),
+            sensor=sensor,
             storage=storage,
             idle_power_w=keys.idle_power_w or 0.0,
+            sample_j=keys.sample_j or None,
             harvest=harvest,
             channel=channel,
+            rssi_record=rssi_record,
             **radio._asdict(),
         )
+
+
+def _sensor(keys: PacketNodeKeys, measurements: Measurements) -> Sensor:
+    assert keys.signal_counts
+    offset, noise, place = keys.offset_counts or 0, keys.noise_counts or 0, None
+    if keys.sensor:
+        place = measurements.sensor_record_of(keys.sensor)
+        samples = measurements.sensor_records[place].values()
+        samples = samples[~np.isnan(samples)]
+        # From one sample to the next, so that drift is not taken for noise.
+        offset, noise = np.median(samples), tidy(max(np.diff(samples).std() / 2**0.5, 0.1), 4)
+    means, reach = (
+        (offset, offset + keys.signal_counts),
+        0 if keys.sensor else _SIGMAS_THAT_FIT * noise,
+    )
+    if min(means) - reach < SAMPLE_MIN or max(means) + reach > SAMPLE_MAX:
+        raise ValueError(
+            f"readings from {min(means) - reach:g} to {max(means) + reach:g} do not fit a signed "
+            "16-bit sample; scale the counts down, in the firmware too"
+        )
+    return Sensor(
+        offset_counts=float(offset),
+        signal_counts=keys.signal_counts,
+        noise_counts=noise,
+        record=place,
+        self_calibrating=keys.learns or None,
+    )
 
 
 def _channel(keys: PacketNodeKeys, measurements: Measurements, output_dbm: float) -> Channel:

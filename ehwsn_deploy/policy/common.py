@@ -13,7 +13,7 @@ from ehwsn_deploy.model.spec import Harvest, check_cells, check_distinct
 from ehwsn_deploy.schema import Integer, NonNegative, Record
 
 Method = Literal["optimal", "published"]
-Rule = Literal["fixed", "everything", "graded", "yes_no"]
+Rule = Literal["fixed", "everything", "graded", "yes_no", "trigger_and_vote"]
 """What an engineer might do without a solver."""
 Table = tuple[tuple[tuple[Integer, ...], ...], ...]
 

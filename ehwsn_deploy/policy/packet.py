@@ -190,7 +190,7 @@ class PacketNodePolicy(PacketTable, PacketNodeSpec):
 
 
 class Zone(Record):
-    """Nodes that see the same events. Its figures are the field's."""
+    """Nodes that see the same events. Its figures are simulated."""
 
     name: Label
     threshold: Annotated[Integer, Field(ge=1)]

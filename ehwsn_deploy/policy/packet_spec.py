@@ -6,11 +6,13 @@ Jones, 2008). Like `spec`, this module imports no NumPy.
 """
 
 import math
+from collections.abc import Hashable
 from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from ehwsn_deploy import limits
+from ehwsn_deploy.model.alike import kind_of
 from ehwsn_deploy.model.spec import Channel, Harvest, Name
 from ehwsn_deploy.model.storage import Storage
 from ehwsn_deploy.schema import (
@@ -136,6 +138,7 @@ class Sensor(Record):
     """With a log, this and the offset only describe it."""
     record: Place | None = None
     """The log's place in the policy's `sensor_records`."""
+    self_calibrating: Literal[True] | None = None
 
 
 class PacketLevel(Record):
@@ -198,7 +201,6 @@ class PacketNodeSpec(Record):
     """The place of its channel's log in the policy's `rssi_records`."""
 
     @property
-    def kind(self) -> tuple[object, ...]:
+    def kind(self) -> Hashable:
         """Equal for nodes that differ only in what they are called."""
-        own = ("name", "device")
-        return tuple(getattr(self, key) for key in PacketNodeSpec.model_fields if key not in own)
+        return kind_of(self, PacketNodeSpec)

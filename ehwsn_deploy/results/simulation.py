@@ -19,6 +19,7 @@ RULE_NAMES: dict[Rule, str] = {
     "everything": "spend everything",
     "graded": "best graded rule",
     "yes_no": "best yes/no rule",
+    "trigger_and_vote": "trigger and vote",
 }
 _SLIGHT = 0.005
 """A gain in P_D that is not worth a table."""

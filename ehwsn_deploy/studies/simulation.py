@@ -45,7 +45,7 @@ def simulate(
         result = dataclasses.replace(result, warnings=(*result.warnings, breach))
     if not compare:
         return result
-    name, tell = link.RULES[0], within(progress, "a simple rule", 1, 2)
+    name, tell = link.simple_rule(policy), within(progress, "a simple rule", 1, 2)
     rule = rule_policy(policy, name, tell)
     peer = link.simulate(rule, request, tell)
     return dataclasses.replace(

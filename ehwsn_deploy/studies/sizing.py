@@ -13,6 +13,7 @@ from ehwsn_deploy.links.solving import solve_again
 from ehwsn_deploy.model.quantise import tidy
 from ehwsn_deploy.network import Network, scales
 from ehwsn_deploy.network.measurements import Measurements
+from ehwsn_deploy.network.options import SolveOptions
 from ehwsn_deploy.network.scales import Resource
 from ehwsn_deploy.policy.analog_spec import FALSE_ALARM
 from ehwsn_deploy.progress import Progress, quiet, within
@@ -156,7 +157,7 @@ class _Sizer:
         self._runs, self._progress, self._attempts = runs, progress, 0
         if resource == "budget":
             unlimited = solve_again(
-                scales.with_budget(network, None), measurements, "optimal", progress
+                scales.with_budget(network, None), measurements, SolveOptions(), progress
             )
             self._scale = scales.budget_scale(network, unlimited)
             # Outages grow with a budget, so the smallest that detects also has the fewest.
@@ -220,7 +221,7 @@ class _Sizer:
         best = self._search.best
         stage = f"best so far {self._words(best)}; " if best else ""
         tell = within(self._progress, f"{stage}trial {self._attempts}", done, _USUAL_TRIALS)
-        policy = solve_again(self._scale.network(amount), self._measurements, "optimal", tell)
+        policy = solve_again(self._scale.network(amount), self._measurements, SolveOptions(), tell)
         return Trial(amount, policy, simulate(policy, **self._runs._asdict(), progress=tell))
 
     def _doubts(self, found: Trial, short: Trial | None, finished: bool) -> Iterator[str]:

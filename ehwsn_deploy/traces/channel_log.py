@@ -31,6 +31,8 @@ class ChannelLog:
     """Doubts that the user must hear."""
     duration_s: float | None = None
     """When the last gain ends."""
+    start_s: float | None = None
+    """When the first starts, in seconds since 1970. None if the file has no dates."""
 
     def at_slots(self, slot_s: float, first: int, count: int) -> NDArray[np.float64]:
         """The gain at the start of each slot. The log starts again when it runs out."""
@@ -53,11 +55,12 @@ def load_channel(
         raise readings.time_problem
     known = np.flatnonzero(~np.isnan(readings.values))
     gains = _gains(readings, source, folder / source.label)[known]
-    warnings, times_s, duration_s = [], None, None
+    warnings, times_s, duration_s, start_s = [], None, None, None
     if timeline := readings.timeline:
         steps, cut = _close_gaps(readings, timeline, known)
         edges_s = np.append(0, np.cumsum(steps)) * timeline.period_s
         times_s, duration_s = edges_s[:-1], float(edges_s[-1])
+        start_s = None if timeline.starts_s is None else float(timeline.starts_s[known[0]])
         if readings.gaps:
             long = f", but {cut:,} of over {_LONGEST_HOLD} periods cut out" if cut else ""
             warnings.append(f"{readings.gaps}; the last gain is held{long}")
@@ -70,6 +73,7 @@ def load_channel(
         tuple(f"{source.label}: {note}" for note in readings.notes),
         (*readings.warnings, *(f"{source.label}: {warning}" for warning in warnings)),
         duration_s,
+        start_s,
     )
 
 

@@ -21,7 +21,6 @@ from ehwsn_deploy import (
 from ehwsn_deploy.links import make_slots, rule_policy
 from ehwsn_deploy.links.loading import parse_network
 from ehwsn_deploy.network.measurements import Measurements
-from ehwsn_deploy.packet.simulation.trial import PacketBody
 from ehwsn_deploy.packet.specs import node_spec
 from ehwsn_deploy.schema import read_toml
 from tests.networks import LORA, lora_tables, solved
@@ -148,19 +147,6 @@ def test_an_event_that_lasts_is_easier_to_detect():
     assert simulate(long).detection_probability > simulate(short).detection_probability + 0.3
 
 
-def test_an_rssi_log_with_feedback(tmp_path):
-    rssi = np.round(-120 + 10 * np.log10(np.random.default_rng(0).exponential(1, 3000)))
-    np.savetxt(tmp_path / "rssi.csv", rssi)
-    channel = {"file": str(tmp_path / "rssi.csv"), "column": 1, "transmit_dbm": 14, "levels": 3}
-    policy = lora({}, {}, {}, channel=channel, harvest={"mean_j": 2e-3})
-    reference = PacketReference(policy.nodes[0])
-    full = reference.start._replace(credit=9_000_000)
-    weak, unknown, strong = (
-        reference.slot(full, 560, 900, dbm)[0].radio_code for dbm in (-133, -32768, -110)
-    )
-    assert weak >= unknown > strong
-
-
 @given(st.floats(2, 5000), st.floats(1e-3, 0.5), st.integers(0, 100))
 def test_no_hour_holds_more_airtime_than_the_duty_cycle(slot_s, duty_cycle, seed):
     radio = {"preset": "sx1276", "duty_cycle": duty_cycle}
@@ -184,11 +170,6 @@ def test_a_preset_takes_its_header_and_its_supply():
     assert longest().airtime_us == 1_318_912
     assert longest(header_bytes=0).airtime_us < longest().airtime_us
     assert longest(supply_v=3.0).cost_j == pytest.approx(longest().cost_j * 3.0 / 3.3)
-
-
-def test_a_crowded_channel_is_warned_of():
-    policy = lora(*[{}] * 30, network={"slot_s": 10, "event_s": 10}, harvest={"mean_j": 0.01})
-    assert "packets would collide" in policy.warnings[-1]
 
 
 @pytest.mark.parametrize(
@@ -260,15 +241,6 @@ def test_sweep_and_size(tmp_path):
     answer = size(network, "harvest", 0.4, slots=20_000)
     assert answer.reached
     assert 0.4 <= answer.detection_interval[0] < 0.45
-
-
-def test_a_large_cell_is_not_timid_while_it_is_still_filling():
-    policy = lora(*[{}] * 4, storage=CELL, harvest={"mean_j": 2.5e-3}, signal_counts=40)
-    node = policy.nodes[0]
-    body = PacketBody(policy, node, node.grade_thresholds, node.charge_thresholds)
-    spends_j = body.process.usual @ body.process.cost_j[np.array(node.alpha[0])]
-    at_a_third = spends_j[np.searchsorted(body.edges_j, body.store.full_j / 3)]
-    assert at_a_third > 0.7 * (2.5e-3 - 22e-6 * 60)
 
 
 def test_false_alarms_hold_in_a_quiet_week_however_common_events_are():

@@ -1,31 +1,19 @@
 """Run a packet network and its gateway's rule."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
 import numpy as np
 
-from ehwsn_deploy.files import StrPath
-from ehwsn_deploy.model.daylight import Daylight
-from ehwsn_deploy.model.record import pack_record
-from ehwsn_deploy.model.spec import DAY_S
-from ehwsn_deploy.packet.model.alarm import Voices, alarm_at
-from ehwsn_deploy.packet.simulation.events import Events
-from ehwsn_deploy.packet.simulation.logbook import Logbook
-from ehwsn_deploy.packet.simulation.trial import PacketBody, PacketTrial, Stretches
-from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy, Zone
-from ehwsn_deploy.progress import Progress, step
-from ehwsn_deploy.results.nodes import NodeOutcome, group_alike
+from ehwsn_deploy.packet.simulation.figures import figures_of
+from ehwsn_deploy.phrases import counted
+from ehwsn_deploy.policy import PacketPolicy
+from ehwsn_deploy.policy.packet import SCORE_STEPS
+from ehwsn_deploy.progress import Progress
+from ehwsn_deploy.results.nodes import group_alike
 from ehwsn_deploy.results.simulation import FalseAlarmRate, Request, Simulation, wilson
 from ehwsn_deploy.results.wording import Headline
-from ehwsn_deploy.traces.slotfile import read_slots
-
-_USUAL_SLOTS, _MOST_SLOTS, _MOST_NODE_SLOTS = 2**17, 2**22, 2**23
-_SLOTS_AN_EVENT = 2
-"""Of the run, for each event that is played out."""
-_STRETCHES, _SAMPLES = 1024, 10
 
 
 @dataclass(frozen=True)
@@ -63,34 +51,34 @@ class PacketSimulation(Simulation):
 
 
 def run(policy: PacketPolicy, request: Request, progress: Progress) -> PacketSimulation:
-    policy = _along(policy, request.traces or {})
-    field = _Field(policy, request, progress)
-    members = defaultdict(list)
-    for node in policy.nodes:
-        members[node.zone].append(node)
-    zones = tuple(field.zone(zone, members[zone.name]) for zone in policy.zones)
-
-    nodes = tuple(field.outcomes[node.name] for node in policy.nodes)
-    kinds = [(node.kind, node.fingerprint) for node in policy.nodes]
+    figures = figures_of(policy, request, progress=progress)
+    measured = [figures.zones[zone.name] for zone in policy.zones]
+    zones = tuple(
+        ZoneOutcome(zone.name, own.detection, own.false_alarms.per_day, own.events)
+        for zone, own in zip(policy.zones, measured, strict=True)
+    )
+    nodes = tuple(figures.nodes[node.name] for node in policy.nodes)
+    kinds = [(figures.kinds[node.name], node.zone, node.fingerprint) for node in policy.nodes]
     detection = fmean(zone.detection_probability for zone in zones)
     false_alarms = sum(zone.false_alarms_per_day for zone in zones)
+    is_too_many = (
+        sum(own.false_alarms.interval[0] for own in measured) > policy.false_alarms_per_day
+    )
     too_many = f"there are {false_alarms:.3g} false alarms a day, more than were asked for"
     return PacketSimulation(
-        slots=field.stretches.run_slots,
+        slots=figures.slots,
         detection_probability=detection,
-        detection_interval=wilson(detection, len(zones) * min(zone.events for zone in zones)),
+        detection_interval=wilson(detection, min(zone.events for zone in zones)),
         false_alarms_per_day=false_alarms,
         false_alarms_target=policy.false_alarms_per_day,
         zones=zones,
         j_divergence=sum(node.j_divergence for node in nodes),
         average_power_w=sum(node.average_power_w for node in nodes),
         nodes=nodes,
-        span_s=field.span_slots * policy.slot_s,
-        warnings=(too_many,) if false_alarms > policy.false_alarms_per_day else (),
+        span_s=figures.span_s,
+        warnings=(too_many,) if is_too_many else (),
         notes=("Of each trace, only the harvest is used",) if request.traces else (),
-        groups=group_alike(
-            kinds, nodes, [field.logbooks[node.name].history for node in policy.nodes]
-        ),
+        groups=group_alike(kinds, nodes, [figures.histories[node.name] for node in policy.nodes]),
     )
 
 
@@ -100,69 +88,17 @@ def rule_setting(policy: PacketPolicy) -> str:
     if not by_grade.any():
         return "silence"
     threshold = node.grade_thresholds[int(np.flatnonzero(by_grade)[0]) - 1]
-    code = node.radio[by_grade.max() - 1].code
-    return f"{node.name} sends every sample from {threshold} up, at radio code {code}"
-
-
-class _Field:
-    """Runs the nodes a zone at a time, and keeps their logbooks."""
-
-    def __init__(self, policy: PacketPolicy, request: Request, progress: Progress) -> None:
-        self._policy, self._progress = policy, progress
-        self._rng = np.random.default_rng(request.seed)
-        self._daylight = Daylight(policy.records, policy.slot_s)
-        self._wanted = min(request.slots or _USUAL_SLOTS, _MOST_SLOTS)
-        slots = (
-            self._wanted
-            if request.slots
-            else min(self._wanted, _MOST_NODE_SLOTS // len(policy.nodes))
-        )
-        passes = -(-slots // self._daylight.pass_slots)
-        self.stretches = Stretches(self._daylight, policy.slot_s, passes, _STRETCHES, _SAMPLES)
-        self.span_slots = self._daylight.slots or self.stretches.run_slots
-        self.outcomes: dict[str, NodeOutcome] = {}
-        self.logbooks: dict[str, Logbook] = {}
-
-    def zone(self, zone: Zone, nodes: Sequence[PacketNodePolicy]) -> ZoneOutcome:
-        policy, wanted = self._policy, -(-self._wanted // _SLOTS_AN_EVENT)
-        (rng,) = self._rng.spawn(1)
-        events = Events(policy, self.stretches.run_slots, wanted, len(nodes), rng)
-        heard: dict[object, list[Voices]] = defaultdict(list)
-        for node in nodes:
-            self._progress(step("simulating", len(self.outcomes), len(policy.nodes)))
-            heard[node.kind, node.fingerprint, node.weights].append(self._live(node, events))
-        voices = [
-            Voices(len(alike), alike[0].weights, *np.mean([each[2:] for each in alike], axis=0))
-            for alike in heard.values()
-        ]
-        false_alarms = alarm_at(policy, voices, zone.threshold).false_alarms * DAY_S / policy.slot_s
-        detection = events.detected(zone.threshold) / events.count
-        return ZoneOutcome(zone.name, detection, false_alarms, events.count)
-
-    def _live(self, node: PacketNodePolicy, events: Events) -> Voices:
-        body = PacketBody(self._policy, node, node.grade_thresholds, node.charge_thresholds)
-        trial = PacketTrial(body, self._daylight, self.stretches, self._rng)
-        actions, weights = np.array(node.alpha), np.array(node.weights)
-        life = trial.live(actions)
-        events.hear(trial, actions, life, weights)
-        logbook = Logbook(body.with_table(actions), self._policy.slot_s, self.span_slots)
-        logbook.add(trial.course, life.run)
-        self.logbooks[node.name] = logbook
-        self.outcomes[node.name] = logbook.outcome(node.name, trial.divergence(life))
-        return life.voices(body.process, weights, 1)
-
-
-def _along(policy: PacketPolicy, traces: Mapping[str, StrPath]) -> PacketPolicy:
-    """The policy with these nodes' harvests in place of their own."""
-    harvests = {node.name: node.harvest for node in policy.nodes}
-    records, places = list(policy.records or ()), dict[StrPath, int]()
-    if {policy.node(name).name for name in traces} == harvests.keys():
-        records = []  # Else the record that nobody uses could set the time line.
-    for name, path in traces.items():
-        if path not in places:
-            energy_j = np.concatenate([slots.harvest_j for slots in read_slots(path)])
-            places[path] = len(records)
-            records.append(pack_record(str(path), energy_j, None, policy.slot_s))
-        harvests[name] = harvests[name].model_copy(update={"record": places[path], "scale": 1.0})
-    nodes = tuple(node.model_copy(update={"harvest": harvests[node.name]}) for node in policy.nodes)
-    return policy.model_copy(update={"nodes": nodes, "records": tuple(records) or None})
+    sent = (
+        f"every sample from {-1 - threshold} down"
+        if node.falling
+        else f"every sample from {threshold} up"
+    )
+    if node.learning:
+        change = "fall" if node.falling else "rise"
+        sent = f"every {change} of {threshold / SCORE_STEPS:.3g} spreads or more"
+    setting = f"{node.name} sends {sent}, at radio code {node.radio[by_grade.max() - 1].code}"
+    if policy.method == "graded":
+        return setting
+    zone = next(zone for zone in policy.zones if zone.name == node.zone)
+    votes = -(-zone.threshold // max(node.weights))
+    return f"{setting}, and an alarm takes {counted(votes, 'packet')}"

@@ -1,1 +1,7 @@
-"""Tables for the packet link. `charge_chain` gives a start and a bound, and `search` tunes."""
+"""The search for a packet network's tables. It may take any shortcut, as no figure comes from it.
+
+A few `knobs` describe the tables of a zone. From them each `kind` of node drafts its `grades`, a
+`ladder` of ever dearer ways to report them, and the `bands` of charge in which it takes each rung.
+`zones` judges the drafts, by the `guide` where the noise is drawn and by counting along a log, and
+`search` turns the knobs.
+"""

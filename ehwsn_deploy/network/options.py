@@ -1,0 +1,17 @@
+"""How a network is to be solved, beyond what its file says."""
+
+from typing import NamedTuple
+
+from ehwsn_deploy.policy import AnyPolicy, Method
+
+
+class SolveOptions(NamedTuple):
+    """The analog link has a use for `method` alone."""
+
+    method: Method = "optimal"
+    keep: AnyPolicy | None = None
+    """The policy whose tables are on the nodes already."""
+    renew: frozenset[str] = frozenset()
+    """Nodes of `keep` that get new tables all the same."""
+    quick: bool = False
+    """A shorter search and simulation, and no advice: for a search over many networks."""

@@ -1,1 +1,0 @@
-"""The mathematics of a packet node and its gateway."""

@@ -1,0 +1,107 @@
+"""The rate of false alarms at each threshold, from the alarms that were counted.
+
+A rate can be counted only where it leaves enough alarms. Beyond that its logarithm is continued in
+a straight line, through the last threshold with enough and one with eight times as many. For
+Gaussian noise the true curve bends down, so the line is on the safe side. A heavy tail shows in the
+counts themselves, and no estimate is below them.
+
+A log is played many times, with other fades and clocks, but its peaks are the same each time. So
+its own length decides how many alarms are enough, and how wide the interval is.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ehwsn_deploy.model.arrays import Floats, Ints
+
+ENOUGH_IN_A_LOG, _ENOUGH_IN_A_RUN = 10, 30
+"""Fewer leave the line to chance. More start it where the tail has another slope."""
+_BASE = 8
+_RUN_ERRORS, _LOG_ERRORS = 2, 1
+"""Standard errors of room below the rate that was asked for.
+
+The run's error is ours, and cheap to make small. With one of the log's, which costs detections,
+the rate on other days is within twice that asked for about 19 times in 20.
+"""
+
+
+class Exposure(NamedTuple):
+    """How much quiet time the alarms were counted in."""
+
+    run_days: float
+    log_days: float = math.inf
+    """The different days among them: infinite where the noise is drawn."""
+
+    @property
+    def enough(self) -> float:
+        """The fewest alarms in the run that count as a measurement."""
+        return max(_ENOUGH_IN_A_RUN, ENOUGH_IN_A_LOG * self.run_days / self.log_days)
+
+    def most(self, per_day: float) -> int:
+        """How many alarms a count must go up to, to tell about this rate."""
+        return math.ceil(2 * max(_BASE * self.enough, per_day * self.run_days))
+
+
+class Rate(NamedTuple):
+    """False alarms a day."""
+
+    per_day: float
+    interval: tuple[float, float]
+    """With 95% confidence."""
+    is_extrapolated: bool
+
+
+class FalseAlarms:
+    """Of one zone, or of each of several alike zones whose alarms were counted together."""
+
+    def __init__(self, lowest: int, counts: Ints, exposure: Exposure) -> None:
+        """`counts` has the alarms at each threshold from `lowest` up, and ends in 0."""
+        self._lowest, self._counts, self._exposure = lowest, counts.astype(float), exposure
+        self._upper = max(int(np.count_nonzero(counts >= exposure.enough)) - 1, 0)
+        self._lower = max(int(np.count_nonzero(counts >= _BASE * counts[self._upper])) - 1, 0)
+        if self._upper == 0 or counts[self._lower] < 2 * counts[self._upper]:
+            # Even the lowest threshold has few alarms, so the line takes what there is.
+            self._lower = int(np.count_nonzero(counts >= counts[0])) - 1
+            self._upper = max(int(np.count_nonzero(counts >= max(counts[0] / _BASE, 1))) - 1, 0)
+
+    def rate(self, threshold: int) -> Rate:
+        place = np.array([threshold - self._lowest])
+        (per_day,), (in_run,), (in_log,) = self._estimate(place)
+        spread = math.exp(min(1.96 * math.sqrt(in_run + in_log), 50))
+        interval = float(per_day / spread), float(per_day * spread)
+        is_counted = self._counts[min(place[0], len(self._counts) - 1)] >= self._exposure.enough
+        return Rate(float(per_day), interval, not is_counted)
+
+    def threshold(self, per_day: float, highest: int) -> float:
+        """The lowest that safely keeps to this rate, or else one above the `highest` score.
+
+        It lies between whole numbers, so that a search can follow it. Round it up for a gateway.
+        """
+        places = np.arange(max(highest - self._lowest, 0) + 2)
+        rates, in_run, in_log = self._estimate(places)
+        room = np.sqrt(_RUN_ERRORS**2 * in_run + _LOG_ERRORS**2 * in_log)
+        excess = np.log(rates / per_day) + room
+        if not len(fitting := np.flatnonzero(excess <= 0)):
+            return float(self._lowest + places[-1])
+        if (first := int(fitting[0])) == 0:
+            return float(self._lowest)
+        return float(self._lowest + first - excess[first] / (excess[first] - excess[first - 1]))
+
+    def _estimate(self, places: Ints) -> tuple[Floats, Floats, Floats]:
+        """Rates, and the variance of their logarithms that is due to the run and to the log."""
+        counts, lower, upper = self._counts, self._lower, self._upper
+        counted = counts[np.minimum(places, len(counts) - 1)]
+        alarms = np.maximum(counted, 1)
+        variance = 1 / alarms
+        if upper > lower and counts[lower] > counts[upper] > 0:
+            reach = ((places - lower) / (upper - lower)).clip(min=1)
+            line = counts[lower] * np.exp(
+                -(reach * math.log(counts[lower] / counts[upper])).clip(max=200)
+            )
+            doubt = 1 / counts[lower] + reach**2 * (1 / counts[upper] - 1 / counts[lower])
+            alarms = np.where(places > upper, np.maximum(counted, line), alarms)
+            variance = np.where(places > upper, doubt, variance)
+        run_days, log_days = self._exposure
+        return alarms / run_days, variance, variance * run_days / log_days

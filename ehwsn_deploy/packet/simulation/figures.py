@@ -1,0 +1,209 @@
+"""What a network's run tells its user, as plain data."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ehwsn_deploy.files import StrPath
+from ehwsn_deploy.model.arrays import Floats, Ints
+from ehwsn_deploy.model.record import pack_record
+from ehwsn_deploy.model.spec import DAY_S
+from ehwsn_deploy.packet.simulation.false_alarms import ENOUGH_IN_A_LOG, Rate
+from ehwsn_deploy.packet.simulation.log_alarms import LogAlarm, log_alarms
+from ehwsn_deploy.packet.simulation.network_run import (
+    FULL,
+    QUICK,
+    Effort,
+    GatewaySettings,
+    NetworkRun,
+    log_days,
+)
+from ehwsn_deploy.packet.simulation.play import NodeLog, Played
+from ehwsn_deploy.packet.simulation.site import UNCHANGED, Changes, Site, SiteNode
+from ehwsn_deploy.packet.simulation.timeline import Records, Timeline
+from ehwsn_deploy.policy import PacketPolicy
+from ehwsn_deploy.progress import Progress, quiet
+from ehwsn_deploy.results.nodes import EnergyBudget, History, NodeOutcome
+from ehwsn_deploy.results.simulation import Request
+from ehwsn_deploy.traces.slotfile import read_slots
+
+_HOUR_S = 3600
+
+
+class ZoneFigures(NamedTuple):
+    """Alike zones are measured together, so they have the same figures but for `log_alarms`."""
+
+    detection: float
+    events: int
+    """How many were tried."""
+    delays_s: Floats
+    """From the start of each event that was detected to its alarm."""
+    false_alarms: Rate
+    log_days: float | None
+    """The length of its nodes' logs. None where the noise is drawn from a Gaussian."""
+    needed_log_days: float
+    """The length with which the rate that was asked for could be counted."""
+    log_alarms: tuple[LogAlarm, ...]
+
+
+class Figures(NamedTuple):
+    """Zones and nodes go by their names."""
+
+    zones: dict[str, ZoneFigures]
+    nodes: dict[str, NodeOutcome]
+    histories: dict[str, History]
+    kinds: dict[str, str]
+    """Equal for nodes that differ at most in their names and their sensors' logs."""
+    slots: int
+    """Of the run with events."""
+    span_s: float
+    """What hours off and histories are of: one pass of the records, or else the run."""
+    start_s: float | None
+    """When that span starts, in seconds since 1970. None without dates."""
+
+
+def figures_of(
+    policy: PacketPolicy,
+    request: Request,
+    *,
+    effort: Effort = FULL,
+    changes: Changes = UNCHANGED,
+    progress: Progress = quiet,
+) -> Figures:
+    """With the usual effort and the seed 0, these are the figures that `solve` wrote."""
+    site = site_of(_along(policy, request.traces or {}), changes)
+    effort = effort._replace(slots=request.slots)
+    return read_figures(*_run(policy, site, effort, request.seed, progress))
+
+
+def detections_of(
+    policy: PacketPolicy, changes: Sequence[Changes], seed: int = 0, effort: Effort = QUICK
+) -> list[float]:
+    """P_D alone, as a mean over the zones, under each of these changes. It needs no quiet run."""
+    site, detections = site_of(policy), []
+    for each in changes:
+        run, settings = _run(policy, site.changed(each), effort, seed, quiet)
+        found = sum(
+            len(zones) * evidence.detection(threshold)
+            for zones, evidence, threshold in run.heard_with(settings)
+        )
+        detections.append(found / len(site.zones))
+    return detections
+
+
+def site_of(policy: PacketPolicy, changes: Changes = UNCHANGED) -> Site:
+    records = Records(policy.records or (), policy.sensor_records or (), policy.rssi_records or ())
+    return Site(policy, policy.nodes, Timeline(records, policy.slot_s), changes)
+
+
+def read_figures(run: NetworkRun, settings: GatewaySettings) -> Figures:
+    site, played = run.site, run.event_run
+    allowed, zones = site.conditions.false_alarms_per_day / len(site.zones), {}
+    for alike, evidence, threshold in run.heard_with(settings):
+        days = log_days(site, alike[0])
+        shared = ZoneFigures(
+            detection=evidence.detection(threshold),
+            events=len(evidence.peaks),
+            delays_s=evidence.delays_s(threshold),
+            false_alarms=evidence.false_alarms(allowed, threshold).rate(threshold),
+            log_days=days if math.isfinite(days) else None,
+            needed_log_days=ENOUGH_IN_A_LOG / allowed,
+            log_alarms=(),
+        )
+        for zone, scores in zip(alike, evidence.quiet_scores, strict=True):
+            raised = log_alarms(site, zone, run.quiet_run, scores.alarms_s(threshold))
+            zones[site.zones[zone][0].spec.zone] = shared._replace(log_alarms=raised)
+
+    slots = round(played.days * DAY_S / site.conditions.slot_s)
+    span_s = site.pass_s if site.timeline.is_measured else played.days * DAY_S
+    heard, times_s = _heard_by_grade(played, len(site.nodes)), site.timeline.times_s()
+    outcomes, histories = {}, {}
+    for node, log, shares in zip(site.nodes, played.logs, run.shares, strict=True):
+        sampled = log.grades.sum(axis=0)
+        chances = heard[node.number, : len(sampled)] / sampled.clip(min=1)
+        j_divergence = float(
+            shares.divergence @ chances * log.grades[0].sum() / log.totals["slots"]
+        )
+        histories[node.spec.name] = history = _history(node, log)
+        outcomes[node.spec.name] = _outcome(node, log, j_divergence, history, span_s)
+    kinds = {node.spec.name: node.kind for node in site.nodes}
+    start_s = None if times_s is None else float(times_s[0])
+    return Figures(zones, outcomes, histories, kinds, slots, span_s, start_s)
+
+
+def _run(
+    policy: PacketPolicy, site: Site, effort: Effort, seed: int, progress: Progress
+) -> tuple[NetworkRun, GatewaySettings]:
+    by_name = {node.name: node for node in policy.nodes}
+    nodes = [by_name[node.spec.name] for node in site.nodes]
+    thresholds = {zone.name: zone.threshold for zone in policy.zones}
+    settings = GatewaySettings(
+        [node.weights for node in nodes], [thresholds[own[0].spec.zone] for own in site.zones]
+    )
+    return NetworkRun(site, nodes, effort, seed, progress), settings
+
+
+def _heard_by_grade(played: Played, nodes: int) -> Ints:
+    """How many of each node's packets arrived, in trials too."""
+    grades = max(log.grades.shape[1] for log in played.logs)
+    cells = [
+        traffic.nodes.astype(np.int64) * grades + traffic.grades
+        for traffic in (*played.traffic, *played.trial_traffic)
+    ]
+    return np.bincount(np.concatenate(cells), minlength=nodes * grades).reshape(nodes, grades)
+
+
+def _history(node: SiteNode, log: NodeLog) -> History:
+    # A slow clock can step over a part of a short record.
+    seen = np.flatnonzero(np.isfinite(log.lows_j))
+    nearest = seen[np.searchsorted(seen, np.arange(len(log.lows_j))).clip(max=len(seen) - 1)]
+    return History(node.hardware.store, log.lows_j[nearest], log.highs_j[nearest])
+
+
+def _outcome(
+    node: SiteNode, log: NodeLog, j_divergence: float, history: History, span_s: float
+) -> NodeOutcome:
+    totals, slot_s = log.totals, node.surroundings.slot_s * node.tick
+    run_s = float(totals["slots"]) * slot_s
+    energy = EnergyBudget(
+        harvest_w=float(totals["harvest_j"]) / run_s,
+        sleep_w=float(totals["sleep_j"]) / run_s,
+        sensing_w=float(totals["sensing_j"]) / run_s,
+        reports_w=float(totals["reports_j"]) / run_s,
+        leakage_w=float(totals["leakage_j"]) / run_s,
+        lost_w=float(totals["lost_j"]) / run_s,
+    )
+    return NodeOutcome(
+        name=node.spec.name,
+        j_divergence=j_divergence,
+        average_power_w=energy.reports_w,
+        mute_share=float(totals["mute_slots"] / totals["slots"]),
+        harvest_lost_share=min(energy.lost_w / (energy.harvest_w or 1), 1.0),
+        off_share=log.off_share,
+        hours_off=log.off_share * span_s / _HOUR_S,
+        longest_outage_h=min(float(totals["longest_outage"]) * slot_s, span_s) / _HOUR_S,
+        lowest_v=float(history.lows.min()),
+        energy=energy,
+        reports_per_day=float(totals["reports"]) * DAY_S / run_s,
+        airtime_per_day_s=float(totals["on_air_s"]) * DAY_S / run_s,
+    )
+
+
+def _along(policy: PacketPolicy, traces: Mapping[str, StrPath]) -> PacketPolicy:
+    """The policy with these nodes' harvests in place of their own."""
+    if not traces:
+        return policy
+    harvests = {node.name: node.harvest for node in policy.nodes}
+    records, places = list(policy.records or ()), dict[StrPath, int]()
+    if {policy.node(name).name for name in traces} == harvests.keys():
+        records = []  # Else the record that nobody uses could set the time line.
+    for name, path in traces.items():
+        if path not in places:
+            energy_j = np.concatenate([slots.harvest_j for slots in read_slots(path)])
+            places[path] = len(records)
+            records.append(pack_record(str(path), energy_j, None, policy.slot_s))
+        harvests[name] = harvests[name].model_copy(update={"record": places[path], "scale": 1.0})
+    nodes = tuple(node.model_copy(update={"harvest": harvests[node.name]}) for node in policy.nodes)
+    return policy.model_copy(update={"nodes": nodes, "records": tuple(records) or None})

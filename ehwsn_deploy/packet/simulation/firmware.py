@@ -1,0 +1,85 @@
+"""A table as the loop's plain numbers, and what it spends in the mean."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ehwsn_deploy.model.arrays import Floats, Ints
+from ehwsn_deploy.model.store import reading_edges_j
+from ehwsn_deploy.packet.radio import loudest_dbm
+from ehwsn_deploy.packet.simulation.node_loop import Firmware, Hardware
+from ehwsn_deploy.packet.simulation.site import SiteNode
+from ehwsn_deploy.packet.simulation.store_walk import Load
+from ehwsn_deploy.policy import PacketTable
+from ehwsn_deploy.policy.packet import Heartbeat
+
+
+def firmware_of(node: SiteNode, table: PacketTable) -> Firmware:
+    storage, store = node.spec.storage, node.hardware.store
+    learning, beat, reserve = table.learning, table.heartbeat, table.reserve
+    choices = np.array(table.alpha, np.int64)
+    values = np.arange(table.grade_thresholds[0] - 1, table.grade_thresholds[-1] + 1)
+    return Firmware(
+        falling=bool(table.falling),
+        warm_up_slots=learning.warm_up_slots if learning else 0,
+        level_shift=learning.level_shift if learning else 0,
+        spread_shift=learning.spread_shift if learning else 0,
+        floor=learning.floor if learning else 0,
+        lowest_value=int(values[0]),
+        grades=np.searchsorted(table.grade_thresholds, values, side="right").astype(np.uint8),
+        rssi_edges_db=rssi_edges_db(node, table.rssi_thresholds_dbm),
+        edges_j=reading_edges_j(storage, store, np.array(table.charge_thresholds, float)),
+        choices=choices,
+        is_mute=choices.max(axis=(0, 1)) == 0,
+        heartbeat_slots=beat.slots if beat else 0,
+        heartbeat_choice=beat.choice if beat else 0,
+        heartbeat_j=float(reading_edges_j(storage, store, beat.from_reading)) if beat else np.inf,
+        reserve_us=reserve.credit_us if reserve else 0,
+        reserve_grade=reserve.from_grade if reserve else 0,
+    )
+
+
+def rssi_edges_db(node: SiteNode, thresholds_dbm: tuple[int, ...]) -> Floats:
+    """The gains from which an RSSI, rounded to whole dBm, reaches each threshold."""
+    return np.array([dbm - 0.5 - loudest_dbm(node.spec.radio) for dbm in thresholds_dbm], float)
+
+
+def rssi_level_shares(node: SiteNode, edges_db: Floats) -> Floats:
+    """How often the node has each RSSI level, taking all packets as arriving."""
+    levels = np.searchsorted(edges_db, node.surroundings.gains_db, side="right")
+    return np.bincount(levels, minlength=len(edges_db) + 1) / len(levels)
+
+
+class Sending(NamedTuple):
+    """How often a table's cells come up."""
+
+    choices: Ints
+    """By RSSI level, grade and band."""
+    level_shares: Floats
+    grade_shares: Floats
+
+    def mean(self, by_choice: Floats | Ints) -> Floats:
+        """By band, the mean a slot of something that each choice has."""
+        cells = by_choice[self.choices].reshape(-1, self.choices.shape[2])
+        means: Floats = np.outer(self.level_shares, self.grade_shares).ravel() @ cells
+        return means
+
+    def allowed(self, hardware: Hardware) -> Floats:
+        """By band, the share of the reports that a busy stack and the credit let through."""
+        on_air = self.mean(hardware.airtime_us) / hardware.refill_us
+        allowed: Floats = 1 / np.maximum(1 + self.mean(hardware.busy_slots), on_air)
+        return allowed
+
+
+def load_of(node: SiteNode, edges_j: Floats, sending: Sending, beat: Heartbeat | None) -> Load:
+    """What a node with this table takes from its store, heartbeats included."""
+    hardware, cost_j = node.hardware, node.hardware.cost_j
+    allowed = sending.allowed(hardware) / node.tick
+    reports_j, squares = allowed * sending.mean(cost_j), allowed * sending.mean(cost_j**2)
+    if beat:
+        chances = sending.mean(np.sign(cost_j)).clip(1e-12, 1 - 1e-12)
+        beats = chances / np.expm1((-beat.slots * np.log1p(-chances)).clip(max=700))
+        reports_j = reports_j + beats * cost_j[beat.choice]
+        squares = squares + beats * cost_j[beat.choice] ** 2
+    lumps_j = np.maximum(squares / reports_j.clip(min=1e-300), cost_j[1])
+    return Load(node.awake_j, edges_j, reports_j, lumps_j)

@@ -1,0 +1,266 @@
+"""A whole network played out twice: in quiet for its false alarms, and with events for the rest."""
+
+import math
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ehwsn_deploy.model.arrays import Floats, Ints
+from ehwsn_deploy.model.spec import DAY_S
+from ehwsn_deploy.packet.simulation.false_alarms import Exposure, FalseAlarms
+from ehwsn_deploy.packet.simulation.firmware import (
+    Sending,
+    firmware_of,
+    load_of,
+    rssi_level_shares,
+)
+from ehwsn_deploy.packet.simulation.play import FlashedNode, Played, Schedule, play, trial_span
+from ehwsn_deploy.packet.simulation.samples import GradeShares, tails_of
+from ehwsn_deploy.packet.simulation.scoring import Scores, Window
+from ehwsn_deploy.packet.simulation.site import Site, SiteNode
+from ehwsn_deploy.policy import PacketTable
+from ehwsn_deploy.progress import Progress, quiet, within
+
+
+class Effort(NamedTuple):
+    """How long a network is played. A run is never shorter than one pass of its records."""
+
+    trials: int
+    """Events to try out in a zone, or in alike zones together."""
+    false_alarms: int
+    """To count in such zones, where the noise is drawn."""
+    log_passes: int
+    """How often to play a sensor's log, each time with other fades."""
+    node_slots: int
+    """The most for the quiet run. That with events has a third of it."""
+    stretches: int
+    tries: int
+    """Of the solver's search."""
+    slots: int | None = None
+    """The length of both runs, in place of the above."""
+
+
+FULL = Effort(
+    trials=20_000, false_alarms=400, log_passes=24, node_slots=2**26, stretches=16, tries=300
+)
+"""P_D to ±0.007 and false alarms to ±10%, within about two seconds."""
+QUICK = Effort(
+    trials=5_000, false_alarms=100, log_passes=6, node_slots=2**23, stretches=8, tries=120
+)
+"""Twice those errors, for searches and for what-ifs."""
+_FEWEST_SLOTS_A_TRIAL = 16
+"""Of a run with events, which must also be long enough to show rare outages."""
+_MOST_NODE_SLOTS = 2**28
+"""Whatever is asked for, since the packets are kept in memory."""
+
+
+class GatewaySettings(NamedTuple):
+    """How packets become alarms."""
+
+    weights: Sequence[tuple[int, ...]]
+    """By the site's nodes, and by grade."""
+    thresholds: Sequence[int]
+    """By its zones."""
+
+
+def flash(site: Site, node: SiteNode, table: PacketTable, shares: GradeShares) -> FlashedNode:
+    firmware = firmware_of(node, table)
+    levels = rssi_level_shares(node, firmware.rssi_edges_db)
+    in_quiet, as_usual = (
+        load_of(node, firmware.edges_j, Sending(firmware.choices, levels, grades), table.heartbeat)
+        for grades in (shares.quiet, shares.usual(event_share(site, node)))
+    )
+    return FlashedNode(node, firmware, (in_quiet, as_usual))
+
+
+def event_share(site: Site, node: SiteNode) -> float:
+    """The share of its slots in which the node sees an event."""
+    nodes = len(site.zones[node.zone])
+    return site.conditions.prior_h1 * min(site.conditions.seen_by or nodes, nodes) / nodes
+
+
+def window_of(site: Site) -> Window:
+    conditions = site.conditions
+    longest_us = max(level.airtime_us for node in site.nodes for level in node.spec.radio)
+    window_s = float(conditions.window_s)
+    return Window(window_s, conditions.slots_an_event, window_s + longest_us / 1e6)
+
+
+def log_days(site: Site, zone: int) -> float:
+    """How much different quiet time the zone's logs hold: infinite if it has none."""
+    samples = [node.log_samples for node in site.zones[zone] if node.log_samples is not None]
+    return float(np.mean(samples)) * site.conditions.slot_s / DAY_S if samples else math.inf
+
+
+def weight_table(site: Site, zone: int, weights: Sequence[Sequence[int] | Ints]) -> Ints:
+    """The weights of a zone's nodes, by the site's numbers for them and by grade."""
+    nodes = site.zones[zone]
+    table = np.zeros((nodes[-1].number + 1, max(map(len, weights))), np.int64)
+    for node, own in zip(nodes, weights, strict=True):
+        table[node.number, : len(own)] = own
+    return table
+
+
+class ZoneEvidence:
+    """What alike zones' gateways hear, with one set of weights."""
+
+    def __init__(
+        self,
+        site: Site,
+        zones: Sequence[int],
+        weights: Sequence[Sequence[int] | Ints],
+        quiet_run: Callable[[], Played],
+        event_run: Played,
+    ) -> None:
+        """The quiet run is asked for only once false alarms are."""
+        self._site, self._quiet_run, self._zones = site, quiet_run, zones
+        self._window, self._starts_s = window_of(site), event_run.trial_starts_s
+        self._tables = [weight_table(site, zone, weights) for zone in zones]
+        self._trials = [
+            Scores(event_run.trial_traffic[zone], table, self._window)
+            for zone, table in zip(zones, self._tables, strict=True)
+        ]
+        self.peaks = np.concatenate([each.trial_peaks(self._starts_s) for each in self._trials])
+        """The highest score of each event that was tried."""
+
+    @cached_property
+    def quiet_scores(self) -> list[Scores]:
+        return [
+            Scores(self._quiet_run().traffic[zone], table, self._window)
+            for zone, table in zip(self._zones, self._tables, strict=True)
+        ]
+
+    def false_alarms(self, per_day: float, threshold: int | None = None) -> FalseAlarms:
+        """Counted far enough to tell about this rate, and about this threshold."""
+        days = self._quiet_run().days * len(self._zones)
+        exposure = Exposure(days, log_days(self._site, self._zones[0]))
+        most = -(-exposure.most(per_day) // len(self._zones))
+        counted = [scores.counts(most, threshold) for scores in self.quiet_scores]
+        lowest = max(first for first, _ in counted)
+        tails = [counts[lowest - first :] for first, counts in counted]
+        total = np.zeros(max(map(len, tails)) + 1, np.int64)
+        for counts in tails:
+            total[: len(counts)] += counts
+        return FalseAlarms(lowest, total, exposure)
+
+    def threshold(self, per_day: float) -> float:
+        """The lowest that keeps to this many false alarms, between whole numbers."""
+        return self.false_alarms(per_day).threshold(per_day, int(self.peaks.max(initial=0)))
+
+    def detection(self, threshold: float) -> float:
+        return float(np.mean(self.peaks >= threshold)) if len(self.peaks) else 0.0
+
+    def delays_s(self, threshold: int) -> Floats:
+        return np.concatenate([each.delays_s(self._starts_s, threshold) for each in self._trials])
+
+
+class NetworkRun:
+    """Every node of a site with its table. Each run is played when it is first needed."""
+
+    def __init__(
+        self,
+        site: Site,
+        tables: Sequence[PacketTable],
+        effort: Effort = FULL,
+        seed: int = 0,
+        progress: Progress = quiet,
+    ) -> None:
+        """`tables` go by the site's nodes."""
+        self.site, self.tables = site, tables
+        self._effort, self._seed, self._progress = effort, seed, progress
+        self.table_keys = [_key(table) for table in tables]
+        self._evidence: dict[Hashable, ZoneEvidence] = {}
+        self.shares = self._grade_shares()
+        self.nodes = [
+            flash(site, *each) for each in zip(site.nodes, tables, self.shares, strict=True)
+        ]
+
+    def alike_zones(self, also_by: Sequence[Hashable] | None = None) -> list[list[int]]:
+        """Zones with the same nodes and tables, which are measured together."""
+        groups: dict[object, list[int]] = {}
+        for zone, nodes in enumerate(self.site.zones):
+            contents = tuple((node.identity, self.table_keys[node.number]) for node in nodes)
+            groups.setdefault((contents, also_by and also_by[zone]), []).append(zone)
+        return list(groups.values())
+
+    def evidence(self, zones: Sequence[int], weights: Sequence[tuple[int, ...]]) -> ZoneEvidence:
+        """`weights` go by the nodes of any one of these alike zones."""
+        if (key := (tuple(zones), tuple(weights))) not in self._evidence:
+            self._evidence[key] = ZoneEvidence(
+                self.site, zones, weights, lambda: self.quiet_run, self.event_run
+            )
+        return self._evidence[key]
+
+    def heard_with(
+        self, settings: GatewaySettings
+    ) -> Iterator[tuple[list[int], ZoneEvidence, int]]:
+        """Each set of alike zones, with its evidence and its threshold."""
+        weights = [tuple(settings.weights[node.number] for node in own) for own in self.site.zones]
+        for zones in self.alike_zones(list(zip(weights, settings.thresholds, strict=True))):
+            yield zones, self.evidence(zones, weights[zones[0]]), settings.thresholds[zones[0]]
+
+    def silent_off_shares(self) -> Floats:
+        """By node, how much it is off in the run with events if it sends only its heartbeats."""
+        silent = [
+            flash(self.site, node, table.model_copy(update={"alpha": 0 * firmware.choices}), shares)
+            for (node, firmware, _), table, shares in zip(
+                self.nodes, self.tables, self.shares, strict=True
+            )
+        ]
+        played = play(self.site, silent, self.event_schedule, listen=False)
+        return np.array([log.off_share for log in played.logs])
+
+    @cached_property
+    def quiet_run(self) -> Played:
+        site, effort = self.site, self._effort
+        allowed = site.conditions.false_alarms_per_day / len(site.zones)
+        days = max(
+            min(effort.false_alarms / allowed, effort.log_passes * log_days(site, zones[0]))
+            / len(zones)
+            for zones in self.alike_zones()
+        )
+        slots = max(days * DAY_S / site.conditions.slot_s, effort.trials * _FEWEST_SLOTS_A_TRIAL)
+        schedule = Schedule(self._passes(slots, effort.node_slots), effort.stretches, False)
+        return self._play(schedule, within(self._progress, "in quiet", 1, 2))
+
+    @cached_property
+    def event_run(self) -> Played:
+        return self._play(self.event_schedule, within(self._progress, "with events", 0, 2))
+
+    @cached_property
+    def event_schedule(self) -> Schedule:
+        effort, conditions = self._effort, self.site.conditions
+        trials = -(-effort.trials // min(map(len, self.alike_zones())))
+        span = trial_span(conditions.window_s / conditions.slot_s) + 1
+        slots = max(trials * span, effort.trials * _FEWEST_SLOTS_A_TRIAL)
+        passes = self._passes(slots, effort.node_slots // 3)
+        if effort.slots:
+            trials = -(-effort.slots // 2)
+        return Schedule(passes, min(effort.stretches, trials), True, trials, self._seed)
+
+    def _passes(self, slots: float, node_slots: int) -> int:
+        site = self.site
+        if self._effort.slots:
+            slots, node_slots = self._effort.slots, _MOST_NODE_SLOTS
+        affordable = node_slots // (len(site.nodes) * site.timeline.rows)
+        return max(min(math.ceil(slots / site.timeline.rows), affordable), 1)
+
+    def _play(self, schedule: Schedule, progress: Progress) -> Played:
+        return play(self.site, self.nodes, schedule._replace(seed=self._seed), progress=progress)
+
+    def _grade_shares(self) -> list[GradeShares]:
+        alike: dict[object, list[SiteNode]] = {}
+        for node in self.site.nodes:
+            alike.setdefault((node.kind, self.table_keys[node.number]), []).append(node)
+        shares: dict[int, GradeShares] = {}
+        for nodes in alike.values():
+            table = self.tables[nodes[0].number]
+            own = tails_of(nodes, table.learning).shares(table.grade_thresholds)
+            shares |= dict.fromkeys((node.number for node in nodes), own)
+        return [shares[node.number] for node in self.site.nodes]
+
+
+def _key(table: PacketTable) -> Hashable:
+    return tuple(getattr(table, name) for name in PacketTable.model_fields)

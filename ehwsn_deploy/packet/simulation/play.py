@@ -1,0 +1,269 @@
+"""Play nodes side by side for a time that stands for their lifetime.
+
+Every store starts full. Where the lifetime is too long to play, the run is cut into stretches, and
+between them `walk` carries each store across whole passes of the record. So every hour of the
+record is played, and a cell is seen at each stage of its life.
+"""
+
+import math
+import os
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ehwsn_deploy.model.arrays import Floats, Ints
+from ehwsn_deploy.model.spec import DAY_S
+from ehwsn_deploy.packet.simulation.air import Traffic, received
+from ehwsn_deploy.packet.simulation.node_loop import (
+    PACKET,
+    STATE,
+    Firmware,
+    Hardware,
+    Packets,
+    Script,
+    Surroundings,
+    Tally,
+    play_slots,
+)
+from ehwsn_deploy.packet.simulation.site import Site, SiteNode
+from ehwsn_deploy.packet.simulation.store_walk import Charge, Load, Steps, walk
+from ehwsn_deploy.progress import Progress, quiet, step
+
+HISTORY_PARTS = 360
+_MOST_NODE_SLOTS = 2**22
+"""In a stretch, whose packets are all in memory at once."""
+_FEWEST_STEPS, _STEPS_REMEMBERED = 2**6, 2**12
+"""Across a gap. The most could empty a store eighty times, so it forgets all that went before."""
+
+
+class FlashedNode(NamedTuple):
+    """A node with its table."""
+
+    node: SiteNode
+    firmware: Firmware
+    loads: tuple[Load, Load]
+    """With no events, and with the usual ones."""
+
+
+class Schedule(NamedTuple):
+    """How long a run is, and what happens in it."""
+
+    passes: float
+    """Of the time line: a whole number, or for a search a part of one, spread along it."""
+    stretches: int
+    """At least, if the run is shorter than the lifetime."""
+    has_events: bool
+    """Events come as often as `prior_h1` says, and take their energy."""
+    trials: int = 0
+    """In each zone, at most."""
+    seed: int = 0
+
+
+class NodeLog(NamedTuple):
+    """What one node did."""
+
+    totals: Any
+    """Its last STATE."""
+    grades: Ints
+    lows_j: Floats
+    highs_j: Floats
+    energies_j: Floats
+    """At the start of each stretch."""
+
+    @property
+    def off_share(self) -> float:
+        return float(self.totals["off_slots"] / self.totals["slots"])
+
+
+class Played(NamedTuple):
+    """What a run leaves. Lists of traffic go by the site's zones."""
+
+    days: float
+    logs: list[NodeLog]
+    """In the order in which the nodes were given."""
+    traffic: list[Traffic]
+    trial_traffic: list[Traffic]
+    trial_starts_s: Floats
+    ages_s: Floats
+    """How far into the lifetime each stretch starts."""
+
+
+class _Stretch(NamedTuple):
+    start: float
+    end: float
+    skipped_slots: float
+    skipped_passes: int
+    """Both are before it."""
+    age: float
+    is_new_life: bool
+
+
+def play(
+    site: Site,
+    nodes: Sequence[FlashedNode],
+    schedule: Schedule,
+    *,
+    listen: bool = True,
+    progress: Progress = quiet,
+) -> Played:
+    """Any of the site's nodes. Each has its own draws, so the number of cores changes nothing."""
+    conditions, tallies = site.conditions, [_new_tally(site, each) for each in nodes]
+    event_slots = conditions.window_s / conditions.slot_s
+    stretches = list(_stretches(site, schedule, len(nodes)))
+    trials, energies_j, heard = [], [], []
+    with ThreadPoolExecutor(cores()) as pool:
+        for number, stretch in enumerate(stretches):
+            progress(step("playing the network out", number, len(stretches)))
+            rng = np.random.default_rng([schedule.seed, schedule.has_events, number])
+            wanted = -(-schedule.trials // len(stretches))
+            trials.append(trial_starts(stretch.start, stretch.end, wanted, event_slots, rng))
+            scripts = _scripts(site, nodes, schedule, stretch, trials[-1], rng)
+            for each, tally in zip(nodes, tallies, strict=True):
+                _start(each, tally.states[0], stretch, schedule.has_events, rng.random())
+            energies_j.append([tally.states[0]["energy_j"] for tally in tallies])
+            sent, tried = zip(*pool.map(_play, nodes, scripts, tallies), strict=True)
+            if listen:
+                heard.append(pool.submit(received, sent, tried, len(site.zones)))
+    usual, tried_out = zip(*(each.result() for each in heard), strict=True) if heard else ((), ())
+    return Played(
+        days=sum(each.end - each.start for each in stretches) * conditions.slot_s / DAY_S,
+        logs=[
+            NodeLog(tally.states[0], tally.grades, tally.lows_j, tally.highs_j, own_j)
+            for tally, own_j in zip(tallies, np.array(energies_j).T, strict=True)
+        ],
+        traffic=list(map(Traffic.joined, zip(*usual, strict=True))),
+        trial_traffic=list(map(Traffic.joined, zip(*tried_out, strict=True))),
+        trial_starts_s=np.concatenate(trials) * conditions.slot_s,
+        ages_s=np.array([stretch.age for stretch in stretches]) * conditions.slot_s,
+    )
+
+
+def cores() -> int:
+    """How many this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def trial_span(event_slots: float) -> float:
+    """The slots that a trial needs to itself, with its last packets."""
+    return 3 * event_slots + 3
+
+
+def trial_starts(
+    start: float, end: float, wanted: int, event_slots: float, rng: np.random.Generator
+) -> Floats:
+    """Spread evenly, but in step with no clock."""
+    span = trial_span(event_slots)
+    count = min(wanted, int((end - start) / (span + 1)))
+    room = (end - start) / max(count, 1)
+    return start + event_slots + 1 + room * np.arange(count) + (room - span) * rng.random(count)
+
+
+def play_stretch(
+    hardware: Hardware, firmware: Firmware, site: Surroundings, script: Script, tally: Tally
+) -> tuple[Packets, Packets]:
+    """The packets that one node sends, and those of its trials."""
+    slots = script.end - tally.states[0]["time"] + len(script.trials) * trial_span(site.event_slots)
+    packets = np.empty(math.ceil(slots / script.tick) + 2, PACKET)
+    sent, tried = play_slots(hardware, firmware, site, script, tally, packets)
+    plain = packets.view(f"V{PACKET.itemsize}")
+    return plain[:sent].copy().view(PACKET), plain[::-1][:tried].copy().view(PACKET)
+
+
+def _play(flashed: FlashedNode, script: Script, tally: Tally) -> tuple[Packets, Packets]:
+    node = flashed.node
+    return play_stretch(node.hardware, flashed.firmware, node.surroundings, script, tally)
+
+
+def _new_tally(site: Site, flashed: FlashedNode) -> Tally:
+    parts, grades = min(HISTORY_PARTS, site.timeline.rows), flashed.firmware.choices.shape[1]
+    counts = np.zeros((3, grades), np.int64)
+    return Tally(np.zeros(2, STATE), counts, np.full(parts, np.inf), np.zeros(parts))
+
+
+def _stretches(site: Site, schedule: Schedule, nodes: int) -> Iterator[_Stretch]:
+    """A run that is longer than the lifetime is several of them, each with new stores."""
+    rows, lifetime = site.timeline.rows, site.lifetime_passes
+    passes, played = min(math.ceil(schedule.passes), lifetime), min(schedule.passes, 1)
+    count = math.ceil(played * passes * rows * nodes / _MOST_NODE_SLOTS)
+    count = max(count, schedule.stretches if schedule.passes < lifetime else 1)
+    length = passes * rows / count
+    skipped = np.ceil((lifetime - passes) * (np.arange(count) + 0.5) / count).astype(int).tolist()
+    for life in range(max(int(schedule.passes // lifetime), 1)):
+        for place in range(count):
+            end = (life * count + place + 1) * length
+            yield _Stretch(
+                start=end - played * length,
+                end=end,
+                skipped_slots=(1 - played) * length,
+                skipped_passes=skipped[place] - (skipped[place - 1] if place else 0),
+                age=(place + 1 - played) * length + skipped[place] * rows,
+                is_new_life=place == 0,
+            )
+
+
+def _start(
+    flashed: FlashedNode, state: Any, stretch: _Stretch, has_events: bool, phase: float
+) -> None:
+    """Bring a node to the start of a stretch."""
+    node, slots = flashed.node, stretch.skipped_slots
+    store, rows = node.hardware.store, node.surroundings.rows
+    state["time"] = stretch.start + phase
+    if stretch.is_new_life:
+        state["energy_j"], state["on"], state["full_at"] = store.full_j, True, -np.inf
+    # A store that was full within the last pass would only go through that pass again.
+    if state["full_at"] < stretch.start - rows:
+        slots += stretch.skipped_passes * rows
+    if slots:
+        step_slots = min(node.step_slots, slots / _FEWEST_STEPS)
+        count = min(round(slots / step_slots), _STEPS_REMEMBERED)
+        harvest_j = node.supply.steps_j(stretch.start - count * step_slots, step_slots, count)
+        steps = Steps(step_slots, harvest_j, np.zeros(count, np.int64))
+        charge = Charge(float(state["energy_j"]), bool(state["on"]))
+        state["energy_j"], state["on"] = walk(
+            store, steps, flashed.loads[has_events], charge, 1.0
+        ).end
+
+
+def _scripts(
+    site: Site,
+    nodes: Sequence[FlashedNode],
+    schedule: Schedule,
+    stretch: _Stretch,
+    trials: Floats,
+    rng: np.random.Generator,
+) -> list[Script]:
+    """Each zone has its own events, and each event its own nodes."""
+    conditions, length = site.conditions, stretch.end - stretch.start
+    event_slots = conditions.window_s / conditions.slot_s
+    drawn: dict[int, tuple[Floats, NDArray[np.bool_]]] = {}
+    for zone in dict.fromkeys(each.node.zone for each in nodes):
+        due = schedule.has_events * conditions.prior_h1 * length / event_slots
+        count = min(int(due + rng.random()), int(length / event_slots))
+        gaps = np.sort(rng.random(count)) * (length - count * event_slots)
+        shape = count + len(trials), len(site.zones[zone])
+        sees = np.ones(shape, bool)
+        if conditions.seen_by and conditions.seen_by < shape[1]:
+            sees = rng.random(shape).argsort(axis=1) < conditions.seen_by
+        drawn[zone] = stretch.start + gaps + event_slots * np.arange(count), sees
+
+    scripts = []
+    for node, *_ in nodes:
+        starts, sees = drawn[node.zone]
+        own = sees[:, node.number - site.zones[node.zone][0].number]
+        stream = np.random.SeedSequence([schedule.seed, schedule.has_events, node.number])
+        scripts.append(
+            Script(
+                node=node.number,
+                zone=node.zone,
+                seed=int(stream.generate_state(1, np.uint64)[0]) >> 2,
+                tick=node.tick,
+                end=stretch.end,
+                events=np.append(starts[own[: len(starts)]], np.inf),
+                trials=trials,
+                sees_trial=own[len(starts) :].copy(),
+            )
+        )
+    return scripts

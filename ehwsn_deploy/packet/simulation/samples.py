@@ -1,0 +1,130 @@
+"""How often a node's samples reach each value, in quiet and in an event.
+
+A *value* is what the node grades: its sample, turned over if events lower it, or else its score.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ehwsn_deploy.model.arrays import Floats, Ints
+from ehwsn_deploy.packet.simulation.firmware import firmware_of
+from ehwsn_deploy.packet.simulation.node_loop import STATE, Script, Tally
+from ehwsn_deploy.packet.simulation.play import play_stretch, trial_starts
+from ehwsn_deploy.packet.simulation.site import SiteNode
+from ehwsn_deploy.policy import PacketTable
+from ehwsn_deploy.policy.packet import HIGHEST_SCORE, Learning
+
+TINY = 1e-13
+"""Below any rate of false alarms that can be asked for."""
+_REACH_SIGMAS, _POINTS = 8, 400
+_SAMPLES, _TRIALS = 2**17, 2**12
+"""Played to learn the scores: enough for a share of one in ten thousand."""
+_COUNTED = 200, 20
+"""The tail goes on as it falls between these counts, beyond which the counts say little."""
+
+
+class GradeShares(NamedTuple):
+    """By grade, its share of the slots."""
+
+    quiet: Floats
+    event: Floats
+
+    def usual(self, event_share: float) -> Floats:
+        return (1 - event_share) * self.quiet + event_share * self.event
+
+    @property
+    def divergence(self) -> Floats:
+        """By grade, the J that a report carries if it arrives."""
+        log_ratios = np.log(self.event.clip(min=TINY) / self.quiet.clip(min=TINY))
+        carried: Floats = (self.event - self.quiet).clip(min=0) * log_ratios.clip(min=0)
+        return carried
+
+
+class Tails(NamedTuple):
+    """The share of the slots whose value reaches each of `values`."""
+
+    values: Ints
+    quiet: Floats
+    event: Floats
+
+    def shares(self, thresholds: Sequence[float] | Ints) -> GradeShares:
+        def by_grade(tail: Floats) -> Floats:
+            reached = np.exp(np.interp(thresholds, self.values, np.log(tail.clip(min=TINY))))
+            shares: Floats = -np.diff(reached, prepend=1, append=0)
+            return shares
+
+        return GradeShares(by_grade(self.quiet), by_grade(self.event))
+
+    def quiet_value(self, share: float) -> float:
+        """The value that this share of quiet slots reaches."""
+        return float(np.interp(-math.log(share), -np.log(self.quiet.clip(min=TINY)), self.values))
+
+    def event_value(self, share: float) -> float:
+        return float(np.interp(-share, -self.event, self.values))
+
+
+def tails_of(nodes: Sequence[SiteNode], learning: Learning | None) -> Tails:
+    """Of alike nodes together."""
+    return _played_tails(nodes, learning) if learning else _gaussian_tails(nodes[0])
+
+
+def _gaussian_tails(node: SiteNode) -> Tails:
+    site = node.surroundings
+    mean = -1 - site.offset_counts if site.signal_counts < 0 else site.offset_counts
+    noise, signal = site.noise_counts, abs(site.signal_counts)
+    steps = np.linspace(-_REACH_SIGMAS, _REACH_SIGMAS, _POINTS) * noise
+    values = np.unique(np.ceil(np.append(mean + steps, mean + signal + steps))).astype(np.int64)
+
+    def tail(shift: float) -> Floats:
+        # A rounded sample reaches a value from half a count below it.
+        sigmas = (values - 0.5 - mean - shift) / noise / math.sqrt(2)
+        return np.array([math.erfc(each) / 2 for each in sigmas.tolist()])
+
+    grown = np.ones(1)
+    if site.rise_slots:
+        grown = ((np.arange(16) + 0.5) / 16 * site.event_slots / site.rise_slots).clip(max=1)
+    return Tails(values, tail(0), np.mean([tail(share * signal) for share in grown], axis=0))
+
+
+def _played_tails(nodes: Sequence[SiteNode], learning: Learning) -> Tails:
+    """From a silent node with a grade for each score, on a store that is always full."""
+    logs = list({node.identity: node for node in nodes}.values())
+    scores = np.arange(HIGHEST_SCORE + 1)
+    listener = PacketTable.model_construct(
+        rssi_thresholds_dbm=(),
+        grade_thresholds=tuple(scores[1:]),
+        charge_thresholds=(),
+        alpha=(((0,),) * len(scores),),
+        falling=nodes[0].surroundings.signal_counts < 0 or None,
+        learning=learning,
+    )
+    firmware, counts = firmware_of(nodes[0], listener), np.zeros((3, len(scores)), np.int64)
+    for node in logs:
+        site, store = node.surroundings, node.hardware.store
+        if len(site.log):
+            site = site._replace(rows=len(site.log), log_rows=np.arange(len(site.log)), log_shift=0)
+        site = site._replace(harvest_in_order=False, harvest_scale=0.0, gains_in_order=False)
+        site = site._replace(harvest_j=np.zeros(2**12))
+        hardware = node.hardware._replace(
+            store=store._replace(leakage_c=0.0), idle_j=0.0, sample_j=0.0
+        )
+        end = float(len(site.log) or _SAMPLES)
+        trials = trial_starts(
+            0, end, _TRIALS // len(logs), site.event_slots, np.random.default_rng(0)
+        )
+        script = Script(0, 0, 0, 1.0, end, np.array([np.inf]), trials, np.ones(len(trials), bool))
+        tally = Tally(np.zeros(2, STATE), counts, np.zeros(1), np.zeros(1))
+        tally.states["energy_j"] = store.full_j
+        play_stretch(hardware, firmware, site, script, tally)
+    quiet, _, event = np.cumsum(counts[:, ::-1], axis=1)[:, ::-1].astype(float)
+
+    start, last = (max(int(np.count_nonzero(quiet >= least)) - 1, 0) for least in _COUNTED)
+    start = min(start, last - 1) if last else 0
+    fall = math.log(quiet[start] / quiet[last]) / (last - start) if last else 1.0
+    # A flat stretch, as between a sensor's noise and its wild values, still has to end.
+    beyond = quiet[last] * np.exp(-max(fall, 1 / HIGHEST_SCORE) * (scores - last).clip(min=0))
+    quiet = np.where(scores > last, np.maximum(quiet, beyond), quiet)
+    return Tails(scores, quiet / quiet[0], event / max(event[0], 1))

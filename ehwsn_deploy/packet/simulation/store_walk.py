@@ -1,0 +1,126 @@
+"""A store in long steps, with no samples: only how much its node spends in each band of charge.
+
+That is up to a thousand times as quick as playing the slots. It guides the solver, and it carries a
+store across the time that a simulation leaves out.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ehwsn_deploy.model.arrays import Floats, Ints
+from ehwsn_deploy.model.compiled import compiled
+from ehwsn_deploy.model.step import is_on, volts_at
+from ehwsn_deploy.model.store import Store
+
+STEP_SHARE = 0.02
+"""Of the usable energy: what a step should move at most. A table's bands are wider than this."""
+GROUPS = 8
+"""Of steps, each of which is counted by itself."""
+_MOST_PARTS = 8
+"""A step that would move more is cut into parts, as at dusk, when a full store spends freely."""
+_LUCK = np.random.default_rng(0).random(2**15 - 1)
+
+
+class Supply(NamedTuple):
+    """A node's harvest along the time line, which repeats."""
+
+    totals_j: Floats
+    """Before each row, and after the last."""
+    scale: float
+
+    @property
+    def mean_j(self) -> float:
+        return self.scale * float(self.totals_j[-1]) / (len(self.totals_j) - 1)
+
+    def steps_j(self, start: float, step_slots: float, count: int) -> Floats:
+        """The mean harvest of a slot, in each of so many steps."""
+        passes, rows = np.divmod(start + step_slots * np.arange(count + 1), len(self.totals_j) - 1)
+        whole = rows.astype(np.int64)
+        before_j, after_j = self.totals_j[whole], self.totals_j[whole + 1]
+        totals_j = passes * self.totals_j[-1] + before_j + (rows - whole) * (after_j - before_j)
+        steps_j: Floats = np.diff(totals_j).clip(min=0) * (self.scale / step_slots)
+        return steps_j
+
+
+class Steps(NamedTuple):
+    """The time that is walked through."""
+
+    slots: float
+    """Of each step."""
+    harvest_j: Floats
+    groups: Ints
+    """The row of `Walked.shares` that each step counts in."""
+
+
+class Load(NamedTuple):
+    """What a node takes from its store in a slot."""
+
+    awake_j: float
+    """For sleeping and sensing, while it is on."""
+    edges_j: Floats
+    reports_j: Floats
+    """The mean, by band."""
+    lumps_j: Floats
+    """By band, how much of that goes at once."""
+
+
+class Charge(NamedTuple):
+    """A store at one moment."""
+
+    energy_j: float
+    is_on: bool = True
+
+
+class Walked(NamedTuple):
+    """What became of a store."""
+
+    end: Charge
+    lowest_j: float
+    shares: Floats
+    """Of the whole time, by group: off, and then in each band."""
+    charges_j: Floats
+    """At the start of each step."""
+
+
+@compiled
+def walk(store: Store, steps: Steps, load: Load, start: Charge, most_off: float) -> Walked:
+    """Stops early once the node has been off for more than `most_off` of the whole time."""
+    count, edges_j, harvests_j, groups = (
+        len(steps.groups),
+        load.edges_j,
+        steps.harvest_j,
+        steps.groups,
+    )
+    reports_j, lumps_j, lumps = load.reports_j, load.lumps_j, load.reports_j / load.lumps_j
+    shares, charges_j = np.zeros((GROUPS, len(edges_j) + 2)), np.zeros(count)
+    longest_move_j = STEP_SHARE * (store.full_j - store.min_j)
+    (energy_j, on), band, lowest_j, off_share = start, 0, start.energy_j, 0.0
+    for step in range(count):
+        charges_j[step] = energy_j
+        income_j = harvests_j[step] - store.leakage_c * volts_at(store, energy_j)
+        left, draw = 1.0, step * _MOST_PARTS
+        while left > 0:
+            while band < len(edges_j) and edges_j[band] <= energy_j:
+                band += 1
+            while band > 0 and edges_j[band - 1] > energy_j:
+                band -= 1
+            on = is_on(store, energy_j, on)
+            net_j = steps.slots * (income_j - on * (load.awake_j + reports_j[band]))
+            part = left
+            if abs(net_j) > longest_move_j and not (net_j > 0 and band == len(edges_j)):
+                part = min(left, max(longest_move_j / abs(net_j), 1 / _MOST_PARTS))
+            slots, left, draw = part * steps.slots, left - part, draw + 1
+            energy_j += slots * income_j
+            if on:
+                sent = math.floor(slots * lumps[band] + _LUCK[draw % len(_LUCK)])
+                energy_j -= slots * load.awake_j + sent * lumps_j[band]
+            else:
+                off_share += part / count
+            energy_j = min(max(energy_j, 0.0), store.full_j)
+            lowest_j = min(lowest_j, energy_j)
+            shares[groups[step], on * (band + 1)] += part / count
+        if off_share > most_off:
+            break
+    return Walked(Charge(energy_j, on), lowest_j, shares, charges_j)

@@ -1,0 +1,69 @@
+"""A node's lifetime as steps, along which the solver walks its store under each table."""
+
+import functools
+import math
+from bisect import bisect_left
+
+import numpy as np
+
+from ehwsn_deploy.packet.simulation.firmware import Sending, load_of
+from ehwsn_deploy.packet.simulation.site import Site, SiteNode
+from ehwsn_deploy.packet.simulation.store_walk import GROUPS, Charge, Load, Steps, Walked, walk
+from ehwsn_deploy.policy.packet import Heartbeat
+
+_FEWEST_STEPS = 2**10
+_STEADY_OFF = 0.1
+"""A steady spend is one that would add this share of outages. It only sets the knobs' scale."""
+_STEADY_SPENDS = np.geomspace(1e-7, 1, 128)
+"""Of the dearest report, a slot."""
+
+
+class Lifetime:
+    """The whole lifetime if it fits in so many steps, and else whole passes of the record.
+
+    Those are enough for a store that is so quick to forget. The steps are grouped by how full the
+    store tends to be, since a zone's nodes are rich and poor at the same times.
+    """
+
+    def __init__(self, site: Site, node: SiteNode, most_steps: int) -> None:
+        self._node, rows = node, site.timeline.rows
+        passes = min(max(int(most_steps * node.step_slots / rows), 1), site.lifetime_passes)
+        count = min(max(math.ceil(passes * rows / node.step_slots), _FEWEST_STEPS), most_steps)
+        slots = passes * rows / count
+        harvest_j = node.supply.steps_j(0, slots, count)
+        self._steps = Steps(slots, harvest_j, np.zeros(count, np.int64))
+        self._start = Charge(node.hardware.store.full_j)
+        self.silent_off_share = functools.cache(self._silent_off_share)
+
+        # Ties, as of a store that is full or has no nights, fall in all groups alike.
+        charges_j = self.walk(self._steady_load(self.steady_j() / 2)).charges_j
+        rng = np.random.default_rng(0)
+        order = np.lexsort((rng.random(count), (charges_j / self._start.energy_j).round(2)))
+        self._steps.groups[order] = np.arange(count) * GROUPS // count
+        if not node.surroundings.harvest_in_order:
+            harvest_j *= rng.gamma(slots, 1 / slots, count)
+            harvest_j *= node.supply.mean_j / (harvest_j.mean() or 1)
+
+    def walk(self, load: Load, most_off: float = 1.0) -> Walked:
+        return walk(self._node.hardware.store, self._steps, load, self._start, most_off)
+
+    def steady_j(self) -> float:
+        """About the most that the node can spend in every slot."""
+        silent = self._off_share(self._steady_load(0))
+        spends_j = _STEADY_SPENDS * self._node.hardware.cost_j[-1]
+
+        def is_too_much(spend_j: float) -> bool:
+            return self._off_share(self._steady_load(spend_j)) > silent + _STEADY_OFF * (1 - silent)
+
+        return float(spends_j[max(bisect_left(spends_j, True, key=is_too_much) - 1, 0)])
+
+    def _silent_off_share(self, beat: Heartbeat | None) -> float:
+        """With nothing sent but heartbeats."""
+        silence = Sending(np.zeros((1, 1, 1), np.int64), np.ones(1), np.ones(1))
+        return self._off_share(load_of(self._node, np.zeros(0), silence, beat))
+
+    def _steady_load(self, spend_j: float) -> Load:
+        return Load(self._node.awake_j + spend_j, np.zeros(0), np.zeros(1), np.ones(1))
+
+    def _off_share(self, load: Load) -> float:
+        return float(self.walk(load).shares[:, 0].sum())
