@@ -6,14 +6,15 @@ import math
 
 import pytest
 
-from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN, UINT32_MAX
+from ehwsn_deploy.hil.packet_calls import TableCalls
+from ehwsn_deploy.model.spec import SAMPLE_MAX, UINT32_MAX
 from ehwsn_deploy.policy import PacketNodePolicy
 from ehwsn_deploy.policy.packet_spec import NO_RSSI
 from ehwsn_deploy.reference import PacketState
 
 pytestmark = pytest.mark.ehwsn_policy("../tests/fixtures/format2/transcript_policy.json")
 
-FULL_CREDIT = PacketState(UINT32_MAX)
+FULL_STORE = 65535
 
 
 @pytest.fixture(autouse=True)
@@ -23,52 +24,95 @@ def _packet_only(ehwsn_node):
 
 
 @pytest.fixture
-def loudest(ehwsn_node):
-    """The grade, and the sample, reading and RSSI, at which the table sends the hardest."""
-    node = ehwsn_node.node
-    cells = itertools.product(*map(range, node.shape))
-    level, grade, band = max(cells, key=lambda cell: node.alpha[cell[0]][cell[1]][cell[2]])
-    if not node.alpha[level][grade][band]:
+def table(ehwsn_node):
+    return TableCalls(ehwsn_node.node)
+
+
+@pytest.fixture
+def loudest(table):
+    """The grade and the call at which the table sends the hardest."""
+    cell = max(table.cells(), key=lambda cell: (table.choice(cell), cell[1]))
+    if not table.choice(cell):
         pytest.skip("this node never sends")
-    return grade, (
-        node.grade_thresholds[grade - 1],
-        (0, *node.charge_thresholds)[band],
-        (NO_RSSI, *node.rssi_thresholds_dbm)[level],
-    )
+    return cell[1], table.at(cell)
 
 
-def test_it_is_silent_below_the_first_grade(ehwsn_node):
-    for sample in (SAMPLE_MIN, ehwsn_node.node.grade_thresholds[0] - 1):
-        for rssi_dbm in (NO_RSSI, SAMPLE_MAX):
-            packet, _ = ehwsn_node.slot(FULL_CREDIT, sample, 65535, rssi_dbm)
-            assert packet is None
+def flood(ehwsn_node, call, slots):
+    """The radio level of each slot from a reset, or None, for a sample that always surprises."""
+    # Levels that share a code cannot be told apart here, so each counts as the shortest.
+    by_airtime = sorted(ehwsn_node.node.radio, key=lambda level: -level.airtime_us)
+    levels, state = {level.code: level for level in by_airtime}, PacketState()
+    for _ in range(slots):
+        limited = call.with_state(credit=state.credit, countdown=state.countdown)
+        packet, state = ehwsn_node.slot(*limited)
+        yield packet and levels[packet.radio_code]
+
+
+def test_it_is_silent_below_the_first_grade(ehwsn_node, table):
+    for value, rssi_dbm in itertools.product(
+        (table.value_range[0], table.grade_starts[0] - 1), (NO_RSSI, SAMPLE_MAX)
+    ):
+        call = table.with_value(table.quiet, value)
+        packet, _ = ehwsn_node.slot(call.state, call.sample, FULL_STORE, rssi_dbm)
+        assert packet is None
 
 
 def test_a_payload_tells_the_grade_the_charge_and_the_table(ehwsn_node, loudest):
-    node, (grade, inputs) = ehwsn_node.node, loudest
-    packet, _ = ehwsn_node.slot(FULL_CREDIT, *inputs)
-    charge = inputs[1] * 256 >> node.storage.adc_bits
+    node, (grade, call) = ehwsn_node.node, loudest
+    packet, _ = ehwsn_node.slot(*call)
+    charge = call.store_adc * 256 >> node.storage.adc_bits
     assert packet.payload == bytes([grade, charge]) + bytes.fromhex(node.fingerprint[:4])
     assert packet.radio_code in [level.code for level in node.radio]
 
 
 def test_a_flood_of_events_stays_within_the_airtime_that_is_earned(ehwsn_node, loudest):
-    node, (_, inputs) = ehwsn_node.node, loudest
+    node, spent_us = ehwsn_node.node, 0
     if node.duty is None:
-        pytest.skip("no table of this node could pass its duty cycle")
-    # Levels that share a code cannot be told apart here, so each counts as the shortest.
-    by_airtime = sorted(node.radio, key=lambda level: -level.airtime_us)
-    airtime_us = {level.code: level.airtime_us for level in by_airtime}
-    state, spent_us = PacketState(), 0
-    slots = 100 + math.ceil(by_airtime[-1].airtime_us / node.duty.refill_us)
-    for done in range(1, slots + 1):
-        packet, state = ehwsn_node.slot(state, *inputs)
-        spent_us += airtime_us[packet.radio_code] if packet else 0
+        pytest.skip("no table of this node could exceed a limit on airtime")
+    longest_us = max(level.airtime_us for level in node.radio)
+    slots = 100 + math.ceil(longest_us / node.duty.refill_us)
+    for done, level in enumerate(flood(ehwsn_node, loudest[1], slots), 1):
+        spent_us += level.airtime_us if level else 0
         assert spent_us <= done * node.duty.refill_us
     assert spent_us > 0
 
 
-def test_a_long_silence_earns_no_more_than_the_cap(ehwsn_node):
+def test_a_long_silence_earns_no_more_than_the_cap(ehwsn_node, table):
     duty = ehwsn_node.node.duty
-    _, state = ehwsn_node.slot(FULL_CREDIT, SAMPLE_MIN, 0)
+    _, state = ehwsn_node.slot(*table.quiet.with_state(credit=UINT32_MAX))
     assert state.credit == (duty.cap_us if duty else UINT32_MAX)
+
+
+def test_a_busy_stack_is_handed_nothing(ehwsn_node, loudest):
+    _, call = loudest
+    packet, state = ehwsn_node.slot(*call)
+    level = next(level for level in ehwsn_node.node.radio if level.code == packet.radio_code)
+    for _ in range(level.busy_slots or 0):
+        packet, state = ehwsn_node.slot(*call.with_state(countdown=state.countdown))
+        assert packet is None
+    assert ehwsn_node.slot(*call.with_state(countdown=state.countdown))[0]
+
+
+def test_a_quiet_node_sends_a_heartbeat_after_a_reset_and_then_on_time(ehwsn_node, table):
+    node = ehwsn_node.node
+    if not node.heartbeat:
+        pytest.skip("this node sends no heartbeats")
+    apart = node.heartbeat.slots + (node.radio[node.heartbeat.choice - 1].busy_slots or 0)
+    call, state, grades = table.quiet._replace(store_adc=FULL_STORE), PacketState(), {}
+    for slot in range(apart + 2):
+        packet, state = ehwsn_node.slot(*call.with_state(countdown=state.countdown))
+        grades |= {slot: packet.payload[0]} if packet else {}
+    assert grades == {0: 0, apart: 0}
+
+
+def test_a_node_that_learns_grades_a_rise_alike_at_any_level(ehwsn_node, table):
+    node = ehwsn_node.node
+    if not node.learning:
+        pytest.skip("this node does not calibrate itself")
+    for level in (-20_000, 3, 20_000):
+        state, grades = PacketState(), []
+        for sample in [level] * node.learning.warm_up_slots + [level + 12_000]:
+            allowed = state._replace(credit=UINT32_MAX, countdown=table.ready.countdown)
+            packet, state = ehwsn_node.slot(allowed, table.turned(sample), FULL_STORE)
+            grades += [packet.payload[0]] if packet else []
+        assert grades == [len(node.grade_thresholds)]
