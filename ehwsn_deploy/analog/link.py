@@ -5,6 +5,7 @@ NumPy and Numba are imported inside the methods, so that reading a network file 
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,7 +21,7 @@ from ehwsn_deploy.progress import Progress
 from ehwsn_deploy.schema import Record, validate
 
 if TYPE_CHECKING:
-    from ehwsn_deploy.model.draw import Sampled
+    from ehwsn_deploy.model.draw import SlotSource
     from ehwsn_deploy.network.measurements import Measurements
     from ehwsn_deploy.network.scales import Scale
     from ehwsn_deploy.results.page import LinkPage
@@ -52,11 +53,13 @@ class AnalogLink:
     def why_not(self, key: str, owner: str) -> str:
         return f'{key}: it is for link = "{owner}"; set that in [network], or remove the key'
 
-    def node_spec(self, network: Network, place: int, measurements: Measurements) -> Sampled:
+    def slot_source(self, network: Network, place: int, measurements: Measurements) -> SlotSource:
         from ehwsn_deploy.analog.specs import node_spec
+        from ehwsn_deploy.model.draw import SlotSource, draw_slots
 
         assert isinstance(network, AnalogNetwork)
-        return node_spec(network, network.nodes[place], measurements)
+        node = node_spec(network, network.nodes[place], measurements)
+        return SlotSource(functools.partial(draw_slots, network.conditions, node))
 
     def solve(
         self,

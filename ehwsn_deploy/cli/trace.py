@@ -153,7 +153,7 @@ def _describe(result: "Inspection") -> Iterator[tuple[str, str]]:
 @click.option(
     "--slots",
     type=click.IntRange(1, MAX_TRACE_SLOTS),
-    help="How many. A measured harvest is used whole unless this is given.",
+    help="How many. A measured harvest and a sensor log are used whole unless this is given.",
 )
 @seed_option
 def make(network_file: Path, node_name: str, output: Path, slots: int | None, seed: int) -> None:

@@ -17,7 +17,7 @@ from ehwsn_deploy.progress import Progress
 from ehwsn_deploy.schema import Record
 
 if TYPE_CHECKING:
-    from ehwsn_deploy.model.draw import Sampled
+    from ehwsn_deploy.model.draw import SlotSource
     from ehwsn_deploy.network.measurements import Measurements
     from ehwsn_deploy.network.scales import Scale
     from ehwsn_deploy.results.page import LinkPage
@@ -46,8 +46,8 @@ class Link(Protocol):
     def why_not(self, key: str, owner: str) -> str:
         """What to tell a user who writes a key that only the link `owner` has."""
 
-    def node_spec(self, network: Network, place: int, measurements: Measurements) -> Sampled:
-        """The node at that place in the network, as plain numbers."""
+    def slot_source(self, network: Network, place: int, measurements: Measurements) -> SlotSource:
+        """What makes up the slots of the node at that place in the network."""
 
     def solve(
         self,

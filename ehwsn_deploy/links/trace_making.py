@@ -8,7 +8,6 @@ from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.files import StrPath
 from ehwsn_deploy.links.link import link_of
 from ehwsn_deploy.links.loading import load_network
-from ehwsn_deploy.model.draw import draw_slots
 from ehwsn_deploy.model.quantise import tidy
 from ehwsn_deploy.network import MeasuredChannel, MeasuredHarvest
 from ehwsn_deploy.network.measurements import Measurements
@@ -26,24 +25,26 @@ def make_slots(
     *,
     warn: Callable[[str], None] = quiet,
 ) -> Iterator[Slots]:
-    """`count` slots, or else the whole measured harvest. A log that is too short is repeated."""
+    """`count` slots, or else all of the harvest and the sensor log. A short log is repeated."""
     network = load_network(network_file)
     place = network.place_of(node_name)
     keys, slot_s = network.nodes[place], network.conditions.slot_s
     measurements = Measurements(network)
-    node = link_of(network.conditions).node_spec(network, place, measurements)
+    source = link_of(network.conditions).slot_source(network, place, measurements)
     harvest = (
         measurements.harvest_j(keys.harvest) if isinstance(keys.harvest, MeasuredHarvest) else None
     )
     log = measurements.channel(keys.channel) if isinstance(keys.channel, MeasuredChannel) else None
     if count is None:
-        count = DEFAULT_SLOTS if harvest is None else len(harvest)
+        count = max(0 if harvest is None else len(harvest), source.logged) or DEFAULT_SLOTS
     if count < 1:
         raise InputError(f"cannot make a trace of {count} slots; ask for at least 1")
 
     notes = list(measurements.warnings)
     if harvest is not None and count > len(harvest):
         notes.append(f"the measured harvest lasts {len(harvest):,} slots, and is repeated")
+    if count > source.logged > 0:
+        notes.append(f"the sensor log has {source.logged:,} samples, and is repeated")
     if log is not None:
         lasts = math.ceil(tidy(log.duration_s / slot_s)) if log.duration_s else len(log.gains)
         if count > lasts:
@@ -53,7 +54,7 @@ def make_slots(
 
     def chunks() -> Iterator[Slots]:
         first = 0
-        for slots in draw_slots(network.conditions, node, count, seed):
+        for slots in source.draw(count, seed):
             if harvest is not None:
                 measured = harvest.take(range(first, first + len(slots)), mode="wrap")
                 slots = dataclasses.replace(slots, harvest_j=measured)

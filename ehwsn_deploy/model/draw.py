@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
-from typing import Protocol
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,6 +47,15 @@ class Sampled(Protocol):
     def channel(self) -> Channel: ...
     @property
     def harvest(self) -> Harvest: ...
+
+
+class SlotSource(NamedTuple):
+    """A node's made-up slots."""
+
+    draw: Callable[[int, int], Iterator[Slots]]
+    """From a count and a seed."""
+    logged: int = 0
+    """How many samples its sensor's log holds."""
 
 
 def draw_slots(

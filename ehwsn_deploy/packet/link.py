@@ -5,6 +5,7 @@ NumPy and Numba are imported inside the methods, so that reading a network file 
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,11 +18,12 @@ from ehwsn_deploy.network.options import SolveOptions
 from ehwsn_deploy.packet.keys import INSTEAD, PacketFile, PacketNetwork
 from ehwsn_deploy.policy import AnyPolicy, Method, PacketPolicy, Rule
 from ehwsn_deploy.policy.analog_spec import FALSE_ALARM
+from ehwsn_deploy.policy.packet_spec import DEFAULT_ZONE
 from ehwsn_deploy.progress import Progress
 from ehwsn_deploy.schema import Record, validate
 
 if TYPE_CHECKING:
-    from ehwsn_deploy.model.draw import Sampled
+    from ehwsn_deploy.model.draw import SlotSource
     from ehwsn_deploy.network.measurements import Measurements
     from ehwsn_deploy.network.scales import Scale
     from ehwsn_deploy.results.page import LinkPage
@@ -54,11 +56,17 @@ class PacketLink:
         reason = INSTEAD.get(key, f'it is for link = "{owner}"')
         return f"{key}: a packet network has no use for it: {reason}; remove it"
 
-    def node_spec(self, network: Network, place: int, measurements: Measurements) -> Sampled:
+    def slot_source(self, network: Network, place: int, measurements: Measurements) -> SlotSource:
+        from ehwsn_deploy.model.draw import SlotSource
+        from ehwsn_deploy.packet.made_up_samples import logged_samples, made_up_slots
         from ehwsn_deploy.packet.specs import node_spec
 
         assert isinstance(network, PacketNetwork)
-        return node_spec(network, network.nodes[place], measurements)
+        node = node_spec(network, network.nodes[place], measurements)
+        zone = [keys.name for keys in network.nodes if (keys.zone or DEFAULT_ZONE) == node.zone]
+        log = logged_samples(node, measurements.sensor_records)
+        draw = functools.partial(made_up_slots, network.conditions, node, zone, log)
+        return SlotSource(draw, 0 if log is None else len(log))
 
     def solve(
         self,

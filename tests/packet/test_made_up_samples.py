@@ -1,5 +1,6 @@
 """Made-up samples and uplinks have the events that the network file describes."""
 
+import csv
 from collections import Counter
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from ehwsn_deploy.model.record import pack_log
 from ehwsn_deploy.packet.made_up_samples import logged_samples, made_up_slots
 from ehwsn_deploy.packet.made_up_uplinks import made_up_uplinks
-from tests.support import PACKET_CONDITIONS, make_featured_node, make_packet_policy
+from tests.networks import LORA
+from tests.support import PACKET_CONDITIONS, make_featured_node, make_packet_policy, run
 
 SLOW = {"event_s": 300, "rise_s": 180, "prior_h1": 0.3}
 ALWAYS = [[[0]] + [[1]] * 12]
@@ -58,3 +60,14 @@ def test_nodes_that_learn_tell_of_the_first_event_and_do_not_share_a_logs_spike(
     strongest = [u for u in made_up_uplinks(policy, 2, 0) if u["payload"] >= "0c"]
     stretch = Counter((int(u["time"] - 1_700_000_000) // 300, u["node"]) for u in strongest)
     assert set(stretch) == {(4, "a"), *((event, node) for event in (19, 39) for node in ZONE)}
+
+
+def test_a_trace_is_the_whole_sensor_log_with_events_on_it(tmp_path):
+    run("trace", "make", LORA, "--node", "barn", "-o", tmp_path / "slots.csv")
+    with (tmp_path / "slots.csv").open() as made, (LORA.parent / "sensor.csv").open() as logged:
+        rows = list(csv.DictReader(made))
+        counts = [int(row["counts"]) for row in csv.DictReader(x for x in logged if x[0] != "#")]
+    pairs = list(zip(rows, counts, strict=False))
+    assert len(pairs) == len(counts)
+    added = {(row["event"], np.sign(int(row["sample_counts"]) - quiet)) for row, quiet in pairs}
+    assert added == {("0", 0), ("1", 1)}
