@@ -152,7 +152,7 @@ def test_months_days_and_hours_without_a_year(tmp_path):
 @pytest.mark.slow
 def test_daily_totals_need_their_hours_of_daylight(tmp_path):
     network = SAMPLES / "daily-yield.toml"
-    warnings = " ".join(run("solve", network, "-o", tmp_path / "policy.json").stderr.split())
+    warnings = " ".join(harvest_of("daily-yield.csv", 60, joules_per_value=0.3).warnings)
     assert "no nights" in warnings
     assert "daylight_hours" in warnings
     keys = f"'{SAMPLES / 'daily-yield.csv'}', daylight_hours = 12"
