@@ -3,8 +3,11 @@
 from pathlib import Path
 
 from ehwsn_deploy.analog.model.process import build_process
-from ehwsn_deploy.links import solve_network
 from ehwsn_deploy.links.loading import parse_network
+from ehwsn_deploy.links.solving import solve_again
+from ehwsn_deploy.network.measurements import Measurements
+from ehwsn_deploy.network.options import SolveOptions
+from ehwsn_deploy.progress import quiet
 from ehwsn_deploy.schema import read_toml
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
@@ -46,8 +49,10 @@ def lora_tables(*nodes, network=None, **defaults):
     return tables
 
 
-def solved(tables, method="optimal", folder=EXAMPLES):
-    return solve_network(parse_network(tables, folder / "network.toml"), method=method)
+def solved(tables, method="optimal", folder=EXAMPLES, **options):
+    """`quick=True` is for packet networks whose last digit does not matter."""
+    network = parse_network(tables, folder / "network.toml")
+    return solve_again(network, Measurements(network), SolveOptions(method, **options), quiet)
 
 
 def processes_of(policy):

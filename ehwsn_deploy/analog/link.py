@@ -77,6 +77,9 @@ class AnalogLink:
             )
         return solve(network, measurements, options.method, progress)
 
+    def succeeding(self, policy: AnyPolicy, old: AnyPolicy) -> AnyPolicy:
+        return policy
+
     def simple_rule(self, policy: AnyPolicy) -> Rule:
         return self.RULES[0]
 

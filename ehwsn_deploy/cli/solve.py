@@ -69,10 +69,29 @@ def schema() -> None:
     show_default=True,
     help="The paper's method can break the budget and the outage limit.",
 )
+@click.option(
+    "--keep",
+    "keep_file",
+    metavar="OLD.json",
+    type=common.PATH,
+    help="Hold the tables of this packet policy, which are on the nodes, and solve only new nodes.",
+)
+@click.option(
+    "--renew",
+    metavar="NODE",
+    multiple=True,
+    help="With --keep: a node that you will flash again. May be repeated.",
+)
 @click.option("--depfile", type=common.PATH, help="Also write the inputs as a rule for make.")
 @common.json_option
 def solve(
-    network_file: Path, output: Path, method: "Method", depfile: Path | None, as_json: bool
+    network_file: Path,
+    output: Path,
+    method: "Method",
+    keep_file: Path | None,
+    renew: tuple[str, ...],
+    depfile: Path | None,
+    as_json: bool,
 ) -> None:
     """Work out the table of every node."""
     from ehwsn_deploy.cli.summaries import print_policy
@@ -80,23 +99,28 @@ def solve(
     from ehwsn_deploy.links import solve_network
     from ehwsn_deploy.links.depfile import write_depfile
     from ehwsn_deploy.links.loading import load_network
-    from ehwsn_deploy.policy import POLICY_MARKER, save_policy
+    from ehwsn_deploy.links.replacing import replacing
+    from ehwsn_deploy.policy import POLICY_MARKER, load_policy, save_policy
 
+    if renew and not keep_file:
+        raise click.UsageError("--renew names exceptions to --keep; add --keep OLD.json.")
     network = load_network(network_file)
     check_replaceable(output, POLICY_MARKER)  # Before the long part.
+    keep = load_policy(keep_file) if keep_file else None
     with common.progress() as progress:
-        policy = solve_network(network, method=method, progress=progress)
+        policy = solve_network(network, method=method, keep=keep, renew=renew, progress=progress)
+    policy, replaced = replacing(output, policy, renew)
     if depfile:
         write_depfile(depfile, output, network)
     save_policy(policy, output)
 
     if as_json:
         shown = {"name", "fingerprint", "j_divergence", "average_power_w", "harvest_thresholds_j"}
+        shown |= {"reports_per_day", "on_air_per_day_s", "off_share", "silent_after_s"}
+        bulky = {"nodes", "records", "sensor_records", "rssi_records"}
         nodes = [node.model_dump(include=shown) for node in policy.nodes]
-        common.print_json(
-            policy.model_dump(exclude={"nodes", "records"}) | {"gap": policy.gap, "nodes": nodes}
-        )
+        common.print_json(policy.model_dump(exclude=bulky) | {"gap": policy.gap, "nodes": nodes})
     else:
         print_policy(policy)
         click.echo(f"Wrote {output}")
-    common.warn(policy.warnings)
+    common.warn([*policy.warnings, *replaced])

@@ -6,8 +6,16 @@ from functools import singledispatch
 import click
 
 from ehwsn_deploy.cli import common
-from ehwsn_deploy.phrases import group_name
-from ehwsn_deploy.policy import AnyNodePolicy, AnyPolicy, NodePolicy, PacketNodePolicy, PacketPolicy
+from ehwsn_deploy.phrases import duration, group_name
+from ehwsn_deploy.policy import (
+    AnyNodePolicy,
+    AnyPolicy,
+    NodePolicy,
+    PacketNodePolicy,
+    PacketPolicy,
+    Policy,
+)
+from ehwsn_deploy.policy.packet import SCORE_STEPS
 
 _MOST_MAPS_SHOWN = 4
 _MAP_COLUMNS = 11
@@ -55,54 +63,85 @@ def _(node: PacketNodePolicy, label: str) -> None:
     volts = [store.min_v + (store.max_v - store.min_v) * step / last for step in range(1, last + 1)]
     bands = [sum(edge <= store.reading(v) for edge in node.charge_thresholds) for v in volts]
     codes = ["-", *(str(level.code) for level in node.radio)]
-    rows: dict[tuple[str, ...], int] = {}
-    for sample, row in zip(node.grade_thresholds, node.alpha[0][1:], strict=True):
+    heading = "sample from"
+    if node.learning:
+        heading = "fall from" if node.falling else "rise from"
+    elif node.falling:
+        heading = "sample up to"
+    rows: dict[tuple[str, ...], str] = {}
+    for value, row in zip(node.grade_thresholds, node.alpha[0][1:], strict=True):
         if any(row[band] for band in bands):
-            rows.setdefault(tuple(codes[row[band]] for band in bands), sample)
+            sample = str(-1 - value if node.falling else value)
+            shown = f"{value / SCORE_STEPS:.2f}" if node.learning else sample
+            rows.setdefault(tuple(codes[row[band]] for band in bands), shown)
+    by = f"the sample's {heading.split()[0]} in spreads" if node.learning else "sample"
     without = ", with no RSSI" if node.rssi_thresholds_dbm else ""
-    click.echo(f"{label}: the radio code of a report, by sample and volts{without}")
+    click.echo(f"{label}: the radio code of a report, by {by} and volts{without}")
     common.print_table(
-        ["sample from", *(f"{v:.2f}" for v in volts)],
-        [[sample, *row] for row, sample in rows.items()],
+        [heading, *(f"{v:.2f}" for v in volts)], [[shown, *row] for row, shown in rows.items()]
     )
 
 
 def _print_nodes(nodes: Sequence[AnyNodePolicy]) -> None:
-    common.print_table(
-        ["node", "table", "J", "power (W)", "fingerprint"],
-        [
-            [
-                node.name,
-                " × ".join(map(str, node.shape)),
-                f"{node.j_divergence:.6g}",
-                f"{node.average_power_w:.6g}",
-                node.fingerprint,
-            ]
-            for node in nodes[: common.MOST_NODES_LISTED]
-        ],
-    )
+    rows = [
+        {"node": node.name, "table": " × ".join(map(str, node.shape))}
+        | _figures_of(node)
+        | {"fingerprint": node.fingerprint}
+        for node in nodes[: common.MOST_NODES_LISTED]
+    ]
+    common.print_table(list(rows[0]), [list(row.values()) for row in rows])
     if (more := len(nodes) - common.MOST_NODES_LISTED) > 0:
         click.echo(f"and {more:,} more nodes; --json lists them all")
 
 
+def _figures_of(node: AnyNodePolicy) -> dict[str, str]:
+    if isinstance(node, NodePolicy):
+        return {"J": f"{node.j_divergence:.6g}", "power (W)": f"{node.average_power_w:.6g}"}
+    return {
+        "reports a day": f"{node.reports_per_day or 0:,.1f}",
+        "airtime a day": f"{node.on_air_per_day_s or 0:,.1f} s",
+        "off": f"{node.off_share or 0:.2%}",
+    }
+
+
+@singledispatch
 def _print_figures(policy: AnyPolicy) -> None:
+    raise TypeError(type(policy))
+
+
+@_print_figures.register
+def _(policy: Policy) -> None:
     bound = f"upper bound {policy.upper_bound:.7g}"
     gap = f"gap {policy.gap:.3%}" if policy.gap >= 0 else "above it only by breaking a limit"
-    if isinstance(policy, PacketPolicy):
-        for zone in policy.zones[: common.MOST_NODES_LISTED]:
-            click.echo(
-                f"zone {zone.name}: detects {zone.detection_probability:.1%} of events, with "
-                f"{zone.false_alarms_per_day:.2g} false alarms a day"
-            )
-        click.echo(f"J {policy.j_divergence:.5g} in the simulation; in the solver's chain, {bound}")
-    elif policy.chain_j_divergence is None:
-        click.echo(f"{policy.method} method, {policy.model} model")
+    click.echo(f"{policy.method} method, {policy.model} model")
+    if policy.chain_j_divergence is None:
         click.echo(f"J {policy.j_divergence:.7g}, {bound}, {gap}")
     else:
-        click.echo(
-            f"{policy.method} method, {policy.model} model\n"
-            f"J {policy.j_divergence:.4g} in the simulation\n"
-            f"in the solver's chain: J {policy.chain_j_divergence:.7g}, {bound}, {gap}"
-        )
+        click.echo(f"J {policy.j_divergence:.4g} in the simulation")
+        click.echo(f"in the solver's chain: J {policy.chain_j_divergence:.7g}, {bound}, {gap}")
     budget = "no budget" if policy.power_budget_w is None else f"budget {policy.power_budget_w:g} W"
     click.echo(f"average power {policy.average_power_w:.6g} W, {budget}")
+
+
+@_print_figures.register
+def _(policy: PacketPolicy) -> None:
+    for zone in policy.zones[: common.MOST_NODES_LISTED]:
+        ceiling = "" if zone.ceiling is None else f" ({zone.ceiling:.1%} if energy were free)"
+        interval = zone.false_alarms_interval
+        within = f" ({interval[0]:.2g} to {interval[1]:.2g})" if interval else ""
+        click.echo(
+            f"zone {zone.name}: detects {zone.detection_probability:.1%} of events{ceiling}, with "
+            f"{zone.false_alarms_per_day:.2g} false alarms a day{within}"
+        )
+    if policy.power_budget_w is not None:
+        click.echo(
+            f"reports take {policy.average_power_w:.3g} W, budget {policy.power_budget_w:g} W"
+        )
+    waits_s = [node.silent_after_s for node in policy.nodes]
+    remedy = "" if policy.silent_after_s else "; silent_after_s shortens that with heartbeats"
+    if None in waits_s:
+        unheard = group_name([node.name for node in policy.nodes if not node.silent_after_s])
+        click.echo(f"the gateway hears too little of {unheard} to notice a death{remedy}")
+    else:
+        longest = duration(max(wait_s or 0 for wait_s in waits_s))
+        click.echo(f"the gateway notices a dead node within {longest}{remedy}")

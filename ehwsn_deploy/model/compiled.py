@@ -95,13 +95,19 @@ class _Entries:
 def _stamp(source: Path, top: Path) -> bytes:
     """A digest of the versions in use, this file, and all that it imports from its own package."""
     texts: dict[Path, str] = {}
-    waiting = [source]
+    waiting, package = [source], source.relative_to(top).parts[0]
     while waiting:
         if (path := waiting.pop()) not in texts:
-            texts[path] = path.read_text(encoding="utf-8")
-            waiting += _imported_files(texts[path], top, source.relative_to(top).parts[0])
+            texts[path], imported = _read(path, top, package)
+            waiting += imported
     versions = sys.implementation.cache_tag, numba.__version__, np.__version__
     return hashlib.sha256(repr((versions, sorted(texts.values()))).encode()).digest()
+
+
+@functools.cache
+def _read(path: Path, top: Path, package: str) -> tuple[str, list[Path]]:
+    text = path.read_text(encoding="utf-8")
+    return text, list(_imported_files(text, top, package))
 
 
 def _imported_files(text: str, top: Path, package: str) -> Iterator[Path]:

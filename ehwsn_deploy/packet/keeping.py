@@ -71,6 +71,7 @@ def with_earlier_tables(policy: PacketPolicy, old: AnyPolicy) -> PacketPolicy:
             for table in [*tables[:-1][: _MOST_EARLIER_TABLES - 1], tables[-1]]
             if table.tag != node.tag
         }
+        earlier |= {table.tag: table for table in node.earlier_tables or ()}
         return node.model_copy(update={"earlier_tables": tuple(earlier.values()) or None})
 
     return policy.model_copy(update={"nodes": tuple(map(with_earlier, policy.nodes))})

@@ -80,6 +80,12 @@ class PacketLink:
         assert isinstance(network, PacketNetwork)
         return solve(network, measurements, options, progress)
 
+    def succeeding(self, policy: AnyPolicy, old: AnyPolicy) -> AnyPolicy:
+        from ehwsn_deploy.packet.keeping import with_earlier_tables
+
+        assert isinstance(policy, PacketPolicy)
+        return with_earlier_tables(policy, old)
+
     def simple_rule(self, policy: AnyPolicy) -> Rule:
         assert isinstance(policy, PacketPolicy)
         return "trigger_and_vote" if any(node.learning for node in policy.nodes) else "graded"
