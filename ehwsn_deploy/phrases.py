@@ -19,9 +19,9 @@ def percent(share: float) -> str:
     return f"{float(f'{100 * share:.2g}'):g}%" if share < 0.1 else f"{share:.0%}"
 
 
-def rounded(value: float) -> str:
-    """Three digits with no exponent, as in "0.0123" or "1,230"."""
-    return f"{float(f'{value:.3g}'):,.6f}".rstrip("0").removesuffix(".")
+def rounded(value: float, digits: int = 3) -> str:
+    """A few digits with no exponent, as in "0.0123" or "1,230"."""
+    return f"{float(f'{value:.{digits}g}'):,.9f}".rstrip("0").removesuffix(".")
 
 
 def with_prefix(value: float, unit: str) -> str:
@@ -47,3 +47,9 @@ def duration(seconds: float) -> str:
     unit, size = time_unit_for(seconds)
     number = f"{seconds / size:.4g}"
     return f"{number} {unit.removesuffix('s') if number == '1' and size > 1 else unit}"
+
+
+def short_duration(seconds: float) -> str:
+    """A measured time to two digits, such as "31 s" or "2.5 min"."""
+    size = time_unit_for(seconds)[1]
+    return duration(float(f"{seconds / size:.2g}") * size)

@@ -101,13 +101,21 @@ class AnalogLink:
         assert isinstance(policy, Policy)
         return run(policy, request, self.false_alarm, progress)
 
+    def slot_doubts(self, network: Network) -> list[str]:
+        return [
+            "P_D and P_F are those of one slot on the analog link, so they do not tell which slot "
+            "length detects more in an hour"
+        ]
+
     def battery_scale(self, network: Network) -> Scale:
         from ehwsn_deploy.analog.battery_scale import battery_scale
 
         assert isinstance(network, AnalogNetwork)
         return battery_scale(network)
 
-    def page(self, policy: AnyPolicy, run: Simulation, progress: Progress) -> LinkPage:
+    def page(
+        self, policy: AnyPolicy, run: Simulation, request: Request, progress: Progress
+    ) -> LinkPage:
         from ehwsn_deploy.analog.charts import page
         from ehwsn_deploy.analog.simulation.run import AnalogSimulation
 

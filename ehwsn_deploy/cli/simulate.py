@@ -94,9 +94,9 @@ def _traces_by_node(policy: "AnyPolicy", texts: tuple[str, ...]) -> dict[str, Pa
 def _print_headlines(run: "Simulation") -> None:
     first, *others = run.headlines()
     common.print_table(first, others, bold_header=False)
-    if details := run.details():
+    for table in run.details():
         click.echo()
-        common.print_table(details[0], details[1:])
+        common.print_table(*table)
 
 
 def _print_nodes(run: "Simulation") -> None:
@@ -127,7 +127,7 @@ def _print_background(policy: "AnyPolicy", run: "Simulation") -> None:
         f"{run.slots:,} slots simulated"
     )
     for note in run.notes:
-        click.echo(f"\n{click.wrap_text(note)}.")
+        click.echo(f"\n{click.wrap_text(note[:1].upper() + note[1:])}.")
 
 
 @click.command()
@@ -141,11 +141,19 @@ def report(policy_file: Path, output: Path, **options: Any) -> None:
     from ehwsn_deploy import studies
     from ehwsn_deploy.files import check_replaceable
     from ehwsn_deploy.policy import load_policy
+    from ehwsn_deploy.results.simulation import Request
     from ehwsn_deploy.studies.report import REPORT_MARKER, write_report
 
     policy = load_policy(policy_file)
     check_replaceable(output, REPORT_MARKER)  # Before the long part.
     with common.progress() as progress:
         run = studies.simulate(policy, compare=True, progress=progress, **options)
-        write_report(output, policy_file.name, policy, run, options["seed"], progress)
+        write_report(
+            output,
+            policy_file.name,
+            policy,
+            run,
+            Request(options["slots"], options["seed"]),
+            progress,
+        )
     click.echo(f"Wrote {output}")

@@ -9,7 +9,7 @@ import click
 from ehwsn_deploy.cli import common
 from ehwsn_deploy.cli.simulate import run_options, slots_option, with_interval
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.phrases import percent
+from ehwsn_deploy.phrases import percent, short_duration, with_prefix
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ehwsn_deploy.studies.sizing import Sizing
     from ehwsn_deploy.studies.sweeps import Contender, SweepPoint
 
-_METHODS = ("optimal", "published", "fixed", "everything", "graded", "yes_no")
+_METHODS = ("optimal", "published", "fixed", "everything", "graded", "yes_no", "trigger_and_vote")
 _RESOURCES: "tuple[Resource, ...]" = ("battery", "harvest", "budget")
 _MOST_VALUES = 1000
 _MOST_WARNINGS = 3
@@ -128,17 +128,25 @@ def _warn_briefly(points: "Sequence[SweepPoint]") -> None:
 
 
 def _print_points(key: str, points: "Sequence[SweepPoint]") -> None:
-    rows: dict[float, dict[str, str]] = {}
+    has_delays = any(point.alarm_median_s is not None for point in points)
+    has_outages = has_delays or any(point.off_share for point in points)
+    header = [key, "method", "P_D", *["time to alarm"] * has_delays, *["time off"] * has_outages]
+    rows = []
     for point in points:
-        mark = " *" if point.over_budget else ""
-        cell = f"{point.detection_probability:.3f} at {point.average_power_w:.3g} W{mark}"
-        rows.setdefault(point.value, {})[point.method] = cell
-    methods = rows[points[0].value]
-    common.print_table([key, *methods], [[f"{x:g}", *row.values()] for x, row in rows.items()])
-    over = any(point.over_budget for point in points)
-    click.echo(
-        "P_D by method, at the power that it spends" + ("; * breaks the budget" if over else "")
-    )
+        delay = "" if point.alarm_median_s is None else short_duration(point.alarm_median_s)
+        rows.append(
+            [
+                f"{point.value:g}",
+                point.method,
+                f"{point.detection_probability:.3f}",
+                *[delay] * has_delays,
+                *[percent(point.off_share)] * has_outages,
+                with_prefix(point.average_power_w, "W") + " *" * point.over_budget,
+            ]
+        )
+    common.print_table([*header, "reports' power"], rows)
+    if any(point.over_budget for point in points):
+        click.echo(" * breaks the budget")
 
 
 @click.command()

@@ -73,11 +73,16 @@ class Link(Protocol):
     def simulate(self, policy: AnyPolicy, request: Request, progress: Progress) -> Simulation:
         """Run every node slot by slot, with the fusion centre or the gateway."""
 
+    def slot_doubts(self, network: Network) -> list[str]:
+        """What in the network would mislead a comparison of slot lengths."""
+
     def battery_scale(self, network: Network) -> Scale:
         """The stores that `size` may try."""
 
-    def page(self, policy: AnyPolicy, run: Simulation, progress: Progress) -> LinkPage:
-        """The link's own part of the report."""
+    def page(
+        self, policy: AnyPolicy, run: Simulation, request: Request, progress: Progress
+    ) -> LinkPage:
+        """The link's own part of the report. `request` is how the run was made."""
 
 
 def links(false_alarm: float = FALSE_ALARM) -> dict[str, Link]:

@@ -34,6 +34,19 @@ class Scale(NamedTuple):
 
 def harvest_scale(network: Network) -> Scale:
     """The harvests that `size` tries, each a factor on every node's own."""
+    if not any(
+        isinstance(n.harvest, MeasuredHarvest) or (n.harvest and n.harvest.mean_j)
+        for n in network.nodes
+    ):
+        return Scale(
+            1,
+            1.0,
+            1,
+            False,
+            lambda _: network,
+            lambda *_: "no harvest at all",
+            "no node has a harvest to scale",
+        )
 
     def resized(factor: float) -> Network:
         nodes = tuple(_with_harvest(node, factor) for node in network.nodes)
@@ -79,7 +92,8 @@ def common_size(stores: Iterable[Storage | None]) -> str:
 
 def _with_harvest(node: NodeKeys, factor: float) -> NodeKeys:
     harvest = node.harvest
-    assert harvest
+    if harvest is None:
+        return node
     if not isinstance(harvest, MeasuredHarvest):
         change = {"mean_j": harvest.mean_j * factor}
     elif harvest.load_ohms:

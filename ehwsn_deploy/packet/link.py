@@ -97,13 +97,13 @@ class PacketLink:
         return with_rule(policy, rule, progress)
 
     def rule_setting(self, policy: AnyPolicy) -> str:
-        from ehwsn_deploy.packet.simulation.run import rule_setting
+        from ehwsn_deploy.packet.rule_setting import rule_setting
 
         assert isinstance(policy, PacketPolicy)
         return rule_setting(policy)
 
     def simulate(self, policy: AnyPolicy, request: Request, progress: Progress) -> Simulation:
-        from ehwsn_deploy.packet.simulation.run import run
+        from ehwsn_deploy.packet.outcome import simulate
 
         assert isinstance(policy, PacketPolicy)
         if self.false_alarm != FALSE_ALARM:
@@ -111,7 +111,19 @@ class PacketLink:
                 "a packet network has no false-alarm probability; set false_alarms_per_day in the "
                 "network file, and solve again"
             )
-        return run(policy, request, progress)
+        return simulate(policy, request, progress)
+
+    def slot_doubts(self, network: Network) -> list[str]:
+        assert isinstance(network, PacketNetwork)
+        doubts = []
+        if any(node.sample_j is None for node in network.nodes):
+            doubts.append(
+                "without sample_j a sample costs nothing, which flatters short slots; give its "
+                "energy there, and leave it out of idle_power_w"
+            )
+        if network.conditions.event_s is None:
+            doubts.append("without event_s an event lasts one slot, however long; set event_s")
+        return doubts
 
     def battery_scale(self, network: Network) -> Scale:
         from ehwsn_deploy.packet.battery_scale import battery_scale
@@ -119,10 +131,12 @@ class PacketLink:
         assert isinstance(network, PacketNetwork)
         return battery_scale(network)
 
-    def page(self, policy: AnyPolicy, run: Simulation, progress: Progress) -> LinkPage:
+    def page(
+        self, policy: AnyPolicy, run: Simulation, request: Request, progress: Progress
+    ) -> LinkPage:
         from ehwsn_deploy.packet.charts import page
-        from ehwsn_deploy.packet.simulation.run import PacketSimulation
+        from ehwsn_deploy.packet.outcome import PacketSimulation
 
         assert isinstance(policy, PacketPolicy)
         assert isinstance(run, PacketSimulation)
-        return page(policy, run, progress)
+        return page(policy, run, request, progress)

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,14 +12,14 @@ from ehwsn_deploy.model.arrays import Floats
 from ehwsn_deploy.phrases import duration, percent, rounded
 from ehwsn_deploy.policy import Rule
 from ehwsn_deploy.results.nodes import Alike, NodeOutcome
-from ehwsn_deploy.results.wording import Headline
+from ehwsn_deploy.results.wording import Headline, Table
 
 RULE_NAMES: dict[Rule, str] = {
     "fixed": "best fixed spend",
     "everything": "spend everything",
     "graded": "best graded rule",
     "yes_no": "best yes/no rule",
-    "trigger_and_vote": "trigger and vote",
+    "trigger_and_vote": "best trigger and vote rule",
 }
 _SLIGHT = 0.005
 """A gain in P_D that is not worth a table."""
@@ -33,6 +33,8 @@ class Request(NamedTuple):
     slots: int | None = None
     seed: int = 0
     traces: Mapping[str, StrPath] | None = None
+    quick: bool = False
+    """A packet run with twice the usual error, for a search over many networks."""
 
 
 class FalseAlarmRate(NamedTuple):
@@ -125,6 +127,16 @@ class Simulation(ABC):
     def false_alarm_rate(self) -> FalseAlarmRate:
         """The false alarms that were reached."""
 
+    @property
+    def time_to_alarm_s(self) -> float | None:
+        """The median time from an event's start to its alarm, where events have a length."""
+        return None
+
+    @property
+    def detection_ceiling(self) -> float | None:
+        """The P_D that free energy would give, where it is known."""
+        return None
+
     def headlines(self) -> list[Headline]:
         """What users decide on, with the most important first."""
         low, high = self.detection_interval
@@ -133,6 +145,9 @@ class Simulation(ABC):
             f"{self.detection_probability:.1%}",
             f"P_D {self.detection_probability:.4f} (95%: {low:.4f} to {high:.4f})",
         )
+        if (ceiling := self.detection_ceiling) is not None:
+            free = f"; {max(ceiling, self.detection_probability):.0%} with free energy"
+            detected = detected._replace(detail=detected.detail + free)
         lines, worst = [detected, *self.alarm_headlines()], self.most_off
         if worst.lowest_v is not None:
             detail = f"in {duration(self.span_s)}, for every node"
@@ -149,8 +164,8 @@ class Simulation(ABC):
         """The time to the alarm, where events have a length, and the false alarms."""
 
     @abstractmethod
-    def details(self) -> Sequence[Sequence[str]]:
-        """A small table that only this link has, with its header first. May be empty."""
+    def details(self) -> list[Table]:
+        """The small tables that only this link has."""
 
     def as_json(self) -> dict[str, Any]:
         """What `simulate --json` prints: every field but those that are only for plots."""

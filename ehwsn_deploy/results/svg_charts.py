@@ -28,7 +28,7 @@ class Series(NamedTuple):
     y: ArrayLike
     colour: str = BLUE
     style: str = "line"
-    """A class of the style sheet: line, dashed, area or band."""
+    """A class of the style sheet: line, dashed, area, band or dots."""
     width: float = 1.6
 
 
@@ -55,11 +55,12 @@ def chart(
     *,
     from_zero: bool = True,
     tight: bool = False,
+    across: tuple[float, float] | None = None,
 ) -> Chart:
     """A chart whose axes hold every series. Unless `tight`, y goes on to round values."""
     xs, ys = (np.concatenate([np.ravel(each[axis]) for each in series]) for axis in (1, 2))
     x_start, y_start = (0.0, 0.0) if from_zero else (float(xs.min()), float(ys.min()))
-    across = x_start, float(xs.max()) if xs.max() > x_start else x_start + 1
+    across = across or (x_start, float(xs.max()) if xs.max() > x_start else x_start + 1)
     levels = _round_values(y_start, float(ys.max()) if ys.max() > y_start else y_start + 1)
     up = (0.0 if from_zero else levels[0]), levels[-1]
     if tight and ys.max() > y_start:
@@ -113,6 +114,8 @@ def round_ticks(start: float, end: float) -> list[Tick]:
 def _path(series: Series, across: tuple[float, float], up: tuple[float, float]) -> str:
     starts, ends = np.array([across, up]).T
     scaled = (np.column_stack([series.x, series.y]) - starts) / (ends - starts)
+    if series.style == "dots":
+        return "".join(f"M{x:.0f} {y:.0f}h.1" for x, y in scaled * SIDE)
     steps = np.diff(np.rint(scaled * SIDE).astype(np.int64), axis=0, prepend=0)
     (x, y), moves = steps[0], steps[1:][steps[1:].any(axis=1)]
     return f"M{x} {y}l0 0 " + " ".join(map(str, moves.ravel().tolist())).replace(" -", "-")

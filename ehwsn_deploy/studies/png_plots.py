@@ -24,6 +24,7 @@ COLOURS: dict[Contender, str] = {
     "everything": "#777777",
     "graded": "#009e73",
     "yes_no": "#777777",
+    "trigger_and_vote": "#cc79a7",
 }
 DASHES: dict[Contender, LineStyleType] = {
     "optimal": "-",
@@ -32,6 +33,7 @@ DASHES: dict[Contender, LineStyleType] = {
     "everything": ":",
     "graded": "-.",
     "yes_no": ":",
+    "trigger_and_vote": "--",
 }
 _LABELS: dict[str, str] = dict(RULE_NAMES.items())
 _MOST_CHARGE_PLOTS = 8
@@ -66,7 +68,9 @@ def curves(
     for method in COLOURS:
         if not (own := sorted((p for p in points if p.method == method), key=lambda p: p.value)):
             continue
-        xs, ys = (np.array([getattr(point, key) for point in own]) for key in (against, field))
+        xs, ys = (
+            np.array([getattr(point, key) for point in own], float) for key in (against, field)
+        )
         shade, over = colour or COLOURS[method], [point.over_budget for point in own]
         axes.plot(xs, ys, ls=DASHES[method], color=shade, marker=".")
         axes.plot(xs[over], ys[over], "x", color=shade)
@@ -99,15 +103,18 @@ def use_logarithmic_x(axes: Axes) -> None:
 def plot_sweep(
     path: Path, key: str, points: Sequence[SweepPoint], model: str, false_alarm: float
 ) -> None:
-    """P_D, J and power against the key."""
-    by_slot = points[0].false_alarms_per_day is None
+    """P_D against the key, and beside it J and power or, for packets, the delay and the outages."""
     labels = {
-        "detection_probability": detection_label(false_alarm)
-        if by_slot
-        else "Share of events detected",
+        "detection_probability": detection_label(false_alarm),
         "j_divergence": j_label(model),
         "average_power_w": "Average power (W)",
     }
+    if points[0].false_alarms_per_day is not None:
+        labels = {
+            "detection_probability": "Share of events detected",
+            "alarm_median_s": "Median time to the alarm (s)",
+            "off_share": "Share of the time off, worst node",
+        }
     unit = _UNITS.get(key.rpartition("_")[2])
     values = [point.value for point in points]
     figure, row = panels(len(labels))

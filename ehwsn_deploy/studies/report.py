@@ -16,7 +16,7 @@ from ehwsn_deploy.resources import TEMPLATES
 from ehwsn_deploy.results import svg_charts
 from ehwsn_deploy.results.nodes import History, NodeOutcome
 from ehwsn_deploy.results.page import LinkPage
-from ehwsn_deploy.results.simulation import Simulation
+from ehwsn_deploy.results.simulation import Request, Simulation
 from ehwsn_deploy.results.svg_charts import Chart, Series, quantity
 from ehwsn_deploy.results.time_axis import TimeAxis, time_axis
 from ehwsn_deploy.results.wording import energy_table, outage_table
@@ -47,11 +47,11 @@ def write_report(
     title: str,
     policy: AnyPolicy,
     run: Simulation,
-    seed: int,
+    request: Request,
     progress: Progress = quiet,
 ) -> None:
     """Write the page for a policy and a run of it."""
-    own = link_of(policy).page(policy, run, progress)
+    own = link_of(policy).page(policy, run, request, progress)
     sections = list(_sections(policy, run, own))
     many = len(sections) > _FEW_SECTIONS
     by_weakness = sorted(
@@ -67,9 +67,9 @@ def write_report(
             version=__version__,
             policy=policy,
             run=run,
-            seed=seed,
-            warnings=[*policy.warnings, *_mute_warning(policy, run), *run.warnings],
-            notes=[*run.notes, *(policy.notes or ())],
+            seed=request.seed,
+            warnings=[*run.warnings, *_mute_warning(policy, run), *policy.warnings],
+            notes=dict.fromkeys([*run.notes, *(policy.notes or ())]),
             bottleneck=_bottleneck(policy, run),
             topics=own.topics,
             outages=outage_table([section.outcome for section in listed]),
@@ -130,6 +130,8 @@ def _bottleneck(policy: AnyPolicy, run: Simulation) -> str:
     budget_w = policy.power_budget_w
     if budget_w is not None and policy.average_power_w >= _BUDGET_BINDS_FROM * budget_w:
         return "The power budget holds the tables back: all or nearly all of it is used."
+    if run.detection_ceiling is not None:
+        return ""  # The ceiling tells better what more energy is worth.
     lost = float(np.mean([node.harvest_lost_share for node in run.nodes]))
     if lost >= _OVERFLOWS_FROM:
         return f"Harvest goes unused: on average {lost:.0%} of it finds the store full."

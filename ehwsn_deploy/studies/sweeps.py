@@ -11,6 +11,7 @@ from ehwsn_deploy.files import StrPath, write_bytes
 from ehwsn_deploy.links import rule_policy, solve_network
 from ehwsn_deploy.links.link import link_of
 from ehwsn_deploy.network import Network
+from ehwsn_deploy.network.keys import ModelledHarvest
 from ehwsn_deploy.policy import AnyPolicy, Method, Rule
 from ehwsn_deploy.policy.analog_spec import FALSE_ALARM
 from ehwsn_deploy.progress import Progress, quiet, within
@@ -43,11 +44,15 @@ class SweepPoint(NamedTuple):
     off_share: float
     """The share of the time that the worst node is off."""
 
+    alarm_median_s: float | None
+    """The median time to the alarm. None for the analog link."""
+
     def as_json(self) -> dict[str, object]:
         """The point's keys, with its own link's false alarms after P_D."""
         keys = self._asdict()
         per_day = keys.pop("false_alarms_per_day")
         if per_day is None:
+            del keys["alarm_median_s"]
             return keys
         return dict(
             ("false_alarms_per_day", per_day) if key == "false_alarm_probability" else (key, value)
@@ -77,7 +82,20 @@ def sweep(
     for number, value in enumerate(values):
         tell = within(progress, f"at {value:g}", number, len(values))
         points += compare(varied.network(value), value, methods, request, tell, false_alarm)
-    return points
+    doubts = _slot_doubts(varied.network(values[0])) if points and varied.name == "slot_s" else ()
+    return [point._replace(warnings=(*doubts, *point.warnings)) for point in points]
+
+
+def _slot_doubts(network: Network) -> list[str]:
+    doubts = link_of(network.conditions).slot_doubts(network)
+    if any(
+        isinstance(node.harvest, ModelledHarvest) and node.harvest.mean_j for node in network.nodes
+    ):
+        doubts.append(
+            "harvest.mean_j is the energy of one slot, so shorter slots get more power; give the "
+            "harvest as a file"
+        )
+    return doubts
 
 
 def compare(
@@ -90,7 +108,13 @@ def compare(
 ) -> Iterator[SweepPoint]:
     """A point for each method on one network."""
     for policy in _policies(network, methods, progress):
-        run = simulate(policy, **request._asdict(), false_alarm=false_alarm, progress=progress)
+        run = simulate(
+            policy,
+            slots=request.slots,
+            seed=request.seed,
+            false_alarm=false_alarm,
+            progress=progress,
+        )
         low, high = run.detection_interval
         yield SweepPoint(
             value=value,
@@ -107,6 +131,7 @@ def compare(
             warnings=policy.warnings + run.warnings,
             false_alarms_per_day=run.false_alarm_rate.a_day,
             off_share=run.most_off.off_share,
+            alarm_median_s=run.time_to_alarm_s,
         )
 
 

@@ -43,6 +43,7 @@ class Key:
         if name not in _numeric_keys():
             remedy = _FORMS if name in ("harvest", "channel") else suggest(name, _numeric_keys())
             raise InputError(f"{self._path}: {name!r} is not a numeric key; {remedy}")
+        self.name = name
         self.is_whole = _numeric_keys()[name]
 
     def network(self, value: float) -> Network:

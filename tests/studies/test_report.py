@@ -118,7 +118,7 @@ def test_alike_nodes_share_a_section_and_notes_are_no_warnings(report):
     tables["node"].append(tables["node"][0] | {"name": "twin"})
     page = report(solved(tables, folder=SOLAR.parent))
     assert len(page.find("details")) == 1
-    assert re.search(r"Hours off.*roof, twin.* V .*Store \(V\).*Notes roof.csv: times", page.text)
+    assert re.search(r"Hours off.*roof, twin.* V .*Store \(V\).*Note: roof.csv: times", page.text)
     assert "Warning: roof.csv" not in page.text
 
 

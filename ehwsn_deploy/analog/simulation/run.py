@@ -1,7 +1,7 @@
 """Run an analog network and its fusion centre."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -26,7 +26,7 @@ from ehwsn_deploy.policy import NodePolicy, Policy
 from ehwsn_deploy.progress import Progress, step
 from ehwsn_deploy.results.nodes import NodeOutcome, group_alike
 from ehwsn_deploy.results.simulation import FalseAlarmRate, Request, Simulation
-from ehwsn_deploy.results.wording import Headline
+from ehwsn_deploy.results.wording import Headline, Table
 from ehwsn_deploy.slots import Slots
 
 _FEWEST_SLOTS, _USUAL_SLOTS, _MOST_SLOTS = 2_000, 500_000, 4_000_000
@@ -70,14 +70,12 @@ class AnalogSimulation(Simulation):
         detail = f"of quiet slots: P_F {reached:.4g}, target {self.false_alarm_target:g}"
         return [Headline("false alarms", percent(reached), detail)]
 
-    def details(self) -> Sequence[Sequence[str]]:
+    def details(self) -> list[Table]:
         if not (inner := self.roc[1:-1]):
             return []
         shown = inner[:: -(-len(inner) // _ROC_COLUMNS)]
-        return [
-            ["ROC: P_F", *(f"{point.false_alarm_probability:.3f}" for point in shown)],
-            ["     P_D", *(f"{point.detection_probability:.3f}" for point in shown)],
-        ]
+        header = ["ROC: P_F", *(f"{point.false_alarm_probability:.3f}" for point in shown)]
+        return [Table(header, [["     P_D", *(f"{p.detection_probability:.3f}" for p in shown)]])]
 
     def as_json(self) -> dict[str, Any]:
         return super().as_json() | {"roc": [point._asdict() for point in self.roc]}

@@ -60,8 +60,8 @@ class Figures(NamedTuple):
     """Of the run with events."""
     span_s: float
     """What hours off and histories are of: one pass of the records, or else the run."""
-    start_s: float | None
-    """When that span starts, in seconds since 1970. None without dates."""
+    dates_s: Floats | None
+    """The edges of that span's slots, in seconds since 1970. None without dates."""
 
 
 def figures_of(
@@ -129,8 +129,8 @@ def read_figures(run: NetworkRun, settings: GatewaySettings) -> Figures:
         histories[node.spec.name] = history = _history(node, log)
         outcomes[node.spec.name] = _outcome(node, log, j_divergence, history, span_s)
     kinds = {node.spec.name: node.kind for node in site.nodes}
-    start_s = None if times_s is None else float(times_s[0])
-    return Figures(zones, outcomes, histories, kinds, slots, span_s, start_s)
+    dates_s = None if times_s is None else np.append(times_s, times_s[-1] + site.conditions.slot_s)
+    return Figures(zones, outcomes, histories, kinds, slots, span_s, dates_s)
 
 
 def _run(
