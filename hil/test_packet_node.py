@@ -12,7 +12,9 @@ from ehwsn_deploy.policy import PacketNodePolicy
 from ehwsn_deploy.policy.packet_spec import NO_RSSI
 from ehwsn_deploy.reference import PacketState
 
-pytestmark = pytest.mark.ehwsn_policy("../tests/fixtures/format2/transcript_policy.json")
+pytestmark = pytest.mark.ehwsn_policy(
+    "../tests/fixtures/format2/transcript_policy.json", "../tests/fixtures/format3/policy.json"
+)
 
 FULL_STORE = 65535
 

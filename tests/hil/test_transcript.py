@@ -25,7 +25,6 @@ from ehwsn_deploy.reference import State
 from tests.hil.record_transcript import FIXTURES, build_stub
 
 FORMAT1 = FIXTURES / "format1"
-FORMAT2 = FIXTURES / "format2"
 LINES = (FORMAT1 / "transcript.txt").read_text().splitlines()
 REQUESTS, REPLIES = ([bytes.fromhex(x[1:]) for x in LINES if x[:1] == mark] for mark in "><")
 
@@ -64,14 +63,14 @@ def test_todays_harness_sends_the_recorded_requests_and_accepts_the_replies(plug
 
 
 def extended():
-    """Each conversation of format 2: the policy's file, the node, and each request's reply."""
-    for part in (FORMAT2 / "transcript.txt").read_text().split("\n= ")[1:]:
-        first, *lines = part.splitlines()
-        file, name = first.split()
-        wire = [bytes.fromhex(line[1:]) for line in lines if line[:1] in (">", "<")]
-        yield pytest.param(
-            FORMAT2 / file, name, dict(zip(wire[::2], wire[1::2], strict=True)), id=name
-        )
+    """Each later conversation: the policy's file, the node, and each request's reply."""
+    for folder in (FIXTURES / "format2", FIXTURES / "format3"):
+        for part in (folder / "transcript.txt").read_text().split("\n= ")[1:]:
+            first, *lines = part.splitlines()
+            file, name = first.split()
+            wire = [bytes.fromhex(line[1:]) for line in lines if line[:1] in (">", "<")]
+            replies = dict(zip(wire[::2], wire[1::2], strict=True))
+            yield pytest.param(folder / file, name, replies, id=name)
 
 
 @pytest.mark.parametrize(("policy_file", "name", "recorded"), list(extended()))
@@ -96,12 +95,10 @@ def test_todays_harness_holds_the_extended_conversation(
         identity = check_identity(session, exam)
         assert (identity.mismatches, identity.unchecked) == (0, {})
         for message in messages[:-2]:
-            records = message[HEADER.size :]
-            answers = PACKET_SLOT.answer.iter_unpack(session.call(PACKET_SLOT, records))
-            for record, answer in zip(
-                PACKET_SLOT.record.iter_unpack(records), answers, strict=True
-            ):
-                assert list(exam.alone(Case(PACKET_SLOT, record)).questions) == [(record, answer)]
+            [slot], records = exam.operations, message[HEADER.size :]
+            answers = slot.answer.iter_unpack(session.call(slot, records))
+            for record, answer in zip(slot.record.iter_unpack(records), answers, strict=True):
+                assert list(exam.alone(Case(slot, record)).questions) == [(record, answer)]
         for message in messages[-2:]:
             with pytest.raises(RefusedError):
                 session.call(by_kind[message[0]], message[HEADER.size :])
