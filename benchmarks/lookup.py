@@ -1,5 +1,6 @@
 """What a node's code costs: flash on four cores, and cycles on an ATmega328P in simavr."""
 
+import random
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,7 +10,9 @@ from benchmarks.common import print_table
 from benchmarks.cores import COMPILERS, avr_calls, avr_slots, build_simulator, footprint, slot_cases
 from ehwsn_deploy import codegen
 from ehwsn_deploy.links import solve_network
-from ehwsn_deploy.policy import PacketPolicy, Policy
+from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy, Policy
+from ehwsn_deploy.policy.packet import Learning, PacketTable, packet_node_policy
+from ehwsn_deploy.policy.packet_spec import NO_RSSI
 
 LORA = Path(__file__).parents[1] / "examples" / "lora" / "network.toml"
 
@@ -71,12 +74,46 @@ def main() -> None:
 def _packet_rows(folder: Path, simulator: Path) -> Iterator[list[str]]:
     policy = solve_network(LORA)
     assert isinstance(policy, PacketPolicy)
-    node, source = policy.node("gate"), folder / "ehwsn_gate.c"
-    for plain in (True, False):
-        codegen.generate(policy, folder, plain=plain)
-        _, cycles = avr_slots(simulator, source, node, slot_cases(node))
-        table = f"{len(node.grade_thresholds)} grades, {len(node.radio)} radio levels"
-        yield _row(table, plain, source, "ehwsn_gate_slot", [cycles])
+    source, example = folder / "ehwsn_gate.c", policy.node("gate")
+    for title, node in {
+        "LoRa example": example,
+        "largest, every feature": _largest(policy, example, 1, features=True),
+        "largest, every feature, RSSI": _largest(policy, example, 8, features=True),
+        "largest, duty cycle only": _largest(policy, example, 1, features=False),
+        "largest, duty cycle only, RSSI": _largest(policy, example, 8, features=False),
+    }.items():
+        for plain in (True, False) if node is example else (False,):
+            codegen.generate(policy.model_copy(update={"nodes": (node,)}), folder, plain=plain)
+            _, cycles = avr_slots(simulator, source, node, slot_cases(node))
+            table = "{}: {} × {} × {}".format(title, *node.shape)
+            yield _row(table, plain, source, "ehwsn_gate_slot", [cycles])
+
+
+def _largest(
+    policy: PacketPolicy, node: PacketNodePolicy, channel_levels: int, *, features: bool
+) -> PacketNodePolicy:
+    """That node with as many grades and bands as `solve` gives, and rows that rise at random."""
+    rng, grades, bands = random.Random(0), 12, 9
+
+    def row() -> list[int]:
+        return sorted(rng.choices(range(len(node.radio) + 1), k=bands))
+
+    keys: dict[str, object] = {
+        "rssi_thresholds_dbm": [NO_RSSI + 1, *range(-130, -100, 3)][: channel_levels - 1],
+        "grade_thresholds": range(20, 20 + 19 * grades, 19),
+        "charge_thresholds": range(600, 600 + 40 * (bands - 1), 40),
+        "alpha": [[[0] * bands, *(row() for _ in range(grades))] for _ in range(channel_levels)],
+    }
+    if features:
+        slowest = Learning(level_shift=7, spread_shift=7, floor=1000, warm_up_slots=32)
+        keys |= node.model_dump(include={"heartbeat", "reserve"})
+        keys |= {"falling": True, "learning": slowest}
+    else:
+        radio = tuple(level.model_copy(update={"busy_slots": None}) for level in node.radio)
+        node = node.model_copy(update={"radio": radio})
+    figures = node.model_dump(include={"j_divergence", "average_power_w", "low_charge_v"})
+    figures["weights"] = range(grades + 1)
+    return packet_node_policy(policy, node, PacketTable.model_validate(keys), figures)
 
 
 def _analog_rows(folder: Path, simulator: Path) -> Iterator[list[str]]:
