@@ -15,7 +15,7 @@ from ehwsn_deploy.codegen import render
 from ehwsn_deploy.links.link import links
 from ehwsn_deploy.schema import key_paths
 from tests.networks import PAPER
-from tests.support import make_node, make_packet_policy, make_policy, run
+from tests.support import make_featured_node, make_node, make_packet_policy, make_policy, run
 
 
 def parameters(name, function):
@@ -56,6 +56,7 @@ def flags(command, path):
 def c_names():
     files = render(make_policy(make_node(gauge=True)), agent=True)
     files["ehwsn_gate.h"] = render(make_packet_policy(), agent=True)["ehwsn_gate.h"]
+    files["ehwsn_gate.h"] += render(make_packet_policy(make_featured_node()))["ehwsn_gate.h"]
     for name in ("ehwsn.h", "ehwsn_north.h", "ehwsn_gate.h", "hil_agent/hil_agent.h"):
         code = re.sub(r"/\*.*?\*/", "", files[name], flags=re.DOTALL)
         yield from (f"c {macro}" for macro in re.findall(r"#define (\w+)[ (]", code))
