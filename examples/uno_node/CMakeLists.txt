@@ -11,12 +11,7 @@ set(NODE roof CACHE STRING "The node to build")
 execute_process(COMMAND ehwsn-deploy cmake-module
   OUTPUT_VARIABLE ehwsn_module OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
 include("${ehwsn_module}")
-ehwsn_add_network(solar NETWORK "${NETWORK}" NODES ${NODE} AGENT)
-
-set(name ${NODE})
-string(TOUPPER ${NODE} NAME)
-configure_file(this_node.h.in this_node.h @ONLY)
+ehwsn_add_network(solar NETWORK "${NETWORK}" NODES ${NODE} NAME node AGENT)
 
 add_executable(node.elf main.c board.c)
-target_include_directories(node.elf PRIVATE . "${CMAKE_CURRENT_BINARY_DIR}")
-target_link_libraries(node.elf PRIVATE ehwsn_${NODE} ehwsn-agent)
+target_link_libraries(node.elf PRIVATE ehwsn_node ehwsn-agent)

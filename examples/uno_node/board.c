@@ -5,16 +5,15 @@
 #include <avr/sleep.h>
 #include <avr/wdt.h>
 
-#define BAUD 115200UL
-#define BAUD_TOL 3 /* The nearest rate at 16 MHz is 2.1% fast. */
-#include <util/setbaud.h>
-
+#define BANDGAP_CHANNEL 14U
 #define TIMER_HZ (F_CPU / 64U)
 #define CALIBRATION_PERIOD_MS 3600000UL
 
 static volatile uint8_t inbox[128]; /* The HIL agent needs 64 bytes kept while it writes. */
 static volatile uint8_t stored, taken; /* They count up and wrap. */
 static volatile bool alarm_rang;
+static uint32_t watchdog_us; /* Its shortest time-out, or 0 until that has been measured. */
+static uint32_t waited_ms;
 
 ISR(USART_RX_vect)
 {
@@ -41,34 +40,54 @@ bool board_init(void)
     ACSR = _BV(ACD); /* The comparator would draw current in sleep. */
     DIDR0 = 0x3F;    /* So would a digital input on A0 to A5, at a voltage between its levels. */
 
-    UBRR0 = UBRR_VALUE;
-    UCSR0A = USE_2X ? _BV(U2X0) : 0;
+    UCSR0A = _BV(U2X0);
+    board_set_baud(115200); /* The nearest rate at 16 MHz is 2.1% fast. */
     UCSR0B = _BV(RXEN0) | _BV(TXEN0) | _BV(RXCIE0);
     sei();
     return !power_came;
 }
 
-uint16_t board_read_adc(uint8_t pin)
+static uint16_t convert(uint8_t channel)
 {
-    ADMUX = _BV(REFS0) | pin; /* against the supply */
+    ADMUX = _BV(REFS0) | channel; /* against the supply */
     ADCSRA = _BV(ADEN) | _BV(ADSC) | _BV(ADPS2) | _BV(ADPS1) | _BV(ADPS0); /* F_CPU / 128 */
     loop_until_bit_is_clear(ADCSRA, ADSC);
+    return ADC;
+}
 
-    const uint16_t reading = ADC;
+uint16_t board_read_adc(uint8_t pin)
+{
+    const uint16_t reading = convert(pin);
 
     ADCSRA = 0; /* Left on, it would draw current in sleep. */
     return reading;
 }
 
+static uint32_t read_supply_mv(void)
+{
+    /* The bandgap is a weak source, and takes some conversions to charge the ADC's input. */
+    for (uint8_t i = 0; i < 3U; i++) {
+        (void)convert(BANDGAP_CHANNEL);
+    }
+    /* A reading stands for a span of one count, whose middle is half a count higher. */
+    return ((uint32_t)BANDGAP_MV << (BOARD_ADC_BITS + 1)) / (2U * convert(BANDGAP_CHANNEL) + 1U);
+}
+
 uint16_t board_read_store(uint8_t pin, uint8_t bits, uint16_t full_scale_mv)
 {
     const uint32_t divider = ((uint32_t)full_scale_mv + SUPPLY_MV - 1U) / SUPPLY_MV;
-    const uint32_t store_mv = (board_read_adc(pin) * divider * SUPPLY_MV) >> BOARD_ADC_BITS;
+    const uint32_t supply_mv = read_supply_mv();
+    const uint32_t store_mv = (board_read_adc(pin) * divider * supply_mv) >> BOARD_ADC_BITS;
 
     if (store_mv >= full_scale_mv) {
         return (uint16_t)((1UL << bits) - 1U);
     }
     return (uint16_t)((store_mv << bits) / full_scale_mv);
+}
+
+void board_set_baud(uint32_t baud)
+{
+    UBRR0 = (F_CPU / 8U + baud / 2U) / baud - 1U;
 }
 
 void board_write(uint8_t byte)
@@ -124,8 +143,10 @@ bool board_read(uint8_t *byte, uint8_t patience)
     set_alarm(patience);
     sleep_until(byte_came_or_time_is_up, SLEEP_MODE_IDLE); /* Deeper modes stop the USART. */
     if (stored == taken) {
+        waited_ms += (watchdog_us << patience) / 1000U;
         return false;
     }
+    wdt_disable();
     *byte = inbox[taken % sizeof inbox];
     taken++;
     return true;
@@ -134,6 +155,14 @@ bool board_read(uint8_t *byte, uint8_t patience)
 void board_discard_input(void)
 {
     taken = stored;
+}
+
+uint32_t board_waited_ms(void)
+{
+    const uint32_t duration = waited_ms;
+
+    waited_ms = 0;
+    return duration;
 }
 
 /* The watchdog's shortest time-out by the crystal. It moves with the supply and the temperature. */
@@ -153,7 +182,6 @@ static uint32_t measure_watchdog_us(void)
 /* A fast watchdog would shorten the slots, and with that break the duty cycle and the budget. */
 void board_sleep_ms(uint32_t duration)
 {
-    static uint32_t watchdog_us;
     static uint32_t since_calibration_ms = CALIBRATION_PERIOD_MS;
 
     if (since_calibration_ms >= CALIBRATION_PERIOD_MS) {

@@ -23,24 +23,28 @@ enum {
 
 static uint8_t read_harvest_state(void)
 {
-    const uint32_t q16_per_count = (uint32_t)(65536 * HARVEST_W_PER_COUNT / NODE_UNIT_POWER_W);
+    const uint32_t q16_per_count =
+        (uint32_t)(65536 * HARVEST_W_PER_COUNT / EHWSN_NODE_UNIT_POWER_W);
 
-    return node_harvest_state(board_read_adc(PANEL_PIN) * q16_per_count);
+    return ehwsn_node_harvest_state(board_read_adc(PANEL_PIN) * q16_per_count);
 }
 
 static uint16_t read_battery(void)
 {
-#if NODE_ADC_BITS
-    return node_battery(board_read_store(STORE_PIN, NODE_ADC_BITS, NODE_ADC_FULL_SCALE_MV));
+#if EHWSN_NODE_ADC_BITS_OR_0
+    return ehwsn_node_battery(
+        board_read_store(STORE_PIN, EHWSN_NODE_ADC_BITS, EHWSN_NODE_ADC_FULL_SCALE_MV));
 #else
     /* A fuel gauge whose voltage is proportional to the stored energy. */
-    return (uint16_t)(((uint32_t)board_read_adc(STORE_PIN) * NODE_BATTERY_UNITS) >> BOARD_ADC_BITS);
+    const uint32_t reading = board_read_adc(STORE_PIN);
+
+    return (uint16_t)((reading * EHWSN_NODE_BATTERY_UNITS) >> BOARD_ADC_BITS);
 #endif
 }
 
 static uint8_t read_level(void)
 {
-    return (uint8_t)((board_read_adc(BEACON_PIN) * NODE_CHANNEL_LEVELS) >> BOARD_ADC_BITS);
+    return (uint8_t)((board_read_adc(BEACON_PIN) * EHWSN_NODE_CHANNEL_LEVELS) >> BOARD_ADC_BITS);
 }
 
 static void print(const char *label, uint16_t value)
@@ -70,7 +74,8 @@ int main(void)
     for (uint16_t slot = 0;; slot++) {
         const int16_t sample = (int16_t)board_read_adc(SENSOR_PIN);
 
-        node_step(sample, read_harvest_state(), read_level(), read_battery(), transmit, &slot);
+        ehwsn_node_step(sample, read_harvest_state(), read_level(), read_battery(), transmit,
+                        &slot);
         board_sleep_ms(NODE_SLOT_MS);
     }
 }

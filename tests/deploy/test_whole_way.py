@@ -29,7 +29,7 @@ def test_a_fleet_puts_the_example_application_on_two_unos(tmp_path):
         members = {"name": "north", "port": one.port}, {"name": "south", "port": two.port}
         defaults = 'board = "uno"\nfirmware = "build/{node}/node.hex"'
         fleet = run("fleet", policy, fleet_file(tmp_path, *members, defaults=defaults))
-        assert results(fleet) == [("north", "flashed", "north"), ("south", "flashed", "south")]
+        assert results(fleet) == [("north", "flashed", "node"), ("south", "flashed", "node")]
         check(policy, one.port, node="north")
         check(policy, two.port, node="south")
         check(policy, two.port, node="north", status=1)

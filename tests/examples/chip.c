@@ -1,15 +1,19 @@
 /*
  * Runs an ATmega328P image in simavr as fast as it goes, and tells how the chip spent its time.
  *
- *     avr_sleep IMAGE.elf CLOCK_HZ WATCHDOG_SPEED SECONDS MCUSR SUPPLY_MV A0_MV A1_MV ...
+ *     chip IMAGE.elf CLOCK_HZ WATCHDOG_SPEED SECONDS MCUSR SUPPLY_MV A0_MV A1_MV ...
  *
  * Prints "byte SECONDS VALUE" for each byte sent, and at the end the seconds in each state and the
  * number of wake-ups. `down` is power-down as the data sheet measures it: with the ADC, the
  * comparator and the brown-out detector off. Any other sleep counts as `idle`.
+ *
+ * After each byte the chip stands still, and takes orders from standard input up to "go":
+ * "send SECONDS HEX" for bytes that arrive at that time, and "pin NUMBER MV".
  */
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include <avr_adc.h>
 #include <avr_uart.h>
@@ -22,6 +26,7 @@ enum { SLEEP_OPCODE = 0x9588 };
 enum { ACTIVE, IDLE, DOWN };
 
 static double clock_hz;
+static int state = ACTIVE;
 static avr_cycle_count_t bod_unlocked_at, bod_off_at;
 
 /* The data sheet's timed sequence: both bits, BODS alone within 4 cycles, and sleep within 3. */
@@ -41,9 +46,34 @@ static int kind_of_sleep(const avr_t *avr)
     return down && !(avr->data[ADCSRA] & ADEN) && (avr->data[ACSR] & ACD) ? DOWN : IDLE;
 }
 
-static void on_byte(avr_irq_t *irq, uint32_t value, void *avr)
+/* A chip that has powered down hears nothing. */
+static avr_cycle_count_t deliver(avr_t *avr, avr_cycle_count_t when, void *hex)
 {
-    printf("byte %.6f %u\n", ((avr_t *)avr)->cycle / clock_hz, value);
+    unsigned byte;
+
+    for (const char *at = hex; state != DOWN && sscanf(at, "%2x", &byte) == 1; at += 2) {
+        avr_raise_irq(avr_io_getirq(avr, AVR_IOCTL_UART_GETIRQ('0'), UART_IRQ_INPUT), byte);
+    }
+    free(hex);
+    return 0;
+}
+
+static void on_byte(avr_irq_t *irq, uint32_t value, void *chip)
+{
+    avr_t *avr = chip;
+    char order[200], hex[sizeof order];
+    double seconds;
+    int pin, mv;
+
+    printf("byte %.6f %u\n", avr->cycle / clock_hz, value);
+    fflush(stdout);
+    while (fgets(order, sizeof order, stdin) != NULL && strcmp(order, "go\n") != 0) {
+        if (sscanf(order, "send %lf %s", &seconds, hex) == 2) {
+            avr_cycle_timer_register(avr, seconds * clock_hz - avr->cycle, deliver, strdup(hex));
+        } else if (sscanf(order, "pin %d %d", &pin, &mv) == 2) {
+            avr_raise_irq(avr_io_getirq(avr, AVR_IOCTL_ADC_GETIRQ, pin), mv);
+        }
+    }
 }
 
 static void skip_sleep(avr_t *avr, avr_cycle_count_t length)
@@ -75,7 +105,7 @@ int main(int argc, char **argv)
         avr_io_getirq(avr, AVR_IOCTL_UART_GETIRQ('0'), UART_IRQ_OUTPUT), on_byte, avr);
 
     double seconds[3] = { 0 };
-    int state = ACTIVE, wakes = 0;
+    int wakes = 0;
 
     for (const double end = atof(argv[4]) * clock_hz; avr->cycle < end;) {
         const avr_cycle_count_t start = avr->cycle;
