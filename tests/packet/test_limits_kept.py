@@ -68,10 +68,11 @@ def assert_kept(law, per_day_s, starts_s, lengths_s):
 @pytest.mark.slow
 @pytest.mark.parametrize("region", LAWS)
 def test_the_nodes_that_init_describes_keep_every_limit(region, tmp_path):
-    """One that calibrates itself learns a stuck sensor's level, so its sensor flaps."""
+    """The sensor of `gate` is stuck. `barn` would learn that level, so its sensor flaps."""
     run("init", "--link", "packet", "--region", region, tmp_path)
     tables = read_toml(tmp_path / "network.toml")
     tables["defaults"]["harvest"] = {"mean_j": 1.0}
+    tables["node"] = [{"name": "gate", "self_calibrating": False}, {"name": "barn"}]
     policy = solved(tables, folder=tmp_path)
     for name, period in ("gate", 1), ("barn", 16):
         sent = packets(policy, name, tmp_path / name, LAWS[region], period)

@@ -178,7 +178,9 @@ def test_the_stack_is_ready_after_the_busy_slots_of_a_fast_clock_and_not_sooner(
 @pytest.mark.parametrize("region", [None, "us915", "AU915", "AS923"])
 def test_init_writes_the_region_and_the_public_servers_allowance(region, tmp_path):
     run("init", "--link", "packet", *(["--region", region] if region else []), tmp_path)
-    radio = read_toml(tmp_path / "network.toml")["defaults"]["radio"]
+    defaults = read_toml(tmp_path / "network.toml")["defaults"]
+    radio = defaults["radio"]
+    assert defaults["self_calibrating"]
     assert (radio["region"], radio["airtime_per_day_s"]) == ((region or "EU868").upper(), 30)
     assert spec(**radio).duty
 
