@@ -1,13 +1,15 @@
 """Stand in for the nodes' modems, the air and the network server.
 
-    python pretend_modem.py gate=/dev/pts/3 barn=/dev/pts/4 | ehwsn-deploy gateway POLICY.json
+    python pretend_modem.py gate barn=/dev/ttyACM0 | ehwsn-deploy gateway POLICY.json
 
 Answers each node on its serial port as the command references of Microchip's RN2483 and RN2903
-say, and prints each uplink as The Things Stack publishes it.
+say, and prints each uplink as The Things Stack publishes it. A node with no port runs on an
+emulated Uno.
 """
 
 import argparse
 import base64
+import contextlib
 import json
 import math
 import random
@@ -19,6 +21,8 @@ from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
 import serial
+
+from ehwsn_deploy import EhwsnError, emulate
 
 
 class Model(NamedTuple):
@@ -207,25 +211,32 @@ class WiredModem:
         return [(count, packet) for count, packet in new if packet.payload and packet.heard]
 
 
-def device_and_port(text: str) -> tuple[str, str]:
-    device, port = text.split("=", 1)
-    return device, port
+def serve(modems: list[WiredModem], speed_up: int) -> None:
+    start, started_s = datetime.now(UTC), time.monotonic()
+    while True:
+        time.sleep(0.002)
+        for modem in modems:
+            for count, packet in modem.serve((time.monotonic() - started_s) * speed_up):
+                print(json.dumps(uplink(modem.device, packet, count, start)), flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("nodes", nargs="+", type=device_and_port, metavar="DEVICE=PORT")
+    parser.add_argument("nodes", nargs="+", metavar="DEVICE[=PORT]")
     parser.add_argument("--region", choices=MODELS, default="EU868")
-    parser.add_argument("--speed-up", type=int, default=1, help="the SPEED_UP of the builds")
+    parser.add_argument("--speed-up", type=int, default=1, help="the SPEED_UP of the build")
+    parser.add_argument("--firmware", default="build/node.elf", help="for the emulated Unos")
+    parser.add_argument("--analog", action="append", default=[], help="as `emulate` takes it")
     options = parser.parse_args()
 
-    start, started_s = datetime.now(UTC), time.monotonic()
-    modems = [WiredModem(device, port, options.region) for device, port in options.nodes]
-    while True:
-        time.sleep(0.002)
-        for modem in modems:
-            for count, packet in modem.serve((time.monotonic() - started_s) * options.speed_up):
-                print(json.dumps(uplink(modem.device, packet, count, start)), flush=True)
+    with contextlib.ExitStack() as stack:
+        ports = dict(node.partition("=")[::2] for node in options.nodes)
+        for device in [device for device, port in ports.items() if not port]:
+            uno = emulate("uno", options.firmware, analog=options.analog)
+            ports[device] = stack.enter_context(uno).port
+        # Opening a port resets its Uno, so all start together.
+        modems = [WiredModem(device, port, options.region) for device, port in ports.items()]
+        serve(modems, options.speed_up)
 
 
 if __name__ == "__main__":
@@ -233,5 +244,5 @@ if __name__ == "__main__":
         main()
     except KeyboardInterrupt:
         pass
-    except serial.SerialException as error:
+    except (EhwsnError, serial.SerialException) as error:
         sys.exit(str(error))

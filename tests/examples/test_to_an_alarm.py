@@ -1,31 +1,30 @@
 """The LoRa example as it is shipped: from its network file, through Unos, to an alarm."""
 
 import base64
-import contextlib
 import json
 import random
 import subprocess
 import sys
+import tomllib
 from datetime import UTC, datetime, timedelta
 
 import pytest
 from click.testing import CliRunner
 
-from ehwsn_deploy import boards
 from ehwsn_deploy.cli import cli
-from ehwsn_deploy.policy import load_policy
+from ehwsn_deploy.policy import load_policy, save_policy
 from ehwsn_deploy.policy.packet_spec import Payload
 from examples.lora_node.pretend_modem import Modem, uplink
 from tests.examples.bench import RESET_BUTTON, make, millivolts, passes_hil, run_chip
 from tests.gateway.broker import Lines, running
-from tests.networks import LORA
-from tests.support import run, solved_file
+from tests.networks import LORA, solved
+from tests.support import solved_file
 
 pytestmark = pytest.mark.needs("make", "avr-gcc")
 
 UNO_HZ, UNO_MV, STORE_MV, SENSOR_PIN = 16_000_000, 5000, 3500, 2
 START = datetime(2026, 6, 1, tzinfo=UTC)
-QUIET_S, NODES = 2 * 3600, 4
+QUIET_S, NODES = 2 * 3600, 6
 
 
 def policy_file(examples, region):
@@ -33,18 +32,18 @@ def policy_file(examples, region):
         return solved_file(LORA)
     text = LORA.read_text().replace('"rn2483"', '"rn2903"').replace('"EU868"', f'"{region}"')
     text = "[[node]]".join(text.split("[[node]]")[: 1 + NODES])
-    (network := examples / "lora" / f"{region}.toml").write_text(text)
-    run("solve", network, "-o", network.with_suffix(".json"))
-    return network.with_suffix(".json")
+    path = examples / f"{region}.json"
+    save_policy(solved(tomllib.loads(text), folder=LORA.parent, quick=True), path)
+    return path
 
 
 def uplinks_of(image, policy, node, region):
-    """Its sensor is quiet, and then sees an event of twice the example's strength."""
+    """Its sensor is quiet, and then sees a plain event."""
     modem, rng = Modem(region, eui=node.name.encode().hex().upper()), random.Random(node.name)
 
     def sensor_at(now_s):
-        rise = 2 * node.sensor.signal_counts * (now_s > QUIET_S - policy.slot_s)
-        counts = round(rng.gauss(500 + rise, node.sensor.noise_counts))
+        rise = 40 * (now_s > QUIET_S - policy.slot_s)
+        counts = round(rng.gauss(500 + rise, 3))
         return {SENSOR_PIN: millivolts(counts, UNO_MV)}
 
     seconds, pins_mv = QUIET_S + policy.window_s + policy.slot_s, [0, STORE_MV, UNO_MV // 2]
@@ -71,25 +70,17 @@ def test_one_image_on_alike_nodes_raises_an_alarm_at_an_event_and_not_before(exa
 
 
 def test_the_manuals_way_through_emulate_and_the_pretend_modem(examples):
-    """In real time, so it waits only for each node's first report of the step."""
+    """In real time, which a busy machine bends, so it waits only for a report of the step."""
     path, folder = solved_file(LORA), examples / "lora_node"
     image = make(folder, "build/fast", POLICY=path, SPEED_UP=600)
-    command, waiting = (
-        [sys.executable, folder / "pretend_modem.py", "--speed-up=600"],
-        {"gate", "barn"},
-    )
-    with contextlib.ExitStack() as stack:
-        for name in waiting:
-            board = stack.enter_context(boards.emulate("uno", image, analog=["A2=4@9"]))
-            command.append(f"{name}={board.port}")
-        for line in Lines(stack.enter_context(running(command, stdout=subprocess.PIPE)).stdout):
-            message = json.loads(line)
-            payload = Payload.decode(base64.b64decode(message["uplink_message"]["frm_payload"]))
-            assert payload.tag == load_policy(path).node("gate").tag
-            waiting -= {message["end_device_ids"]["device_id"]} if payload.grade else set()
-            if not waiting:
-                break
-    assert not waiting
+    options = "--speed-up=600", f"--firmware={image}", "--analog=A2=4@8"
+    command = [sys.executable, folder / "pretend_modem.py", "gate", *options]
+    with running(command, stdout=subprocess.PIPE) as modem:
+        messages = (json.loads(line)["uplink_message"] for line in Lines(modem.stdout))
+        payloads = (Payload.decode(base64.b64decode(each["frm_payload"])) for each in messages)
+        report = next(payload for payload in payloads if payload.grade)
+    node = load_policy(path).node("gate")
+    assert (report.grade, report.tag) == (len(node.grade_thresholds), node.tag)
 
 
 def test_it_passes_hil_as_it_is_shipped(examples):

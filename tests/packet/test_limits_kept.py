@@ -73,7 +73,7 @@ def test_the_nodes_that_init_describes_keep_every_limit(region, tmp_path):
     tables = read_toml(tmp_path / "network.toml")
     tables["defaults"]["harvest"] = {"mean_j": 1.0}
     tables["node"] = [{"name": "gate", "self_calibrating": False}, {"name": "barn"}]
-    policy = solved(tables, folder=tmp_path)
+    policy = solved(tables, folder=tmp_path, quick=True)
     for name, period in ("gate", 1), ("barn", 16):
         sent = packets(policy, name, tmp_path / name, LAWS[region], period)
         assert_kept(LAWS[region], FAIR_USE_S, *sent)
