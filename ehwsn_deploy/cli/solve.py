@@ -82,6 +82,19 @@ def schema() -> None:
     multiple=True,
     help="With --keep: a node that you will flash again. May be repeated.",
 )
+@click.option(
+    "--uplinks",
+    metavar="FILE",
+    type=common.PATH,
+    multiple=True,
+    help="With --keep: place the gateway's settings on this log of the site's traffic.",
+)
+@click.option(
+    "--leave-out",
+    metavar="START/END",
+    multiple=True,
+    help="A real event in that log, such as 2026-03-10T09:00/2026-03-10T11:30. May be repeated.",
+)
 @click.option("--depfile", type=common.PATH, help="Also write the inputs as a rule for make.")
 @common.json_option
 def solve(
@@ -90,6 +103,8 @@ def solve(
     method: "Method",
     keep_file: Path | None,
     renew: tuple[str, ...],
+    uplinks: tuple[Path, ...],
+    leave_out: tuple[str, ...],
     depfile: Path | None,
     as_json: bool,
 ) -> None:
@@ -108,7 +123,15 @@ def solve(
     check_replaceable(output, POLICY_MARKER)  # Before the long part.
     keep = load_policy(keep_file) if keep_file else None
     with common.progress() as progress:
-        policy = solve_network(network, method=method, keep=keep, renew=renew, progress=progress)
+        policy = solve_network(
+            network,
+            method=method,
+            keep=keep,
+            renew=renew,
+            uplinks=uplinks,
+            leave_out=leave_out,
+            progress=progress,
+        )
     policy, replaced = replacing(output, policy, renew)
     if depfile:
         write_depfile(depfile, output, network)

@@ -55,7 +55,7 @@ class _Count:
             level, self.since, self.calm = 0.0, time, _SHORTEST_CALM
         elif gap > self.calm:
             level, self.since = min(level, _FULL / 2), time
-        if level > _BUSY and _CALM_GAPS * gap > self.calm:
+        if level > _FULL / 3 and _CALM_GAPS * gap > self.calm:  # Not the calm after one event.
             self.calm = min(_CALM_GAPS * gap, _LONGEST_CALM)
         highest = self.level + gap / fastest
         level = level + 1.0 if level + 1.0 < highest else highest
@@ -94,6 +94,8 @@ class Chatter:
         self._counts = _counts_by_tag(policy, node)
         self._grade = self._times_in_a_row = 0
         self._named_at = self._last_chatter = 0
+        self.since = 0
+        """When the spell began for which it is noisy."""
 
     def hear(self, report: Report) -> list[Event]:
         """Count a report of a known table. Heartbeats say nothing of the sensor."""
@@ -125,7 +127,7 @@ class Chatter:
             believed_for = 0 if self._times_in_a_row >= _FULL else _LONGEST_LONE_EVENT
         if time - vouched < believed_for or time - since < believed_for:
             return []
-        self.noisy, self._named_at, company.last_named = True, time, self
+        self.noisy, self.since, self._named_at, company.last_named = True, since, time, self
         self._stay_noisy(count)
         return [event("noisy", date, node=self._name)]
 

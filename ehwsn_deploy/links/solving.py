@@ -1,6 +1,8 @@
 """Solve a network, whatever its link."""
 
 from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
 from typing import get_args
 
 from ehwsn_deploy.errors import InputError, suggest
@@ -11,7 +13,7 @@ from ehwsn_deploy.model.threads import one_thread
 from ehwsn_deploy.network import Network
 from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.network.options import SolveOptions
-from ehwsn_deploy.policy import AnyPolicy, Method, Rule
+from ehwsn_deploy.policy import AnyPolicy, Method, PacketPolicy, Rule
 from ehwsn_deploy.progress import Progress, quiet
 
 
@@ -21,17 +23,26 @@ def solve_network(
     method: Method = "optimal",
     keep: AnyPolicy | None = None,
     renew: Iterable[str] = (),
+    uplinks: StrPath | Iterable[StrPath] = (),
+    leave_out: Iterable[str] = (),
     progress: Progress = quiet,
 ) -> AnyPolicy:
     """The tables of a network or a network file. `progress` is told what is going on.
 
     Each node that the packet policy `keep` has keeps its table, unless it is named in `renew`.
+    With `uplinks`, which are logs of those nodes, the gateway's settings are placed on the site's
+    own traffic. `leave_out` has the times of real events in them, each as START/END in ISO 8601.
     """
     if method not in get_args(Method):
         raise InputError(f"there is no method {method!r}; {suggest(method, get_args(Method))}")
     if not isinstance(network, Network):
         network = load_network(network)
-    options = SolveOptions(method, keep, frozenset(renew))
+    logs = tuple(map(Path, [uplinks] if isinstance(uplinks, str | PathLike) else uplinks))
+    options = SolveOptions(method, keep, frozenset(renew), uplinks=logs, leave_out=tuple(leave_out))
+    if logs and not isinstance(keep, PacketPolicy):
+        raise InputError("--uplinks needs --keep, with the packet policy that the nodes run")
+    if options.leave_out and not logs:
+        raise InputError("--leave-out is for the times of a log; give it as --uplinks")
     return solve_again(network, Measurements(network, progress), options, progress)
 
 

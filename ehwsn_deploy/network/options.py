@@ -1,5 +1,6 @@
 """How a network is to be solved, beyond what its file says."""
 
+from pathlib import Path
 from typing import NamedTuple
 
 from ehwsn_deploy.policy import AnyPolicy, Method
@@ -15,3 +16,7 @@ class SolveOptions(NamedTuple):
     """Nodes of `keep` that get new tables all the same."""
     quick: bool = False
     """A shorter search and simulation, and no advice: for a search over many networks."""
+    uplinks: tuple[Path, ...] = ()
+    """Logs of the kept nodes' traffic, on which to place the gateway's settings."""
+    leave_out: tuple[str, ...] = ()
+    """Their real events, as START/END in ISO 8601."""

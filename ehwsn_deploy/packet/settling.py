@@ -127,6 +127,18 @@ def _finished(kind: Kind, draft: Draft, weights: Ints) -> tuple[PacketTable, tup
     return finished, tuple(weights[grades].tolist())
 
 
+def without_lone_alarms(
+    run: NetworkRun, zones: Sequence[int], weights: list[tuple[int, ...]], threshold: int
+) -> list[tuple[int, ...]]:
+    """The weights of these alike zones, held below the threshold if that costs little."""
+    learns = any(run.tables[node.number].learning for node in run.site.zones[zones[0]])
+    if not (learns and max(map(max, weights)) >= threshold > 1):
+        return weights
+    capped = [tuple(min(weight, threshold - 1) for weight in each) for each in weights]
+    before, after = (run.evidence(zones, each).detection(threshold) for each in (weights, capped))
+    return capped if before - after <= _FOR_WILD_VALUES else weights
+
+
 def _placed(run: NetworkRun, weights: Sequence[tuple[int, ...]]) -> GatewaySettings:
     """The lowest thresholds that keep to the false alarms."""
     site, weights = run.site, list(weights)
@@ -139,10 +151,7 @@ def _placed(run: NetworkRun, weights: Sequence[tuple[int, ...]]) -> GatewaySetti
         own = [weights[number] for number in numbers]
         evidence = run.evidence(zones, own)
         threshold = math.ceil(evidence.threshold(allowed))
-        if any(run.tables[n].learning for n in numbers) and max(map(max, own)) >= threshold > 1:
-            capped = [tuple(min(weight, threshold - 1) for weight in each) for each in own]
-            loss = evidence.detection(threshold) - run.evidence(zones, capped).detection(threshold)
-            own = capped if loss <= _FOR_WILD_VALUES else own
+        own = without_lone_alarms(run, zones, own, threshold)
         for zone in zones:
             thresholds[zone] = threshold
             for node, each in zip(site.zones[zone], own, strict=True):

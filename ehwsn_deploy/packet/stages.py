@@ -11,6 +11,8 @@ from ehwsn_deploy.packet import advice, what_if
 from ehwsn_deploy.packet.assembly import assemble
 from ehwsn_deploy.packet.keeping import kept_nodes, with_earlier_tables
 from ehwsn_deploy.packet.keys import PacketNetwork
+from ehwsn_deploy.packet.retuning.retuned import lost_retuning, retune
+from ehwsn_deploy.packet.retuning.site_log import site_log_of
 from ehwsn_deploy.packet.settling import Settled, settle
 from ehwsn_deploy.packet.simulation.figures import read_figures, site_of
 from ehwsn_deploy.packet.simulation.network_run import FULL, QUICK, Effort
@@ -35,23 +37,29 @@ def solve(
     )
     site = Site(network.conditions, specs, Timeline(records, network.conditions.slot_s))
     _check(network, site, kept)
+    log = site_log_of(network.conditions, specs, kept, options)  # Before the long part.
 
     effort = QUICK if options.quick else FULL
     solvers, plans, settled = _solved(site, kept, "table", effort, progress)
     figures = read_figures(*settled)
     ceilings = None if options.quick else what_if.ceilings(solvers, plans, settled, progress)
     policy = assemble(specs, options.method, settled, figures, ceilings)
+    retuned = retune(policy, log, effort, progress) if log else None
+    if retuned:
+        policy, figures = retuned.policy, retuned.figures
     if options.keep:
         policy = with_earlier_tables(policy, options.keep)
     if options.quick:
         return policy
 
-    notes = list(advice.notes(policy, figures))
+    notes = retuned.notes if retuned else list(advice.notes(policy, figures))
     warnings = list(advice.warnings(network, policy, figures, solvers))
+    warnings += retuned.warnings if retuned else lost_retuning(options.keep)
     warnings += what_if.cost_of_staying_on(solvers, plans, settled, progress)
     if kept:
         afresh = _solved(site, {}, "table", effort, within(progress, "afresh"))[2]
-        notes.append(what_if.gain_afresh(settled, afresh, len(kept)))
+        where = "at a site as the network file describes it, " if retuned else ""
+        notes.append(where + what_if.gain_afresh(settled, afresh, len(kept)))
     return policy.model_copy(update={"warnings": tuple(warnings), "notes": tuple(notes) or None})
 
 

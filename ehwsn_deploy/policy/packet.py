@@ -201,6 +201,8 @@ class Zone(Record):
     """With 95% confidence."""
     ceiling: Share | None = None
     """What the same nodes would detect if their energy were free."""
+    uplink_days: Positive | None = None
+    """The length of the log of uplinks on which its threshold and false alarms rest, if any."""
 
 
 class PacketPolicy(Solved, PacketConditions):

@@ -108,7 +108,7 @@ class Broker:
         port, settings = spare_port(), folder / "mosquitto.conf"
         settings.write_text(
             f"per_listener_settings true\nuser {getpass.getuser()}\nlog_dest stderr\nlog_type all\n"
-            f"listener {port} {HOST}\nallow_anonymous true\n{more_settings}"
+            f"max_queued_messages 0\nlistener {port} {HOST}\nallow_anonymous true\n{more_settings}"
         )
         self.url, self._address = f"mqtt://{HOST}:{port}", ["-h", HOST, "-p", str(port)]
         self._command, self._running = [program, "-c", settings], contextlib.ExitStack()
@@ -131,8 +131,8 @@ class Broker:
     def publish(self, topic, *messages, retain=False):
         """In order, and the broker has each when this returns."""
         command = ["mosquitto_pub", *self._address, "-q", "1", "-t", topic, *["-r"] * retain]
-        for message in messages:
-            subprocess.run([*command, "-m", message], check=True, timeout=PATIENCE_S)
+        lines = "".join(f"{message}\n" for message in messages)
+        subprocess.run([*command, "-l"], input=lines, text=True, check=True, timeout=PATIENCE_S)
 
     @contextlib.contextmanager
     def subscriber(self, topic, *options):

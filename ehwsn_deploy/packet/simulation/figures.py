@@ -118,7 +118,7 @@ def read_figures(run: NetworkRun, settings: GatewaySettings) -> Figures:
 
     slots = round(played.days * DAY_S / site.conditions.slot_s)
     span_s = site.pass_s if site.timeline.is_measured else played.days * DAY_S
-    heard, times_s = _heard_by_grade(played, len(site.nodes)), site.timeline.times_s()
+    heard, times_s = heard_by_grade(played, len(site.nodes)), site.timeline.times_s()
     outcomes, histories = {}, {}
     for node, log, shares in zip(site.nodes, played.logs, run.shares, strict=True):
         sampled = log.grades.sum(axis=0)
@@ -145,7 +145,7 @@ def _run(
     return NetworkRun(site, nodes, effort, seed, progress), settings
 
 
-def _heard_by_grade(played: Played, nodes: int) -> Ints:
+def heard_by_grade(played: Played, nodes: int) -> Ints:
     """How many of each node's packets arrived, in trials too."""
     grades = max(log.grades.shape[1] for log in played.logs)
     cells = [

@@ -1,0 +1,123 @@
+"""A site through its life, with a real broker and a webhook. No flashed table ever changes."""
+
+import contextlib
+import json
+import subprocess
+
+import pytest
+import tomli_w
+
+from benchmarks.uplinks import iso, payload, things_stack
+from ehwsn_deploy import load_policy
+from ehwsn_deploy.packet import stages
+from tests.gateway.broker import PATIENCE_S, broker, live_gateway, needs_mosquitto  # noqa: F401
+from tests.gateway.network import kinds
+from tests.gateway.phone import phone  # noqa: F401
+from tests.gateway.site import DAY_SLOTS, SIGNAL, Site, site_tables
+from tests.support import run
+
+UP = "v3/farm/devices/any/up"
+CALM, NOISIER = 12, 20
+"""The network file says 15."""
+
+
+def held_back(sent, until_s):
+    """As a mast delivers them when its backhaul returns."""
+    for place, each in enumerate(sent):
+        message = json.loads(each.line())
+        message["received_at"] = iso(until_s + place / 100)
+        yield json.dumps(message)
+
+
+@needs_mosquitto
+def test_a_site_through_its_life(broker, phone, tmp_path, monkeypatch):  # noqa: F811
+    monkeypatch.setattr(stages, "FULL", stages.QUICK)  # No figure's last digit matters here.
+    network, policy_file, log = (tmp_path / name for name in ("site.toml", "site.json", "log"))
+
+    def solve(nodes, *options):
+        tables = site_tables(nodes, false_alarms_per_day=0.02, silent_after_s=12 * 3600)
+        network.write_text(tomli_w.dumps(tables))
+        run("solve", network, "-o", policy_file, *options)
+        return load_policy(policy_file)
+
+    @contextlib.contextmanager
+    def service():
+        options = "--broker", broker.url, "--topic", UP, "--webhook", phone.url, "--log", log
+        with live_gateway(policy_file, subprocess.DEVNULL, *options) as started:
+            started.messages.wait_for("subscribed to")
+            yield started
+            started.process.terminate()
+            started.process.wait(PATIENCE_S)
+
+    def told(sent=(), lines=()):
+        """The events for these uplinks. A drill marks their end."""
+        last = json.loads(things_stack(site.now_s, first.nodes[0], payload(first.nodes[0], 0)))
+        broker.publish(
+            UP, *lines, *(s.line() for s in sent), json.dumps(last | {"simulated": True})
+        )
+        events = []
+        while (event := gateway.next_event())["event"] != "drill":
+            events.append(event)
+        return events
+
+    def on_phone(count):
+        return [phone.next_event() for _ in range(count)]
+
+    def event_and_calm(noise):
+        return site.play(6, noise, lambda _: 2 * SIGNAL) + site.play(60, CALM)
+
+    first = solve(5)
+    site = Site(first.nodes)
+    start_s = site.now_s
+    with service() as gateway:
+        assert told(site.play(120, CALM)) == []
+
+        *alarms, all_clear = told(event_and_calm(CALM))
+        assert kinds(alarms) == ["alarm"] * all_clear["alarms"] != ["alarm"]
+        assert {alarm["incident"] for alarm in alarms} == {all_clear["incident"]}
+        assert on_phone(2) == [alarms[0], all_clear]
+
+        broker.stop()
+        lost = gateway.next_event()
+        broker.start()
+        assert on_phone(2) == [lost, gateway.next_event("broker_back")]
+
+        backlog = site.play(8 * 60, CALM)
+        weights = sum(each.node.weights[each.payload[0]] for each in backlog)
+        assert weights > first.zones[0].threshold
+        assert told(lines=held_back(backlog, site.now_s)) == []
+
+        def stuck(name):
+            return 500 * (name == "n1")
+
+        *_, noisy = (e for e in told(site.play(30, CALM, stuck)) if e["event"] != "all_clear")
+        assert (noisy["event"], noisy["node"]) == ("noisy", "n1")
+        assert "alarm" not in kinds(told(site.play(4 * 60, CALM, stuck)))
+        assert kinds(told(site.play(3 * 60, CALM))) == ["scored_again"]
+        while phone.next_event() != noisy:
+            pass  # The alarms of its first minutes, if one node can raise any.
+
+        site.remove("n2")
+        (silent,) = told(site.play(12 * 60 + 1, CALM))
+        assert (silent["event"], silent["node"]) == ("silent", "n2")
+        while phone.next_event() != silent:
+            pass
+        site.flash(first.node("n2"))
+        assert kinds(told(site.play(60, CALM))) == ["heard_again"]
+
+    second = solve(6, "--keep", policy_file)
+    site.flash(second.node("n5"))
+    with service() as gateway:
+        *alarms, _ = told(site.play(60, CALM) + event_and_calm(CALM))
+        assert set().union(*(alarm["nodes"] for alarm in alarms)) == {f"n{n}" for n in range(6)}
+        before = f"{iso(start_s)}/{iso(site.now_s)}"
+        assert kinds(told(site.play(4 * DAY_SLOTS, NOISIER))).count("alarm") > 4
+
+    third = solve(6, "--keep", policy_file, "--uplinks", log, "--leave-out", before)
+    with service() as gateway:
+        assert told(site.play(2 * DAY_SLOTS, NOISIER)) == []
+        assert kinds(told(event_and_calm(NOISIER)))[-2:] == ["alarm", "all_clear"]
+
+    assert third.zones[0].uplink_days == pytest.approx(4, abs=0.1)
+    flashed = [node.fingerprint for node in (*first.nodes, second.node("n5"))]
+    assert [node.fingerprint for node in third.nodes] == flashed
