@@ -36,6 +36,7 @@ class AnalogLink:
     FILE: ClassVar[type[Record]] = AnalogFile
     METHODS: ClassVar[tuple[Method, ...]] = ("optimal", "published")
     RULES: ClassVar[tuple[Rule, ...]] = ("fixed", "everything")
+    SOLVER_NOISE: ClassVar[float] = 0
 
     false_alarm: float
     """The chance of a false alarm in a slot, to which the fusion centre is set."""
@@ -67,7 +68,7 @@ class AnalogLink:
         measurements: Measurements,
         options: SolveOptions,
         progress: Progress,
-    ) -> Policy:
+    ) -> tuple[Policy, None]:
         from ehwsn_deploy.analog.stages import solve
 
         assert isinstance(network, AnalogNetwork)
@@ -75,7 +76,7 @@ class AnalogLink:
             raise InputError(
                 f"{network.path}: only a packet network can keep tables; leave that out"
             )
-        return solve(network, measurements, options.method, progress)
+        return solve(network, measurements, options.method, progress), None
 
     def succeeding(self, policy: AnyPolicy, old: AnyPolicy) -> AnyPolicy:
         return policy
@@ -106,6 +107,12 @@ class AnalogLink:
             "P_D and P_F are those of one slot on the analog link, so they do not tell which slot "
             "length detects more in an hour"
         ]
+
+    def silent_off_share(self, network: Network, measurements: Measurements) -> None:
+        return None
+
+    def staying_on(self, network: Network, off_share: float) -> tuple[Network, str]:
+        return network, ""
 
     def battery_scale(self, network: Network) -> Scale:
         from ehwsn_deploy.analog.battery_scale import battery_scale

@@ -178,7 +178,8 @@ def size(
     """
     from dataclasses import asdict
 
-    from ehwsn_deploy.studies.sizing import Interrupted, Runs, size_each
+    from ehwsn_deploy.studies.simulation import Runs
+    from ehwsn_deploy.studies.sizing import Interrupted, size_each
 
     def tell(answers: "Sequence[Sizing]") -> None:
         if as_json:
@@ -227,9 +228,9 @@ def _in_words(answer: "Sizing", detection: float | None, off_share: float | None
 @common.seed_option
 def figures(output: Path, slots: int | None, seed: int) -> None:
     """Redraw the paper's result figures with both methods."""
-    from ehwsn_deploy.studies.paper_figures import Runs, draw_figures
+    from ehwsn_deploy.studies.paper_figures import Curves, draw_figures
 
     with common.progress() as progress:
-        paths = list(draw_figures(output, Runs(slots, seed, progress)))
+        paths = list(draw_figures(output, Curves(slots, seed, progress)))
     for path in paths:
         click.echo(f"Wrote {path}")

@@ -33,6 +33,8 @@ class Link(Protocol):
     METHODS: ClassVar[tuple[Method, ...]]
     RULES: ClassVar[tuple[Rule, ...]]
     """Its simple rules, with the strongest first."""
+    SOLVER_NOISE: ClassVar[float]
+    """By how much P_D can differ between the tables of networks that are nearly the same."""
 
     @property
     def detection_by_chance(self) -> float:
@@ -55,8 +57,8 @@ class Link(Protocol):
         measurements: Measurements,
         options: SolveOptions,
         progress: Progress,
-    ) -> AnyPolicy:
-        """The tables of a network."""
+    ) -> tuple[AnyPolicy, Simulation | None]:
+        """The tables of a network, and their simulation by default if solving has made it."""
 
     def succeeding(self, policy: AnyPolicy, old: AnyPolicy) -> AnyPolicy:
         """The new policy, with what it takes to serve nodes that still run the old tables."""
@@ -75,6 +77,12 @@ class Link(Protocol):
 
     def slot_doubts(self, network: Network) -> list[str]:
         """What in the network would mislead a comparison of slot lengths."""
+
+    def silent_off_share(self, network: Network, measurements: Measurements) -> float | None:
+        """About how much the worst node is off if it never sends, where that is quick to tell."""
+
+    def staying_on(self, network: Network, off_share: float) -> tuple[Network, str]:
+        """The network whose tables may add no more outages than this, and any key that takes."""
 
     def battery_scale(self, network: Network) -> Scale:
         """The stores that `size` may try."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
-from typing import get_args
+from typing import TYPE_CHECKING, get_args
 
 from ehwsn_deploy.errors import InputError, suggest
 from ehwsn_deploy.files import StrPath
@@ -15,6 +15,9 @@ from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.network.options import SolveOptions
 from ehwsn_deploy.policy import AnyPolicy, Method, PacketPolicy, Rule
 from ehwsn_deploy.progress import Progress, quiet
+
+if TYPE_CHECKING:
+    from ehwsn_deploy.results.simulation import Simulation
 
 
 def solve_network(
@@ -50,16 +53,23 @@ def solve_again(
     network: Network, measurements: Measurements, options: SolveOptions, progress: Progress
 ) -> AnyPolicy:
     """Solve with files that were read before, for searches that solve one network many times."""
+    return solve_with_run(network, measurements, options, progress)[0]
+
+
+def solve_with_run(
+    network: Network, measurements: Measurements, options: SolveOptions, progress: Progress
+) -> "tuple[AnyPolicy, Simulation | None]":
+    """`solve_again`, with what `simulate` gives by default if solving has worked that out."""
     link = link_of(network.conditions)
     if options.method not in link.METHODS:
         raise InputError(
             f"{network.path}: the {options.method} method is for the analog link; leave it out"
         )
     with one_thread():
-        policy = link.solve(network, measurements, options, progress)
+        policy, run = link.solve(network, measurements, options, progress)
     warnings = (*policy.warnings, *measurements.doubts())
     notes = (*measurements.notes, *(policy.notes or ()))
-    return policy.model_copy(update={"warnings": warnings, "notes": notes or None})
+    return policy.model_copy(update={"warnings": warnings, "notes": notes or None}), run
 
 
 def rule_policy(policy: AnyPolicy, rule: Rule, progress: Progress = quiet) -> AnyPolicy:

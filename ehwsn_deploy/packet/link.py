@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
@@ -38,6 +38,7 @@ class PacketLink:
     FILE: ClassVar[type[Record]] = PacketFile
     METHODS: ClassVar[tuple[Method, ...]] = ("optimal",)
     RULES: ClassVar[tuple[Rule, ...]] = ("graded", "yes_no", "trigger_and_vote")
+    SOLVER_NOISE: ClassVar[float] = 0.01
 
     false_alarm: float
     """What the caller gave for the analog link's setting, which `simulate` refuses."""
@@ -74,11 +75,13 @@ class PacketLink:
         measurements: Measurements,
         options: SolveOptions,
         progress: Progress,
-    ) -> PacketPolicy:
+    ) -> tuple[PacketPolicy, Simulation]:
+        from ehwsn_deploy.packet.outcome import outcome_of
         from ehwsn_deploy.packet.stages import solve
 
         assert isinstance(network, PacketNetwork)
-        return solve(network, measurements, options, progress)
+        policy, figures = solve(network, measurements, options, progress)
+        return policy, outcome_of(policy, figures)
 
     def succeeding(self, policy: AnyPolicy, old: AnyPolicy) -> AnyPolicy:
         from ehwsn_deploy.packet.keeping import with_earlier_tables
@@ -124,6 +127,19 @@ class PacketLink:
         if network.conditions.event_s is None:
             doubts.append("without event_s an event lasts one slot, however long; set event_s")
         return doubts
+
+    def silent_off_share(self, network: Network, measurements: Measurements) -> float:
+        from ehwsn_deploy.packet.silence import silent_off_share
+
+        assert isinstance(network, PacketNetwork)
+        return silent_off_share(network, measurements)
+
+    def staying_on(self, network: Network, off_share: float) -> tuple[Network, str]:
+        assert isinstance(network, PacketNetwork)
+        if network.conditions.max_off_share <= off_share:
+            return network, ""
+        conditions = network.conditions.model_copy(update={"max_off_share": off_share})
+        return replace(network, conditions=conditions), f"max_off_share = {off_share:g}"
 
     def battery_scale(self, network: Network) -> Scale:
         from ehwsn_deploy.packet.battery_scale import battery_scale

@@ -1,7 +1,7 @@
 """What `simulate` gives for a packet network, and how it is worded."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean
 
 import numpy as np
@@ -10,8 +10,7 @@ from ehwsn_deploy.model.alike import places_by_kind
 from ehwsn_deploy.model.arrays import Floats
 from ehwsn_deploy.packet import advice
 from ehwsn_deploy.packet.quiet_alarms import QuietAlarm, alarm_table, quiet_alarms
-from ehwsn_deploy.packet.simulation.figures import ZoneFigures, figures_of
-from ehwsn_deploy.packet.simulation.network_run import FULL, QUICK
+from ehwsn_deploy.packet.simulation.figures import Figures, ZoneFigures, figures_of
 from ehwsn_deploy.phrases import group_name, rounded, short_duration
 from ehwsn_deploy.policy import PacketPolicy, Zone
 from ehwsn_deploy.progress import Progress
@@ -108,8 +107,14 @@ class PacketSimulation(Simulation):
 
 def simulate(policy: PacketPolicy, request: Request, progress: Progress) -> PacketSimulation:
     """Play the network out, and gather its figures."""
-    effort = QUICK if request.quick else FULL
-    figures = figures_of(policy, request, effort=effort, progress=progress)
+    run = outcome_of(policy, figures_of(policy, request, progress=progress))
+    if not request.traces:
+        return run
+    return replace(run, notes=(*run.notes, "of each trace, only the harvest is used"))
+
+
+def outcome_of(policy: PacketPolicy, figures: Figures) -> PacketSimulation:
+    """What users are told of a run of this policy."""
     measured = [figures.zones[zone.name] for zone in policy.zones]
     zones = tuple(map(_zone_outcome, policy.zones, measured))
     nodes = tuple(figures.nodes[node.name] for node in policy.nodes)
@@ -118,9 +123,6 @@ def simulate(policy: PacketPolicy, request: Request, progress: Progress) -> Pack
     low, high = np.sum([zone.false_alarms_interval for zone in zones], axis=0).tolist()
     ceilings = [zone.ceiling for zone in zones if zone.ceiling is not None]
     median_s, late_s = _alarm_times_s(measured)
-    notes = list(advice.notes(policy, figures))
-    if request.traces:
-        notes.append("of each trace, only the harvest is used")
     return PacketSimulation(
         slots=figures.slots,
         detection_probability=detection,
@@ -139,7 +141,7 @@ def simulate(policy: PacketPolicy, request: Request, progress: Progress) -> Pack
         span_s=figures.span_s,
         dates_s=figures.dates_s,
         warnings=tuple(_too_many_alarms(policy, low)),
-        notes=tuple(notes),
+        notes=tuple(advice.notes(policy, figures)),
         groups=group_alike(kinds, nodes, [figures.histories[node.name] for node in policy.nodes]),
     )
 

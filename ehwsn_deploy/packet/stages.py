@@ -14,7 +14,7 @@ from ehwsn_deploy.packet.keys import PacketNetwork
 from ehwsn_deploy.packet.retuning.retuned import lost_retuning, retune
 from ehwsn_deploy.packet.retuning.site_log import site_log_of
 from ehwsn_deploy.packet.settling import Settled, settle
-from ehwsn_deploy.packet.simulation.figures import read_figures, site_of
+from ehwsn_deploy.packet.simulation.figures import Figures, read_figures, site_of
 from ehwsn_deploy.packet.simulation.network_run import FULL, QUICK, Effort
 from ehwsn_deploy.packet.simulation.site import Site
 from ehwsn_deploy.packet.simulation.timeline import Records, Timeline
@@ -30,7 +30,8 @@ _RAREST = 1e-9
 
 def solve(
     network: PacketNetwork, measurements: Measurements, options: SolveOptions, progress: Progress
-) -> PacketPolicy:
+) -> tuple[PacketPolicy, Figures]:
+    """The policy, and the run from which it has its figures."""
     specs, kept = kept_nodes(network, node_specs(network, measurements, progress), options)
     records = Records(
         measurements.records or (), measurements.sensor_records, measurements.rssi_records
@@ -50,7 +51,7 @@ def solve(
     if options.keep:
         policy = with_earlier_tables(policy, options.keep)
     if options.quick:
-        return policy
+        return policy, figures
 
     notes = retuned.notes if retuned else list(advice.notes(policy, figures))
     warnings = list(advice.warnings(network, policy, figures, solvers))
@@ -60,7 +61,8 @@ def solve(
         afresh = _solved(site, {}, "table", effort, within(progress, "afresh"))[2]
         where = "at a site as the network file describes it, " if retuned else ""
         notes.append(where + what_if.gain_afresh(settled, afresh, len(kept)))
-    return policy.model_copy(update={"warnings": tuple(warnings), "notes": tuple(notes) or None})
+    told = {"warnings": tuple(warnings), "notes": tuple(notes) or None}
+    return policy.model_copy(update=told), figures
 
 
 def with_rule(policy: PacketPolicy, rule: Rule, progress: Progress) -> PacketPolicy:

@@ -33,8 +33,6 @@ class Request(NamedTuple):
     slots: int | None = None
     seed: int = 0
     traces: Mapping[str, StrPath] | None = None
-    quick: bool = False
-    """A packet run with twice the usual error, for a search over many networks."""
 
 
 class FalseAlarmRate(NamedTuple):

@@ -22,9 +22,9 @@ from ehwsn_deploy.policy import Method, Policy
 from ehwsn_deploy.policy.analog_spec import FALSE_ALARM
 from ehwsn_deploy.progress import Progress, quiet
 from ehwsn_deploy.resources import TEMPLATES
-from ehwsn_deploy.results.simulation import Request
 from ehwsn_deploy.schema import read_toml
 from ehwsn_deploy.studies import png_plots as plots
+from ehwsn_deploy.studies.simulation import Runs
 from ehwsn_deploy.studies.sweeps import Contender, SweepPoint, compare
 
 METHODS: tuple[Method, ...] = get_args(Method)
@@ -67,7 +67,7 @@ PAPER, LESS_HARVEST, LESS_BATTERY = Setting(3, 100), Setting(2, 100), Setting(3,
 
 
 @dataclasses.dataclass(frozen=True)
-class Runs:
+class Curves:
     """How the points of the curves are simulated."""
 
     slots: int | None = None
@@ -81,11 +81,11 @@ class Runs:
         methods: Sequence[Contender] | None = METHODS,
     ) -> list[SweepPoint]:
         """The methods' points against the budget."""
-        how = (methods, Request(self.slots, self.seed), self.progress)
+        how = (methods, Runs(self.slots, self.seed), self.progress)
         return [point for w in budgets_w for point in compare(setting.network(w), w, *how)]
 
 
-def draw_figures(folder: Path, runs: Runs) -> Iterator[Path]:
+def draw_figures(folder: Path, runs: Curves) -> Iterator[Path]:
     """Write each figure, and give its path."""
     curve = functools.cache(lambda setting: runs.curve(setting, BUDGETS_W))
     detection, divergence = plots.detection_label(FALSE_ALARM), plots.j_label(PAPER.model)
@@ -176,7 +176,7 @@ def _by_budget(curve: Callable[[Setting], list[SweepPoint]], field: str, label: 
     return figure
 
 
-def _comparison(runs: Runs) -> Figure:
+def _comparison(runs: Curves) -> Figure:
     settings = (Setting(3, 100, "physical"), Setting(0.5, 50, "physical"))
     figure, row = plots.panels(len(settings), share_y=True)
     for axes, setting in zip(row, settings, strict=True):

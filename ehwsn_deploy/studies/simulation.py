@@ -2,12 +2,17 @@
 
 import dataclasses
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.files import StrPath
 from ehwsn_deploy.links import rule_policy
 from ehwsn_deploy.links.link import link_of
-from ehwsn_deploy.policy import AnyPolicy
+from ehwsn_deploy.links.solving import solve_with_run
+from ehwsn_deploy.network import Network
+from ehwsn_deploy.network.measurements import Measurements
+from ehwsn_deploy.network.options import SolveOptions
+from ehwsn_deploy.policy import AnyPolicy, Method
 from ehwsn_deploy.policy.analog_spec import FALSE_ALARM
 from ehwsn_deploy.progress import Progress, quiet, within
 from ehwsn_deploy.results.simulation import Comparison, Request, Simulation
@@ -51,3 +56,27 @@ def simulate(
     return dataclasses.replace(
         result, rule=Comparison.of(name, link.rule_setting(rule), peer, result)
     )
+
+
+class Runs(NamedTuple):
+    """The arguments with which a study simulates each of its networks."""
+
+    slots: int | None = None
+    seed: int = 0
+    false_alarm: float = FALSE_ALARM
+
+    def simulate(self, policy: AnyPolicy, progress: Progress) -> Simulation:
+        return simulate(
+            policy,
+            slots=self.slots,
+            seed=self.seed,
+            false_alarm=self.false_alarm,
+            progress=progress,
+        )
+
+    def solve_and_simulate(
+        self, network: Network, measurements: Measurements, method: Method, progress: Progress
+    ) -> tuple[AnyPolicy, Simulation]:
+        """Where solving has made the very run that is asked for, it is not made again."""
+        policy, run = solve_with_run(network, measurements, SolveOptions(method), progress)
+        return policy, run if run and self == Runs() else self.simulate(policy, progress)

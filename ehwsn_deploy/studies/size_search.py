@@ -17,7 +17,13 @@ from ehwsn_deploy.results.simulation import Simulation
 
 CLOSE = 1.02
 """Parts are sold in far coarser steps than this."""
+_CLOSE_WITH_NOISE = 1.05
+"""For tables that are searched for, whose every trial takes seconds."""
+_CLOSE_WHERE_FLAT = 1.25
+"""Where P_D differs by less than the solver's noise, finer steps would only follow that noise."""
 _STRIDE = 4
+_ABOVE_THE_CEILING = 0.03
+"""The ceiling comes from a short search, and may be this much too low."""
 _LEVELLED_J, _LEVELLED_OFF = 1e-3, 0.02
 """A stride that changes J and the time off by less than these shares shows that more is no help."""
 _OFF_THE_ENDS = 0.15
@@ -63,8 +69,18 @@ class Goal(NamedTuple):
 class Search:
     """Keeps every trial, so that it has an answer whenever it is stopped."""
 
-    def __init__(self, scale: Scale, goal: Goal, attempt: Callable[[float], Trial]) -> None:
+    def __init__(
+        self,
+        scale: Scale,
+        goal: Goal,
+        attempt: Callable[[float], Trial],
+        noise: float = 0,
+        floor: float | None = None,
+    ) -> None:
+        """`noise` is how much P_D varies between solves. `floor` is a good guess at the least
+        amount that keeps nodes on."""
         self._scale, self._goal, self._attempt = scale, goal, attempt
+        self._noise, self._floor = noise, floor
         self.trials: dict[float, Trial] = {}
 
     @property
@@ -81,16 +97,27 @@ class Search:
     def smallest(self) -> Trial:
         """The smallest amount that meets the goal, or else the largest that was worth trying."""
         scale, is_met = self._scale, self._goal.is_met
-        high = self.trials[scale.start] = self._attempt(scale.start)
+        start = self._floor or scale.start
+        if self._goal.detection:
+            start = max(start, scale.start)
+        high = self.trials[start] = self._attempt(start)
         low, low_amount = None, 0.0
         while not is_met(high):
-            larger = high.amount < scale.most and self._try(min(high.amount * _STRIDE, scale.most))
-            if not larger:
+            stride = self._stride(high.amount) if self._goal.detects(high) else _STRIDE
+            amount = min(
+                high.amount * stride if stride == _STRIDE else tidy(high.amount * stride, 3),
+                scale.most,
+            )
+            if (
+                amount <= high.amount
+                or self._is_hopeless(high)
+                or not (larger := self._try(amount))
+            ):
                 return high
-            if not is_met(larger) and self._has_levelled(high, larger):
+            if stride == _STRIDE and not is_met(larger) and self._has_levelled(high, larger):
                 return larger
             high, low, low_amount = larger, high, high.amount
-        while high.amount > low_amount * CLOSE:
+        while not self._is_close(low, low_amount, high):
             amount = self._between(low_amount, high.amount, self._crossing(low, high))
             if not low_amount < amount < high.amount:
                 break
@@ -107,22 +134,48 @@ class Search:
             low = missed.amount if missed else 0.0
             high = min(amount for amount in (*self.trials, answer) if amount > low)
             # The doubt is known well enough once the gap is the smaller part of it.
-            if high <= low * max(answer / high, CLOSE**2):
+            if high <= low * max(answer / high, _CLOSE_WITH_NOISE):
                 return
             amount = self._between(low, high, 0.5)
             if not low < amount < high or not self._try(amount):
                 return
 
+    def _stride(self, amount: float) -> float:
+        """The factor to the next amount: small near the floor, where the answer is likely to be."""
+        if self._floor is None:
+            return _STRIDE
+        away = max(amount / self._floor, self._floor / amount)
+        return min(max(away**3, CLOSE**2), _STRIDE)
+
+    def _is_close(self, low: Trial | None, low_amount: float, high: Trial) -> bool:
+        if low and self._goal.stays_on(low) and high.amount <= low_amount * _CLOSE_WHERE_FLAT:
+            gain = high.run.detection_probability - low.run.detection_probability
+            if self._noise and gain < self._noise:
+                return True
+        return high.amount <= low_amount * (_CLOSE_WITH_NOISE if self._noise else CLOSE)
+
+    def _is_hopeless(self, trial: Trial) -> bool:
+        """Whether nodes with energy to spare are still far from the P_D, even were it free."""
+        ceiling = trial.run.detection_ceiling
+        if ceiling is None or ceiling + _ABOVE_THE_CEILING >= self._goal.detection:
+            return False
+        return trial.run.detection_probability + _ABOVE_THE_CEILING >= ceiling
+
     def _crossing(self, low: Trial | None, high: Trial) -> float:
         """Where between two trials a straight line meets the P_D, from 0 to 1."""
-        if low is None or not self._goal.stays_on(low):
+        if low is None:
             return 0.5
+        if not self._goal.stays_on(low):
+            near_floor = math.log(self._stride(low.amount)) / math.log(high.amount / low.amount)
+            return min(near_floor, 0.5) if self._floor else 0.5
         start, end = low.run.heard_interval[0], high.run.heard_interval[0]
         return (self._goal.detection - start) / (end - start)
 
     def _between(self, low: float, high: float, share: float) -> float:
         """An amount that share of the way up, or a stride down while there is no lower end."""
-        amount = max(high / _STRIDE, self._scale.least)
+        amount = max(high / self._stride(high), self._scale.least)
+        if self._floor and high > self._floor:
+            amount = max(high / _STRIDE, self._floor)
         if low:
             width = math.log(high / low)
             # A trial within CLOSE of an end may finish the search.
@@ -141,9 +194,14 @@ class Search:
         return self.trials[amount]
 
     def _has_levelled(self, before: Trial, after: Trial) -> bool:
+        """Whether a stride has brought neither more detections nor, if wanted, fewer outages."""
+        if (
+            not self._goal.stays_on(after)
+            and after.off_share < (1 - _LEVELLED_OFF) * before.off_share
+        ):
+            return False
+        if self._noise:
+            gain = after.run.detection_probability - before.run.detection_probability
+            return gain < self._noise / 2 < before.run.detection_probability
         earned = before.policy.j_divergence - before.policy.silent_j_divergence
-        gain = after.policy.j_divergence - before.policy.j_divergence
-        is_still_falling = after.off_share < (1 - _LEVELLED_OFF) * before.off_share
-        return abs(gain) < _LEVELLED_J * earned and (
-            self._goal.stays_on(after) or not is_still_falling
-        )
+        return abs(after.policy.j_divergence - before.policy.j_divergence) < _LEVELLED_J * earned

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, get_args
+from typing import get_args
 
 from ehwsn_deploy.errors import InputError, suggest
 from ehwsn_deploy.files import StrPath
@@ -17,7 +17,7 @@ from ehwsn_deploy.network.options import SolveOptions
 from ehwsn_deploy.network.scales import Resource
 from ehwsn_deploy.policy.analog_spec import FALSE_ALARM
 from ehwsn_deploy.progress import Progress, quiet, within
-from ehwsn_deploy.studies.simulation import simulate
+from ehwsn_deploy.studies.simulation import Runs
 from ehwsn_deploy.studies.size_search import CLOSE, Goal, Search, Trial
 
 _USUAL_TRIALS = 10
@@ -59,14 +59,6 @@ class Interrupted(KeyboardInterrupt):
         self.answers = answers
 
 
-class Runs(NamedTuple):
-    """The arguments with which every trial is simulated."""
-
-    slots: int | None
-    seed: int
-    false_alarm: float
-
-
 def size(
     network_file: StrPath,
     resource: Resource,
@@ -104,11 +96,14 @@ def size_each(
             "a larger power budget keeps no node on; give --detection too, or size the battery "
             "or the harvest"
         )
+    setting = ""
+    if off_share is not None:
+        network, setting = link_of(network.conditions).staying_on(network, off_share)
     measurements, answers = Measurements(network), list[Sizing]()
     for number, resource in enumerate(wanted):
         tell, sizer = within(progress, resource, number, len(wanted)), None
         try:
-            sizer = _Sizer(network, measurements, resource, goal, runs, tell)
+            sizer = _Sizer(network, measurements, resource, goal, runs, setting, tell)
             answers.append(sizer.answer())
         except KeyboardInterrupt:
             raise Interrupted([*answers, *(sizer.so_far() if sizer else ())]) from None
@@ -151,8 +146,11 @@ class _Sizer:
         resource: Resource,
         goal: Goal,
         runs: Runs,
+        setting: str,
         progress: Progress,
     ) -> None:
+        """`setting` is a key that every trial has, and that the user must set too."""
+        self._link, self._setting = link_of(network.conditions), setting
         self._measurements, self._resource, self._goal = measurements, resource, goal
         self._runs, self._progress, self._attempts = runs, progress, 0
         if resource == "budget":
@@ -163,10 +161,12 @@ class _Sizer:
             # Outages grow with a budget, so the smallest that detects also has the fewest.
             goal = Goal(goal.detection)
         elif resource == "battery":
-            self._scale = link_of(network.conditions).battery_scale(network)
+            self._scale = self._link.battery_scale(network)
         else:
             self._scale = scales.harvest_scale(network)
-        self._search = Search(self._scale, goal, self._attempt)
+        self._search = Search(
+            self._scale, goal, self._attempt, self._link.SOLVER_NOISE, self._floor(goal)
+        )
 
     def answer(self) -> Sizing:
         found = self._search.smallest()
@@ -190,7 +190,7 @@ class _Sizer:
             resource=self._resource,
             reached=reached,
             amount=found.amount,
-            description=self._words(found),
+            description=self._words(found) + (self._setting and f", and {self._setting}"),
             detection_probability=found.run.detection_probability,
             detection_interval=found.run.detection_interval,
             warnings=(*found.policy.warnings, *found.run.warnings, *doubts),
@@ -198,6 +198,26 @@ class _Sizer:
             too_little=short.amount if short else None,
             finished=finished,
         )
+
+    def _floor(self, goal: Goal) -> float | None:
+        """About the least with which nodes that never send stay on. None if that is not known."""
+        scale = self._scale
+
+        def stays_on(amount: float) -> bool:
+            try:
+                off = self._link.silent_off_share(scale.network(amount), self._measurements)
+            except InputError:  # As with a store that pays for no radio level.
+                return False
+            return off is not None and off <= goal.off_share
+
+        if goal.off_share == 1 or not stays_on(scale.most) or stays_on(scale.least):
+            return None
+        self._progress("finding what silent nodes need")
+        low, high = scale.least, scale.most
+        while high > low * math.sqrt(CLOSE):
+            middle = math.sqrt(low * high)
+            low, high = (low, middle) if stays_on(middle) else (middle, high)
+        return tidy(high * math.sqrt(CLOSE), 3)
 
     def _words(self, trial: Trial) -> str:
         return self._scale.words(trial.amount, trial.policy)
@@ -221,8 +241,9 @@ class _Sizer:
         best = self._search.best
         stage = f"best so far {self._words(best)}; " if best else ""
         tell = within(self._progress, f"{stage}trial {self._attempts}", done, _USUAL_TRIALS)
-        policy = solve_again(self._scale.network(amount), self._measurements, SolveOptions(), tell)
-        return Trial(amount, policy, simulate(policy, **self._runs._asdict(), progress=tell))
+        network = self._scale.network(amount)
+        policy, run = self._runs.solve_and_simulate(network, self._measurements, "optimal", tell)
+        return Trial(amount, policy, run)
 
     def _doubts(self, found: Trial, short: Trial | None, finished: bool) -> Iterator[str]:
         if outage_h := max(node.longest_outage_h for node in found.run.nodes):
@@ -245,6 +266,12 @@ class _Sizer:
             yield (
                 f"the {self._resource} may be enough, but the run is too short to show it; "
                 "raise --slots, or ask for a little less"
+            )
+        ceiling = found.run.detection_ceiling
+        if ceiling is not None and ceiling < self._goal.detection:
+            yield (
+                f"even with free energy these nodes detect about {ceiling:.0%} of events; add "
+                "nodes, choose a better sensor or another slot_s, or allow more false alarms"
             )
         if found.amount == self._scale.most and self._scale.limit_warning:
             yield self._scale.limit_warning

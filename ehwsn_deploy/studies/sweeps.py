@@ -12,11 +12,12 @@ from ehwsn_deploy.links import rule_policy, solve_network
 from ehwsn_deploy.links.link import link_of
 from ehwsn_deploy.network import Network
 from ehwsn_deploy.network.keys import ModelledHarvest
+from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.policy import AnyPolicy, Method, Rule
 from ehwsn_deploy.policy.analog_spec import FALSE_ALARM
 from ehwsn_deploy.progress import Progress, quiet, within
-from ehwsn_deploy.results.simulation import Request
-from ehwsn_deploy.studies.simulation import simulate
+from ehwsn_deploy.results.simulation import Simulation
+from ehwsn_deploy.studies.simulation import Runs
 from ehwsn_deploy.studies.varied_key import Key
 
 Contender = Method | Rule
@@ -75,13 +76,13 @@ def sweep(
 
     By default, all the methods and rules of the network's link are compared.
     """
-    varied, request = Key(network_file, key), Request(slots, seed)
+    varied, runs = Key(network_file, key), Runs(slots, seed, false_alarm)
     for value in values:  # Refuse a wrong value before the long part.
         varied.network(value)
     points: list[SweepPoint] = []
     for number, value in enumerate(values):
         tell = within(progress, f"at {value:g}", number, len(values))
-        points += compare(varied.network(value), value, methods, request, tell, false_alarm)
+        points += compare(varied.network(value), value, methods, runs, tell)
     doubts = _slot_doubts(varied.network(values[0])) if points and varied.name == "slot_s" else ()
     return [point._replace(warnings=(*doubts, *point.warnings)) for point in points]
 
@@ -102,19 +103,11 @@ def compare(
     network: Network,
     value: float,
     methods: Sequence[Contender] | None,
-    request: Request,
+    runs: Runs,
     progress: Progress = quiet,
-    false_alarm: float = FALSE_ALARM,
 ) -> Iterator[SweepPoint]:
     """A point for each method on one network."""
-    for policy in _policies(network, methods, progress):
-        run = simulate(
-            policy,
-            slots=request.slots,
-            seed=request.seed,
-            false_alarm=false_alarm,
-            progress=progress,
-        )
+    for policy, run in _contenders(network, methods, runs, progress):
         low, high = run.detection_interval
         yield SweepPoint(
             value=value,
@@ -135,9 +128,9 @@ def compare(
         )
 
 
-def _policies(
-    network: Network, wanted: Sequence[Contender] | None, progress: Progress
-) -> Iterator[AnyPolicy]:
+def _contenders(
+    network: Network, wanted: Sequence[Contender] | None, runs: Runs, progress: Progress
+) -> Iterator[tuple[AnyPolicy, Simulation]]:
     link = link_of(network.conditions)
     known = (*link.METHODS, *link.RULES)
     if unknown := [name for name in wanted or () if name not in known]:
@@ -148,11 +141,14 @@ def _policies(
     solved = None
     for method in link.METHODS:
         if wanted is None or method in wanted:
-            yield (solved := solve_network(network, method=method, progress=progress))
+            measurements = Measurements(network, progress)
+            solved, run = runs.solve_and_simulate(network, measurements, method, progress)
+            yield solved, run
     for rule in link.RULES:
         if wanted is None or rule in wanted:
             solved = solved or solve_network(network, progress=progress)
-            yield rule_policy(solved, rule, progress)
+            policy = rule_policy(solved, rule, progress)
+            yield policy, runs.simulate(policy, progress)
 
 
 def write_csv(path: Path, key: str, points: Sequence[SweepPoint]) -> None:

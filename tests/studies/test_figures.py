@@ -11,7 +11,7 @@ from ehwsn_deploy.studies.paper_figures import (
     LESS_HARVEST,
     METHODS,
     PAPER,
-    Runs,
+    Curves,
     Setting,
 )
 from tests.support import run
@@ -22,7 +22,7 @@ FIELDS = ["detection_probability", "j_divergence"]
 
 @functools.cache
 def curve(setting, method):
-    return Runs(slots=20_000).curve(setting, BUDGETS_W, [method])
+    return Curves(slots=20_000).curve(setting, BUDGETS_W, [method])
 
 
 def saturation_w(points, field):
