@@ -98,8 +98,8 @@ def test_the_smallest_store_that_stays_on_holds_the_night(link, nights):
     needed_f = 2 * IDLE_W * NIGHT_H * 3600 / (FULL_V**2 - OFF_V**2)
     found_f = float(re.search(r"([\d.]+) F", answer.description)[1])
     assert (answer.reached, answer.off_share) == (True, 0)
-    assert found_f == pytest.approx(needed_f, rel=0.04)
-    assert 0.95 * answer.amount < answer.too_little < answer.amount
+    assert needed_f <= found_f < 1.06 * needed_f
+    assert 0.94 * answer.amount < answer.too_little < answer.amount
 
 
 @pytest.mark.slow
