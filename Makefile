@@ -11,11 +11,13 @@ export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
 .PHONY: demo quick test docs lint bench toolchains checkers
 
-# Solve the paper's network, generate C, and check it on the host stub.
+# Solve the LoRa example, generate its C, check that on this computer, and raise alarms.
 demo: $(INSTALLED)
-	$(VENV)/bin/ehwsn-deploy solve examples/paper.toml -o build/demo/policy.json
-	$(VENV)/bin/ehwsn-deploy generate build/demo/policy.json -o build/demo/c
-	$(VENV)/bin/ehwsn-deploy hil build/demo/policy.json
+	$(VENV)/bin/ehwsn-deploy solve examples/lora/network.toml -o build/demo/lora.json
+	$(VENV)/bin/ehwsn-deploy generate build/demo/lora.json -o build/demo/c
+	$(VENV)/bin/ehwsn-deploy hil build/demo/lora.json --node gate
+	$(VENV)/bin/ehwsn-deploy trace uplinks build/demo/lora.json > build/demo/uplinks.log
+	$(VENV)/bin/ehwsn-deploy gateway build/demo/lora.json --input build/demo/uplinks.log
 
 # About a minute: the tests that need no other tool and no long solve.
 quick: $(READY)

@@ -11,10 +11,3 @@ def test_every_command_is_listed_once_in_the_order_of_the_work():
     assert sorted(listed) == sorted(cli.commands)
     work = ["init", "solve", "simulate", "generate", "flash", "hil", "gateway"]
     assert [name for name in listed if name in work] == work
-
-
-def test_the_three_first_commands_lead_to_c(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for line in re.findall(r"^ +ehwsn-deploy (.*)", run("--help").stdout, re.MULTILINE):
-        run(*line.split())
-    assert (tmp_path / "generated" / "ehwsn.h").exists()

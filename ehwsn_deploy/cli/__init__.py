@@ -92,10 +92,10 @@ def cli() -> None:
     """Work out when an energy-harvesting sensor node should transmit, and write that as C.
 
     \b
-    To start, you need three commands:
-      ehwsn-deploy init
-      ehwsn-deploy solve network.toml -o policy.json
-      ehwsn-deploy generate policy.json -o generated
+    To start with LoRa nodes, you need three commands:
+      ehwsn-deploy init --link packet lora
+      ehwsn-deploy solve lora/network.toml -o lora.json
+      ehwsn-deploy generate lora.json -o lora/generated
     """
 
 

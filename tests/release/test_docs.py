@@ -13,13 +13,19 @@ import pytest
 
 from ehwsn_deploy import boards
 from ehwsn_deploy.cli import cli
+from ehwsn_deploy.links.loading import load_network
 from tests.networks import EXAMPLES, PAPER
 from tests.release.shown_output import differences, refreshed
 from tests.support import once, run, solved_file, unavailable
 
 ROOT = EXAMPLES.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r'^```(\w+(?: slow)?)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+SOLVE = re.compile(r"ehwsn-deploy solve (\S+) -o (\S+)")
+FIRST_STEPS = """\
+ehwsn-deploy init --link packet lora
+ehwsn-deploy solve lora/network.toml -o lora.json
+"""
 
 
 def blocks(page):
@@ -38,12 +44,6 @@ def require_tools(script):
         unavailable(f"{', '.join(missing)}: not installed; `make checkers` installs them")
 
 
-def solve_packet_starter(folder):
-    run("init", "--link", "packet", folder / "lora")
-    run("solve", folder / "lora" / "network.toml", "-o", folder / "lora.json")
-    return folder
-
-
 def prepare(folder, text):
     """Lay out a clone's examples, and the files of the first steps that the page builds on."""
     shutil.copytree(EXAMPLES, folder / "examples")
@@ -52,25 +52,36 @@ def prepare(folder, text):
     if re.search(r"lora\.json|[ \"]lora/", text) and not re.search(
         "^ehwsn.* init .*lora", text, re.M
     ):
-        shutil.copytree(once("packet starter", solve_packet_starter), folder, dirs_exist_ok=True)
+        output_of("sh", FIRST_STEPS, folder)
 
 
 def output_of(language, text, folder):
     """All that a block prints. Every command in it must succeed, within a pipeline too."""
     require_tools(text)
-    commands = [[sys.executable, "-c", text]]
-    if language == "sh":
-        lines = text.replace("\\\n", "").splitlines()
-        commands = [["bash", "-e", "-o", "pipefail", "-c", line] for line in lines]
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    printed = ""
-    for command in commands:
-        result = subprocess.run(
-            command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
-        )
-        assert result.returncode == 0, f"{command[-1]}\n{result.stdout}{result.stderr}"
-        printed += result.stdout + result.stderr
+    if language == "python":
+        return call([sys.executable, "-c", text], folder)
+    return "".join(shell(line, folder) for line in text.replace("\\\n", "").splitlines())
+
+
+def shell(line, folder):
+    """Run a line. Pages that solve one network file by the same words share the work."""
+    command = ["bash", "-e", "-o", "pipefail", "-c", line]
+    if not (solving := SOLVE.fullmatch(line.partition("#")[0].strip())):
+        return call(command, folder)
+    network, policy = folder / solving[1], folder / solving[2]
+    key = solving[0], network.read_text(encoding="utf-8")
+    printed, contents = once(key, lambda _: (call(command, folder), policy.read_bytes()))
+    policy.write_bytes(contents)
     return printed
+
+
+def call(command, folder):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    result = subprocess.run(
+        command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
+    assert result.returncode == 0, f"{command[-1]}\n{result.stdout}{result.stderr}"
+    return result.stdout + result.stderr
 
 
 @pytest.mark.slow
@@ -78,18 +89,20 @@ def output_of(language, text, folder):
 def test_a_page_runs_and_prints_what_it_shows(page, tmp_path, pytestconfig):
     source = page.read_text(encoding="utf-8")
     prepare(tmp_path, source)
-    printed, outputs = None, []
+    refreshing, printed, outputs = pytestconfig.option.refresh_docs, None, []
     for block in BLOCK.finditer(source):
         language, title, text = block.groups()
         if title:
             (tmp_path / title).write_text(text, encoding="utf-8")
+            if text.startswith("[network]"):
+                load_network(tmp_path / title)
         elif language == "text" and printed is not None:
             outputs.append((block, printed))
-        elif language in ("sh", "python"):
+        elif language in ("sh", "python") or (language == "sh slow" and refreshing):
             printed = output_of(language, text, tmp_path)
         else:
             printed = None
-    if pytestconfig.option.refresh_docs:
+    if refreshing:
         for block, printed in reversed(outputs):
             start, end = block.span(3)
             source = source[:start] + refreshed(block[3], printed) + source[end:]
@@ -97,6 +110,13 @@ def test_a_page_runs_and_prints_what_it_shows(page, tmp_path, pytestconfig):
         return
     for block, printed in outputs:
         assert not differences(block[3], printed), f"try `make docs`; it printed:\n{printed}"
+
+
+@pytest.mark.slow
+def test_the_three_commands_of_the_help_lead_to_c(tmp_path):
+    lines = re.findall(r"^ +(ehwsn-deploy .*\n)", run("--help").stdout, re.MULTILINE)
+    output_of("sh", "".join(lines), tmp_path)
+    assert "ehwsn_gate_slot" in (tmp_path / "lora" / "generated" / "ehwsn_gate.h").read_text()
 
 
 def test_a_failure_early_in_a_pipeline_is_seen(tmp_path):
@@ -131,8 +151,8 @@ def test_a_refresh_keeps_the_excerpts():
 def shown_commands():
     for page in PAGES:
         for language, _, text in blocks(page):
-            if language == "console":
-                yield from re.findall(r"^\$ ehwsn-deploy (.*)", text, re.MULTILINE)
+            if language in ("console", "sh slow"):
+                yield from re.findall(r"^(?:\$ )?ehwsn-deploy (.*)", text, re.MULTILINE)
 
 
 @pytest.mark.parametrize("line", sorted(set(shown_commands())))
