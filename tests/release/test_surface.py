@@ -1,6 +1,7 @@
 """The public names, pinned. A line may be added to surface.txt; none may change or go."""
 
 import inspect
+import json
 import re
 import subprocess
 import sys
@@ -13,9 +14,17 @@ import ehwsn_deploy
 from ehwsn_deploy.cli import cli
 from ehwsn_deploy.codegen import render
 from ehwsn_deploy.links.link import links
+from ehwsn_deploy.policy.packet_spec import Payload
 from ehwsn_deploy.schema import key_paths
 from tests.networks import PAPER
-from tests.support import make_featured_node, make_node, make_packet_policy, make_policy, run
+from tests.support import (
+    make_featured_node,
+    make_node,
+    make_packet_node,
+    make_packet_policy,
+    make_policy,
+    run,
+)
 
 
 def parameters(name, function):
@@ -98,6 +107,29 @@ def test_each_pinned_key_is_still_taken_by_a_link():
     keys = [line.removeprefix("key ").rpartition(".") for line in pinned("key ")]
     assert len(keys) > 100
     assert {f"{PLACES.get(table, table)}.{key}" for table, _, key in keys} - taken == set()
+
+
+def test_each_pinned_event_is_still_told_with_its_keys():
+    node = make_packet_node(silent_after_s=3600, low_charge_v=3, quiet_shares=[1e-4] * 15)
+    gateway = ehwsn_deploy.Gateway(make_packet_policy(node, threshold=100))
+    weak, strong = Payload(1, 255, node.tag), Payload(14, 255, node.tag)
+    troubles = [weak._replace(charge=1), weak, weak._replace(tag=node.tag ^ 1), weak]
+    stuck = [(60 * slot, strong) for slot in range(24 * 60)]
+    later = [(86_400 * day, payload) for day, payload in enumerate(troubles, 2)]
+    told = {
+        f"event {event['event']}: {key}"
+        for time_s, payload in stuck + later
+        for event in gateway.receive(1.7e9 + time_s, node.name, payload.encode())
+        for key in event
+    }
+    assert {"event noisy: node", "event all_clear: incident"} <= pinned("event ") <= told
+
+
+@pytest.mark.slow
+def test_size_still_gives_each_pinned_key():
+    words = "--detection 0.7 --resource budget --slots 2000 --json"
+    answer = json.loads(run("size", PAPER, *words.split()).stdout)["budget"]
+    assert {"json size: amount"} <= pinned("json size") <= {f"json size: {key}" for key in answer}
 
 
 def test_version():
