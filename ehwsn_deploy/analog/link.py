@@ -108,7 +108,7 @@ class AnalogLink:
             "length detects more in an hour"
         ]
 
-    def silent_off_share(self, network: Network, measurements: Measurements) -> None:
+    def off_share_bound(self, network: Network, measurements: Measurements) -> None:
         return None
 
     def staying_on(self, network: Network, off_share: float) -> tuple[Network, str]:

@@ -34,7 +34,7 @@ class Link(Protocol):
     RULES: ClassVar[tuple[Rule, ...]]
     """Its simple rules, with the strongest first."""
     SOLVER_NOISE: ClassVar[float]
-    """By how much P_D can differ between the tables of networks that are nearly the same."""
+    """How much less a quick solve's tables may detect. It is 0 if every solve is exact."""
 
     @property
     def detection_by_chance(self) -> float:
@@ -78,8 +78,8 @@ class Link(Protocol):
     def slot_doubts(self, network: Network) -> list[str]:
         """What in the network would mislead a comparison of slot lengths."""
 
-    def silent_off_share(self, network: Network, measurements: Measurements) -> float | None:
-        """About how much the worst node is off if it never sends, where that is quick to tell."""
+    def off_share_bound(self, network: Network, measurements: Measurements) -> float | None:
+        """About the most that `solve` would leave a node off, if that can be told without it."""
 
     def staying_on(self, network: Network, off_share: float) -> tuple[Network, str]:
         """The network whose tables may add no more outages than this, and any key that takes."""

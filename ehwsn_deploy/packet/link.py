@@ -128,11 +128,11 @@ class PacketLink:
             doubts.append("without event_s an event lasts one slot, however long; set event_s")
         return doubts
 
-    def silent_off_share(self, network: Network, measurements: Measurements) -> float:
+    def off_share_bound(self, network: Network, measurements: Measurements) -> float:
         from ehwsn_deploy.packet.silence import silent_off_share
 
         assert isinstance(network, PacketNetwork)
-        return silent_off_share(network, measurements)
+        return silent_off_share(network, measurements) + network.conditions.max_off_share
 
     def staying_on(self, network: Network, off_share: float) -> tuple[Network, str]:
         assert isinstance(network, PacketNetwork)

@@ -22,8 +22,6 @@ _CLOSE_WITH_NOISE = 1.05
 _CLOSE_WHERE_FLAT = 1.25
 """Where P_D differs by less than the solver's noise, finer steps would only follow that noise."""
 _STRIDE = 4
-_ABOVE_THE_CEILING = 0.03
-"""The ceiling comes from a short search, and may be this much too low."""
 _LEVELLED_J, _LEVELLED_OFF = 1e-3, 0.02
 """A stride that changes J and the time off by less than these shares shows that more is no help."""
 _OFF_THE_ENDS = 0.15
@@ -54,9 +52,9 @@ class Goal(NamedTuple):
         """Whether even the low end of P_D's interval is enough, and every node stays on."""
         return self.detects(trial) and self.stays_on(trial)
 
-    def is_missed(self, trial: Trial) -> bool:
-        """Whether even the high end is too little, or a node is off for too long."""
-        too_few = self.detection and trial.run.heard_interval[1] < self.detection
+    def is_missed(self, trial: Trial, noise: float = 0) -> bool:
+        """Whether even the high end plus `noise` is too little, or a node is off for too long."""
+        too_few = trial.run.heard_interval[1] + noise < self.detection
         return too_few or not self.stays_on(trial)
 
     def detects(self, trial: Trial) -> bool:
@@ -77,11 +75,15 @@ class Search:
         noise: float = 0,
         floor: float | None = None,
     ) -> None:
-        """`noise` is how much P_D varies between solves. `floor` is a good guess at the least
-        amount that keeps nodes on."""
+        """`noise` is how much P_D varies between solves.
+
+        `floor` is a good guess at the least amount that keeps the nodes on.
+        """
         self._scale, self._goal, self._attempt = scale, goal, attempt
         self._noise, self._floor = noise, floor
         self.trials: dict[float, Trial] = {}
+        self.step = _CLOSE_WITH_NOISE if noise else CLOSE
+        """The finest factor between two amounts that is worth a trial."""
 
     @property
     def best(self) -> Trial | None:
@@ -91,7 +93,11 @@ class Search:
 
     def too_little(self, than: float) -> Trial | None:
         """The largest amount so far, below this one, that surely misses the goal."""
-        missed = [a for a, trial in self.trials.items() if a < than and self._goal.is_missed(trial)]
+        missed = [
+            amount
+            for amount, trial in self.trials.items()
+            if amount < than and self._goal.is_missed(trial, self._noise)
+        ]
         return self.trials[max(missed)] if missed else None
 
     def smallest(self) -> Trial:
@@ -108,11 +114,7 @@ class Search:
                 high.amount * stride if stride == _STRIDE else tidy(high.amount * stride, 3),
                 scale.most,
             )
-            if (
-                amount <= high.amount
-                or self._is_hopeless(high)
-                or not (larger := self._try(amount))
-            ):
+            if amount <= high.amount or not (larger := self._try(amount)):
                 return high
             if stride == _STRIDE and not is_met(larger) and self._has_levelled(high, larger):
                 return larger
@@ -152,14 +154,7 @@ class Search:
             gain = high.run.detection_probability - low.run.detection_probability
             if self._noise and gain < self._noise:
                 return True
-        return high.amount <= low_amount * (_CLOSE_WITH_NOISE if self._noise else CLOSE)
-
-    def _is_hopeless(self, trial: Trial) -> bool:
-        """Whether nodes with energy to spare are still far from the P_D, even were it free."""
-        ceiling = trial.run.detection_ceiling
-        if ceiling is None or ceiling + _ABOVE_THE_CEILING >= self._goal.detection:
-            return False
-        return trial.run.detection_probability + _ABOVE_THE_CEILING >= ceiling
+        return high.amount <= low_amount * self.step
 
     def _crossing(self, low: Trial | None, high: Trial) -> float:
         """Where between two trials a straight line meets the P_D, from 0 to 1."""

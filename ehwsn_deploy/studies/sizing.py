@@ -14,7 +14,7 @@ from ehwsn_deploy.model.quantise import tidy
 from ehwsn_deploy.network import Network, scales
 from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.network.options import SolveOptions
-from ehwsn_deploy.network.scales import Resource
+from ehwsn_deploy.network.scales import Resource, Scale
 from ehwsn_deploy.policy.analog_spec import FALSE_ALARM
 from ehwsn_deploy.progress import Progress, quiet, within
 from ehwsn_deploy.studies.simulation import Runs
@@ -164,17 +164,18 @@ class _Sizer:
             self._scale = self._link.battery_scale(network)
         else:
             self._scale = scales.harvest_scale(network)
-        self._search = Search(
-            self._scale, goal, self._attempt, self._link.SOLVER_NOISE, self._floor(goal)
-        )
+        floor = None if goal.off_share == 1 else self._least_to_stay_on(self._scale)
+        self._search = Search(self._scale, goal, self._attempt, self._link.SOLVER_NOISE, floor)
 
     def answer(self) -> Sizing:
         found = self._search.smallest()
-        if self._goal.is_met(found):
+        is_met = self._goal.is_met(found)
+        if is_met:
             self._search.probe_below(found.amount)
-            # The choice of harvest states leaves the budget aside, but turns on the other two.
-            if self._measurements.choices and self._resource != "budget":
-                found = self._confirmed(found.amount)
+        # The choice of harvest states leaves the budget aside, but turns on the other two.
+        has_old_states = is_met and self._measurements.choices and self._resource != "budget"
+        if self._link.SOLVER_NOISE or has_old_states:
+            found = self._confirmed(found.amount, _MOST_CHECKS if is_met else 1)
         return self._sizing(found, finished=True)
 
     def so_far(self) -> list[Sizing]:
@@ -199,18 +200,17 @@ class _Sizer:
             finished=finished,
         )
 
-    def _floor(self, goal: Goal) -> float | None:
-        """About the least with which nodes that never send stay on. None if that is not known."""
-        scale = self._scale
+    def _least_to_stay_on(self, scale: Scale) -> float | None:
+        """About the least amount that keeps the nodes on. None if only trials can tell."""
 
         def stays_on(amount: float) -> bool:
             try:
-                off = self._link.silent_off_share(scale.network(amount), self._measurements)
+                off = self._link.off_share_bound(scale.network(amount), self._measurements)
             except InputError:  # As with a store that pays for no radio level.
                 return False
-            return off is not None and off <= goal.off_share
+            return off is not None and off <= self._goal.off_share
 
-        if goal.off_share == 1 or not stays_on(scale.most) or stays_on(scale.least):
+        if not stays_on(scale.most) or stays_on(scale.least):
             return None
         self._progress("finding what silent nodes need")
         low, high = scale.least, scale.most
@@ -222,27 +222,27 @@ class _Sizer:
     def _words(self, trial: Trial) -> str:
         return self._scale.words(trial.amount, trial.policy)
 
-    def _confirmed(self, amount: float) -> Trial:
-        """Try the amount with the harvest states that `solve` would choose, and more if need be."""
+    def _confirmed(self, amount: float, checks: int) -> Trial:
+        """Try the amount just as `solve` would, with no shortcut, and more if need be."""
         kept = self._measurements.choices
-        for check in range(_MOST_CHECKS):
+        for check in range(checks):
             self._measurements.choices = {}
-            trial = self._attempt(amount)
+            trial = self._attempt(amount, quick=False)
             if self._goal.is_met(trial) or amount >= self._scale.most:
                 break
-            amount = min(amount * CLOSE**2**check, self._scale.most)
+            amount = min(amount * self._search.step**2**check, self._scale.most)
             amount = math.ceil(amount) if self._scale.is_whole else tidy(amount, 3)
         self._measurements.choices = kept
         return trial
 
-    def _attempt(self, amount: float) -> Trial:
+    def _attempt(self, amount: float, *, quick: bool = True) -> Trial:
         done = min(self._attempts, _USUAL_TRIALS - 1)
         self._attempts += 1
         best = self._search.best
         stage = f"best so far {self._words(best)}; " if best else ""
         tell = within(self._progress, f"{stage}trial {self._attempts}", done, _USUAL_TRIALS)
-        network = self._scale.network(amount)
-        policy, run = self._runs.solve_and_simulate(network, self._measurements, "optimal", tell)
+        network, options = self._scale.network(amount), SolveOptions(quick=quick)
+        policy, run = self._runs.solve_and_simulate(network, self._measurements, options, tell)
         return Trial(amount, policy, run)
 
     def _doubts(self, found: Trial, short: Trial | None, finished: bool) -> Iterator[str]:
@@ -267,6 +267,18 @@ class _Sizer:
                 f"the {self._resource} may be enough, but the run is too short to show it; "
                 "raise --slots, or ask for a little less"
             )
+        elif (best := self._search.best) and self._goal.is_met(best):
+            yield (
+                f"the search gave up after {_MOST_CHECKS} full solves, of which none met the goal "
+                f"as a quick one had; a larger {self._resource} may do"
+            )
+        if self._resource == "harvest" and not self._goal.stays_on(found):
+            stores = self._link.battery_scale(self._scale.network(found.amount))
+            if (least := self._least_to_stay_on(stores)) and least > stores.start:
+                yield (
+                    "the store cannot bridge the dark; even with that harvest, staying on takes "
+                    f"{least / stores.start:.3g} times the store, so raise it and size again"
+                )
         ceiling = found.run.detection_ceiling
         if ceiling is not None and ceiling < self._goal.detection:
             yield (
