@@ -125,11 +125,12 @@ class Site:
             records, is_logged = self.timeline.records, spec.sensor.record is not None
             harvest, rssi = spec.harvest.record, spec.rssi_record
             described = spec.model_dump_json(
+                include=set(PacketNodeSpec.model_fields),  # A solved node has more.
                 exclude={
                     **dict.fromkeys(("name", "device", "zone", "rssi_record"), True),
                     "harvest": {"record"},
                     "sensor": {"record", "offset_counts", "noise_counts"} if is_logged else set(),
-                }
+                },
             )
             kind = _digest(
                 described,
