@@ -18,7 +18,7 @@ from ehwsn_deploy.packet.simulation.figures import Figures, read_figures, site_o
 from ehwsn_deploy.packet.simulation.network_run import FULL, QUICK, Effort
 from ehwsn_deploy.packet.simulation.site import Site
 from ehwsn_deploy.packet.simulation.timeline import Records, Timeline
-from ehwsn_deploy.packet.solver.heartbeats import heartbeat_for
+from ehwsn_deploy.packet.solver.heartbeats import weakest_report
 from ehwsn_deploy.packet.solver.zones import Form, Plan, ZoneSolver, zone_solvers
 from ehwsn_deploy.packet.specs import node_specs
 from ehwsn_deploy.policy import PacketPolicy, PacketTable, Rule
@@ -98,4 +98,4 @@ def _check(network: PacketNetwork, site: Site, kept: Mapping[str, PacketTable]) 
     for node in new.values() if conditions.silent_after_s else ():
         assert conditions.silent_after_s
         with blaming(network, network.nodes[network.place_of(node.spec.name)]):
-            heartbeat_for(node, conditions.silent_after_s, 1)
+            weakest_report(node, conditions.silent_after_s)

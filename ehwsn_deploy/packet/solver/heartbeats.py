@@ -4,6 +4,7 @@ The gateway waits `silent_after_s`. A node sends at least k packets in that time
 silent if all of them are lost. Its ordinary reports put the heartbeat off too, and may be weaker.
 """
 
+import contextlib
 import math
 
 import numpy as np
@@ -48,6 +49,17 @@ def heartbeat_for(node: SiteNode, silent_after_s: float, report_choice: int) -> 
     needed_j = hardware.store.min_j + node.awake_j + hardware.cost_j[choice]
     reading = int(reading_from(node, np.array([needed_j]))[0])
     return Heartbeat(slots=slots, choice=choice, from_reading=reading)
+
+
+def weakest_report(node: SiteNode, silent_after_s: float) -> int:
+    """Reports at a weaker level would put every heartbeat off, and be lost. Raises ValueError."""
+    strongest = len(node.hardware.cost_j) - 1
+    for choice in range(1, strongest):
+        with contextlib.suppress(ValueError):
+            heartbeat_for(node, silent_after_s, choice)
+            return choice
+    heartbeat_for(node, silent_after_s, strongest)
+    return strongest
 
 
 def keeps_wait(node: SiteNode, beat: Heartbeat, silent_after_s: float) -> bool:

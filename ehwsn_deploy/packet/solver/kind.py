@@ -22,7 +22,7 @@ from ehwsn_deploy.packet.simulation.site import Site, SiteNode
 from ehwsn_deploy.packet.simulation.store_walk import Load, Walked
 from ehwsn_deploy.packet.solver.bands import Bands, bands_of
 from ehwsn_deploy.packet.solver.grades import grade_thresholds, learning_of
-from ehwsn_deploy.packet.solver.heartbeats import heartbeat_for
+from ehwsn_deploy.packet.solver.heartbeats import heartbeat_for, weakest_report
 from ehwsn_deploy.packet.solver.knobs import Knobs
 from ehwsn_deploy.packet.solver.ladder import Ladder, fixed_ladder, priced_ladder
 from ehwsn_deploy.packet.solver.lifetime import Lifetime
@@ -88,6 +88,8 @@ class Kind:
         self._tails = functools.cache(functools.partial(tails_of, nodes))
         self._bands = functools.cache(self._bands_at)
         self.heartbeat = functools.cache(self._heartbeat)
+        wait_s = conditions.silent_after_s
+        self._weakest = weakest_report(node, wait_s) if wait_s and not kept else 1
 
         delivery = reach_of(node, ()).mean * self._of_use
         self.choice = 1 + int(np.argmax(delivery[1:] / hardware.cost_j[1:]))
@@ -106,6 +108,7 @@ class Kind:
             return self._kept_draft
         base_j = min(self.steady_j, limits.spend_j)
         learning, thresholds, shares, ladder = self.ladder(knobs, base_j, rule)
+        ladder = ladder._replace(choices=ladder.choices.clip(self._weakest) * (ladder.choices > 0))
         usual = shares.usual(self._event_share)
         beat = self.heartbeat(int(min(ladder.choices[ladder.choices > 0], default=self.choice)))
         most_off = self.life.silent_off_share(beat) + _OF_THE_LIMIT * limits.off_share + 1e-9
@@ -200,7 +203,9 @@ class Kind:
 
     def _heartbeat(self, report_choice: int) -> Heartbeat | None:
         wait_s = self.site.conditions.silent_after_s
-        return heartbeat_for(self.node, wait_s, report_choice) if wait_s else None
+        return (
+            heartbeat_for(self.node, wait_s, max(report_choice, self._weakest)) if wait_s else None
+        )
 
     def _airtime_reserve(self, sending: Sending, shares: GradeShares) -> AirtimeReserve | None:
         """A day's allowance comes back slowly, so the weak grades leave enough for an event."""
