@@ -114,7 +114,7 @@ def solve(
     from ehwsn_deploy.links import solve_network
     from ehwsn_deploy.links.depfile import write_depfile
     from ehwsn_deploy.links.loading import load_network
-    from ehwsn_deploy.links.replacing import replacing
+    from ehwsn_deploy.links.replacing import next_steps, replacing
     from ehwsn_deploy.policy import POLICY_MARKER, load_policy, save_policy
 
     if renew and not keep_file:
@@ -146,4 +146,6 @@ def solve(
     else:
         print_policy(policy)
         click.echo(f"Wrote {output}")
+        for step in next_steps(policy, keep) if keep else ():
+            click.echo(step)
     common.warn([*policy.warnings, *replaced])

@@ -1,6 +1,6 @@
 """What it means to write a policy over one whose tables may be on nodes."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from ehwsn_deploy.errors import InputError
@@ -32,3 +32,12 @@ def replacing(
             "they are, solve with --keep and a copy of the old file"
         )
     return successor, [warning]
+
+
+def next_steps(policy: AnyPolicy, old: AnyPolicy) -> Iterator[str]:
+    """What is left to do at the site after `solve --keep`. A renamed node shows in both."""
+    before, after = ({n.name: n.fingerprint for n in each.nodes} for each in (old, policy))
+    new = [name for name, fingerprint in after.items() if before.get(name) != fingerprint]
+    yield f"Flash {names(new)}, and restart the gateway" if new else "Only restart the gateway"
+    if gone := [name for name in before if name not in after]:
+        yield f"The gateway will no longer score {names(gone)}"

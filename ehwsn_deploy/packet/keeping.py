@@ -1,18 +1,21 @@
 """Tables that are on nodes already: holding them, and scoring them while they are replaced."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 
 from ehwsn_deploy.errors import InputError, suggest
 from ehwsn_deploy.network.options import SolveOptions
-from ehwsn_deploy.network.surroundings import blaming
+from ehwsn_deploy.network.shared_advice import names
 from ehwsn_deploy.packet.keys import PacketNetwork, PacketNodeKeys
 from ehwsn_deploy.packet.radio import keeps_limits
 from ehwsn_deploy.policy import AnyPolicy, PacketNodePolicy, PacketPolicy, PacketTable
 from ehwsn_deploy.policy.packet import EarlierTable
-from ehwsn_deploy.policy.packet_spec import PacketNodeSpec
+from ehwsn_deploy.policy.packet_spec import PacketLevel, PacketNodeSpec
 
 _MOST_EARLIER_TABLES = 8
 """A file that is solved again and again keeps the oldest, which is likeliest to be flashed."""
+_SAME_DRAW = 0.1
+"""A radio's measured current is this near its data sheet's. Beyond that it is another radio."""
 
 
 def kept_nodes(
@@ -29,18 +32,19 @@ def kept_nodes(
         raise InputError(f"the policy to keep has no node {name!r}; {suggest(name, flashed)}")
 
     kept: dict[str, PacketTable] = {}
+    changed: dict[str, str] = {}
     for place, (keys, spec) in enumerate(zip(network.nodes, specs, strict=True)):
-        if (node := flashed.get(spec.name)) and spec.name not in options.renew:
-            with blaming(network, keys):
-                if changes := ", ".join(_changes(network, old, node, keys, spec)):
-                    raise ValueError(
-                        f"its flashed table was made for other hardware ({changes}); describe the "
-                        f"node as it is, or add `--renew {spec.name}` and flash it again"
-                    )
+        if not (node := flashed.get(spec.name)) or spec.name in options.renew:
+            continue
+        if changes := ", ".join(_changes(network, old, node, keys, spec)):
+            changed[spec.name] = changes
+        else:
             specs[place] = _as_flashed(spec, node)
             kept[spec.name] = PacketTable(
                 **{key: getattr(node, key) for key in PacketTable.model_fields}
             )
+    if changed:
+        raise InputError(f"{network.path}: {_refusal(changed, bool(kept))}")
     return specs, kept
 
 
@@ -77,6 +81,18 @@ def with_earlier_tables(policy: PacketPolicy, old: AnyPolicy) -> PacketPolicy:
     return policy.model_copy(update={"nodes": tuple(map(with_earlier, policy.nodes))})
 
 
+def _refusal(changed: Mapping[str, str], others_are_kept: bool) -> str:
+    (first, changes), *others = changed.items()
+    fault = f"node {first!r}: its flashed table was made for other hardware ({changes})"
+    if not others:
+        return f"{fault}; describe the node as it is, or add `--renew {first}` and flash it again"
+    way = "give each to --renew" if others_are_kept else "solve over the old file without --keep"
+    return (
+        f"{fault}, and the same goes for {names([name for name, _ in others])}; describe the nodes "
+        f"as they are, or {way} and flash them again"
+    )
+
+
 def _changes(
     network: PacketNetwork,
     old: PacketPolicy,
@@ -96,16 +112,24 @@ def _changes(
     if bool(node.falling) != (spec.sensor.signal_counts < 0):
         yield "signal_counts had the other sign"
     today = {(level.code, level.airtime_us, level.output_dbm): level for level in spec.radio}
-    levels = [today.get((level.code, level.airtime_us, level.output_dbm)) for level in node.radio]
-    if None in levels or node.region not in (None, spec.region):
+    found = (today.get((level.code, level.airtime_us, level.output_dbm)) for level in node.radio)
+    levels = list(filter(None, found))
+    if len(levels) < len(node.radio) or node.region not in (None, spec.region):
         yield "its radio had other levels"
+    elif not math.isclose(_draw_j(levels), _draw_j(node.radio), rel_tol=_SAME_DRAW):
+        yield "its radio drew another current"
     elif any(
-        new and (new.busy_slots or 0) > (was.busy_slots or 0)
+        (new.busy_slots or 0) > (was.busy_slots or 0)
         for new, was in zip(levels, node.radio, strict=True)
     ):
         yield "it does not wait for a busy stack"
     elif not keeps_limits(node, keys.radio, old.slot_s):
         yield "it may use more airtime than the radio's keys allow"
+
+
+def _draw_j(levels: Sequence[PacketLevel]) -> float:
+    """A difference of costs, in which the estimate `overhead_j` cancels."""
+    return levels[-1].cost_j - levels[0].cost_j
 
 
 def _as_flashed(spec: PacketNodeSpec, node: PacketNodePolicy) -> PacketNodeSpec:
