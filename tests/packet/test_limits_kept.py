@@ -7,20 +7,24 @@ import numpy as np
 import pytest
 
 from ehwsn_deploy import codegen
+from ehwsn_deploy.model.spec import SAMPLE_MAX
 from ehwsn_deploy.packet.radio import radio_spec
 from ehwsn_deploy.packet.radio_keys import PacketRadio
 from ehwsn_deploy.policy.packet import PacketTable, packet_node_policy
 from ehwsn_deploy.policy.packet_spec import PacketConditions, PacketNodeSpec
+from ehwsn_deploy.reference import PacketState
 from ehwsn_deploy.schema import read_toml
 from examples.lora_node.pretend_modem import airtime_s
-from tests.codegen.tables import tool
+from tests.codegen.compiled import compile_all
+from tests.codegen.tables import tool, write_candidates
 from tests.networks import solved
-from tests.support import make_packet_node, make_packet_policy, run
+from tests.support import PACKET_CONDITIONS, make_packet_node, make_packet_policy, once, run
 
 pytestmark = pytest.mark.needs("cc")
 
 HOUR_S, DAY_S = 3600, 86_400
 HEADER_BYTES, FAIR_USE_S, WINDOWS_END_S = 13, 30, 6.26
+FULL_STORE = 65535
 
 
 class Law(NamedTuple):
@@ -65,19 +69,49 @@ def assert_kept(law, per_day_s, starts_s, lengths_s):
     assert all(np.diff(starts_s) >= ready_s[:-1])
 
 
+def described_by_init(region):
+    """With energy to spare. `gate` has fixed thresholds, and `barn` learns."""
+
+    def solve(folder):
+        run("init", "--link", "packet", "--region", region, folder)
+        tables = read_toml(folder / "network.toml")
+        tables["defaults"]["harvest"] = {"mean_j": 1.0}
+        tables["node"] = [{"name": "gate", "self_calibrating": False}, {"name": "barn"}]
+        return solved(tables, folder=folder, quick=True)
+
+    return once(("described by init", region), solve)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("region", LAWS)
 def test_the_nodes_that_init_describes_keep_every_limit(region, tmp_path):
     """The sensor of `gate` is stuck. `barn` would learn that level, so its sensor flaps."""
-    run("init", "--link", "packet", "--region", region, tmp_path)
-    tables = read_toml(tmp_path / "network.toml")
-    tables["defaults"]["harvest"] = {"mean_j": 1.0}
-    tables["node"] = [{"name": "gate", "self_calibrating": False}, {"name": "barn"}]
-    policy = solved(tables, folder=tmp_path, quick=True)
+    policy = described_by_init(region)
     for name, period in ("gate", 1), ("barn", 16):
         sent = packets(policy, name, tmp_path / name, LAWS[region], period)
         assert_kept(LAWS[region], FAIR_USE_S, *sent)
         assert most_within(DAY_S, *sent) > FAIR_USE_S / 6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("region", LAWS)
+def test_days_of_weak_reports_leave_airtime_for_an_event(region, tmp_path):
+    """In every slot of the second day in which the stack is free, a strong sample is tried."""
+    node = described_by_init(region).node("gate")
+    weak = node.grade_thresholds[node.reserve.from_grade - 1] - 1
+
+    def share_sent(model, prefix):
+        members = write_candidates(tmp_path, model, prefix, PACKET_CONDITIONS)
+        (tmp_path / prefix).mkdir()
+        [compiled], state, sent = compile_all(tmp_path / prefix, members[:1]), PacketState(), []
+        for slot in range(2 * 1440):
+            if slot >= 1440 and not state.countdown:
+                sent.append(compiled.slot(state, SAMPLE_MAX, FULL_STORE)[0] is not None)
+            state = compiled.slot(state, weak, FULL_STORE)[1]
+        return np.mean(sent)
+
+    assert share_sent(node, "kept") == 1
+    assert share_sent(node.model_copy(update={"reserve": None}), "spent") < 0.5
 
 
 @pytest.mark.parametrize("region", LAWS)
