@@ -160,7 +160,7 @@ def test_a_loopback_is_not_a_node(plug):
 @pytest.mark.parametrize(
     ("greeting", "complaint"),
     [
-        (b"\x03anything", "speaks protocol version 3"),
+        (b"\x04anything", "speaks protocol version 4"),
         (b"\x01\0junk", "malformed"),
         (b"", "malformed"),
     ],
