@@ -56,11 +56,10 @@ def _what_limits(run: PacketSimulation) -> str:
     ceiling = max(run.ceiling, run.detection_probability)
     free = f"With free energy the same nodes would detect {ceiling:.0%} of events"
     if run.ceiling - run.detection_probability < _NEAR_THE_CEILING:
-        return f"{free}, so more energy would add little. More nodes or better sensors would."
-    return (
-        f"{free}. A larger panel or store can gain up to that. Beyond it, you need more nodes or "
-        "better sensors."
-    )
+        more = " More nodes or better sensors would." * (ceiling < 1 - _NEAR_THE_CEILING)
+        return f"{free}, so more energy would add little.{more}"
+    more = " Beyond it, you need more nodes or better sensors." * (ceiling < 1 - _NEAR_THE_CEILING)
+    return f"{free}. A larger panel or store can gain up to that.{more}"
 
 
 def _strength_chart(policy: PacketPolicy, run: PacketSimulation, request: Request) -> Chart:
@@ -83,7 +82,7 @@ def _margins(
         [
             margin.change,
             f"{margin.detection_probability:.0%}",
-            rounded(margin.false_alarms_per_day, 2),
+            " to ".join(rounded(rate, 2) for rate in margin.false_alarms_interval),
             rounded(margin.off_share * run.span_s / 3600, 2),
         ]
         for margin in margins(policy, request, progress)
@@ -91,7 +90,7 @@ def _margins(
     header = [
         "site",
         "events detected",
-        "false alarms a day",
+        "false alarms a day (95%)",
         f"hours off in {duration(run.span_s)}",
     ]
     text = (

@@ -62,4 +62,4 @@ def _log_chart(
     time = time_axis(log.slots * slot_s, slot_edges_s(log, slot_s, log.slots))
     title = f"Samples of {group_name([node.name for node in nodes])}"
     drawn = chart(title, time.label, "Sample (counts)", series, from_zero=False, across=(0, 1))
-    return drawn._replace(x_ticks=time.ticks)
+    return drawn._replace(x_ticks=time.ticks, wide=True)

@@ -21,7 +21,8 @@ class Margin(NamedTuple):
 
     change: str
     detection_probability: float
-    false_alarms_per_day: float
+    false_alarms_interval: tuple[float, float]
+    """Their range a day, with 95% confidence. So short a run counts only a few."""
     off_share: float
     """The share of the time that the worst node is off."""
 
@@ -32,10 +33,11 @@ def margins(policy: PacketPolicy, request: Request, progress: Progress) -> Itera
     for number, (title, change) in enumerate(changes.items()):
         progress(step(f"margins: {title}", number, len(changes)))
         figures = figures_of(policy, request, effort=QUICK, changes=change)
+        intervals = [zone.false_alarms.interval for zone in figures.zones.values()]
         yield Margin(
             title,
             fmean(zone.detection for zone in figures.zones.values()),
-            sum(zone.false_alarms.per_day for zone in figures.zones.values()),
+            (sum(low for low, _ in intervals), sum(high for _, high in intervals)),
             max(node.off_share for node in figures.nodes.values()),
         )
 

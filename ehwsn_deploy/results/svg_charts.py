@@ -45,6 +45,8 @@ class Chart(NamedTuple):
     y_ticks: list[Tick]
     paths: list[tuple[Series, str]]
     """Each series with its SVG path data."""
+    wide: bool = False
+    """Whether it takes the width of two, as a long record needs."""
 
 
 def chart(

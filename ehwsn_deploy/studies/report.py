@@ -95,19 +95,19 @@ def _sections(policy: AnyPolicy, run: Simulation, own: LinkPage) -> Iterator[Sec
 
 
 def _charge(history: History, span_s: float, time: TimeAxis) -> Chart:
-    """A band from the lowest to the highest of each stretch, so that no dip is hidden."""
+    """A band from the lowest to the highest of each part, so that no dip is hidden."""
     times = np.linspace(0, 1, len(history.lows))
     outline = np.append(times, times[::-1]), np.append(history.highs, history.lows[::-1])
     series = [Series("charge", *outline, style="band", width=1)]
     if history.off_below:
         off = Series(
-            "off below", times[[0, -1]], [history.off_below] * 2, svg_charts.ORANGE, "dashed", 1
+            "off below", times[[0, -1]], [history.off_below] * 2, svg_charts.ORANGE, "dashed", 2
         )
         series.append(off)
     title = f"{history.name} over {duration(span_s)}"
     y_label = f"{history.name} ({history.unit})"
     drawn = svg_charts.chart(title, time.label, y_label, series, from_zero=not history.off_below)
-    return drawn._replace(x_ticks=time.ticks)
+    return drawn._replace(x_ticks=time.ticks, wide=True)
 
 
 def _mute_warning(policy: AnyPolicy, run: Simulation) -> Sequence[str]:

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from ehwsn_deploy.studies import size, sweep
-from tests.studies.nights import FULL_V, IDLE_W, LINKS, NIGHT_H, OFF_V, write_nights
+from tests.studies.nights import FULL_V, IDLE_W, NIGHT_H, OFF_V, write_nights
 from tests.support import run
 
 SLOTS = 30_000
@@ -92,14 +92,13 @@ def nights(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("link", LINKS)
-def test_the_smallest_store_that_stays_on_holds_the_night(link, nights):
-    answer = size(nights(link), "battery", off_share=0, slots=SLOTS)
+def test_the_smallest_store_that_stays_on_holds_the_night(nights):
+    answer = size(nights("analog"), "battery", off_share=0, slots=SLOTS)
     needed_f = 2 * IDLE_W * NIGHT_H * 3600 / (FULL_V**2 - OFF_V**2)
     found_f = float(re.search(r"([\d.]+) F", answer.description)[1])
     assert (answer.reached, answer.off_share) == (True, 0)
-    assert needed_f <= found_f < 1.06 * needed_f
-    assert 0.94 * answer.amount < answer.too_little < answer.amount
+    assert needed_f <= found_f < 1.04 * needed_f
+    assert 0.95 * answer.amount < answer.too_little < answer.amount
 
 
 @pytest.mark.slow

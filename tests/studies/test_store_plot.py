@@ -6,7 +6,11 @@ import re
 import numpy as np
 import pytest
 
-from ehwsn_deploy import load_policy, simulate
+from ehwsn_deploy import simulate
+from ehwsn_deploy.results.simulation import Request
+from ehwsn_deploy.schema import read_toml
+from ehwsn_deploy.studies.report import write_report
+from tests.networks import solved
 from tests.studies.nights import (
     DAWN_H,
     DUSK_H,
@@ -18,7 +22,6 @@ from tests.studies.nights import (
     RECORD_H,
     write_nights,
 )
-from tests.support import run
 
 
 def volts_after(hours, capacitance_f):
@@ -26,9 +29,11 @@ def volts_after(hours, capacitance_f):
 
 
 def report_of(link, capacitance_f, folder):
-    run("solve", write_nights(link, capacitance_f, folder), "-o", folder / "policy.json")
-    run("report", folder / "policy.json", "-o", folder / "report.html")
-    return (folder / "report.html").read_text(encoding="utf-8")
+    """The page and its run."""
+    policy = solved(read_toml(write_nights(link, capacitance_f, folder)), folder=folder, quick=True)
+    result = simulate(policy, slots=20_000)
+    write_report(folder / "report.html", "", policy, result, Request(slots=1000))
+    return (folder / "report.html").read_text(encoding="utf-8"), result
 
 
 def plotted_charge(page):
@@ -54,11 +59,12 @@ def plotted_charge(page):
 @pytest.mark.slow
 @pytest.mark.parametrize("link", LINKS)
 def test_the_plot_dips_as_far_as_the_longest_night_drains_the_store(link, tmp_path):
-    hours, volts = plotted_charge(report_of(link, 2.5, tmp_path))
+    page, result = report_of(link, 2.5, tmp_path)
+    hours, volts = plotted_charge(page)
     lowest_v = volts_after(NIGHT_H, 2.5)
     assert (volts.min(), volts.max()) == pytest.approx((lowest_v, FULL_V), abs=0.02)
     assert hours[volts.argmin()] == pytest.approx(DAWN_H, abs=0.4)
-    for node in simulate(load_policy(tmp_path / "policy.json")).nodes:
+    for node in result.nodes:
         assert (node.lowest_v, node.off_share) == (pytest.approx(lowest_v, abs=0.02), 0)
 
 
@@ -67,8 +73,9 @@ def test_the_plot_dips_as_far_as_the_longest_night_drains_the_store(link, tmp_pa
 def test_the_plot_reaches_the_cut_off_when_a_small_store_does(link, tmp_path):
     lasts_h = 13
     capacitance_f = 2 * IDLE_W * lasts_h * 3600 / (FULL_V**2 - OFF_V**2)
-    hours, volts = plotted_charge(report_of(link, capacitance_f, tmp_path))
+    page, result = report_of(link, capacitance_f, tmp_path)
+    hours, volts = plotted_charge(page)
     at_cut_off = hours[volts < OFF_V + 0.005]
     expected = DUSK_H + lasts_h - RECORD_H, DAWN_H
     assert (at_cut_off.min(), at_cut_off.max()) == pytest.approx(expected, abs=0.5)
-    assert re.search(r"\d_+\d{9}", run("simulate", tmp_path / "policy.json").stdout)
+    assert re.search(r"\d_+\d{9}", result.groups[0].history.strip())
