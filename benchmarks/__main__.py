@@ -6,6 +6,7 @@ import sys
 NAMES = (
     "packets",
     "detection",
+    "sizing",
     "harvests",
     "simulation",
     "solver",

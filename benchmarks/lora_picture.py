@@ -18,7 +18,7 @@ def main() -> None:
 
     drawn = table_map(policy.nodes[0])
     for (code, volts, edge), shade in zip(
-        drawn.regions, shades(len(drawn.regions))[::-1], strict=True
+        drawn.areas, shades(len(drawn.regions))[::-1], strict=True
     ):
         table.fill_between(volts, edge, drawn.far, color=shade, linewidth=0, label=f"SF{code}")
     table.set(title="A node's table (white is silence)", xlabel="Store (V)", ylabel=drawn.label)

@@ -14,11 +14,12 @@ from benchmarks.common import PAPER, compile_package, paper_tables, print_table,
 from benchmarks.plain_loop import PlainLoop
 from ehwsn_deploy import simulate
 from ehwsn_deploy.analog.model.process import build_process
-from ehwsn_deploy.analog.simulation.node_loop import Charge, run_node
-from ehwsn_deploy.analog.simulation.trial import Hardware
+from ehwsn_deploy.analog.simulation.fixed_run import Hardware
+from ehwsn_deploy.analog.simulation.node_loop import run_node
 from ehwsn_deploy.model.daylight import Daylight
 from ehwsn_deploy.model.draw import Sampler
 from ehwsn_deploy.model.quantise import channel_levels
+from ehwsn_deploy.model.store import Charge
 from ehwsn_deploy.policy import Policy, save_policy
 from ehwsn_deploy.schema import read_toml
 

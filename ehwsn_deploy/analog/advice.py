@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ehwsn_deploy.analog.assembly import Tables
-from ehwsn_deploy.analog.judge import Judge
 from ehwsn_deploy.analog.keys import AnalogNetwork, AnalogNodeKeys
 from ehwsn_deploy.analog.model.harvest import drain_units
 from ehwsn_deploy.analog.model.process import Process
+from ehwsn_deploy.analog.rating import Rater
 from ehwsn_deploy.analog.solver.published import MOST_ROUNDS, is_concave
 from ehwsn_deploy.analog.solver.scoring import Rated, Scorer
 from ehwsn_deploy.analog.specs import radio_settings
@@ -64,7 +64,7 @@ def published_doubts(nodes: Sequence[NodeSpec], converged: bool) -> list[str]:
     return doubts
 
 
-def review(network: AnalogNetwork, policy: Policy, tables: Tables, judge: Judge) -> Iterator[str]:
+def review(network: AnalogNetwork, policy: Policy, tables: Tables, rater: Rater) -> Iterator[str]:
     """Warnings about limits that are broken, and about nodes that cannot do their job."""
     if policy.over_budget:
         yield (
@@ -77,7 +77,7 @@ def review(network: AnalogNetwork, policy: Policy, tables: Tables, judge: Judge)
     for keys, spec, process, table in zip(network.nodes, *tables, strict=True):
         if (kind := (process, id(table))) not in known:
             known[kind] = [
-                *_silence(policy, process, table, judge),
+                *_silence(policy, process, table, rater),
                 *shared_advice.starving(
                     spec.harvest.mean_j, drain_units(policy, spec) * policy.energy_unit_j
                 ),
@@ -111,14 +111,14 @@ def _outage_breaches(tables: Tables) -> Iterator[str]:
         )
 
 
-def _silence(policy: Policy, process: Process, table: Rated, judge: Judge) -> Iterator[str]:
+def _silence(policy: Policy, process: Process, table: Rated, rater: Rater) -> Iterator[str]:
     if table.reward:
         return
     # The least that sends: the cheapest report, at the best channel level, from a full store.
-    most = np.broadcast_to(judge.most(process), process.shape)
+    most = np.broadcast_to(rater.most(process), process.shape)
     least = np.zeros(process.shape, np.int64)
     least[:, -1] = most[:, -1].clip(max=1)
-    least_w = judge.rate(process, least).cost * policy.unit_power_w
+    least_w = rater.rate(process, least).cost * policy.unit_power_w
     if (
         policy.power_budget_w is not None
         and policy.average_power_w + least_w > policy.power_budget_w

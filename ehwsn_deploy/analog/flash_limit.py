@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from ehwsn_deploy.analog.assembly import Tables, budget_units
-from ehwsn_deploy.analog.judge import Judge
 from ehwsn_deploy.analog.keys import AnalogNetwork
 from ehwsn_deploy.analog.model.process import Process
+from ehwsn_deploy.analog.rating import Rater
 from ehwsn_deploy.analog.solver.flash_fit import coarsen
 from ehwsn_deploy.analog.solver.rising import capped
 from ehwsn_deploy.analog.solver.scoring import Rated, Scorer
@@ -25,7 +25,7 @@ def fit_flash(
     network: AnalogNetwork,
     method: Method,
     tables: Tables,
-    judge: Judge,
+    rater: Rater,
     price: float,
     progress: Progress,
 ) -> tuple[Tables, list[str]]:
@@ -41,7 +41,7 @@ def fit_flash(
             raise InputError(f"{place}: the table needs {needed} bytes; use the optimal method")
         progress(f"fitting the table of {spec.name} in {limit} bytes")
         spare = math.inf if budget is None else budget - sum(table.cost for table in rated)
-        coarse = _coarse(spec, process, exact, judge, price, exact.cost + spare, limit)
+        coarse = _coarse(spec, process, exact, rater, price, exact.cost + spare, limit)
         if coarse is None or not coarse.reward:
             raise InputError(
                 f"{place}: found no table that sends and fits {limit} bytes; raise the limit "
@@ -60,25 +60,25 @@ def _coarse(
     spec: NodeSpec,
     process: Process,
     exact: Rated,
-    judge: Judge,
+    rater: Rater,
     price: float,
     allowance: float,
     limit: int,
 ) -> Rated | None:
-    """The search is in the chain, with less and less to spend until the judge agrees."""
-    most, levels = judge.most(process), np.arange(process.shape[2])
+    """The search is in the chain, with less and less to spend until the rater agrees."""
+    most, levels = rater.most(process), np.arange(process.shape[2])
     allowed = dataclasses.replace(process, limit=process.spends[most[:, 0]])
     start = Scorer(allowed).score(exact.actions)
 
     def shipped(actions: Actions) -> Actions:
-        return capped(actions, most, levels) if judge.simulates else actions
+        return capped(actions, most, levels) if rater.simulates else actions
 
     def fits(actions: Actions) -> bool:
         return _flash_bytes(spec, process, shipped(actions)) <= limit
 
     in_chain = allowance * (start.cost / exact.cost if exact.cost else 1)
     for _ in range(_MOST_TRIES):
-        table = judge.rate(process, shipped(coarsen(allowed, start, price, in_chain, fits).actions))
+        table = rater.rate(process, shipped(coarsen(allowed, start, price, in_chain, fits).actions))
         if table.cost <= allowance * (1 + 1e-12):
             return table
         in_chain *= 0.95 * allowance / table.cost

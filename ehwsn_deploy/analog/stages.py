@@ -8,9 +8,9 @@ import numpy as np
 from ehwsn_deploy.analog import advice
 from ehwsn_deploy.analog.assembly import Tables, assemble, budget_units, chain_reward
 from ehwsn_deploy.analog.flash_limit import fit_flash
-from ehwsn_deploy.analog.judge import choose_judge, is_real
 from ehwsn_deploy.analog.keys import AnalogMeasuredHarvest, AnalogNetwork
 from ehwsn_deploy.analog.model.process import Process, build_processes
+from ehwsn_deploy.analog.rating import choose_rater, is_real
 from ehwsn_deploy.analog.solver.harvest_states import ChainChoice, choose_chain, fitted_harvest
 from ehwsn_deploy.analog.solver.optimal import optimal
 from ehwsn_deploy.analog.solver.published import published
@@ -45,22 +45,22 @@ def solve(
 
     if method == "published":
         found, doubts = _published(conditions, specs, processes, progress)
-        judge = choose_judge(conditions, specs, processes, measurements.records, found)
+        rater = choose_rater(conditions, specs, processes, measurements.records, found)
         by_kind = dict(zip(processes, found, strict=True))
-        figures = {kind: judge.rate(kind, table.actions) for kind, table in by_kind.items()}
+        figures = {kind: rater.rate(kind, table.actions) for kind, table in by_kind.items()}
         rated: Sequence[Rated] = [figures[process] for process in processes]
     else:
-        judge = choose_judge(conditions, specs, processes, measurements.records, solution.tables)
-        rated, converged = judge.finish(solution, budget, progress)
+        rater = choose_rater(conditions, specs, processes, measurements.records, solution.tables)
+        rated, converged = rater.finish(solution, budget, progress)
         doubts = [] if converged and solution.converged else [advice.NOT_CONVERGED]
     tables = Tables(specs, processes, rated)
-    tables, losses = fit_flash(network, method, tables, judge, solution.price, progress)
+    tables, losses = fit_flash(network, method, tables, rater, solution.price, progress)
 
-    in_chain = chain_reward(tables, solution.price, budget) if judge.simulates else None
+    in_chain = chain_reward(tables, solution.price, budget) if rater.simulates else None
     policy = assemble(conditions, method, tables, solution.bound, in_chain, measurements.records)
     if method == "optimal" and solution.price and not losses:
         doubts += advice.short_of_the_bound(policy)
-    warnings = (*advice.review(network, policy, tables, judge), *doubts, *losses)
+    warnings = (*advice.review(network, policy, tables, rater), *doubts, *losses)
     return policy.model_copy(update={"warnings": warnings})
 
 
@@ -69,20 +69,20 @@ def with_rule(policy: Policy, rule: Rule, progress: Progress) -> Policy:
     processes = build_processes(policy, policy.nodes)
     kinds = dict(zip(processes, policy.nodes, strict=True))
     own = {p: Scorer(p).score(p.actions(np.array(node.alpha))) for p, node in kinds.items()}
-    judge = choose_judge(
+    rater = choose_rater(
         policy, policy.nodes, processes, policy.records, [own[p] for p in processes]
     )
     if rule == "fixed":
         rated = best_fixed(
             processes,
             budget_units(policy),
-            lambda process, actions: judge.rate(process, np.minimum(actions, judge.most(process))),
+            lambda process, actions: rater.rate(process, np.minimum(actions, rater.most(process))),
         )
     else:
-        by_kind = {process: judge.rate(process, spend_everything(process)) for process in kinds}
+        by_kind = {process: rater.rate(process, spend_everything(process)) for process in kinds}
         rated = [by_kind[process] for process in processes]
     tables = Tables(policy.nodes, processes, rated)
-    in_chain = chain_reward(tables, 0, None) if judge.simulates else None
+    in_chain = chain_reward(tables, 0, None) if rater.simulates else None
     bound = policy.upper_bound - policy.silent_j_divergence
     return assemble(policy, rule, tables, bound, in_chain, policy.records)
 

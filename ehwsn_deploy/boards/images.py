@@ -51,7 +51,7 @@ class Image:
         return any(text.encode() in part.data for part in self.parts)
 
     def write_hex(self, target: Path) -> None:
-        """As plain Intel HEX."""
+        """Write the image as plain Intel HEX."""
         memory = IntelHex()
         for part in self.parts:
             memory.puts(part.start, part.data)

@@ -63,7 +63,7 @@ class NodeCode:
     parts: tuple[Part, ...]
     """The table: parts whose values add up to each cell, modulo the range of the cell's type."""
     arrays: Mapping[str, Array]
-    """Those of the parts, and all others."""
+    """Every array of the node, which includes those of the parts."""
     avr_bytes: int
     """An upper bound on the flash of the routine that reads the table, with its data."""
 

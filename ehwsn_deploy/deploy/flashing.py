@@ -10,7 +10,7 @@ from ehwsn_deploy.boards.description import BoardLike, Programmer
 from ehwsn_deploy.boards.emulators import host
 from ehwsn_deploy.boards.images import Image
 from ehwsn_deploy.deploy import usb
-from ehwsn_deploy.deploy.planning import Order, Plan, plan_flash
+from ehwsn_deploy.deploy.planning import FlashPlan, Order, plan_flash
 from ehwsn_deploy.errors import CheckError, SetupError
 from ehwsn_deploy.files import StrPath
 from ehwsn_deploy.hil.diagnosis import OtherFirmwareError, SilenceError
@@ -67,7 +67,7 @@ def flash(
     return carry_out(policy, plan_flash(policy, order), progress)
 
 
-def carry_out(policy: AnyPolicy, plan: Plan, progress: Progress) -> hil.Identity | None:
+def carry_out(policy: AnyPolicy, plan: FlashPlan, progress: Progress) -> hil.Identity | None:
     """Flash as planned. Returns the board's confirmation, if it has an agent to give one."""
     order = plan.order
     if isinstance(plan.means, Programmer):
@@ -85,7 +85,7 @@ def carry_out(policy: AnyPolicy, plan: Plan, progress: Progress) -> hil.Identity
     return _confirm(policy, plan)
 
 
-def find_port(plan: Plan, patience_s: float) -> str:
+def find_port(plan: FlashPlan, patience_s: float) -> str:
     """Where the board is at present."""
     assert plan.order.port is not None
     if plan.usb_serial is None:
@@ -106,7 +106,7 @@ def _build(policy: AnyPolicy, order: Order, folder: Path, progress: Progress) ->
     return host.read_program(elf) if order.board.is_host else images.read_image(elf, order.board)
 
 
-def _program(plan: Plan, image: Image) -> None:
+def _program(plan: FlashPlan, image: Image) -> None:
     if isinstance(plan.means, Path):
         host.deliver(image.path, plan.means)
         return
@@ -123,7 +123,7 @@ def _program(plan: Plan, image: Image) -> None:
         ) from None
 
 
-def _confirm(policy: AnyPolicy, plan: Plan) -> hil.Identity:
+def _confirm(policy: AnyPolicy, plan: FlashPlan) -> hil.Identity:
     port, baud, wanted, image = find_port(plan, RETURN_S), plan.order.baud, plan.wanted, plan.image
     # The agent links the node's fingerprint into an image, as text.
     suspect = image.path if image and not image.contains(wanted.fingerprint) else None

@@ -9,7 +9,7 @@ from pathlib import Path
 from ehwsn_deploy import hil
 from ehwsn_deploy.deploy import flashing, usb
 from ehwsn_deploy.deploy.fleet_file import Member, blaming, load_fleet
-from ehwsn_deploy.deploy.planning import Plan, plan_flash
+from ehwsn_deploy.deploy.planning import FlashPlan, plan_flash
 from ehwsn_deploy.errors import CheckError, EhwsnError, InputError, SetupError
 from ehwsn_deploy.files import StrPath
 from ehwsn_deploy.policy import AnyPolicy
@@ -44,7 +44,7 @@ class _Job:
     """A member on its way through the rounds. It has a plan, an error, or both."""
 
     member: Member
-    plan: Plan | None = None
+    plan: FlashPlan | None = None
     error: EhwsnError | None = None
     confirmed: hil.Identity | None = None
     """What the board said when it had just been programmed."""
@@ -72,7 +72,7 @@ def flash_fleet(
     return outcomes
 
 
-def fleet_plans(policy: AnyPolicy, fleet_file: StrPath) -> list[Plan]:
+def fleet_plans(policy: AnyPolicy, fleet_file: StrPath) -> list[FlashPlan]:
     """What `flash_fleet` would do. Raises for the first board that it could not flash."""
     jobs = _plan_all(policy, Path(fleet_file))
     for job in jobs:
@@ -99,7 +99,7 @@ def _plan_all(policy: AnyPolicy, path: Path) -> list[_Job]:
     return jobs
 
 
-def _check_apart(earlier: Plan, later: Plan) -> None:
+def _check_apart(earlier: FlashPlan, later: FlashPlan) -> None:
     """Refuse two boards of which one might be programmed in the place of the other."""
     first, second = earlier.order, later.order
     if first.port and second.port and usb.canonical(first.port) == usb.canonical(second.port):
@@ -119,7 +119,7 @@ def _check_apart(earlier: Plan, later: Plan) -> None:
     )
 
 
-def _address(plan: Plan) -> dict[str, str]:
+def _address(plan: FlashPlan) -> dict[str, str]:
     """The selectors, with one spelling for one thing."""
     return {
         name: value if name == "port" else _THIS_COMPUTER.sub(":", value).casefold()

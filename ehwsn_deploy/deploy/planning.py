@@ -32,7 +32,7 @@ class Order:
 
 
 @dataclass(frozen=True)
-class Plan:
+class FlashPlan:
     """An order, and how it will be carried out."""
 
     order: Order
@@ -82,7 +82,7 @@ class Plan:
         )
 
 
-def plan_flash(policy: AnyPolicy, order: Order) -> Plan:
+def plan_flash(policy: AnyPolicy, order: Order) -> FlashPlan:
     """Find the probe and the programmer for an order, and check its image."""
     wanted = hil.Identity(order.node, policy.node(order.node).fingerprint)
     image = read_firmware(order)
@@ -101,7 +101,9 @@ def plan_flash(policy: AnyPolicy, order: Order) -> Plan:
         means = programming.choose_programmer(order.board, order.programmer, connection)
         if image:
             programming.check_placement(means, image, order.board)
-    plan = Plan(order, wanted, image, connection, means, _unique_serial(device), bool(emulator))
+    plan = FlashPlan(
+        order, wanted, image, connection, means, _unique_serial(device), bool(emulator)
+    )
     tool = plan.command[0]  # Raises if a placeholder cannot be filled.
     if order.probe is not None and "usb_serial" not in plan.selectors:
         raise InputError(

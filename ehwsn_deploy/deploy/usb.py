@@ -33,7 +33,7 @@ class Device:
 
 
 def devices() -> list[Device]:
-    """All that are connected."""
+    """List the USB devices that are connected."""
     return sorted(map(_device, list_ports.comports()), key=lambda device: device.port)
 
 

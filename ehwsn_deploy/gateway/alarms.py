@@ -122,5 +122,5 @@ class _Window:
         return score
 
     def nodes(self) -> list[str]:
-        """Those that add to the score."""
+        """The nodes whose packets add to the score."""
         return sorted(node for node, own in self._counted.items() if any(p.weight for p in own))

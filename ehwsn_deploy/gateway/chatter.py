@@ -62,7 +62,7 @@ class _Count:
         self.level = level if level < _FULL else _FULL
 
 
-class Company:
+class ZoneActivity:
     """When the nodes of a zone were last busy."""
 
     def __init__(self, possible: bool) -> None:
@@ -82,13 +82,13 @@ class Company:
 
 
 class Chatter:
-    """Of one node."""
+    """Tells whether one node reports far more than its policy expects."""
 
     def __init__(
-        self, policy: PacketPolicy, node: PacketNodePolicy, company: Company, timers: Timers
+        self, policy: PacketPolicy, node: PacketNodePolicy, activity: ZoneActivity, timers: Timers
     ) -> None:
         self.noisy = False
-        self._name, self._company, self._timers = node.name, company, timers
+        self._name, self._activity, self._timers = node.name, activity, timers
         # A count then takes 20 minutes to fill, and five lengths of an event.
         self._fastest = max(float(MINUTE), policy.window_s * SECOND / 4)
         self._counts = _counts_by_tag(policy, node)
@@ -112,22 +112,22 @@ class Chatter:
             if count.level > _FULL / 2:
                 self._stay_noisy(count)
             return []
-        self._company.note(self._name, time)
+        self._activity.note(self._name, time)
         return self._judge(count, report.date) if count.level >= _FULL else []
 
     def _judge(self, count: _Count, date: int) -> list[Event]:
-        company, since, time = self._company, count.since, count.last
-        vouched = company.last_beside(self._name)
-        if vouched >= since or not company.possible:
+        activity, since, time = self._activity, count.since, count.last
+        vouched = activity.last_beside(self._name)
+        if vouched >= since or not activity.possible:
             believed_for = _LONGEST_EVENT
-        elif (first := company.last_named) and first._may_have_spread(since, time):
-            company.note(first._name, time)
+        elif (first := activity.last_named) and first._may_have_spread(since, time):
+            activity.note(first._name, time)
             return [first._recover(date)]
         else:
             believed_for = 0 if self._times_in_a_row >= _FULL else _LONGEST_LONE_EVENT
         if time - vouched < believed_for or time - since < believed_for:
             return []
-        self.noisy, self.since, self._named_at, company.last_named = True, since, time, self
+        self.noisy, self.since, self._named_at, activity.last_named = True, since, time, self
         self._stay_noisy(count)
         return [event("noisy", date, node=self._name)]
 
@@ -146,9 +146,9 @@ class Chatter:
 
 
 def chatter_by_node(policy: PacketPolicy, timers: Timers) -> dict[str, Chatter]:
-    """A `Chatter` for each node, in the company of its zone."""
+    """A `Chatter` for each node, which knows when the others of its zone were busy."""
     sizes = Counter(node.zone for node in policy.nodes)
-    zones = {zone: Company(size > 1 and policy.seen_by != 1) for zone, size in sizes.items()}
+    zones = {zone: ZoneActivity(size > 1 and policy.seen_by != 1) for zone, size in sizes.items()}
     return {node.name: Chatter(policy, node, zones[node.zone], timers) for node in policy.nodes}
 
 

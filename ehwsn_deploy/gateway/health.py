@@ -15,7 +15,7 @@ _RECOVERY_SHARE = 0.1
 
 
 class Health:
-    """Of one node."""
+    """Tells whether one node is silent, low on charge or runs another table."""
 
     def __init__(self, node: PacketNodePolicy, timers: Timers) -> None:
         self._name, self._tag = node.name, node.tag

@@ -40,7 +40,7 @@ class Span(NamedTuple):
 
 class History(NamedTuple):
     reports: list[Report]
-    """Of the policy's own tables, in order."""
+    """The reports that came from the policy's own tables, in order."""
     unused: Counter[str]
     """The other lines, by their kind."""
 

@@ -21,7 +21,7 @@ def quiet_time(hold_off_s: float) -> int:
 
 
 class Incidents:
-    """Those of one zone, or its drills. All zones draw on the same `numbers`."""
+    """The incidents of one zone, or its drills. All zones draw on the same `numbers`."""
 
     def __init__(
         self, zone: str, quiet: int, timers: Timers, numbers: Iterator[int], drill: bool

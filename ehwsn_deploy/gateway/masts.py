@@ -23,7 +23,7 @@ _MOST_MASTS = 1024
 class _Mast:
     offset: int
     stamp: int
-    """Of its last packet, by its own clock."""
+    """The time of its last packet, by its own clock."""
     arrival: int
     steady_since: int
     """Since then, its packets have arrived at the pace of its own clock."""

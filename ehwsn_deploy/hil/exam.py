@@ -62,11 +62,11 @@ class Exam(Protocol):
 
     identity: Identity
     operations: Sequence[Operation]
-    """Those that a case may name."""
+    """The operations that a case may name."""
     cell_count: int
 
     def constants(self) -> list[Constant]:
-        """In the protocol's order."""
+        """The constants that the node must hold, in the protocol's order."""
 
     def table(self) -> Sequence[tuple[Round, int]]:
         """Rounds that each go through every cell in one order, with their questions a cell."""

@@ -68,7 +68,7 @@ class TableCalls:
         """At grade 0, which the C may treat apart."""
 
     def cells(self) -> Iterator[Cell]:
-        """Those that some call reaches."""
+        """The cells that some call reaches."""
         return itertools.product(*self._axes)
 
     def choice(self, cell: Cell) -> int:

@@ -17,7 +17,7 @@ _ARBITRARY_STATES = 300
 
 
 def edge_calls(table: TableCalls) -> Iterator[Call]:
-    """Those of every rule that the node has."""
+    """The calls at the edges of every rule that the node has."""
     node = table.node
     yield from _inputs(table)
     yield from _credits(table)

@@ -82,7 +82,7 @@ def packet_slot(member_bytes: Mapping[str, int]) -> Operation:
 
 
 PACKET_SLOT = packet_slot({"credit": 4})
-"""As version 2 has it."""
+"""The slot operation of protocol 2, whose state is the airtime credit alone."""
 
 FLAGS = ("detected", "sent")
 HOOK_CALL = 2

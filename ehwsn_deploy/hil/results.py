@@ -18,7 +18,7 @@ class Mismatch:
     """A case that the node answered differently from the reference."""
 
     place: str
-    """In words, such as `slot 17`."""
+    """Where it was found, in words such as `slot 17`."""
     inputs: Fields
     expected: Fields
     actual: Fields
@@ -86,7 +86,7 @@ class Check:
     """The first few mismatches."""
     seconds: float
     wire_bytes: tuple[int, int] = (0, 0)
-    """To the node and from it."""
+    """The bytes sent to the node, and those received from it."""
     unchecked: dict[str, str] = field(default_factory=dict)
     """What a full run would have checked here and this one did not, each with the reason."""
 
@@ -119,7 +119,7 @@ class NodeResult:
 
     @property
     def mismatches(self) -> int:
-        """In all checks."""
+        """The number of mismatches in all checks."""
         return sum(check.mismatches for check in self.checks)
 
     @property

@@ -13,7 +13,7 @@ from ehwsn_deploy.model.threads import one_thread
 from ehwsn_deploy.network import Network
 from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.network.options import SolveOptions
-from ehwsn_deploy.policy import AnyPolicy, Method, PacketPolicy, Rule
+from ehwsn_deploy.policy import AnyPolicy, Method, Rule
 from ehwsn_deploy.progress import Progress, quiet
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def solve_network(
         network = load_network(network)
     logs = tuple(map(Path, [uplinks] if isinstance(uplinks, str | PathLike) else uplinks))
     options = SolveOptions(method, keep, frozenset(renew), uplinks=logs, leave_out=tuple(leave_out))
-    if logs and not isinstance(keep, PacketPolicy):
+    if logs and keep is None:
         raise InputError("--uplinks needs --keep, with the packet policy that the nodes run")
     if options.leave_out and not logs:
         raise InputError("--leave-out is for the times of a log; give it as --uplinks")

@@ -53,7 +53,7 @@ class SlotSource(NamedTuple):
     """A node's made-up slots."""
 
     draw: Callable[[int, int], Iterator[Slots]]
-    """From a count and a seed."""
+    """Takes the number of slots and a seed, and yields the slots in blocks."""
     logged: int = 0
     """How many samples its sensor's log holds."""
 
@@ -158,7 +158,7 @@ def _pick(bins: Sequence[Bin], which: Ints, place: Floats) -> Floats:
 
 
 def draw_harvest(harvest: Harvest, count: int, rng: np.random.Generator) -> Floats:
-    """A stretch of harvests with exactly their model's mean.
+    """A series of harvests with exactly their model's mean.
 
     Where idling takes most of the harvest, chance would else decide much of what is left.
     """

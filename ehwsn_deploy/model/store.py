@@ -12,6 +12,13 @@ _DRAINED = 1e-12
 """Below this share of a full store a node is off, even where `min_v` means no charge."""
 
 
+class Charge(NamedTuple):
+    """A store's energy between two slots, and whether its node was on."""
+
+    energy_j: float
+    is_on: bool = True
+
+
 class Store(NamedTuple):
     """Between its knots, the square of the voltage is linear in the energy."""
 

@@ -116,17 +116,17 @@ def _table_charts(node: PacketNodePolicy) -> Iterator[Chart]:
     elif node.rssi_thresholds_dbm:
         titles = ["Table, no RSSI", "Table, any RSSI"]
     for level, title in enumerate(titles):
-        if (drawn := table_map(node, level)).regions:
+        if (drawn := table_map(node, level)).areas:
             yield _table_chart(title, drawn)
 
 
 def _table_chart(title: str, drawn: TableMap) -> Chart:
-    ends_v, shades = drawn.regions[0].volts[[0, -1]], svg_charts.shades(len(drawn.regions))[::-1]
+    ends_v, shades = drawn.areas[0].volts[[0, -1]], svg_charts.shades(len(drawn.areas))[::-1]
     series = [
         Series(
             f"code {code}", [*volts, *ends_v[::-1]], [*edge, drawn.far, drawn.far], shade, "area"
         )
-        for (code, volts, edge), shade in zip(drawn.regions, shades, strict=True)
+        for (code, volts, edge), shade in zip(drawn.areas, shades, strict=True)
     ]
     series.append(Series("no event", ends_v, [drawn.quiet] * 2, GREY, "dashed", 1))
     return chart(title, "Store (V)", drawn.label, series, from_zero=False, tight=True)

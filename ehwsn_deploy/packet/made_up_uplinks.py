@@ -15,7 +15,7 @@ from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
 from ehwsn_deploy.reference import Packet, PacketReference
 
 EVENTS_APART = 20
-"""In lengths of an event, at least."""
+"""Events lie at least this many of their lengths apart."""
 _START_S = 1_700_000_000
 _CHARGE = 0.8
 _SLOTS_TO_SETTLE = 256

@@ -52,7 +52,7 @@ class Modem(NamedTuple):
     region: RegionName
     awake_ma: float
     listening_ma: float
-    """On top of `awake_ma`."""
+    """The current that listening adds to `awake_ma`."""
     window_symbols: Mapping[int, int]
     """By spreading factor, how long it listens for a downlink that does not come."""
     downlink_hz: float

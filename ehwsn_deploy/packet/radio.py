@@ -159,7 +159,7 @@ def _level(keys: PacketRadio, row: PresetLevel, slot_s: float) -> PacketLevel:
 def _feasible(
     levels: Sequence[PacketLevel], allowances: Sequence[Allowance], slot_s: float, spare_j: float
 ) -> Sequence[PacketLevel]:
-    """Those that the node can ever send at."""
+    """The levels that the node can ever send at."""
 
     def keep(is_met: Callable[[PacketLevel], bool], fault: str, keys: str) -> None:
         nonlocal levels

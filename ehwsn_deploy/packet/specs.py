@@ -21,7 +21,7 @@ _SIGMAS_THAT_FIT = 4
 def node_specs(
     network: PacketNetwork, measurements: Measurements, progress: Progress
 ) -> list[PacketNodeSpec]:
-    """In the order of the file."""
+    """Each node's spec, in the order of the file."""
     owners: dict[str, str] = {}
     for keys in network.nodes:
         if (owner := owners.setdefault(device := keys.device or keys.name, keys.name)) != keys.name:

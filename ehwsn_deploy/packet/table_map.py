@@ -1,4 +1,4 @@
-"""A packet node's table as regions of sample and voltage, one for each radio level."""
+"""A packet node's table as areas of sample and voltage, one for each radio level."""
 
 from typing import NamedTuple
 
@@ -9,10 +9,10 @@ from ehwsn_deploy.policy import PacketNodePolicy
 from ehwsn_deploy.policy.packet import SCORE_STEPS
 
 _HEADROOM = 0.25
-"""The map goes this share beyond the last threshold, so that the region past it shows."""
+"""The map goes this share beyond the last threshold, so that the area past it shows."""
 
 
-class Region(NamedTuple):
+class Area(NamedTuple):
     """Samples from `edge` to the map's far side go out at this radio code or a stronger one."""
 
     code: int
@@ -21,14 +21,14 @@ class Region(NamedTuple):
 
 
 class TableMap(NamedTuple):
-    """The regions lie over each other, with the strongest radio level last."""
+    """The areas lie over each other, with the strongest radio level last."""
 
     label: str
     """What the axis of samples shows."""
     quiet: float
     """The sample with no event."""
     far: float
-    regions: list[Region]
+    areas: list[Area]
 
 
 def table_map(node: PacketNodePolicy, rssi_level: int = 0) -> TableMap:
@@ -48,12 +48,12 @@ def table_map(node: PacketNodePolicy, rssi_level: int = 0) -> TableMap:
     sends = {action: table >= action for action in np.unique(table[table > 0])}
     last = max((by.argmax(axis=0).max() for by in sends.values()), default=0)
     far = float(quiet + (1 + _HEADROOM) * (thresholds[last] - quiet))
-    regions = [
-        Region(
+    areas = [
+        Area(
             node.radio[action - 1].code,
             volts,
             np.where(by.any(axis=0), thresholds[by.argmax(axis=0)], far).repeat(2),
         )
         for action, by in sends.items()
     ]
-    return TableMap(label, quiet, far, regions)
+    return TableMap(label, quiet, far, areas)

@@ -97,7 +97,7 @@ class NodeSpec(Record):
     channel: Channel
     harvest: Harvest
     radio: Annotated[tuple[RadioLevel, ...], Field(max_length=limits.MAX_RADIO_LEVELS)] = ()
-    """By rising cost. Empty for the paper's radio, which turns any spend into output."""
+    """The levels by rising cost. The paper's radio has none, and turns any spend into output."""
     outage: Outage | None = None
     gauge: Gauge | None = None
     storage: Storage | None = None

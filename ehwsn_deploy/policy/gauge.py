@@ -39,7 +39,7 @@ class Gauge(Record):
     empty_square: Uint32
     unit_square: Annotated[Uint32, Field(ge=1)]
     bends: Annotated[tuple[Bend, ...], Field(max_length=limits.MAX_CURVE_POINTS)] | None = None
-    """None for a capacitor."""
+    """Where a cell's curve changes its slope. A capacitor has None."""
 
     @model_validator(mode="after")
     def _bends_rise(self) -> Self:

@@ -42,7 +42,7 @@ class Learning(Record):
     """The level moves by 1 / 2^this of each rise."""
     spread_shift: _Shift
     floor: Annotated[Integer, Field(ge=1, lt=2**16 * LEVEL_STEPS)]
-    """In 1 / LEVEL_STEPS of a count."""
+    """The least spread, in 1 / LEVEL_STEPS of a count."""
     warm_up_slots: Annotated[Integer, Field(ge=1, le=255)]
     """After a reset, so many samples only teach."""
 
@@ -198,7 +198,7 @@ class Zone(Record):
     detection_probability: Share
     false_alarms_per_day: NonNegative
     false_alarms_interval: tuple[NonNegative, NonNegative] | None = None
-    """With 95% confidence."""
+    """The range of the false alarms a day, with 95% confidence."""
     ceiling: Share | None = None
     """What the same nodes would detect if their energy were free."""
     uplink_days: Positive | None = None

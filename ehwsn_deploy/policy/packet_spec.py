@@ -150,7 +150,7 @@ class PacketLevel(Record):
     sensitivity_dbm: Decibels
     airtime_us: Annotated[Uint32, Field(ge=1)]
     cost_j: Positive
-    """Of a whole report, overhead included."""
+    """The energy of a whole report, overhead included."""
     data_rate: Annotated[Integer, Field(ge=0, le=15)] | None = None
     """LoRaWAN's number for it in the node's region."""
     busy_slots: Annotated[Integer, Field(ge=1, le=MAX_COUNTED_SLOTS)] | None = None
@@ -188,7 +188,7 @@ class PacketNodeSpec(Record):
     radio: Annotated[
         tuple[PacketLevel, ...], Field(min_length=1, max_length=limits.MAX_RADIO_LEVELS)
     ]
-    """By rising cost and reach."""
+    """The radio levels, by rising cost and reach."""
     duty: DutyCycle | None = None
     """None where no table could exceed a limit on airtime."""
     sample_j: NonNegative | None = None

@@ -55,7 +55,7 @@ class NodeOutcome:
     energy: EnergyBudget
     reports_per_day: float
     airtime_per_day_s: float | None = None
-    """None on the analog link."""
+    """Its seconds on the air in a day. The analog link has None."""
 
 
 class History(NamedTuple):

@@ -29,7 +29,7 @@ class Series:
     """The chosen rows, file after file."""
 
     table: Table
-    """That of the first file."""
+    """The table of the first file."""
     files: dict[str, FileRows]
     columns: Sequence[Column]
     clock: str | None = None

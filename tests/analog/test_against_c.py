@@ -5,8 +5,9 @@ import pytest
 
 from benchmarks.plain_loop import PlainLoop
 from ehwsn_deploy.analog.model.process import build_process
-from ehwsn_deploy.analog.simulation.node_loop import OFF, Charge, run_node
-from ehwsn_deploy.analog.simulation.trial import Hardware
+from ehwsn_deploy.analog.simulation.fixed_run import Hardware
+from ehwsn_deploy.analog.simulation.node_loop import OFF, run_node
+from ehwsn_deploy.model.store import Charge
 from ehwsn_deploy.policy import node_policy
 from tests.networks import SOLAR, solved, tiny_solar_tables
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from ehwsn_deploy.analog.simulation.scoreboard import Scoreboard
+from ehwsn_deploy.analog.simulation.ratio_counts import RatioCounts
 from ehwsn_deploy.links import solve_network
 from ehwsn_deploy.policy import save_policy
 from ehwsn_deploy.studies import simulate
@@ -104,9 +104,9 @@ def test_the_interval_covers_the_truth(spell):
     for seed in range(200):
         rng = np.random.default_rng(seed)
         event, awake = rng.random(count) < 0.5, (rng.random(count // spell) < 0.5).repeat(spell)
-        board = Scoreboard(count, rng)
-        board.add(event, awake * shift * (rng.normal(size=count) + shift * (event - 0.5)))
-        scores = board.scores(0.05)
+        ratios = RatioCounts(count, rng)
+        ratios.add(event, awake * shift * (rng.normal(size=count) + shift * (event - 0.5)))
+        scores = ratios.scores(0.05)
         estimates.append(scores.reached.detection_probability)
         intervals.append(scores.interval())
     assert sum(low <= truth <= high for low, high in intervals) >= 185
@@ -116,9 +116,9 @@ def test_the_interval_covers_the_truth(spell):
 def test_a_drifting_run_is_doubted():
     rng = np.random.default_rng(0)
     event = rng.random(20_000) < 0.5
-    board = Scoreboard(len(event), rng)
-    board.add(event, rng.normal(size=len(event)) + event * np.linspace(3, 0, len(event)))
-    assert "drifts" in next(board.scores(0.1).doubts())
+    ratios = RatioCounts(len(event), rng)
+    ratios.add(event, rng.normal(size=len(event)) + event * np.linspace(3, 0, len(event)))
+    assert "drifts" in next(ratios.scores(0.1).doubts())
 
 
 def test_a_target_too_rare_for_the_run_is_doubted(paper):

@@ -10,8 +10,8 @@ import numpy as np
 from ehwsn_deploy.analog.advice import unsettled
 from ehwsn_deploy.analog.model.divergence import SILENT_J
 from ehwsn_deploy.analog.model.process import build_process
+from ehwsn_deploy.analog.simulation.fixed_run import FixedRun, Hardware
 from ehwsn_deploy.analog.simulation.foresight import foresight_bound
-from ehwsn_deploy.analog.simulation.trial import Hardware, Trial
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.model.arrays import Floats
 from ehwsn_deploy.policy import AnyPolicy, Policy
@@ -53,12 +53,14 @@ def replay_harvest(
 
     progress("replaying the table")
     actions = process.actions(np.array(node.alpha))
-    trial = Trial(hardware, process, energy_j, min(_SLOTS_IN_ALL, _MOST_PASSES * len(energy_j)))
-    before = trial.long_run(actions) if node.gauge else None
+    fixed_run = FixedRun(
+        hardware, process, energy_j, min(_SLOTS_IN_ALL, _MOST_PASSES * len(energy_j))
+    )
+    before = fixed_run.long_run(actions) if node.gauge else None
     start = before.end if before else hardware.half_full
-    figures = trial.score_from(actions, start)
+    figures = fixed_run.score_from(actions, start)
     bound = foresight_bound(
-        hardware, process, trial.inputs.harvest_j[: len(energy_j)], start, progress
+        hardware, process, fixed_run.inputs.harvest_j[: len(energy_j)], start, progress
     )
     silent = SILENT_J[policy.model]
     return Replay(

@@ -16,11 +16,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ehwsn_deploy.analog.model.process import Process
-from ehwsn_deploy.analog.simulation.node_loop import Charge
-from ehwsn_deploy.analog.simulation.trial import Hardware
+from ehwsn_deploy.analog.simulation.fixed_run import Hardware
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.compiled import compiled
 from ehwsn_deploy.model.storage import drain_j
+from ehwsn_deploy.model.store import Charge
 from ehwsn_deploy.progress import Progress, quiet, step
 
 _BLOCK = 512

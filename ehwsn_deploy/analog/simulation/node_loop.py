@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ehwsn_deploy.model.arrays import Floats
 from ehwsn_deploy.model.compiled import compiled
 from ehwsn_deploy.model.step import is_on, step_store
-from ehwsn_deploy.model.store import Store
+from ehwsn_deploy.model.store import Charge, Store
 
 OFF = -1
 """Stands in place of a cell for a slot in which the node is off."""
@@ -50,13 +50,6 @@ class Inputs(NamedTuple):
     """The state that the harvest of the slot before stands for."""
 
 
-class Charge(NamedTuple):
-    """The store's energy between two slots, and whether the node was on."""
-
-    energy_j: float
-    on: bool = True
-
-
 class Log(NamedTuple):
     """What a node did, slot by slot."""
 
@@ -86,7 +79,7 @@ def run_node(node: FlashedNode, start: Charge, inputs: Inputs) -> Run:
     count = len(inputs.harvest_j)
     log = Log(np.empty(count), np.empty(count, np.int32), np.empty(count, np.int16))
     reports_j, leaked_j, lost_j, end_j, on = _run(
-        node, inputs, float(start.energy_j), bool(start.on), log
+        node, inputs, float(start.energy_j), bool(start.is_on), log
     )
     return Run(log, reports_j, leaked_j, lost_j, Charge(end_j, on))
 

@@ -11,15 +11,16 @@ from numpy.typing import NDArray
 from ehwsn_deploy.analog.advice import unsettled
 from ehwsn_deploy.analog.model.divergence import mixture_j
 from ehwsn_deploy.analog.model.process import Process, build_processes, transmit_options
+from ehwsn_deploy.analog.simulation.fixed_run import FixedRun, Hardware
 from ehwsn_deploy.analog.simulation.fusion import FusionCentre, Threshold, check_false_alarm
-from ehwsn_deploy.analog.simulation.node_loop import OFF, Charge, FlashedNode, run_node
-from ehwsn_deploy.analog.simulation.scoreboard import BATCHES, Point, Scoreboard
-from ehwsn_deploy.analog.simulation.slot_source import SlotSource
+from ehwsn_deploy.analog.simulation.network_slots import NetworkSlots
+from ehwsn_deploy.analog.simulation.node_loop import OFF, FlashedNode, run_node
+from ehwsn_deploy.analog.simulation.ratio_counts import BATCHES, Point, RatioCounts
 from ehwsn_deploy.analog.simulation.tally import Tally
-from ehwsn_deploy.analog.simulation.trial import Hardware, Trial
 from ehwsn_deploy.model.arrays import Floats
 from ehwsn_deploy.model.daylight import Daylight
 from ehwsn_deploy.model.quantise import channel_levels
+from ehwsn_deploy.model.store import Charge
 from ehwsn_deploy.network import shared_advice
 from ehwsn_deploy.phrases import percent
 from ehwsn_deploy.policy import NodePolicy, Policy
@@ -120,7 +121,7 @@ def _run(
     policy: Policy, daylight: Daylight, request: Request, false_alarm: float, progress: Progress
 ) -> AnalogSimulation:
     surroundings, noise, coin = np.random.default_rng(request.seed).spawn(3)
-    source = SlotSource(policy, daylight, request.slots, request.traces or {}, surroundings)
+    source = NetworkSlots(policy, daylight, request.slots, request.traces or {}, surroundings)
     span = min(daylight.slots or source.slots, source.slots) if not request.traces else source.slots
     kinds, known, senders = [], {}, []
     for node, process in zip(policy.nodes, build_processes(policy, policy.nodes), strict=True):
@@ -129,7 +130,7 @@ def _run(
             known[kinds[-1]] = _prepare(policy, node, process, source, request.seed)
         senders.append(_Sender(node, known[kinds[-1]], span, noise))
 
-    board, done, deaf_slots = Scoreboard(source.slots, coin), 0, 0
+    ratios, done, deaf_slots = RatioCounts(source.slots, coin), 0, 0
     for block in source.blocks():
         log_ratios: Floats = np.zeros(1)
         all_mute: NDArray[np.bool_] = np.ones(1, bool)
@@ -137,10 +138,10 @@ def _run(
             progress(step("simulating", done + len(own) * number / len(senders), source.slots))
             heard, mute = sender.hear(own)
             log_ratios, all_mute = log_ratios + heard, all_mute & mute
-        board.add(own.event, log_ratios)
+        ratios.add(own.event, log_ratios)
         done, deaf_slots = done + len(own), deaf_slots + int(all_mute.sum())
 
-    scores, nodes = board.scores(false_alarm), tuple(sender.outcome(done) for sender in senders)
+    scores, nodes = ratios.scores(false_alarm), tuple(sender.outcome(done) for sender in senders)
     # The paper's nodes run empty for a slot now and then. Only real ones have outages to hide.
     is_real = policy.records or any(node.gauge for node in policy.nodes)
     deaf_share = deaf_slots / done if is_real else 0.0
@@ -191,7 +192,7 @@ class _Start(NamedTuple):
 
 
 def _prepare(
-    policy: Policy, node: NodePolicy, process: Process, source: SlotSource, seed: int
+    policy: Policy, node: NodePolicy, process: Process, source: NetworkSlots, seed: int
 ) -> _Start:
     """A store starts settled. Only a battery of units starts a trace half full, as in `hil`."""
     hardware, actions = Hardware(policy, node), process.actions(np.array(node.alpha))
@@ -199,7 +200,7 @@ def _prepare(
         slots = min(
             _SETTLING_SLOTS, max(_MOST_SETTLING_NODE_SLOTS // len(policy.nodes), _FEWEST_SLOTS)
         )
-        before = Trial(hardware, process, source.whole_harvest_j(node), slots, seed).long_run(
+        before = FixedRun(hardware, process, source.whole_harvest_j(node), slots, seed).long_run(
             actions
         )
         return _Start(hardware, hardware.with_table(actions), before.end, before.settled)
@@ -214,7 +215,7 @@ def _guesses(deaf_share: float, guessed_share: float) -> Iterator[str]:
         )
 
 
-def _drawn_harvests(policy: Policy, source: SlotSource) -> Iterator[str]:
+def _drawn_harvests(policy: Policy, source: NetworkSlots) -> Iterator[str]:
     lacking = [
         node.name
         for node in policy.nodes

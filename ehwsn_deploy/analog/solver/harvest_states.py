@@ -105,13 +105,16 @@ def _sample(energy_j: Floats) -> Floats:
 
 def _try(conditions: Conditions, node: NodeSpec, energy_j: Floats) -> _Outcome:
     """Every candidate meets the same decisions and fading."""
-    from ehwsn_deploy.analog.simulation.trial import Hardware, Trial  # Numba is slow to import.
+    from ehwsn_deploy.analog.simulation.fixed_run import (  # Numba is slow to import.
+        FixedRun,
+        Hardware,
+    )
 
     process, hardware = build_process(conditions, node), Hardware(conditions, node)
     table = best_table(process, 0).table
     actions = np.minimum(table.actions, hardware.affordable)
     rewards = [
-        Trial(hardware, process, brightness * energy_j, _SLOTS_A_COPY).score(actions).reward
+        FixedRun(hardware, process, brightness * energy_j, _SLOTS_A_COPY).score(actions).reward
         for brightness in _BRIGHTNESS
     ]
     earned = rewards[_BRIGHTNESS.index(1)]

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ehwsn_deploy.analog.model.process import Process
-from ehwsn_deploy.analog.simulation.trial import Hardware, Trial
+from ehwsn_deploy.analog.simulation.fixed_run import FixedRun, Hardware
 from ehwsn_deploy.analog.solver.optimal import Solution
 from ehwsn_deploy.analog.solver.policy_iteration import best_table
 from ehwsn_deploy.analog.solver.rising import capped, rising
@@ -29,7 +29,7 @@ from ehwsn_deploy.progress import Progress, step
 
 _FEWEST_SLOTS, _MOST_SLOTS, _MOST_NODE_SLOTS = 2**16, 2**21, 2**26
 _REPORTS_A_TRIAL = _FADES_A_TRIAL = 2000
-_TRIALS_KEPT = 8
+_RUNS_KEPT = 8
 _NEARLY_ALL = 0.99
 _RESERVES, _HARDLY_OFF = (0.03, 0.06, 0.1, 0.15, 0.22, 0.32, 0.45), 0.002
 _MOST_BLENDED, _MOST_CAPS = 8, 8
@@ -45,8 +45,8 @@ class Simulated(NamedTuple):
     settled: bool = True
 
 
-class Trials:
-    """Simulates tables. Each kind of node, known by its Process, always meets one trial."""
+class FixedRuns:
+    """Simulates tables. Each kind of node, known by its Process, always meets the same slots."""
 
     def __init__(
         self,
@@ -56,7 +56,7 @@ class Trials:
         daylight: Daylight,
         tables: Sequence[Rated],
     ) -> None:
-        """`tables` tell how seldom nodes send, and so how long their trials must be."""
+        """`tables` tell how seldom nodes send, and so how long their runs must be."""
         kinds = dict(zip(processes, specs, strict=True))
         self.hardware = {process: Hardware(conditions, spec) for process, spec in kinds.items()}
         self._daylight, self._slots = daylight, {}
@@ -67,11 +67,11 @@ class Trials:
             )
             wanted = max(wanted, _FADES_A_TRIAL * _fade_slots(process))
             self._slots[process] = max(int(min(wanted, most)), _FEWEST_SLOTS)
-        self._trial = functools.lru_cache(_TRIALS_KEPT)(self._draw)
+        self._run = functools.lru_cache(_RUNS_KEPT)(self._draw)
 
     def rate(self, process: Process, actions: Actions) -> Simulated:
         """Simulate the table as it is."""
-        figures = self._trial(process).score(actions)
+        figures = self._run(process).score(actions)
         return Simulated(actions, figures.reward, figures.cost, figures.off_share, figures.settled)
 
     def most(self, process: Process) -> Actions:
@@ -96,10 +96,10 @@ class Trials:
                 best = kept
         return best
 
-    def _draw(self, process: Process) -> Trial:
+    def _draw(self, process: Process) -> FixedRun:
         hardware = self.hardware[process]
         harvest_j = self._daylight.harvest_j(hardware.spec.harvest, self._daylight.slots)
-        return Trial(hardware, process, harvest_j, self._slots[process])
+        return FixedRun(hardware, process, harvest_j, self._slots[process])
 
 
 def _fade_slots(process: Process) -> float:
@@ -111,7 +111,7 @@ def _fade_slots(process: Process) -> float:
 
 
 def within_budget(
-    trials: Trials,
+    runs: FixedRuns,
     processes: Sequence[Process],
     solution: Solution,
     budget: float | None,
@@ -122,15 +122,15 @@ def within_budget(
     held: dict[tuple[Process, Scored], Simulated] = {}
     for process, table in pairs:
         if (process, table) not in held:
-            progress(step("simulating the tables", len(held), len(trials.hardware)))
-            held[process, table] = trials.hold(process, table.actions)
+            progress(step("simulating the tables", len(held), len(runs.hardware)))
+            held[process, table] = runs.hold(process, table.actions)
     tables = [held[pair] for pair in pairs]
     cost = sum(table.cost for table in tables)
     if not budget or (cost <= budget and (not solution.price or cost >= _NEARLY_ALL * budget)):
         return tables, True
 
     under, over, _, closed = _straddle(
-        trials, Counter(processes), dict(pairs), solution, budget, progress
+        runs, Counter(processes), dict(pairs), solution, budget, progress
     )
     found, stuck = move_nodes([(under[process], over[process]) for process in processes], budget)
     for index in stuck[:_MOST_BLENDED]:
@@ -138,13 +138,13 @@ def within_budget(
         spare = budget - sum(table.cost for table in found)
         if spare > (1 - _NEARLY_ALL) * budget:
             process = processes[index]
-            found[index] = _blend(trials, process, found[index], over[process], spare)
+            found[index] = _blend(runs, process, found[index], over[process], spare)
     fitting = [found, tables] if cost <= budget else [found]
     return max(fitting, key=lambda line: sum(table.reward for table in line)), closed
 
 
 def _straddle(
-    trials: Trials,
+    runs: FixedRuns,
     counts: Mapping[Process, int],
     starts: dict[Process, Scored],
     solution: Solution,
@@ -157,7 +157,7 @@ def _straddle(
         progress(f"meeting the budget in the simulation, at the price {price:.3g}")
         for process in counts:
             starts[process] = best_table(process, price, starts[process]).table
-        held = {process: trials.hold(process, table.actions) for process, table in starts.items()}
+        held = {process: runs.hold(process, table.actions) for process, table in starts.items()}
         return Offer(
             held,
             reward=sum(count * held[process].reward for process, count in counts.items()),
@@ -170,7 +170,7 @@ def _straddle(
 
 
 def _blend(
-    trials: Trials, process: Process, under: Simulated, over: Simulated, spare: float
+    runs: FixedRuns, process: Process, under: Simulated, over: Simulated, spare: float
 ) -> Simulated:
     """The best table found between two that costs at most `spare` more than the cheaper.
 
@@ -178,22 +178,22 @@ def _blend(
     and each on top of the one before.
     """
     allowance = under.cost + spare
-    found = [_fill(trials, process, under, over.actions, allowance)]
+    found = [_fill(runs, process, under, over.actions, allowance)]
     built_up = under
     for cap in np.unique(np.linspace(1, over.actions.max(), _MOST_CAPS).round().astype(int)):
         if max(found, key=_reward).cost >= _NEARLY_ALL * allowance:
             break
         weaker = np.minimum(over.actions, cap)
-        built_up = _fill(trials, process, built_up, weaker, allowance)
-        found += [built_up, _fill(trials, process, under, weaker, allowance)]
+        built_up = _fill(runs, process, built_up, weaker, allowance)
+        found += [built_up, _fill(runs, process, under, weaker, allowance)]
     return max(found, key=_reward)
 
 
 def _fill(
-    trials: Trials, process: Process, start: Simulated, target: Actions, allowance: float
+    runs: FixedRuns, process: Process, start: Simulated, target: Actions, allowance: float
 ) -> Simulated:
     """Raise cells to the target, from the fullest down so that rows keep rising, while they fit."""
-    read_as = trials.hardware[process].read_as
+    read_as = runs.hardware[process].read_as
     is_read = read_as == np.arange(len(read_as))
     states, levels, batteries = np.nonzero((target > start.actions) & is_read)
     order = np.lexsort((-states, -levels, -batteries))
@@ -203,7 +203,7 @@ def _fill(
         cells = tuple(index[order[:count]] for index in (states, levels, batteries))
         actions = start.actions.copy()
         actions[cells] = target[cells]
-        trial = trials.rate(process, actions[..., read_as])
+        trial = runs.rate(process, actions[..., read_as])
         if trial.cost <= allowance:
             fits, best = count, max(best, trial, key=_reward)
         else:

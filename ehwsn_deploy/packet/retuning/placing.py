@@ -24,7 +24,7 @@ _PASSES = 1000
 _BENDS = 1, 0.5
 """Where noise is common to the nodes, something nearer to a vote does better."""
 _CLEARLY_BETTER = 0.02
-"""Of P_D. Else the weights that won would be those whose threshold was low by luck."""
+"""Other weights must gain this much P_D, or a threshold that was low by luck would win."""
 _PEAKS_NAMED = 3
 
 _Weights = list[tuple[int, ...]]

@@ -22,7 +22,7 @@ from ehwsn_deploy.policy import AnyPolicy, PacketNodePolicy, PacketPolicy, Zone
 from ehwsn_deploy.progress import Progress, step
 
 _FEWEST_REPORTS = 100
-"""Of a zone. Fewer cannot make the 80 alarms that an extrapolation starts from."""
+"""A zone with fewer reports cannot make the 80 alarms that an extrapolation starts from."""
 _ZONES_NAMED = 5
 
 

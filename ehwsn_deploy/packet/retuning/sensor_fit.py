@@ -24,9 +24,9 @@ _ROUNDS = 8
 After four, a drift of the level still passes for more noise.
 """
 _SHIFTS = np.linspace(-4, 4, 161)[:, None]
-"""Of the level, in units of the described noise."""
+"""The shifts of the level that are tried, in units of the described noise."""
 _LOG_FACTORS = np.linspace(-1, 2, 151)
-"""On the noise."""
+"""The logarithms of the factors on the noise that are tried."""
 _USUAL_SHIFT, _USUAL_LOG_FACTOR = 1, 0.5
 """Grades show only a tail, which a shift and a factor change alike. This settles such ties."""
 _SIMULATION_ERROR = 0.1

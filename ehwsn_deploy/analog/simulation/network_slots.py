@@ -21,7 +21,7 @@ _ALIKE = 0.99
 _FEWEST_COMPARED = 30
 
 
-class SlotSource:
+class NetworkSlots:
     """Slots from a node's trace where it has one, and elsewhere drawn around its measured harvest.
 
     With traces, `slots` is only a cap, and may be None.
@@ -64,7 +64,7 @@ class SlotSource:
         return self._daylight.harvest_j(node.harvest, self._daylight.slots)
 
     def blocks(self) -> Iterator[Iterator[Slots]]:
-        """For each stretch of time, the slots of one node after another."""
+        """For each part of the run, the slots of one node after another."""
         if not self._traces:
             for done in range(0, self.slots, _BLOCK_SLOTS):
                 yield self._nodes(done, self._draw_events(min(_BLOCK_SLOTS, self.slots - done)), {})
@@ -138,7 +138,7 @@ def _alike(one: NDArray[np.generic], other: NDArray[np.generic]) -> bool:
 
 
 class _InStep:
-    """The same stretch of every trace, until one ends or `most` slots have passed."""
+    """The same part of every trace, until one ends or `most` slots have passed."""
 
     def __init__(self, traces: Mapping[str, StrPath], most: int | None) -> None:
         self._streams = {name: filter(len, read_slots(path)) for name, path in traces.items()}

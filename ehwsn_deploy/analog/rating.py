@@ -1,4 +1,4 @@
-"""Who gives a table's figures: the simulation, or the chain where that is exact."""
+"""Where a table's figures come from: the simulation, or the chain where that is exact."""
 
 from collections.abc import Sequence
 from typing import Protocol
@@ -20,7 +20,7 @@ _AGREES = 0.03
 _TIE = 1e-7
 
 
-class Judge(Protocol):
+class Rater(Protocol):
     """The source of a table's figures."""
 
     simulates: bool
@@ -43,13 +43,13 @@ def is_real(conditions: Conditions, specs: Sequence[NodeSpec]) -> bool:
     return has_parts and conditions.model == "physical"
 
 
-def choose_judge(
+def choose_rater(
     conditions: Conditions,
     specs: Sequence[NodeSpec],
     processes: Sequence[Process],
     records: Sequence[HarvestRecord] | None,
     tables: Sequence[Rated],
-) -> Judge:
+) -> Rater:
     """The chain is exact for the paper's node. For nearly such a node, a simulation checks it."""
     if is_real(conditions, specs):
         return _Simulation(conditions, specs, processes, records, tables)
@@ -111,22 +111,22 @@ class _Simulation:
         tables: Sequence[Rated],
     ) -> None:
         # Numba is slow to import, and the paper's networks do without it.
-        from ehwsn_deploy.analog.solver.simulated_budget import Trials
+        from ehwsn_deploy.analog.solver.simulated_budget import FixedRuns
         from ehwsn_deploy.model.daylight import Daylight
 
         daylight = Daylight(records, conditions.slot_s)
         self._processes = processes
-        self._trials = Trials(conditions, specs, processes, daylight, tables)
+        self._runs = FixedRuns(conditions, specs, processes, daylight, tables)
 
     def rate(self, process: Process, actions: Actions) -> Rated:
-        return self._trials.rate(process, actions)
+        return self._runs.rate(process, actions)
 
     def most(self, process: Process) -> Actions:
-        return self._trials.most(process)
+        return self._runs.most(process)
 
     def finish(
         self, solution: Solution, budget: float | None, progress: Progress
     ) -> tuple[Sequence[Rated], bool]:
         from ehwsn_deploy.analog.solver.simulated_budget import within_budget
 
-        return within_budget(self._trials, self._processes, solution, budget, progress)
+        return within_budget(self._runs, self._processes, solution, budget, progress)

@@ -27,7 +27,7 @@ class Point(NamedTuple):
     detection_probability: float
 
 
-class Scoreboard:
+class RatioCounts:
     """Counts slots by rank. A coin sets half of those with no event aside for the threshold."""
 
     def __init__(self, slots: int, rng: np.random.Generator) -> None:

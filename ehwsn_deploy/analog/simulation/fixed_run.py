@@ -11,7 +11,6 @@ from ehwsn_deploy.analog.model.process import Process, report_costs_j
 from ehwsn_deploy.analog.model.units import harvest_q16
 from ehwsn_deploy.analog.simulation.node_loop import (
     OFF,
-    Charge,
     FlashedNode,
     Inputs,
     Run,
@@ -23,7 +22,7 @@ from ehwsn_deploy.model.draw import Walk, draw_harvest
 from ehwsn_deploy.model.quantise import SLACK
 from ehwsn_deploy.model.spec import Q16
 from ehwsn_deploy.model.storage import Storage, exact
-from ehwsn_deploy.model.store import Store, counted_store, reading_edges_j, real_store
+from ehwsn_deploy.model.store import Charge, Store, counted_store, reading_edges_j, real_store
 from ehwsn_deploy.policy.analog_spec import Conditions, NodeSpec
 from ehwsn_deploy.policy.gauge import Gauge
 
@@ -98,7 +97,7 @@ class Figures(NamedTuple):
     settled: bool = True
 
 
-class Trial:
+class FixedRun:
     """One node's slots, drawn once, so that every table meets the same ones."""
 
     def __init__(
@@ -138,7 +137,7 @@ class Trial:
         node, cells = self._hardware.with_table(actions), []
         for first in range(0, len(self._levels), self._pass_slots):
             one_pass = Inputs._make(part[first : first + self._pass_slots] for part in self.inputs)
-            cells.append(run_node(node, start._replace(on=False), one_pass).log.cells)
+            cells.append(run_node(node, start._replace(is_on=False), one_pass).log.cells)
         return self._figures(actions, np.concatenate(cells))
 
     def _figures(self, actions: Actions, cells: NDArray[np.int32]) -> Figures:
