@@ -77,30 +77,41 @@ int main(void)
 {
     seed = (uint64_t)number();
     const double epoch_s = number(), first_s = number(), last_s = number(), slot_s = number();
-    const double event_s = number(), offset = number(), signal = number(), noise = number();
+    const double event_s = number(), rise_s = number();
+    const double offset = number(), signal = number(), noise = number();
     const double min_v = number(), restart_v = number(), full_j = number(), leakage_a = number();
     const double readings = number(), full_scale_v = number(), idle_w = number();
     const double period_s = number();
-    size_t pieces, levels, record_rows, events, event = 0;
+    size_t pieces, levels, record_rows, log_rows, events, event = 0;
     const piece_t *store = rows(sizeof(piece_t), &pieces);
     const level_t *radio = rows(sizeof(level_t), &levels);
     const double *harvest_w = rows(sizeof(double), &record_rows);
+    const double *log = rows(sizeof(double), &log_rows); /* NaN where a sample is missing. */
     const double *event_starts = rows(sizeof(double), &events);
 
     static const OF(NODE, state_t) reset;
     OF(NODE, state_t) state = reset;
     double joules = full_j, time_s;
     bool on = true;
+    int64_t last_row = 0;
     for (double slot = 0; (time_s = first_s + slot * slot_s) < last_s; slot++) {
         const double volts = voltage(store, pieces, joules);
         on = volts >= (on ? min_v : restart_v);
         while (event < events && event_starts[event] + event_s <= time_s) event++;
+        /* The records start at the epoch, and repeat before it as after. */
+        int64_t row = (int64_t)floor((time_s - epoch_s) / period_s) % (int64_t)record_rows;
+        row += row < 0 ? (int64_t)record_rows : 0;
+        /* A log's end does not lead into its start, and that step would look like an event. */
+        if (log_rows && row < last_row) state = reset;
+        last_row = row;
         if (on) {
-            const bool present = event < events && event_starts[event] <= time_s;
-            const int16_t sample = (int16_t)lround(offset + present * signal + noise * gaussian());
+            const double since_s = event < events ? time_s - event_starts[event] : -1;
+            const double grown = since_s < 0 ? 0 : since_s < rise_s ? since_s / rise_s : 1;
+            const double quiet = log_rows ? log[row] : offset + noise * gaussian();
+            const int16_t sample = (int16_t)lround(fmin(fmax(quiet + grown * signal, -32768), 32767));
             const uint16_t adc = (uint16_t)fmin(volts / full_scale_v * readings, readings - 1);
             packet_t packet;
-            if (OF(NODE, slot)(&state, sample, adc, EHWSN_NO_RSSI, send, &packet)) {
+            if (!isnan(quiet) && OF(NODE, slot)(&state, sample, adc, EHWSN_NO_RSSI, send, &packet)) {
                 const level_t *level = radio;
                 while (level->code != packet.code) if (++level == radio + levels) abort();
                 joules -= level->cost_j;
@@ -112,10 +123,7 @@ int main(void)
         } else {
             state = reset;
         }
-        /* The record starts at the epoch, and repeats before it as after. */
-        const int64_t row = (int64_t)floor((time_s - epoch_s) / period_s) % (int64_t)record_rows;
-        const double gain_w = harvest_w[row < 0 ? row + (int64_t)record_rows : row];
-        joules = fmin(fmax(joules + (gain_w - leakage_a * volts) * slot_s, 0), full_j);
+        joules = fmin(fmax(joules + (harvest_w[row] - leakage_a * volts) * slot_s, 0), full_j);
     }
     return 0;
 }

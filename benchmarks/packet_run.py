@@ -14,7 +14,7 @@ import math
 import random
 import subprocess
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -39,6 +39,8 @@ class Outcome(NamedTuple):
     detected: int
     false_alarms: int
     days: float
+    alarms_s: list[float]
+    """From the start of the run."""
 
     @property
     def detection(self) -> tuple[float, float]:
@@ -56,19 +58,33 @@ class Outcome(NamedTuple):
 
 
 def run_network(
-    tables: Tables, policy: PacketPolicy, harvest: Sequence[float], passes: int, seed: int = 0
+    tables: Tables,
+    policy: PacketPolicy,
+    harvest: Sequence[float],
+    passes: int,
+    seed: int = 0,
+    *,
+    logs: Mapping[str, Sequence[float]] | None = None,
+    has_events: bool = True,
 ) -> Outcome:
-    """Run one zone of like nodes along `harvest`, the values of its file, so many times over."""
+    """Run one zone of like nodes along `harvest`, the values of its file, so many times over.
+
+    `logs` has each node's quiet counts beside those values. Without it, the noise is Gaussian.
+    """
     rng, network = random.Random(seed), tables["network"]
-    seconds = passes * len(harvest) * tables["defaults"]["harvest"]["period_s"]
-    starts = list(_event_starts(network, seconds, rng))
+    seconds = passes * len(harvest) * _period_s(tables)
+    starts = list(_event_starts(network, seconds, rng)) if has_events else []
+    names = [node.name for node in policy.nodes]
+    reached = [rng.sample(names, network.get("seen_by", len(names))) for _ in starts]
     with TemporaryDirectory() as name, contextlib.ExitStack() as stack:
         folder, streams = Path(name), []
         generate(policy, folder / "c")
         save_policy(policy, folder / "policy.json")
-        for node in policy.nodes:
-            program, numbers = _compile(node.name, folder), folder / f"{node.name}.txt"
-            numbers.write_text(" ".join(map(str, _numbers(tables, harvest, seconds, starts, rng))))
+        for node in names:
+            program, numbers = _compile(node, folder), folder / f"{node}.txt"
+            seen = [start for start, nodes in zip(starts, reached, strict=True) if node in nodes]
+            own = _numbers(tables, harvest, logs[node] if logs else (), seconds, seen, rng)
+            numbers.write_text(" ".join(map(str, own)))
             streams.append(stack.enter_context(_output_of(program, numbers)))
         with (folder / "uplinks").open("wb") as uplinks:
             uplinks.writelines(heapq.merge(*streams))
@@ -80,7 +96,12 @@ def run_network(
         for cause, time_s in zip(causes, alarms, strict=True)
         if cause >= 0 and time_s - starts[cause] <= 2 * network["event_s"]
     ]
-    return Outcome(len(starts), len(set(true)), len(alarms) - len(true), seconds / _DAY_S)
+    alarms_s = [time_s - _EPOCH_S for time_s in alarms]
+    return Outcome(len(starts), len(set(true)), len(alarms) - len(true), seconds / _DAY_S, alarms_s)
+
+
+def _period_s(tables: Tables) -> float:
+    return float(tables["defaults"]["harvest"].get("period_s", tables["network"]["slot_s"]))
 
 
 def _event_starts(network: Tables, seconds: float, rng: random.Random) -> Iterator[float]:
@@ -116,13 +137,14 @@ def _output_of(program: Path, input_file: Path) -> Iterator[Iterable[bytes]]:
 def _numbers(
     tables: Tables,
     harvest: Sequence[float],
+    log: Sequence[float],
     seconds: float,
     starts: list[float],
     rng: random.Random,
 ) -> Iterator[float]:
     """What packet_node.c reads."""
     network, node = tables["network"], tables["defaults"]
-    store, radio, period_s = node["storage"], node["radio"], node["harvest"]["period_s"]
+    store, radio, period_s = node["storage"], node["radio"], _period_s(tables)
     pieces, full_j = _pieces(store)
     harvest_w = [max(value, 0) * node["harvest"]["watts_per_value"] for value in harvest]
     # A store that starts full has forgotten it when the harvest has filled it ten times over.
@@ -131,8 +153,8 @@ def _numbers(
 
     yield rng.getrandbits(52)
     yield from (_EPOCH_S, _EPOCH_S - warm_up_s - rng.uniform(0, slot_s), _EPOCH_S + seconds, slot_s)
-    yield from (network["event_s"], node["offset_counts"])
-    yield from (node["signal_counts"], node["noise_counts"])
+    yield from (network["event_s"], network.get("rise_s", 0))
+    yield from (node.get("offset_counts", 0), node["signal_counts"], node.get("noise_counts", 0))
     yield from (store["min_v"], store["restart_v"], full_j, store["leakage_a"])
     yield from (2 ** store["adc_bits"], store["max_v"], node["idle_power_w"], period_s)
     yield len(pieces)
@@ -142,7 +164,7 @@ def _numbers(
         short_db = level["sensitivity_dbm"] - level["output_dbm"] + node["channel"]["path_loss_db"]
         cost_j = radio["overhead_j"] + level["draw_w"] * level["airtime_s"]
         yield from (level["code"], cost_j, level["airtime_s"], math.exp(-(10 ** (short_db / 10))))
-    for values in (harvest_w, starts):
+    for values in (harvest_w, log, starts):
         yield len(values)
         yield from values
 

@@ -40,14 +40,16 @@ idle_power_w = 4e-6
 harvest = {{ file = "sun.csv", column = 1, period_s = 60, watts_per_value = {watts_per_value} }}
 channel = {{ path_loss_db = 134 }}
 storage = {{ {store}, leakage_a = 5e-7, adc_bits = 12 }}
-radio = {{ overhead_j = 2e-3, duty_cycle = 0.01, levels = [
-  {{ code = 7, output_dbm = 14, sensitivity_dbm = -123, airtime_s = 0.0566, draw_w = 0.1 }},
-  {{ code = 8, output_dbm = 14, sensitivity_dbm = -126, airtime_s = 0.1029, draw_w = 0.1 }},
-  {{ code = 9, output_dbm = 14, sensitivity_dbm = -129, airtime_s = 0.1853, draw_w = 0.1 }},
-  {{ code = 10, output_dbm = 14, sensitivity_dbm = -132, airtime_s = 0.3707, draw_w = 0.1 }},
-  {{ code = 11, output_dbm = 14, sensitivity_dbm = -134.5, airtime_s = 0.7414, draw_w = 0.1 }},
-  {{ code = 12, output_dbm = 14, sensitivity_dbm = -137, airtime_s = 1.3189, draw_w = 0.1 }},
-] }}
+"""
+RADIO = """\
+radio = { overhead_j = 2e-3, duty_cycle = 0.01, levels = [
+  { code = 7, output_dbm = 14, sensitivity_dbm = -123, airtime_s = 0.0566, draw_w = 0.1 },
+  { code = 8, output_dbm = 14, sensitivity_dbm = -126, airtime_s = 0.1029, draw_w = 0.1 },
+  { code = 9, output_dbm = 14, sensitivity_dbm = -129, airtime_s = 0.1853, draw_w = 0.1 },
+  { code = 10, output_dbm = 14, sensitivity_dbm = -132, airtime_s = 0.3707, draw_w = 0.1 },
+  { code = 11, output_dbm = 14, sensitivity_dbm = -134.5, airtime_s = 0.7414, draw_w = 0.1 },
+  { code = 12, output_dbm = 14, sensitivity_dbm = -137, airtime_s = 1.3189, draw_w = 0.1 },
+] }
 """
 _USUAL: Tables = {
     "nodes": 8,
@@ -73,7 +75,7 @@ def write_network(folder: Path, sunlight: Sequence[float], changes: Tables) -> P
     values = _USUAL | changes
     nodes = "".join(f'\n[[node]]\nname = "n{place}"\n' for place in range(values["nodes"]))
     (folder / "sun.csv").write_text("".join(f"{value}\n" for value in sunlight))
-    (folder / "network.toml").write_text(_NETWORK.format(**values) + nodes)
+    (folder / "network.toml").write_text(_NETWORK.format(**values) + RADIO + nodes)
     return folder / "network.toml"
 
 

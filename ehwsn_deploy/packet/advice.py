@@ -80,6 +80,18 @@ def notes(policy: PacketPolicy, figures: Figures) -> Iterator[str]:
             f"nodes share the log {policy.sensor_records[place].file}, and each plays it from "
             "another day, so noise that is common to them is missing from the figures"
         )
+    sharing_rssi = Counter(n.rssi_record for n in policy.nodes if n.rssi_record is not None)
+    for place in sorted(place for place, count in sharing_rssi.items() if count > 1):
+        assert policy.rssi_records
+        yield (
+            f"nodes share the log {policy.rssi_records[place].file}, and each plays it from "
+            "another day, so fades that are common to them are missing from the figures"
+        )
+    if any(node.channel.measured and node.rssi_record is None for node in policy.nodes):
+        yield (
+            "this policy has an RSSI log's values without their order, and long fades give more "
+            "false alarms than it shows; `solve --keep` mends that without flashing"
+        )
     short = [
         zone
         for zone in figures.zones.values()

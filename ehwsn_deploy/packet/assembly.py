@@ -31,7 +31,7 @@ def assemble(
     method: Method | Rule,
     settled: Settled,
     figures: Figures,
-    ceilings: Sequence[float] | None,
+    ceilings: Sequence[float],
 ) -> PacketPolicy:
     """Nodes and zones keep the order of `specs`."""
     (run, settings), site = settled, settled.run.site

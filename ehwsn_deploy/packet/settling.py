@@ -96,7 +96,7 @@ def _thriftier(
         drafts[place] = kind.draft(plan.knobs, solver.limits[place], form != "table", thrift)
     if all(new is old for new, old in zip(drafts, plan.drafts, strict=True)):
         return None
-    return solver.judged(plan.knobs, drafts)
+    return solver.weighed(plan.knobs, drafts)
 
 
 def _finished(kind: Kind, draft: Draft, weights: Ints) -> tuple[PacketTable, tuple[int, ...]]:

@@ -43,7 +43,7 @@ def solve(
     effort = QUICK if options.quick else FULL
     solvers, plans, settled = _solved(site, kept, "table", effort, progress)
     figures = read_figures(*settled)
-    ceilings = None if options.quick else what_if.ceilings(solvers, plans, settled, progress)
+    ceilings = [] if options.quick else what_if.ceilings(solvers, plans, settled, progress)
     policy = assemble(specs, options.method, settled, figures, ceilings)
     retuned = retune(policy, log, effort, progress) if log else None
     if retuned:
@@ -56,7 +56,7 @@ def solve(
     notes = retuned.notes if retuned else list(advice.notes(policy, figures))
     warnings = list(advice.warnings(network, policy, figures, solvers))
     warnings += retuned.warnings if retuned else lost_retuning(options.keep)
-    warnings += what_if.cost_of_staying_on(solvers, plans, settled, progress)
+    warnings += what_if.cost_of_staying_on(solvers, plans, settled, ceilings, progress)
     if kept:
         afresh = _solved(site, {}, "table", effort, within(progress, "afresh"))[2]
         where = "at a site as the network file describes it, " if retuned else ""
@@ -69,7 +69,7 @@ def with_rule(policy: PacketPolicy, rule: Rule, progress: Progress) -> PacketPol
     """The rule is searched for as long as a table is, and keeps to the same limits."""
     form: Form = "graded" if rule == "graded" else "vote"
     settled = _solved(site_of(policy), {}, form, FULL, progress)[2]
-    return assemble(policy.nodes, rule, settled, read_figures(*settled), None)
+    return assemble(policy.nodes, rule, settled, read_figures(*settled), ())
 
 
 def _solved(

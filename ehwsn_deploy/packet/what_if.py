@@ -6,7 +6,7 @@ from statistics import fmean
 from ehwsn_deploy.packet.settling import Settled, settle
 from ehwsn_deploy.packet.simulation.network_run import QUICK
 from ehwsn_deploy.packet.simulation.site import Changes, Site
-from ehwsn_deploy.packet.solver.knobs import Knobs
+from ehwsn_deploy.packet.solver.knobs import GRADING, RADIO, SPENDING
 from ehwsn_deploy.packet.solver.zones import Plan, ZoneSolver, zone_solvers
 from ehwsn_deploy.phrases import counted
 from ehwsn_deploy.progress import Progress, quiet
@@ -22,53 +22,56 @@ def ceilings(
 ) -> list[float]:
     """By zone, what the same nodes detect if energy is free. Airtime and collisions still count."""
     progress("with free energy")
-    site = settled.run.site
-    free = _site(site, Changes(free_energy=True), power_budget_w=None, max_off_share=1.0)
-    starts = {
-        zone: plan.knobs._replace(low=9, high=9, full=0, reserve=0, first=Knobs().first)
-        for solver, plan in zip(solvers, plans, strict=True)
-        for zone in solver.zones
-    }
-    free_solvers = zone_solvers(free, {})
-    free_plans = [each.solve("table", _TRIES, starts[each.zones[0]]) for each in free_solvers]
-    found = settle(free_solvers, free_plans, "table", QUICK, quiet).detections()
+    site = _site(settled.run.site, Changes(free_energy=True), power_budget_w=None)
+    free, free_plans = zone_solvers(site, {}), []
+    for solver in free:
+        knobs = next(
+            p.knobs for s, p in zip(solvers, plans, strict=True) if solver.zones[0] in s.zones
+        )
+        start = knobs._replace(low=9, high=9, reserve=0, first=0)
+        free_plans.append(solver.refine(start, (*GRADING, *RADIO), _TRIES))
+    found = settle(free, free_plans, "table", QUICK, quiet).detections()
     # The real table works with free energy too, should a short search have missed it.
     return list(map(max, found, settled.detections()))
 
 
 def cost_of_staying_on(
-    solvers: Sequence[ZoneSolver], plans: Sequence[Plan], settled: Settled, progress: Progress
+    solvers: Sequence[ZoneSolver],
+    plans: Sequence[Plan],
+    settled: Settled,
+    ceilings: Sequence[float],
+    progress: Progress,
 ) -> Iterator[str]:
     """A warning, if `max_off_share` costs much."""
-    site = settled.run.site
+    reached = fmean(settled.detections())
+    if fmean(ceilings) - reached <= _NOTABLE:
+        return
+    progress("without the limit on outages")
+    site = _site(settled.run.site, Changes(), max_off_share=1.0)
     kept = {
         node.spec.name: kind.kept
-        for each in solvers
-        for kind in each.kinds
+        for solver in solvers
+        for kind in solver.kinds
         for node in kind.nodes
         if kind.kept
     }
-    if len(kept) == len(site.nodes) or not any(plan.is_held_back for plan in plans):
-        return
-    progress("without the limit on outages")
-    loose = zone_solvers(_site(site, Changes(), max_off_share=1.0), kept)
-    loose_plans = [
-        each.solve(
-            "table", _TRIES, plan.knobs._replace(low=0, high=0.3, full=1, trickle=-1.5, reserve=0)
+    loose, loose_plans, gains = zone_solvers(site, kept), [], []
+    for solver, first, plan in zip(loose, solvers, plans, strict=True):
+        start = plan.knobs._replace(low=0, high=0.3, full=1, trickle=-1.5, reserve=0)
+        loose_plans.append(solver.refine(start, (*SPENDING, "first"), _TRIES))
+        gains += [solver.guided_detection(loose_plans[-1]) - first.guided_detection(plan)] * len(
+            solver.zones
         )
-        for each, plan in zip(loose, plans, strict=True)
-    ]
-    if (
-        max(new.detection - old.detection for new, old in zip(loose_plans, plans, strict=True))
-        < _NOTABLE / 2
-    ):
+    if fmean(gains) < _NOTABLE / 2:
         return
     unlimited = settle(loose, loose_plans, "table", QUICK, quiet)
-    reached, possible = fmean(settled.detections()), fmean(unlimited.detections())
-    if possible - reached > _NOTABLE:
-        most_off = max(log.off_share for log in unlimited.run.event_run.logs)
+    possible = fmean(unlimited.detections())
+    off, was_off = (
+        max(log.off_share for log in each.run.event_run.logs) for each in (unlimited, settled)
+    )
+    if possible - reached > _NOTABLE and off > was_off + settled.run.site.conditions.max_off_share:
         yield (
-            f"staying on costs detections: tables that leave nodes off for up to {most_off:.1%} of "
+            f"staying on costs detections: tables that leave nodes off for up to {off:.1%} of "
             f"the time would detect about {possible:.0%} of events, and not {reached:.0%}; "
             "raise max_off_share if you can bear that, or buy a larger store or panel"
         )

@@ -53,7 +53,7 @@ def retune(solved: PacketPolicy, log: SiteLog, effort: Effort, progress: Progres
 
     settings = GatewaySettings(weights, [thresholds[own[0].spec.zone] for own in run.site.zones])
     figures = read_figures(run, settings)
-    policy = assemble(fitted.nodes, solved.method, Settled(run, settings), figures, None)
+    policy = assemble(fitted.nodes, solved.method, Settled(run, settings), figures, ())
     zones = tuple(_as_counted(zone, placed.get(zone.name), log) for zone in policy.zones)
     expecting = tuple(_expecting(node, by_name[node.name], log, policy) for node in policy.nodes)
     policy = policy.model_copy(update={"zones": zones, "nodes": expecting})

@@ -33,11 +33,14 @@ class Exposure(NamedTuple):
     run_days: float
     log_days: float = math.inf
     """The different days among them: infinite where the noise is drawn."""
+    steadier: float = 1
+    """A factor on `enough`, which trades the line's noise for its bias."""
 
     @property
     def enough(self) -> float:
         """The fewest alarms in the run that count as a measurement."""
-        return max(_ENOUGH_IN_A_RUN, ENOUGH_IN_A_LOG * self.run_days / self.log_days)
+        in_a_log = self.steadier * ENOUGH_IN_A_LOG * self.run_days / self.log_days
+        return max(_ENOUGH_IN_A_RUN, in_a_log)
 
     def most(self, per_day: float) -> int:
         """How many alarms a count must go up to, to tell about this rate."""
@@ -56,7 +59,7 @@ class Rate(NamedTuple):
 class FalseAlarms:
     """Of one zone, or of each of several alike zones whose alarms were counted together."""
 
-    def __init__(self, lowest: int, counts: Ints, exposure: Exposure) -> None:
+    def __init__(self, lowest: int, counts: Ints | Floats, exposure: Exposure) -> None:
         """`counts` has the alarms at each threshold from `lowest` up, and ends in 0."""
         self._lowest, self._counts, self._exposure = lowest, counts.astype(float), exposure
         self._upper = max(int(np.count_nonzero(counts >= exposure.enough)) - 1, 0)
@@ -65,6 +68,9 @@ class FalseAlarms:
             # Even the lowest threshold has few alarms, so the line takes what there is.
             self._lower = int(np.count_nonzero(counts >= counts[0])) - 1
             self._upper = max(int(np.count_nonzero(counts >= max(counts[0] / _BASE, 1))) - 1, 0)
+
+    def resting_on(self, steadier: float) -> "FalseAlarms":
+        return FalseAlarms(self._lowest, self._counts, self._exposure._replace(steadier=steadier))
 
     def rate(self, threshold: int) -> Rate:
         place = np.array([threshold - self._lowest])
@@ -103,5 +109,5 @@ class FalseAlarms:
             doubt = 1 / counts[lower] + reach**2 * (1 / counts[upper] - 1 / counts[lower])
             alarms = np.where(places > upper, np.maximum(counted, line), alarms)
             variance = np.where(places > upper, doubt, variance)
-        run_days, log_days = self._exposure
+        run_days, log_days, _ = self._exposure
         return alarms / run_days, variance, variance * run_days / log_days

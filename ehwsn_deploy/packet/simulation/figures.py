@@ -167,6 +167,7 @@ def _outcome(
 ) -> NodeOutcome:
     totals, slot_s = log.totals, node.surroundings.slot_s * node.tick
     run_s = float(totals["slots"]) * slot_s
+    longest_s = float(totals["longest_outage"]) * slot_s
     energy = EnergyBudget(
         harvest_w=float(totals["harvest_j"]) / run_s,
         sleep_w=float(totals["sleep_j"]) / run_s,
@@ -183,7 +184,7 @@ def _outcome(
         harvest_lost_share=min(energy.lost_w / (energy.harvest_w or 1), 1.0),
         off_share=log.off_share,
         hours_off=log.off_share * span_s / _HOUR_S,
-        longest_outage_h=min(float(totals["longest_outage"]) * slot_s, span_s) / _HOUR_S,
+        longest_outage_h=(longest_s if node.has_slow_store else min(longest_s, span_s)) / _HOUR_S,
         lowest_v=float(history.lows.min()),
         energy=energy,
         reports_per_day=float(totals["reports"]) * DAY_S / run_s,

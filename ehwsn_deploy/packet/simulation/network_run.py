@@ -52,6 +52,8 @@ QUICK = Effort(
 """Twice those errors, for searches and for what-ifs."""
 _FEWEST_SLOTS_A_TRIAL = 16
 """Of a run with events, which must also be long enough to show rare outages."""
+_FOR_A_SLOW_STORE, _MOST_NODE_STRETCHES = 8, 2**10
+"""Times the stretches, or a month off in each year could fall between them. Each costs 0.3 ms."""
 _MOST_NODE_SLOTS = 2**28
 """Whatever is asked for, since the packets are kept in memory."""
 
@@ -132,10 +134,12 @@ class ZoneEvidence:
             for zone, table in zip(self._zones, self._tables, strict=True)
         ]
 
-    def false_alarms(self, per_day: float, threshold: int | None = None) -> FalseAlarms:
+    def false_alarms(
+        self, per_day: float, threshold: int | None = None, steadier: float = 1
+    ) -> FalseAlarms:
         """Counted far enough to tell about this rate, and about this threshold."""
         days = self._quiet_run().days * len(self._zones)
-        exposure = Exposure(days, log_days(self._site, self._zones[0]))
+        exposure = Exposure(days, log_days(self._site, self._zones[0]), steadier)
         most = -(-exposure.most(per_day) // len(self._zones))
         counted = [scores.counts(most, threshold) for scores in self.quiet_scores]
         lowest = max(first for first, _ in counted)
@@ -172,6 +176,10 @@ class NetworkRun:
         self._effort, self._seed, self._progress = effort, seed, progress
         self.table_keys = [_key(table) for table in tables]
         self._evidence: dict[Hashable, ZoneEvidence] = {}
+        self._stretches = effort.stretches
+        if any(node.has_slow_store for node in site.nodes):
+            affordable = max(_MOST_NODE_STRETCHES // len(site.nodes), effort.stretches)
+            self._stretches = min(_FOR_A_SLOW_STORE * effort.stretches, affordable)
         self.shares = self._grade_shares()
         self.nodes = [
             flash(site, *each) for each in zip(site.nodes, tables, self.shares, strict=True)
@@ -222,7 +230,7 @@ class NetworkRun:
             for zones in self.alike_zones()
         )
         slots = max(days * DAY_S / site.conditions.slot_s, effort.trials * _FEWEST_SLOTS_A_TRIAL)
-        schedule = Schedule(self._passes(slots, effort.node_slots), effort.stretches, False)
+        schedule = Schedule(self._passes(slots, effort.node_slots), self._stretches, False)
         return self._play(schedule, within(self._progress, "in quiet", 1, 2))
 
     @cached_property
@@ -238,7 +246,7 @@ class NetworkRun:
         passes = self._passes(slots, effort.node_slots // 3)
         if effort.slots:
             trials = -(-effort.slots // 2)
-        return Schedule(passes, min(effort.stretches, trials), True, trials, self._seed)
+        return Schedule(passes, min(self._stretches, trials), True, trials, self._seed)
 
     def _passes(self, slots: float, node_slots: int) -> int:
         site = self.site

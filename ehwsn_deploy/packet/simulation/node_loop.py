@@ -106,6 +106,7 @@ class Surroundings(NamedTuple):
     harvest_scale: float
     gains_db: Floats
     gains_in_order: bool
+    gains_shift: int
     loss_db: float
     log: NDArray[np.int32]
     """The sensor's samples. Empty where they are Gaussian."""
@@ -251,8 +252,8 @@ def play_slots(
                         paid_j += cost_j
 
                         luck = _hashed(script.seed + 2 * state.slots - 1)
-                        gain_db = site.gains_db[row if site.gains_in_order else luck % DRAWS]
-                        gain_db -= site.loss_db
+                        fade = row + site.gains_shift if site.gains_in_order else luck
+                        gain_db = site.gains_db[fade % len(site.gains_db)] - site.loss_db
                         packet = packets[len(packets) - 1 - tried if in_trial else sent]
                         sent, tried = sent + 1 - in_trial, tried + in_trial
                         packet.arrival_s = time * site.slot_s + airtime_us / 1e6
@@ -264,9 +265,8 @@ def play_slots(
                             gain_db >= hardware.needed_db[choice]
                             and energy_j - cost_j >= store.min_j
                         )
-                        state.rssi_level = (
-                            0  # The only RSSI that a node can know is an earlier one.
-                        )
+                        # The only RSSI that a node can know is an earlier packet's.
+                        state.rssi_level = 0
                         for edge_db in firmware.rssi_edges_db:
                             state.rssi_level += edge_db <= gain_db
 

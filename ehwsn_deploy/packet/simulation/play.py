@@ -221,10 +221,12 @@ def _start(
         count = min(round(slots / step_slots), _STEPS_REMEMBERED)
         harvest_j = node.supply.steps_j(stretch.start - count * step_slots, step_slots, count)
         steps = Steps(step_slots, harvest_j, np.zeros(count, np.int64))
-        charge = Charge(float(state["energy_j"]), bool(state["on"]))
-        state["energy_j"], state["on"] = walk(
-            store, steps, flashed.loads[has_events], charge, 1.0
-        ).end
+        charge = Charge(float(state["energy_j"]), bool(state["on"]), float(state["outage"]))
+        walked = walk(store, steps, flashed.loads[has_events], charge, 1.0)
+        state["energy_j"], state["on"], _ = walked.end
+        if node.has_slow_store:  # Its outages can be longer than a stretch.
+            state["outage"] = walked.end.outage
+            state["longest_outage"] = max(state["longest_outage"], walked.longest_outage)
 
 
 def _scripts(

@@ -4,7 +4,7 @@ import functools
 import hashlib
 import itertools
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -80,6 +80,11 @@ class SiteNode(NamedTuple):
         flow_j = self.supply.mean_j + self.awake_j + store.leakage_c * self.spec.storage.max_v
         return max(STEP_SHARE * (store.full_j - store.min_j) / max(flow_j, 1e-30), 1.0)
 
+    @property
+    def has_slow_store(self) -> bool:
+        """Whether it holds more than flows in a pass of the time line, as most cells do."""
+        return self.step_slots / STEP_SHARE > self.surroundings.rows
+
 
 class Site:
     """Nodes go zone by zone. Two that could trade names differ only in their random draws."""
@@ -102,8 +107,8 @@ class Site:
         for spec in sorted(specs, key=lambda spec: (self._keys(spec), spec.name)):
             by_zone.setdefault(spec.zone, []).append(spec)
         zones = sorted(by_zone.values(), key=lambda own: ([*map(self._keys, own)], own[0].zone))
-        self._sharing = Counter(spec.sensor.record for spec in specs)
-        self._shifted: Counter[int] = Counter()
+        self._sensor_shifts = _Shifts(timeline.records.sensors, (s.sensor.record for s in specs))
+        self._rssi_shifts = _Shifts(timeline.records.rssi, (s.rssi_record for s in specs))
         numbers = itertools.count()
         self.zones = [
             [self._node(spec, next(numbers), zone) for spec in own]
@@ -171,10 +176,11 @@ class Site:
             harvest_scale=float(scale),
             gains_db=_gains_db(spec.channel) if rssi is None else timeline.gains_db(rssi),
             gains_in_order=rssi is not None,
+            gains_shift=self._rssi_shifts.next(rssi, conditions.slot_s),
             loss_db=float(changes.loss_db),
             log=log.samples if log else np.zeros(0, np.int32),
             log_rows=log.rows if log else np.zeros(0, np.int64),
-            log_shift=self._log_shift(spec.sensor.record),
+            log_shift=self._sensor_shifts.next(spec.sensor.record, conditions.slot_s),
             offset_counts=float(spec.sensor.offset_counts),
             noise_counts=float(spec.sensor.noise_counts),
             signal_counts=float(spec.sensor.signal_counts * changes.strength),
@@ -209,11 +215,17 @@ class Site:
             cap_us=spec.duty.cap_us if spec.duty else _NO_LIMIT_US,
         )
 
-    def _log_shift(self, place: int | None) -> int:
-        """Nodes that share a log start evenly spread over it, on different days if they can."""
+
+class _Shifts:
+    """Nodes that share a log start evenly spread over it, on different days if they can."""
+
+    def __init__(self, records: Sequence[LogRecord], places: Iterable[int | None]) -> None:
+        self._records, self._sharing, self._shifted = records, Counter(places), Counter[int]()
+
+    def next(self, place: int | None, slot_s: float) -> int:
         if place is None:
             return 0
-        slots, day = self.timeline.records.sensors[place].slots, DAY_S / self.conditions.slot_s
+        slots, day = self._records[place].slots, DAY_S / slot_s
         turn, count = self._shifted[place], self._sharing[place]
         self._shifted[place] += 1
         if slots // day >= count:

@@ -71,6 +71,8 @@ class Charge(NamedTuple):
 
     energy_j: float
     is_on: bool = True
+    outage: float = 0.0
+    """The slots for which it has been off."""
 
 
 class Walked(NamedTuple):
@@ -78,6 +80,7 @@ class Walked(NamedTuple):
 
     end: Charge
     lowest_j: float
+    longest_outage: float
     shares: Floats
     """Of the whole time, by group: off, and then in each band."""
     charges_j: Floats
@@ -96,7 +99,8 @@ def walk(store: Store, steps: Steps, load: Load, start: Charge, most_off: float)
     reports_j, lumps_j, lumps = load.reports_j, load.lumps_j, load.reports_j / load.lumps_j
     shares, charges_j = np.zeros((GROUPS, len(edges_j) + 2)), np.zeros(count)
     longest_move_j = STEP_SHARE * (store.full_j - store.min_j)
-    (energy_j, on), band, lowest_j, off_share = start, 0, start.energy_j, 0.0
+    (energy_j, on, outage), band = start, 0
+    lowest_j, off_share, longest_outage = energy_j, 0.0, outage
     for step in range(count):
         charges_j[step] = energy_j
         income_j = harvests_j[step] - store.leakage_c * volts_at(store, energy_j)
@@ -118,9 +122,11 @@ def walk(store: Store, steps: Steps, load: Load, start: Charge, most_off: float)
                 energy_j -= slots * load.awake_j + sent * lumps_j[band]
             else:
                 off_share += part / count
+            outage = 0.0 if on else outage + slots
+            longest_outage = max(longest_outage, outage)
             energy_j = min(max(energy_j, 0.0), store.full_j)
             lowest_j = min(lowest_j, energy_j)
             shares[groups[step], on * (band + 1)] += part / count
         if off_share > most_off:
             break
-    return Walked(Charge(energy_j, on), lowest_j, shares, charges_j)
+    return Walked(Charge(energy_j, on, outage), lowest_j, longest_outage, shares, charges_j)

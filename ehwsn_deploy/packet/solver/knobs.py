@@ -65,7 +65,7 @@ RANGES = {
     "bend": Range(0.15, 0, 2),
     "level_shift": Range(1.5, -8, 8),
     "spread_shift": Range(1.2, 1, 8),
-    "floor": Range(0.8, -4, 3),
+    "floor": Range(1.2, -4, 3),
 }
 
 SPENDING = ("low", "high", "full", "trickle", "reserve")

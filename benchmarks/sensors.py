@@ -1,0 +1,176 @@
+"""What self-calibrating nodes detect on real sensors, from end to end.
+
+Each site is solved on the first half of its record, and run on both halves. Intervals are of 95%.
+The measurements are not part of the project: EHWSN_TRACES names their folder.
+"""
+
+import csv
+import itertools
+import math
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+from benchmarks.common import compile_package, print_table
+from benchmarks.packet_run import Outcome, Tables, run_network
+from benchmarks.packets import RADIO, solve
+from ehwsn_deploy import PacketPolicy
+from ehwsn_deploy.links import rule_policy
+from ehwsn_deploy.policy import AnyPolicy
+from ehwsn_deploy.schema import read_toml
+
+EVENT_PASSES, QUIET_PASSES = 400, 40
+"""The first gives thousands of events. A log's own peaks are the same on every pass."""
+
+_NETWORK = """
+[network]
+link = "packet"
+slot_s = {slot_s}
+event_s = {event_s}
+rise_s = {rise_s}
+prior_h1 = 0.003
+false_alarms_per_day = {false_alarms_per_day}
+{more}
+
+[defaults]
+signal_counts = {signal_counts}
+idle_power_w = 4e-6
+harvest = {{ file = "log.csv", column = "sun", period_s = {slot_s}, watts_per_value = 1.08e-7 }}
+storage = {{ {store}, leakage_a = 5e-7, adc_bits = 12 }}
+channel = {{ path_loss_db = 131 }}
+"""
+_NODE = """
+[[node]]
+name = "{name}"
+sensor = {{ file = "log.csv", column = "{name}", period_s = {slot_s} }}
+"""
+_STORE = "capacitance_f = 1, min_v = 2.2, restart_v = 2.4, max_v = 4.5"
+MOUNTAIN: Tables = {"slot_s": 120, "event_s": 360, "signal_counts": 80, "false_alarms_per_day": 0.3}
+"""Eight thermometers, in hundredths of a degree. An event is 0.8 °C more, for six minutes."""
+METHANE: Tables = {
+    "slot_s": 60,
+    "event_s": 600,
+    "signal_counts": 200,
+    "false_alarms_per_day": 1,
+    "more": "seen_by = 2",
+}
+"""Eight gas sensors, in hundredths of a ppm. A guess at a leak: 2 ppm at two of them."""
+
+
+class Record(NamedTuple):
+    """Rows of one slot each. A missing sample is NaN."""
+
+    sun: list[float]
+    logs: dict[str, list[float]]
+
+    def rows(self, chosen: slice) -> "Record":
+        return Record(self.sun[chosen], {name: log[chosen] for name, log in self.logs.items()})
+
+    def halves(self) -> tuple["Record", "Record"]:
+        middle = len(self.sun) // 2
+        return self.rows(slice(middle)), self.rows(slice(middle, None))
+
+
+def columns(path: Path, scale: float) -> dict[str, list[float]]:
+    """All but the first, which is the time."""
+    with path.open() as file:
+        (_, *names), *rows = csv.reader(file)
+    return {
+        name.lower(): [scale * float(row[place] or "nan") for row in rows]
+        for place, name in enumerate(names, 1)
+    }
+
+
+def mountain(traces: Path) -> Record:
+    logs = columns(traces / "stbernard_air.csv", 100)
+    return Record([0 if math.isnan(value) else value / 100 for value in logs.pop("sun")], logs)
+
+
+def write_network(folder: Path, record: Record, site: Tables) -> Path:
+    with (folder / "log.csv").open("w", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(["sun", *record.logs])
+        for row in zip(record.sun, *record.logs.values(), strict=True):
+            writer.writerow("" if math.isnan(value) else round(value, 1) for value in row)
+    values = {"more": "", "rise_s": 0, "store": _STORE} | site
+    nodes = "".join(_NODE.format(name=name, **values) for name in record.logs)
+    (folder / "network.toml").write_text(_NETWORK.format(**values) + RADIO + nodes)
+    return folder / "network.toml"
+
+
+def run(tables: Tables, policy: AnyPolicy, record: Record, passes: int, events: bool) -> Outcome:
+    assert isinstance(policy, PacketPolicy)
+    return run_network(tables, policy, record.sun, passes, logs=record.logs, has_events=events)
+
+
+def added_events(record: Record, site: Tables) -> Iterator[tuple[str, ...]]:
+    first, second = record.halves()
+    with TemporaryDirectory() as folder:
+        network_file = write_network(Path(folder), first, site)
+        tables, (seconds, policy) = read_toml(network_file), solve(network_file)
+    assert isinstance(policy, PacketPolicy)
+
+    def cells(policy: AnyPolicy, half: Record) -> tuple[str, str]:
+        detection = run(tables, policy, half, EVENT_PASSES, True).detection
+        per_day = run(tables, policy, half, QUIET_PASSES, False).false_alarms_per_day[0]
+        return "{:.3f} ± {:.3f}".format(*detection), f"{per_day:.2f}"
+
+    (zone,), vote = policy.zones, rule_policy(policy, "trigger_and_vote")
+    promised = f"{zone.detection_probability:.3f}", f"{zone.false_alarms_per_day:.2f}"
+    yield f"Solved in {seconds:.1f} s; `simulate` says", *promised
+    yield "Fitted half", *cells(policy, first)
+    yield "Unfitted half", *cells(policy, second)
+    yield "Fitted half, trigger and vote", *cells(vote, first)
+    yield "Unfitted half, trigger and vote", *cells(vote, second)
+
+
+def real_leaks(traces: Path) -> Iterator[tuple[str, ...]]:
+    """Solved on the minutes with no logged leak, and run along all of the week in its order."""
+    logs = columns(traces / "metec_methane.csv", 100)
+    is_leak = [value > 0 for value in logs.pop("release")]
+    # The trial did not log its light, so the mountain's stands in.
+    sun = [value for value in mountain(traces).sun for _ in range(2)][: len(is_leak)]
+    spells = [
+        (rows[0], rows[-1])
+        for leaks, group in itertools.groupby(range(len(is_leak)), is_leak.__getitem__)
+        if leaks and (rows := list(group))
+    ]
+    quiet = {
+        name: [math.nan if leaks else value for value, leaks in zip(log, is_leak, strict=True)]
+        for name, log in logs.items()
+    }
+    with TemporaryDirectory() as folder:
+        network_file = write_network(Path(folder), Record(sun, quiet), METHANE)
+        tables, (_, policy) = read_toml(network_file), solve(network_file)
+
+    late = 2 * METHANE["event_s"] / METHANE["slot_s"]
+    for name, own in (
+        ("Tables", policy),
+        ("Trigger and vote", rule_policy(policy, "trigger_and_vote")),
+    ):
+        alarms_s = run(tables, own, Record(sun, logs), QUIET_PASSES, False).alarms_s
+        alarms = [divmod(time_s / METHANE["slot_s"], len(sun)) for time_s in alarms_s]
+        causes = [
+            (week, next((s for s in spells if s[0] <= row <= s[1] + late), None))
+            for week, row in alarms
+        ]
+        found = len({cause for cause in causes if cause[1]}) / QUIET_PASSES
+        outside = sum(spell is None for _, spell in causes) / QUIET_PASSES
+        yield name, f"{found:.1f} of {len(spells)}", f"{outside:.1f}"
+
+
+def main() -> None:
+    if not (traces := os.environ.get("EHWSN_TRACES")):
+        print("Skipped: set EHWSN_TRACES to the folder of public measurements.")
+        return
+    compile_package()
+    rows = added_events(mountain(Path(traces)), MOUNTAIN)
+    print_table(("Eight thermometers", "P_D", "False alarms a day"), rows)
+    print()
+    print_table(("Methane", "Leaks with an alarm", "Alarms outside them"), real_leaks(Path(traces)))
+
+
+if __name__ == "__main__":
+    main()
