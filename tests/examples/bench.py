@@ -1,13 +1,12 @@
 """An example's image on an emulated ATmega328P that runs as fast as it goes, beside a modem."""
 
-import json
 import subprocess
 from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.cores import SIMAVR_HEADERS
 from tests.codegen.tables import tool
-from tests.support import once, run, unavailable
+from tests.support import once, unavailable
 
 # The bare chip of a node in the field. The data sheet gives 1.7 mA active and 0.3 mA idle at 4 MHz.
 CLOCK_HZ = 7_372_800
@@ -22,12 +21,6 @@ def make(folder, build="build", **variables):
     settings = (f"{name}={value}" for name, value in variables.items())
     assert ": warning:" not in tool("make", "-C", folder, f"BUILD={build}", *settings)
     return folder / build / "node.elf"
-
-
-def passes_hil(policy, firmware, *options):
-    options = ["--board", "uno", "--firmware", firmware, "--slots", 100, "--json", *options]
-    result = json.loads(run("hil", policy, *options).stdout)
-    return result["slots"] >= 100 and result["mismatches"] == 0
 
 
 def millivolts(counts, supply_mv):

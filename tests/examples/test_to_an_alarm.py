@@ -1,4 +1,4 @@
-"""The LoRa example as it is shipped: from its network file, through Unos, to an alarm."""
+"""The LoRa example as it is shipped: from its sensor log, through Unos, to an alarm."""
 
 import base64
 import json
@@ -11,14 +11,15 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from click.testing import CliRunner
 
+from benchmarks.cores import footprint
 from ehwsn_deploy.cli import cli
 from ehwsn_deploy.policy import load_policy, save_policy
 from ehwsn_deploy.policy.packet_spec import Payload
 from examples.lora_node.pretend_modem import Modem, uplink
-from tests.examples.bench import RESET_BUTTON, make, millivolts, passes_hil, run_chip
+from tests.examples.bench import RESET_BUTTON, make, millivolts, run_chip
 from tests.gateway.broker import Lines, running
 from tests.networks import LORA, solved
-from tests.support import solved_file
+from tests.support import run, solved_file
 
 pytestmark = pytest.mark.needs("make", "avr-gcc")
 
@@ -83,7 +84,24 @@ def test_the_manuals_way_through_emulate_and_the_pretend_modem(examples):
     assert (report.grade, report.tag) == (len(node.grade_thresholds), node.tag)
 
 
-def test_it_passes_hil_as_it_is_shipped(examples):
+def test_events_on_its_log_raise_alarms(tmp_path):
     path = solved_file(LORA)
+    (tmp_path / "uplinks").write_text(run("trace", "uplinks", path, "--events", 20).stdout)
+    events = run("gateway", path, "--input", tmp_path / "uplinks").stdout.splitlines()
+    assert 5 <= sum(json.loads(event)["event"] == "all_clear" for event in events) <= 20
+
+
+def test_as_it_is_shipped_it_is_small_and_learns_along_its_log_as_the_reference_does(
+    examples, tmp_path
+):
+    path, trace = solved_file(LORA), tmp_path / "slots.csv"
+    node = load_policy(path).node("barn")
+    assert all((node.learning, node.heartbeat, node.duty))
     image = make(examples / "lora_node", "build/EU868", POLICY=path)
-    assert passes_hil(path, image, "--node", "barn")
+    source = image.parent / "generated" / "ehwsn_node.c"
+    assert footprint(source, "ATmega328P", "ehwsn_node_slot").flash <= 1200
+
+    run("trace", "make", LORA, "--node", "barn", "--slots", 1500, "-o", trace)
+    options = ["--node", "barn", "--board", "uno", "--firmware", image, "--trace", trace]
+    report = json.loads(run("hil", path, *options, "--patience", 30, "--json").stdout)
+    assert (report["slots"], report["mismatches"], report["unchecked"]) == (1500, 0, [])

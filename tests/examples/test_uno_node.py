@@ -1,14 +1,16 @@
 """The application of the analog link: as it is shipped, asleep, and from the ADC to a report."""
 
+import json
+
 import pytest
 
 from ehwsn_deploy.policy import load_policy, save_policy
 from ehwsn_deploy.reference import ReferenceNode
 from ehwsn_deploy.schema import read_toml
 from tests.codegen.tables import tool
-from tests.examples.bench import CLOCK_HZ, POWER_DOWN_A, make, millivolts, passes_hil, run_chip
+from tests.examples.bench import CLOCK_HZ, POWER_DOWN_A, make, millivolts, run_chip
 from tests.networks import SOLAR
-from tests.support import make_node, make_packet_policy, make_policy
+from tests.support import make_node, make_packet_policy, make_policy, run
 
 pytestmark = pytest.mark.needs("make", "avr-gcc")
 
@@ -20,7 +22,9 @@ def test_it_passes_hil_as_it_is_shipped(examples, tmp_path):
     folder = examples / "uno_node"
     tool("cmake", "-S", folder, "-B", tmp_path, "--toolchain", folder / "uno.cmake")
     tool("cmake", "--build", tmp_path)
-    assert passes_hil(tmp_path / "solar" / "policy.json", tmp_path / "node.elf")
+    options = ["--board", "uno", "--firmware", tmp_path / "node.elf", "--slots", 100, "--json"]
+    report = json.loads(run("hil", tmp_path / "solar" / "policy.json", *options).stdout)
+    assert (report["slots"], report["mismatches"]) == (100, 0)
 
 
 def test_one_folder_builds_nodes_of_any_name_in_turn(examples, tmp_path):
