@@ -207,4 +207,4 @@ def test_the_makefile_follows_its_inputs(awkward_folder):
     makefile = EXAMPLES / "uno_node" / "Makefile"
     build = ["make", "-f", makefile, "NETWORK=network.toml", "build/generated.stamp"]
     fingerprint = check_solves_only_after_a_change(build, "build/policy.json")
-    assert fingerprint in Path("build/generated/ehwsn_roof.h").read_text()
+    assert fingerprint in Path("build/generated/ehwsn_node.h").read_text()
