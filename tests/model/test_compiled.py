@@ -54,6 +54,7 @@ def import_afresh():
     for name in [name for name in sys.modules if name.partition(".")[0] == "loops"]:
         del sys.modules[name]
     compiled._stamp.cache_clear()
+    compiled._read.cache_clear()
     return importlib.import_module("loops.outer")
 
 
