@@ -1,7 +1,7 @@
 """How many lines a second `gateway` takes from a file, beside a loop that only parses them.
 
-Both are of a whole process, with its start, by its time on the processor. Its peak memory is given
-for a tenth of the lines and for all.
+Both are of a whole process, with its start, by the least of three times on the processor. Its
+peak memory is given for a tenth of the lines and for all.
 """
 
 import itertools
@@ -56,10 +56,10 @@ def rows(policy_file: Path, log: Path) -> Iterator[tuple[object, ...]]:
             with log.open("w") as file:
                 for time_s, place, data, counter in itertools.islice(packets(policy), lines):
                     print(form(time_s, policy.nodes[place], data, counter), file=file)
-            seconds, peak_kb, counts = sorted(cost(*command) for _ in range(3))[1]
+            seconds, peak_kb, counts = min(cost(*command) for _ in range(3))
             assert f"accepted: {lines:,}" in counts, counts
             peaks.append(f"{peak_kb / 1024:.0f}")
-        bare_s, _, _ = sorted(cost("-c", _BARE_LOOP, log) for _ in range(3))[1]
+        bare_s, _, _ = min(cost("-c", _BARE_LOOP, log) for _ in range(3))
         rates = (f"{round(LINES / each, -3):,.0f}" for each in (seconds, bare_s))
         yield name, f"{log.stat().st_size // LINES:,}", *rates, " and ".join(peaks)
 

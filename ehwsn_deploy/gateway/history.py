@@ -49,11 +49,11 @@ def read_history(policy: PacketPolicy, files: Iterable[Path]) -> History:
     """The lines may be in any order, and the files may overlap."""
     unused, uplinks = Counter[str](), list[Uplink]()
     for file in files:
-        for line in _lines(file):
-            try:
-                uplinks.append(parse(line))
-            except Skipped as skipped:
-                unused[skipped.kind] += 1
+        for parsed in filter(None, map(parse, _lines(file))):
+            if isinstance(parsed, Skipped):
+                unused[parsed.kind] += 1
+            else:
+                uplinks.append(parsed)
             if len(uplinks) > MOST_UPLINKS:
                 raise InputError(
                     f"{file}: the limit is {MOST_UPLINKS:,} uplinks; give the latest ones"
@@ -92,6 +92,6 @@ def _lines(file: Path) -> Iterator[bytes]:
     try:
         with file.open("rb") as stream:
             for lines in batches(stream, str(file)):
-                yield from filter(bytes.strip, lines)
+                yield from lines
     except OSError as error:
         raise InputError(f"cannot read {file}: {error.strerror}") from None

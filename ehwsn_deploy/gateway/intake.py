@@ -45,17 +45,16 @@ class _Sender:
         self.repeats = Repeats(policy, node)
 
 
-def parse(line: bytes) -> Uplink:
-    """Raises Skipped for a line that holds no uplink."""
+def parse(line: bytes) -> Uplink | Skipped | None:
+    """None for a blank line."""
+    if not line or line.isspace():
+        return None
     if len(line) > MAX_LINE_BYTES:
-        raise Skipped("overlong", f"it has more than {MAX_LINE_BYTES:,} bytes")
+        return Skipped("overlong", f"it has more than {MAX_LINE_BYTES:,} bytes")
     try:
-        uplink = read_uplink(line)
+        return read_uplink(line) or Skipped("not_uplink")
     except ValueError as error:
-        raise Skipped("broken", str(error)) from None
-    if uplink is None:
-        raise Skipped("not_uplink")
-    return uplink
+        return Skipped("broken", str(error))
 
 
 class Intake:

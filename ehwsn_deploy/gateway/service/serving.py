@@ -61,14 +61,14 @@ class Service:
                 self._pass_on_notices()
 
     def _serve(self, source: Source) -> None:
-        feed, number = self._gateway.feed, 0
+        number = 0
         for batch in source.batches:
             if isinstance(batch, Reception):
                 self._change_reception(batch, source.name)
                 continue
-            for line in batch:
+            for events in self._gateway.feed_lines(batch):
                 number += 1
-                for told in feed(line):
+                for told in events:
                     if told["event"] == "skipped":
                         self._warn_of(told, f"{source.name}, {source.unit} {number}")
                     else:
