@@ -59,8 +59,8 @@ def solve(
     warnings += what_if.cost_of_staying_on(solvers, plans, settled, ceilings, progress)
     if kept:
         afresh = _solved(site, {}, "table", effort, within(progress, "afresh"))[2]
-        where = "at a site as the network file describes it, " if retuned else ""
-        notes.append(where + what_if.gain_afresh(settled, afresh, len(kept)))
+        where = ", at a site as the network file describes it" if retuned else ""
+        notes.append(what_if.gain_afresh(settled, afresh, len(kept)) + where)
     told = {"warnings": tuple(warnings), "notes": tuple(notes) or None}
     return policy.model_copy(update=told), figures
 

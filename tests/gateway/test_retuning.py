@@ -8,8 +8,10 @@ import tomli_w
 from benchmarks.uplinks import FORMS, T0, iso, payload, plain
 from ehwsn_deploy import Gateway, InputError, save_policy
 from ehwsn_deploy.gateway import history
-from ehwsn_deploy.packet.retuning.retuned import lost_retuning
+from ehwsn_deploy.packet.retuning.retuned import lost_retuning, retune
 from ehwsn_deploy.packet.retuning.site_log import read_site_log
+from ehwsn_deploy.packet.simulation.network_run import QUICK
+from ehwsn_deploy.progress import quiet
 from tests.gateway.network import BARN, DAY, GATE, HOUR, POLICY, kinds
 from tests.gateway.site import DAY_SLOTS, SIGNAL, Site, site_tables
 from tests.networks import solved
@@ -69,6 +71,24 @@ def test_a_node_that_the_log_lacks_is_simulated(noisier, tmp_path):
     old, first, *_ = noisier
     new = retuned(old, first, tmp_path, nodes=2 * NODES)
     assert alarms(new, first) / DAYS < 0.8 * new.zones[0].false_alarms_per_day
+
+
+@pytest.mark.slow
+def test_a_real_event_costs_detections_and_a_warning_unless_it_is_left_out(noisier, tmp_path):
+    old, site = noisier[0], Site(noisier[0].nodes)
+    sent, start_s = site.play(2 * DAY_SLOTS), site.now_s
+    sent += site.play(40, rise=lambda _: 2 * SIGNAL)
+    span = f"{iso(start_s)}/{iso(site.now_s)}"
+    log = tmp_path / "log"
+    log.write_text("".join(each.line() + "\n" for each in sent + site.play(2 * DAY_SLOTS)))
+    with_it, without = (
+        retune(old, read_site_log(old, [log], spans), QUICK, quiet) for spans in ([], [span])
+    )
+    assert "--leave-out" in with_it.warnings[0]
+    assert without.warnings == []
+    assert without.policy.zones[0].detection_probability == pytest.approx(
+        old.zones[0].detection_probability, abs=0.1
+    )
 
 
 def write_log(path, packets, form=plain):

@@ -58,7 +58,7 @@ def retune(solved: PacketPolicy, log: SiteLog, effort: Effort, progress: Progres
     expecting = tuple(_expecting(node, by_name[node.name], log, policy) for node in policy.nodes)
     policy = policy.model_copy(update={"zones": zones, "nodes": expecting})
     notes = [*log.notes, *_notes(solved, policy, placed, log)]
-    return Retuned(policy, figures, notes, list(_warnings(policy, log)))
+    return Retuned(policy, figures, notes, list(_warnings(solved, policy, log)))
 
 
 def lost_retuning(kept: AnyPolicy | None) -> list[str]:
@@ -119,7 +119,8 @@ def _notes(
         yield (
             f"the uplinks do not fit the sensors of {names([node.name for node in changed])} as "
             f"described, so P_D rests on fitted ones; {changed[0].name} has offset_counts = "
-            f"{sensor.offset_counts:.4g} and noise_counts = {sensor.noise_counts:.3g}"
+            f"{sensor.offset_counts:.4g} and noise_counts = {sensor.noise_counts:.3g}, "
+            "which belong in the network file before you solve new tables"
         )
     if any(node.learning for node in policy.nodes):
         yield (
@@ -128,7 +129,14 @@ def _notes(
         )
 
 
-def _warnings(policy: PacketPolicy, log: SiteLog) -> Iterator[str]:
+def _warnings(solved: PacketPolicy, policy: PacketPolicy, log: SiteLog) -> Iterator[str]:
+    for old, new in zip(solved.zones, policy.zones, strict=True):
+        if new.detection_probability < old.detection_probability / 2:
+            yield (
+                f"on these uplinks zone {new.name} detects {new.detection_probability:.0%} of "
+                f"events, and by the network file {old.detection_probability:.0%}; check that "
+                "each real event is given to --leave-out, or allow more false alarms"
+            )
     unplaced = [zone.name for zone in policy.zones if zone.uplink_days is None]
     if unplaced:
         yield (
