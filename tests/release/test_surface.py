@@ -14,6 +14,7 @@ import ehwsn_deploy
 from ehwsn_deploy.cli import cli
 from ehwsn_deploy.codegen import render
 from ehwsn_deploy.links.link import links
+from ehwsn_deploy.packet.radio_keys import PacketRadio
 from ehwsn_deploy.policy.packet_spec import Payload
 from ehwsn_deploy.schema import key_paths
 from tests.networks import PAPER
@@ -46,6 +47,8 @@ def python_names():
         ours = (kind for kind in value.__mro__ if kind.__module__.startswith("ehwsn_deploy"))
         inherited = {key: part for kind in ours for key, part in vars(kind).items()}
         for member, part in inherited.items():
+            if member == "__init__":
+                yield from parameters(name, value)
             if member.startswith(("_", "model_")):
                 continue
             yield f"python {name}.{member}"
@@ -107,6 +110,13 @@ def test_each_pinned_key_is_still_taken_by_a_link():
     keys = [line.removeprefix("key ").rpartition(".") for line in pinned("key ")]
     assert len(keys) > 100
     assert {f"{PLACES.get(table, table)}.{key}" for table, _, key in keys} - taken == set()
+
+
+def test_each_pinned_preset_and_region_is_still_taken():
+    choices = [line.removeprefix("value radio.").split() for line in pinned("value radio.")]
+    assert choices
+    for key, value in choices:
+        PacketRadio.model_validate({"preset": "sx1276", key: value}).check()
 
 
 def test_each_pinned_event_is_still_told_with_its_keys():
