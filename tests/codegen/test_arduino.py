@@ -31,7 +31,7 @@ FULL_NODE = make_node(
     gauge=True,
     detector=LOW_THRESHOLD,
 )
-PACKET_NODE = make_packet_node(shape=(2, 4, 16), grade_thresholds=[400, 500, 600])
+PACKET_NODE = make_packet_node(shape=(2, 4, 16), adc_bits=8)
 
 
 def compile_sketch(libraries, sketch, build):

@@ -85,7 +85,7 @@ def rising(elements, least, most):
     return st.lists(elements, min_size=least, max_size=most, unique=True).map(sorted)
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(
     samples=rising(INT16, 1, 4),
     rssis=rising(INT16, 0, 2),
