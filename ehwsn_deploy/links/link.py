@@ -34,7 +34,7 @@ class Link(Protocol):
     RULES: ClassVar[tuple[Rule, ...]]
     """Its simple rules, with the strongest first."""
     SOLVER_NOISE: ClassVar[float]
-    """How much less a quick solve's tables may detect. It is 0 if every solve is exact."""
+    """By how much P_D can differ between the tables of networks that are nearly the same."""
 
     @property
     def detection_by_chance(self) -> float:

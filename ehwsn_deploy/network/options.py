@@ -15,7 +15,7 @@ class SolveOptions(NamedTuple):
     renew: frozenset[str] = frozenset()
     """Nodes of `keep` that get new tables all the same."""
     quick: bool = False
-    """A shorter search and simulation, and no advice: for a search over many networks."""
+    """A shorter search and simulation, and no advice, for where poorer tables will do."""
     uplinks: tuple[Path, ...] = ()
     """Logs of the kept nodes' traffic, on which to place the gateway's settings."""
     leave_out: tuple[str, ...] = ()

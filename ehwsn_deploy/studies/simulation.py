@@ -12,7 +12,7 @@ from ehwsn_deploy.links.solving import solve_with_run
 from ehwsn_deploy.network import Network
 from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.network.options import SolveOptions
-from ehwsn_deploy.policy import AnyPolicy
+from ehwsn_deploy.policy import AnyPolicy, Method
 from ehwsn_deploy.policy.analog_spec import FALSE_ALARM
 from ehwsn_deploy.progress import Progress, quiet, within
 from ehwsn_deploy.results.simulation import Comparison, Request, Simulation
@@ -75,12 +75,8 @@ class Runs(NamedTuple):
         )
 
     def solve_and_simulate(
-        self,
-        network: Network,
-        measurements: Measurements,
-        options: SolveOptions,
-        progress: Progress,
+        self, network: Network, measurements: Measurements, method: Method, progress: Progress
     ) -> tuple[AnyPolicy, Simulation]:
         """Where solving has made the very run that is asked for, it is not made again."""
-        policy, run = solve_with_run(network, measurements, options, progress)
+        policy, run = solve_with_run(network, measurements, SolveOptions(method), progress)
         return policy, run if run and self == Runs() else self.simulate(policy, progress)

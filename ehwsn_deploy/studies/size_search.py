@@ -22,6 +22,8 @@ _CLOSE_WITH_NOISE = 1.05
 _CLOSE_WHERE_FLAT = 1.25
 """Where P_D differs by less than the solver's noise, finer steps would only follow that noise."""
 _STRIDE = 4
+_ROUNDING = 1.005
+"""Amounts have three digits, and must stay within a step of each other once rounded."""
 _LEVELLED_J, _LEVELLED_OFF = 1e-3, 0.02
 """A stride that changes J and the time off by less than these shares shows that more is no help."""
 _OFF_THE_ENDS = 0.15
@@ -64,6 +66,12 @@ class Goal(NamedTuple):
         return trial.off_share <= self.off_share
 
 
+def _log_odds(chance: float) -> float:
+    """P_D levels off towards 1, and is far nearer to a straight line on this scale."""
+    chance = min(max(chance, 1e-4), 1 - 1e-4)
+    return math.log(chance / (1 - chance))
+
+
 class Search:
     """Keeps every trial, so that it has an answer whenever it is stopped."""
 
@@ -82,7 +90,7 @@ class Search:
         self._scale, self._goal, self._attempt = scale, goal, attempt
         self._noise, self._floor = noise, floor
         self.trials: dict[float, Trial] = {}
-        self.step = _CLOSE_WITH_NOISE if noise else CLOSE
+        self._step = _CLOSE_WITH_NOISE if noise else CLOSE
         """The finest factor between two amounts that is worth a trial."""
 
     @property
@@ -117,7 +125,8 @@ class Search:
             if amount <= high.amount or not (larger := self._try(amount)):
                 return high
             if stride == _STRIDE and not is_met(larger) and self._has_levelled(high, larger):
-                return larger
+                is_worse = larger.run.detection_interval[1] < high.run.detection_interval[0]
+                return high if is_worse and self._goal.stays_on(high) else larger
             high, low, low_amount = larger, high, high.amount
         while not self._is_close(low, low_amount, high):
             amount = self._between(low_amount, high.amount, self._crossing(low, high))
@@ -147,24 +156,24 @@ class Search:
         if self._floor is None:
             return _STRIDE
         away = max(amount / self._floor, self._floor / amount)
-        return min(max(away**3, CLOSE**2), _STRIDE)
+        return min(max(away, self._step / _ROUNDING), _STRIDE)
 
     def _is_close(self, low: Trial | None, low_amount: float, high: Trial) -> bool:
         if low and self._goal.stays_on(low) and high.amount <= low_amount * _CLOSE_WHERE_FLAT:
             gain = high.run.detection_probability - low.run.detection_probability
             if self._noise and gain < self._noise:
                 return True
-        return high.amount <= low_amount * self.step
+        return high.amount <= low_amount * self._step
 
     def _crossing(self, low: Trial | None, high: Trial) -> float:
-        """Where between two trials a straight line meets the P_D, from 0 to 1."""
+        """Where between two trials the goal is likely to be met, from 0 to 1."""
         if low is None:
             return 0.5
         if not self._goal.stays_on(low):
             near_floor = math.log(self._stride(low.amount)) / math.log(high.amount / low.amount)
             return min(near_floor, 0.5) if self._floor else 0.5
-        start, end = low.run.heard_interval[0], high.run.heard_interval[0]
-        return (self._goal.detection - start) / (end - start)
+        start, end = (_log_odds(trial.run.heard_interval[0]) for trial in (low, high))
+        return (_log_odds(self._goal.detection) - start) / (end - start) if end > start else 0.5
 
     def _between(self, low: float, high: float, share: float) -> float:
         """An amount that share of the way up, or a stride down while there is no lower end."""

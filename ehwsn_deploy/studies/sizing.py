@@ -164,18 +164,21 @@ class _Sizer:
             self._scale = self._link.battery_scale(network)
         else:
             self._scale = scales.harvest_scale(network)
-        floor = None if goal.off_share == 1 else self._least_to_stay_on(self._scale)
+        floor = None if goal.off_share == 1 else self._least_for(self._scale, goal.off_share)
         self._search = Search(self._scale, goal, self._attempt, self._link.SOLVER_NOISE, floor)
 
     def answer(self) -> Sizing:
+        # Tables add at most the goal's share, so beyond twice that even silent nodes miss it.
+        least_off = self._off_bound(self._scale, self._scale.most)
+        if least_off is not None and least_off > 2 * self._goal.off_share:
+            amount = self._least_for(self._scale, CLOSE * least_off) or self._scale.start
+            return self._sizing(self._attempt(max(amount, self._scale.start)), finished=True)
         found = self._search.smallest()
-        is_met = self._goal.is_met(found)
-        if is_met:
+        if self._goal.is_met(found):
             self._search.probe_below(found.amount)
-        # The choice of harvest states leaves the budget aside, but turns on the other two.
-        has_old_states = is_met and self._measurements.choices and self._resource != "budget"
-        if self._link.SOLVER_NOISE or has_old_states:
-            found = self._confirmed(found.amount, _MOST_CHECKS if is_met else 1)
+            # The choice of harvest states leaves the budget aside, but turns on the other two.
+            if self._measurements.choices and self._resource != "budget":
+                found = self._confirmed(found.amount)
         return self._sizing(found, finished=True)
 
     def so_far(self) -> list[Sizing]:
@@ -200,15 +203,18 @@ class _Sizer:
             finished=finished,
         )
 
-    def _least_to_stay_on(self, scale: Scale) -> float | None:
-        """About the least amount that keeps the nodes on. None if only trials can tell."""
+    def _off_bound(self, scale: Scale, amount: float) -> float | None:
+        try:
+            return self._link.off_share_bound(scale.network(amount), self._measurements)
+        except InputError:  # As with a store that pays for no radio level.
+            return None
+
+    def _least_for(self, scale: Scale, off_share: float) -> float | None:
+        """About the least amount with no more outages than that. None if only trials can tell."""
 
         def stays_on(amount: float) -> bool:
-            try:
-                off = self._link.off_share_bound(scale.network(amount), self._measurements)
-            except InputError:  # As with a store that pays for no radio level.
-                return False
-            return off is not None and off <= self._goal.off_share
+            off = self._off_bound(scale, amount)
+            return off is not None and off <= off_share
 
         if not stays_on(scale.most) or stays_on(scale.least):
             return None
@@ -217,32 +223,32 @@ class _Sizer:
         while high > low * math.sqrt(CLOSE):
             middle = math.sqrt(low * high)
             low, high = (low, middle) if stays_on(middle) else (middle, high)
-        return tidy(high * math.sqrt(CLOSE), 3)
+        return min(tidy(high * math.sqrt(CLOSE), 3), scale.most)
 
     def _words(self, trial: Trial) -> str:
         return self._scale.words(trial.amount, trial.policy)
 
-    def _confirmed(self, amount: float, checks: int) -> Trial:
-        """Try the amount just as `solve` would, with no shortcut, and more if need be."""
+    def _confirmed(self, amount: float) -> Trial:
+        """Try the amount with the harvest states that `solve` would choose, and more if need be."""
         kept = self._measurements.choices
-        for check in range(checks):
+        for check in range(_MOST_CHECKS):
             self._measurements.choices = {}
-            trial = self._attempt(amount, quick=False)
+            trial = self._attempt(amount)
             if self._goal.is_met(trial) or amount >= self._scale.most:
                 break
-            amount = min(amount * self._search.step**2**check, self._scale.most)
+            amount = min(amount * CLOSE**2**check, self._scale.most)
             amount = math.ceil(amount) if self._scale.is_whole else tidy(amount, 3)
         self._measurements.choices = kept
         return trial
 
-    def _attempt(self, amount: float, *, quick: bool = True) -> Trial:
+    def _attempt(self, amount: float) -> Trial:
         done = min(self._attempts, _USUAL_TRIALS - 1)
         self._attempts += 1
         best = self._search.best
         stage = f"best so far {self._words(best)}; " if best else ""
         tell = within(self._progress, f"{stage}trial {self._attempts}", done, _USUAL_TRIALS)
-        network, options = self._scale.network(amount), SolveOptions(quick=quick)
-        policy, run = self._runs.solve_and_simulate(network, self._measurements, options, tell)
+        network = self._scale.network(amount)
+        policy, run = self._runs.solve_and_simulate(network, self._measurements, "optimal", tell)
         return Trial(amount, policy, run)
 
     def _doubts(self, found: Trial, short: Trial | None, finished: bool) -> Iterator[str]:
@@ -269,12 +275,12 @@ class _Sizer:
             )
         elif (best := self._search.best) and self._goal.is_met(best):
             yield (
-                f"the search gave up after {_MOST_CHECKS} full solves, of which none met the goal "
-                f"as a quick one had; a larger {self._resource} may do"
+                f"the search gave up after {_MOST_CHECKS} tries with newly chosen harvest states; "
+                f"a larger {self._resource} may do, or set harvest.states"
             )
         if self._resource == "harvest" and not self._goal.stays_on(found):
             stores = self._link.battery_scale(self._scale.network(found.amount))
-            if (least := self._least_to_stay_on(stores)) and least > stores.start:
+            if (least := self._least_for(stores, self._goal.off_share)) and least > stores.start:
                 yield (
                     "the store cannot bridge the dark; even with that harvest, staying on takes "
                     f"{least / stores.start:.3g} times the store, so raise it and size again"

@@ -13,7 +13,6 @@ from ehwsn_deploy.links.link import link_of
 from ehwsn_deploy.network import Network
 from ehwsn_deploy.network.keys import ModelledHarvest
 from ehwsn_deploy.network.measurements import Measurements
-from ehwsn_deploy.network.options import SolveOptions
 from ehwsn_deploy.policy import AnyPolicy, Method, Rule
 from ehwsn_deploy.policy.analog_spec import FALSE_ALARM
 from ehwsn_deploy.progress import Progress, quiet, within
@@ -143,9 +142,7 @@ def _contenders(
     for method in link.METHODS:
         if wanted is None or method in wanted:
             measurements = Measurements(network, progress)
-            solved, run = runs.solve_and_simulate(
-                network, measurements, SolveOptions(method), progress
-            )
+            solved, run = runs.solve_and_simulate(network, measurements, method, progress)
             yield solved, run
     for rule in link.RULES:
         if wanted is None or rule in wanted:
