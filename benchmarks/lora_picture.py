@@ -17,9 +17,7 @@ def main() -> None:
     figure.set_size_inches(12, 3.3)
 
     drawn = table_map(policy.nodes[0])
-    for (code, volts, edge), shade in zip(
-        drawn.areas, shades(len(drawn.regions))[::-1], strict=True
-    ):
+    for (code, volts, edge), shade in zip(drawn.areas, shades(len(drawn.areas))[::-1], strict=True):
         table.fill_between(volts, edge, drawn.far, color=shade, linewidth=0, label=f"SF{code}")
     table.set(title="A node's table (white is silence)", xlabel="Store (V)", ylabel=drawn.label)
     table.set_ylim(drawn.quiet, drawn.far)

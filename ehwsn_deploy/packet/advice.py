@@ -130,7 +130,7 @@ def _outages(kind: Kind, figures: Figures) -> Iterator[str]:
     """Of outages beyond the limit, which no table of the solver's can cure."""
     limit = kind.site.conditions.max_off_share
     off_share = max(figures.nodes[node.spec.name].off_share for node in kind.nodes)
-    silent = kind.life.silent_off_share(None)
+    silent = kind.lifetime.silent_off_share(None)
     off = (
         f"off for {off_share:.2%} of the time"
         if off_share < 0.01

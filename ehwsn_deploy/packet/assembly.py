@@ -23,7 +23,7 @@ _EXPECTED_PACKETS = 14
 _DIMMER_WEEKS = 1.5
 """Times the longest silence of the simulation, since other years have darker weeks."""
 _LOW_CHARGE = 0.15
-"""Of the usable energy."""
+"""A node is low on charge below this share of its usable energy."""
 
 
 def assemble(

@@ -34,7 +34,7 @@ def made_up_slots(
 ) -> Iterator[Slots]:
     """`count` slots in chunks. `zone` names the nodes that share its events, itself among them.
 
-    Time is cut into stretches as long as an event. Each holds one with the chance `prior_h1`, or
+    Time is cut into periods as long as an event. Each holds one with the chance `prior_h1`, or
     else the last of each `every` does. With one seed all nodes have the same events, and a shorter
     trace is the start of a longer one. A log that is too short is repeated.
     """
@@ -44,11 +44,11 @@ def made_up_slots(
         strength = ((np.arange(length) + 1) * conditions.slot_s / conditions.rise_s).clip(max=1)
     events = np.random.default_rng(seed)
     sampler = Sampler(node, np.random.default_rng([*node.name.encode(), 0, seed]))
-    stretches = max(CHUNK_SLOTS // length, 1)
-    for first in range(0, count, stretches * length):
-        size = min(stretches * length, count - first)
-        chance, turn = events.random((stretches, 2)).T
-        number = first // length + np.arange(stretches)
+    periods = max(CHUNK_SLOTS // length, 1)
+    for first in range(0, count, periods * length):
+        size = min(periods * length, count - first)
+        chance, turn = events.random((periods, 2)).T
+        number = first // length + np.arange(periods)
         happens = number % every == every - 1 if every else chance < conditions.prior_h1
         rank = (zone.index(node.name) + (turn * len(zone)).astype(int)) % len(zone)
         reaches = happens & (rank < (conditions.seen_by or len(zone)))

@@ -28,7 +28,7 @@ class Settled(NamedTuple):
     settings: GatewaySettings
 
     def detections(self) -> list[float]:
-        """By zone."""
+        """The P_D of each zone."""
         found = [0.0] * len(self.run.site.zones)
         for zones, evidence, threshold in self.run.heard_with(self.settings):
             for zone in zones:

@@ -14,7 +14,7 @@ from ehwsn_deploy.progress import Progress, quiet
 _TRIES = 48
 """They start from a search that has ended, so few are needed."""
 _NOTABLE = 0.02
-"""Of P_D."""
+"""A smaller change in P_D is not worth a warning."""
 
 
 def ceilings(

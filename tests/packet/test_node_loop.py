@@ -8,7 +8,7 @@ from ehwsn_deploy.model.store import real_store
 from ehwsn_deploy.packet.simulation.figures import site_of
 from ehwsn_deploy.packet.simulation.firmware import firmware_of
 from ehwsn_deploy.packet.simulation.node_loop import STATE, Script, Tally
-from ehwsn_deploy.packet.simulation.play import play_stretch
+from ehwsn_deploy.packet.simulation.play import play_segment
 from ehwsn_deploy.policy.packet_spec import NO_RSSI
 from tests.analog.test_against_c import SLOTS, STORES, days, sized
 from tests.support import make_packet_node, make_packet_policy
@@ -61,7 +61,7 @@ def test_the_same_packets_and_joules(kind, features, tmp_path):
     tally.states["energy_j"], tally.states["on"] = store.half_full_j, True
     script = Script(0, 0, 0, 1.0, float(SLOTS), np.array([np.inf]), np.zeros(0), np.zeros(0, bool))
     hardware = node.hardware._replace(store=store)
-    packets, _ = play_stretch(hardware, firmware_of(node, spec), site, script, tally)
+    packets, _ = play_segment(hardware, firmware_of(node, spec), site, script, tally)
 
     no_rssi = np.full(SLOTS, NO_RSSI, np.int16)
     log_j, codes = PlainLoop(policy, tmp_path).live(store.half_full_j, samples, no_rssi, harvest_j)

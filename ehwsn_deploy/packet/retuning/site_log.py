@@ -23,7 +23,7 @@ from ehwsn_deploy.policy.packet_spec import PacketConditions, PacketNodeSpec
 _USUAL_GAPS = 30
 """A gap of over a day, and of so many usual ones, is time in which nobody kept the log."""
 
-_Stretch = tuple[float, float]
+_Interval = tuple[float, float]
 
 
 class Heard(NamedTuple):
@@ -31,7 +31,7 @@ class Heard(NamedTuple):
 
     times_s: Floats
     grades: Ints
-    absences: Sequence[_Stretch]
+    absences: Sequence[_Interval]
     """When it was silent or noisy, so that the log says nothing of its sensor."""
     present_s: float
 
@@ -109,7 +109,7 @@ def read_site_log(policy: PacketPolicy, files: Sequence[Path], leave_out: Sequen
     reports = list(itertools.compress(reports, is_quiet))
     times_s = np.interp(times[is_quiet], edges, closed_up_s)
 
-    spells: dict[str, list[_Stretch]] = {node.name: [] for node in policy.nodes}
+    spells: dict[str, list[_Interval]] = {node.name: [] for node in policy.nodes}
     for node_name, span in noisy_spells(_as_heard(policy, reports, length_s), reports):
         start_s, end_s = np.interp(span, edges, closed_up_s).tolist()
         spells[node_name].append((start_s, end_s))
@@ -126,13 +126,13 @@ def read_site_log(policy: PacketPolicy, files: Sequence[Path], leave_out: Sequen
     return SiteLog(name, length_s, nodes, times_s, dates[is_quiet], notes)
 
 
-def _outages(times: Ints) -> list[_Stretch]:
+def _outages(times: Ints) -> list[_Interval]:
     gaps = np.diff(times)
     longest = max(DAY_S * SECOND, _USUAL_GAPS * float(np.median(gaps)))
     return [(float(times[at]), float(times[at + 1])) for at in np.flatnonzero(gaps > longest)]
 
 
-def _closed_up(cuts: Iterable[_Stretch], first: float, last: float) -> tuple[Floats, Floats]:
+def _closed_up(cuts: Iterable[_Interval], first: float, last: float) -> tuple[Floats, Floats]:
     """The edges of the cuts, and the seconds that are not cut before each."""
     edges = [first]
     for start, end in sorted(cuts):
@@ -153,7 +153,7 @@ def _as_heard(policy: PacketPolicy, reports: Sequence[Report], length_s: float) 
 
 
 def _heard(
-    times_s: Floats, grades: Ints, spells: Sequence[_Stretch], silent_s: float, length_s: float
+    times_s: Floats, grades: Ints, spells: Sequence[_Interval], silent_s: float, length_s: float
 ) -> Heard:
     edges_s = np.concatenate([[0], times_s, [length_s]])
     gaps_s = np.diff(edges_s)

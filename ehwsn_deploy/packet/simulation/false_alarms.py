@@ -52,7 +52,7 @@ class Rate(NamedTuple):
 
     per_day: float
     interval: tuple[float, float]
-    """With 95% confidence."""
+    """Their range, with 95% confidence."""
     is_extrapolated: bool
 
 

@@ -57,7 +57,7 @@ class Figures(NamedTuple):
     kinds: dict[str, str]
     """Equal for nodes that differ at most in their names and their sensors' logs."""
     slots: int
-    """Of the run with events."""
+    """The length of the run with events."""
     span_s: float
     """What hours off and histories are of: one pass of the records, or else the run."""
     dates_s: Floats | None

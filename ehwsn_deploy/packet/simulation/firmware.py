@@ -54,7 +54,7 @@ class Sending(NamedTuple):
     """How often a table's cells come up."""
 
     choices: Ints
-    """By RSSI level, grade and band."""
+    """The table, by RSSI level, grade and band."""
     level_shares: Floats
     grade_shares: Floats
 

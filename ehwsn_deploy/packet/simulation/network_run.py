@@ -35,25 +35,25 @@ class Effort(NamedTuple):
     """How often to play a sensor's log, each time with other fades."""
     node_slots: int
     """The most for the quiet run. That with events has a third of it."""
-    stretches: int
+    segments: int
     tries: int
-    """Of the solver's search."""
+    """How many tables the solver's search tries."""
     slots: int | None = None
     """The length of both runs, in place of the above."""
 
 
 FULL = Effort(
-    trials=20_000, false_alarms=400, log_passes=24, node_slots=2**26, stretches=16, tries=300
+    trials=20_000, false_alarms=400, log_passes=24, node_slots=2**26, segments=16, tries=300
 )
 """P_D to ±0.007 and false alarms to ±10%, within about two seconds."""
 QUICK = Effort(
-    trials=5_000, false_alarms=100, log_passes=6, node_slots=2**23, stretches=8, tries=120
+    trials=5_000, false_alarms=100, log_passes=6, node_slots=2**23, segments=8, tries=120
 )
 """Twice those errors, for searches and for what-ifs."""
 _FEWEST_SLOTS_A_TRIAL = 16
 """Of a run with events, which must also be long enough to show rare outages."""
-_FOR_A_SLOW_STORE, _MOST_NODE_STRETCHES = 8, 2**10
-"""Times the stretches, or a month off in each year could fall between them. Each costs 0.3 ms."""
+_FOR_A_SLOW_STORE, _MOST_NODE_SEGMENTS = 8, 2**10
+"""Times the segments, or a month off in each year could fall between them. Each costs 0.3 ms."""
 _MOST_NODE_SLOTS = 2**28
 """Whatever is asked for, since the packets are kept in memory."""
 
@@ -62,9 +62,9 @@ class GatewaySettings(NamedTuple):
     """How packets become alarms."""
 
     weights: Sequence[tuple[int, ...]]
-    """By the site's nodes, and by grade."""
+    """What a packet adds to the score, by the site's nodes and by grade."""
     thresholds: Sequence[int]
-    """By its zones."""
+    """The score that raises an alarm, for each of the site's zones."""
 
 
 def flash(site: Site, node: SiteNode, table: PacketTable, shares: GradeShares) -> FlashedNode:
@@ -176,10 +176,10 @@ class NetworkRun:
         self._effort, self._seed, self._progress = effort, seed, progress
         self.table_keys = [_key(table) for table in tables]
         self._evidence: dict[Hashable, ZoneEvidence] = {}
-        self._stretches = effort.stretches
+        self._segments = effort.segments
         if any(node.has_slow_store for node in site.nodes):
-            affordable = max(_MOST_NODE_STRETCHES // len(site.nodes), effort.stretches)
-            self._stretches = min(_FOR_A_SLOW_STORE * effort.stretches, affordable)
+            affordable = max(_MOST_NODE_SEGMENTS // len(site.nodes), effort.segments)
+            self._segments = min(_FOR_A_SLOW_STORE * effort.segments, affordable)
         self.shares = self._grade_shares()
         self.nodes = [
             flash(site, *each) for each in zip(site.nodes, tables, self.shares, strict=True)
@@ -230,7 +230,7 @@ class NetworkRun:
             for zones in self.alike_zones()
         )
         slots = max(days * DAY_S / site.conditions.slot_s, effort.trials * _FEWEST_SLOTS_A_TRIAL)
-        schedule = Schedule(self._passes(slots, effort.node_slots), self._stretches, False)
+        schedule = Schedule(self._passes(slots, effort.node_slots), self._segments, False)
         return self._play(schedule, within(self._progress, "in quiet", 1, 2))
 
     @cached_property
@@ -246,7 +246,7 @@ class NetworkRun:
         passes = self._passes(slots, effort.node_slots // 3)
         if effort.slots:
             trials = -(-effort.slots // 2)
-        return Schedule(passes, min(self._stretches, trials), True, trials, self._seed)
+        return Schedule(passes, min(self._segments, trials), True, trials, self._seed)
 
     def _passes(self, slots: float, node_slots: int) -> int:
         site = self.site

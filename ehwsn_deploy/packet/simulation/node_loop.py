@@ -85,9 +85,9 @@ class Firmware(NamedTuple):
     edges_j: Floats
     """The band of charge is the number of these that the store reaches."""
     choices: Ints
-    """By RSSI level, grade and band."""
+    """The table, by RSSI level, grade and band."""
     is_mute: NDArray[np.bool_]
-    """By band."""
+    """For each band, whether the table sends nothing there."""
     heartbeat_slots: int
     heartbeat_choice: int
     heartbeat_j: float
@@ -121,7 +121,7 @@ class Surroundings(NamedTuple):
 
 
 class Script(NamedTuple):
-    """A stretch of time, and the events in it."""
+    """A segment of time, and the events in it."""
 
     node: int
     zone: int
@@ -144,7 +144,7 @@ class Tally(NamedTuple):
     grades: Ints
     """The samples of each grade: outside trials, in a trial's quiet, and in its event."""
     lows_j: Floats
-    """For each equal part of the time line."""
+    """The least energy in each equal part of the time line."""
     highs_j: Floats
 
 

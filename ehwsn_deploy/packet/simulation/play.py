@@ -1,8 +1,8 @@
 """Play nodes side by side for a time that stands for their lifetime.
 
-Every store starts full. Where the lifetime is too long to play, the run is cut into stretches, and
+Every store starts full. Where the lifetime is too long to play, the run is cut into segments, and
 between them `walk` carries each store across whole passes of the record. So every hour of the
-record is played, and a cell is seen at each stage of its life.
+record is played, and a cell is seen at each stage of its lifetime.
 """
 
 import math
@@ -34,7 +34,7 @@ from ehwsn_deploy.progress import Progress, quiet, step
 
 HISTORY_PARTS = 360
 _MOST_NODE_SLOTS = 2**22
-"""In a stretch, whose packets are all in memory at once."""
+"""In a segment, whose packets are all in memory at once."""
 _FEWEST_STEPS, _STEPS_REMEMBERED = 2**6, 2**12
 """Across a gap. The most could empty a store eighty times, so it forgets all that went before."""
 
@@ -45,20 +45,20 @@ class FlashedNode(NamedTuple):
     node: SiteNode
     firmware: Firmware
     loads: tuple[Load, Load]
-    """With no events, and with the usual ones."""
+    """What it draws with no events, and with the usual ones."""
 
 
 class Schedule(NamedTuple):
     """How long a run is, and what happens in it."""
 
     passes: float
-    """Of the time line: a whole number, or for a search a part of one, spread along it."""
-    stretches: int
-    """At least, if the run is shorter than the lifetime."""
+    """Passes of the time line: a whole number, or for a search a part of one, spread along it."""
+    segments: int
+    """The fewest segments, if the run is shorter than the lifetime."""
     has_events: bool
     """Events come as often as `prior_h1` says, and take their energy."""
     trials: int = 0
-    """In each zone, at most."""
+    """The most events that are tried out in each zone."""
     seed: int = 0
 
 
@@ -71,7 +71,7 @@ class NodeLog(NamedTuple):
     lows_j: Floats
     highs_j: Floats
     energies_j: Floats
-    """At the start of each stretch."""
+    """The store's energy at the start of each segment."""
 
     @property
     def off_share(self) -> float:
@@ -83,22 +83,22 @@ class Played(NamedTuple):
 
     days: float
     logs: list[NodeLog]
-    """In the order in which the nodes were given."""
+    """What each node did, in the order in which they were given."""
     traffic: list[Traffic]
     trial_traffic: list[Traffic]
     trial_starts_s: Floats
     ages_s: Floats
-    """How far into the lifetime each stretch starts."""
+    """How far into the lifetime each segment starts."""
 
 
-class _Stretch(NamedTuple):
+class _Segment(NamedTuple):
     start: float
     end: float
     skipped_slots: float
     skipped_passes: int
-    """Both are before it."""
+    """Both count the time that is skipped before the segment."""
     age: float
-    is_new_life: bool
+    starts_full: bool
 
 
 def play(
@@ -112,24 +112,24 @@ def play(
     """Any of the site's nodes. Each has its own draws, so the number of cores changes nothing."""
     conditions, tallies = site.conditions, [_new_tally(site, each) for each in nodes]
     event_slots = conditions.window_s / conditions.slot_s
-    stretches = list(_stretches(site, schedule, len(nodes)))
+    segments = list(_segments(site, schedule, len(nodes)))
     trials, energies_j, heard = [], [], []
     with ThreadPoolExecutor(cores()) as pool:
-        for number, stretch in enumerate(stretches):
-            progress(step("playing the network out", number, len(stretches)))
+        for number, segment in enumerate(segments):
+            progress(step("playing the network out", number, len(segments)))
             rng = np.random.default_rng([schedule.seed, schedule.has_events, number])
-            wanted = -(-schedule.trials // len(stretches))
-            trials.append(trial_starts(stretch.start, stretch.end, wanted, event_slots, rng))
-            scripts = _scripts(site, nodes, schedule, stretch, trials[-1], rng)
+            wanted = -(-schedule.trials // len(segments))
+            trials.append(trial_starts(segment.start, segment.end, wanted, event_slots, rng))
+            scripts = _scripts(site, nodes, schedule, segment, trials[-1], rng)
             for each, tally in zip(nodes, tallies, strict=True):
-                _start(each, tally.states[0], stretch, schedule.has_events, rng.random())
+                _start(each, tally.states[0], segment, schedule.has_events, rng.random())
             energies_j.append([tally.states[0]["energy_j"] for tally in tallies])
             sent, tried = zip(*pool.map(_play, nodes, scripts, tallies), strict=True)
             if listen:
                 heard.append(pool.submit(received, sent, tried, len(site.zones)))
     usual, tried_out = zip(*(each.result() for each in heard), strict=True) if heard else ((), ())
     return Played(
-        days=sum(each.end - each.start for each in stretches) * conditions.slot_s / DAY_S,
+        days=sum(each.end - each.start for each in segments) * conditions.slot_s / DAY_S,
         logs=[
             NodeLog(tally.states[0], tally.grades, tally.lows_j, tally.highs_j, own_j)
             for tally, own_j in zip(tallies, np.array(energies_j).T, strict=True)
@@ -137,7 +137,7 @@ def play(
         traffic=list(map(Traffic.joined, zip(*usual, strict=True))),
         trial_traffic=list(map(Traffic.joined, zip(*tried_out, strict=True))),
         trial_starts_s=np.concatenate(trials) * conditions.slot_s,
-        ages_s=np.array([stretch.age for stretch in stretches]) * conditions.slot_s,
+        ages_s=np.array([segment.age for segment in segments]) * conditions.slot_s,
     )
 
 
@@ -161,7 +161,7 @@ def trial_starts(
     return start + event_slots + 1 + room * np.arange(count) + (room - span) * rng.random(count)
 
 
-def play_stretch(
+def play_segment(
     hardware: Hardware, firmware: Firmware, site: Surroundings, script: Script, tally: Tally
 ) -> tuple[Packets, Packets]:
     """The packets that one node sends, and those of its trials."""
@@ -174,7 +174,7 @@ def play_stretch(
 
 def _play(flashed: FlashedNode, script: Script, tally: Tally) -> tuple[Packets, Packets]:
     node = flashed.node
-    return play_stretch(node.hardware, flashed.firmware, node.surroundings, script, tally)
+    return play_segment(node.hardware, flashed.firmware, node.surroundings, script, tally)
 
 
 def _new_tally(site: Site, flashed: FlashedNode) -> Tally:
@@ -183,48 +183,48 @@ def _new_tally(site: Site, flashed: FlashedNode) -> Tally:
     return Tally(np.zeros(2, STATE), counts, np.full(parts, np.inf), np.zeros(parts))
 
 
-def _stretches(site: Site, schedule: Schedule, nodes: int) -> Iterator[_Stretch]:
+def _segments(site: Site, schedule: Schedule, nodes: int) -> Iterator[_Segment]:
     """A run that is longer than the lifetime is several of them, each with new stores."""
     rows, lifetime = site.timeline.rows, site.lifetime_passes
     passes, played = min(math.ceil(schedule.passes), lifetime), min(schedule.passes, 1)
     count = math.ceil(played * passes * rows * nodes / _MOST_NODE_SLOTS)
-    count = max(count, schedule.stretches if schedule.passes < lifetime else 1)
+    count = max(count, schedule.segments if schedule.passes < lifetime else 1)
     length = passes * rows / count
     skipped = np.ceil((lifetime - passes) * (np.arange(count) + 0.5) / count).astype(int).tolist()
-    for life in range(max(int(schedule.passes // lifetime), 1)):
+    for repeat in range(max(int(schedule.passes // lifetime), 1)):
         for place in range(count):
-            end = (life * count + place + 1) * length
-            yield _Stretch(
+            end = (repeat * count + place + 1) * length
+            yield _Segment(
                 start=end - played * length,
                 end=end,
                 skipped_slots=(1 - played) * length,
                 skipped_passes=skipped[place] - (skipped[place - 1] if place else 0),
                 age=(place + 1 - played) * length + skipped[place] * rows,
-                is_new_life=place == 0,
+                starts_full=place == 0,
             )
 
 
 def _start(
-    flashed: FlashedNode, state: Any, stretch: _Stretch, has_events: bool, phase: float
+    flashed: FlashedNode, state: Any, segment: _Segment, has_events: bool, phase: float
 ) -> None:
-    """Bring a node to the start of a stretch."""
-    node, slots = flashed.node, stretch.skipped_slots
+    """Bring a node to the start of a segment."""
+    node, slots = flashed.node, segment.skipped_slots
     store, rows = node.hardware.store, node.surroundings.rows
-    state["time"] = stretch.start + phase
-    if stretch.is_new_life:
+    state["time"] = segment.start + phase
+    if segment.starts_full:
         state["energy_j"], state["on"], state["full_at"] = store.full_j, True, -np.inf
     # A store that was full within the last pass would only go through that pass again.
-    if state["full_at"] < stretch.start - rows:
-        slots += stretch.skipped_passes * rows
+    if state["full_at"] < segment.start - rows:
+        slots += segment.skipped_passes * rows
     if slots:
         step_slots = min(node.step_slots, slots / _FEWEST_STEPS)
         count = min(round(slots / step_slots), _STEPS_REMEMBERED)
-        harvest_j = node.supply.steps_j(stretch.start - count * step_slots, step_slots, count)
+        harvest_j = node.supply.steps_j(segment.start - count * step_slots, step_slots, count)
         steps = Steps(step_slots, harvest_j, np.zeros(count, np.int64))
         charge = Charge(float(state["energy_j"]), bool(state["on"]), float(state["outage"]))
         walked = walk(store, steps, flashed.loads[has_events], charge, 1.0)
         state["energy_j"], state["on"], _ = walked.end
-        if node.has_slow_store:  # Its outages can be longer than a stretch.
+        if node.has_slow_store:  # Its outages can be longer than a segment.
             state["outage"] = walked.end.outage
             state["longest_outage"] = max(state["longest_outage"], walked.longest_outage)
 
@@ -233,12 +233,12 @@ def _scripts(
     site: Site,
     nodes: Sequence[FlashedNode],
     schedule: Schedule,
-    stretch: _Stretch,
+    segment: _Segment,
     trials: Floats,
     rng: np.random.Generator,
 ) -> list[Script]:
     """Each zone has its own events, and each event its own nodes."""
-    conditions, length = site.conditions, stretch.end - stretch.start
+    conditions, length = site.conditions, segment.end - segment.start
     event_slots = conditions.window_s / conditions.slot_s
     drawn: dict[int, tuple[Floats, NDArray[np.bool_]]] = {}
     for zone in dict.fromkeys(each.node.zone for each in nodes):
@@ -249,7 +249,7 @@ def _scripts(
         sees = np.ones(shape, bool)
         if conditions.seen_by and conditions.seen_by < shape[1]:
             sees = rng.random(shape).argsort(axis=1) < conditions.seen_by
-        drawn[zone] = stretch.start + gaps + event_slots * np.arange(count), sees
+        drawn[zone] = segment.start + gaps + event_slots * np.arange(count), sees
 
     scripts = []
     for node, *_ in nodes:
@@ -262,7 +262,7 @@ def _scripts(
                 zone=node.zone,
                 seed=int(stream.generate_state(1, np.uint64)[0]) >> 2,
                 tick=node.tick,
-                end=stretch.end,
+                end=segment.end,
                 events=np.append(starts[own[: len(starts)]], np.inf),
                 trials=trials,
                 sees_trial=own[len(starts) :].copy(),

@@ -12,7 +12,7 @@ import numpy as np
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.packet.simulation.firmware import firmware_of
 from ehwsn_deploy.packet.simulation.node_loop import STATE, Script, Tally
-from ehwsn_deploy.packet.simulation.play import play_stretch, trial_starts
+from ehwsn_deploy.packet.simulation.play import play_segment, trial_starts
 from ehwsn_deploy.packet.simulation.site import SiteNode
 from ehwsn_deploy.policy import PacketTable
 from ehwsn_deploy.policy.packet import HIGHEST_SCORE, Learning
@@ -27,7 +27,7 @@ _COUNTED = 200, 20
 
 
 class GradeShares(NamedTuple):
-    """By grade, its share of the slots."""
+    """Each grade's share of the slots."""
 
     quiet: Floats
     event: Floats
@@ -67,7 +67,7 @@ class Tails(NamedTuple):
 
 
 def tails_of(nodes: Sequence[SiteNode], learning: Learning | None) -> Tails:
-    """Of alike nodes together."""
+    """The tails of the samples of alike nodes, taken together."""
     return _played_tails(nodes, learning) if learning else _gaussian_tails(nodes[0])
 
 
@@ -118,13 +118,13 @@ def _played_tails(nodes: Sequence[SiteNode], learning: Learning) -> Tails:
         script = Script(0, 0, 0, 1.0, end, np.array([np.inf]), trials, np.ones(len(trials), bool))
         tally = Tally(np.zeros(2, STATE), counts, np.zeros(1), np.zeros(1))
         tally.states["energy_j"] = store.full_j
-        play_stretch(hardware, firmware, site, script, tally)
+        play_segment(hardware, firmware, site, script, tally)
     quiet, _, event = np.cumsum(counts[:, ::-1], axis=1)[:, ::-1].astype(float)
 
     start, last = (max(int(np.count_nonzero(quiet >= least)) - 1, 0) for least in _COUNTED)
     start = min(start, last - 1) if last else 0
     fall = math.log(quiet[start] / quiet[last]) / (last - start) if last else 1.0
-    # A flat stretch, as between a sensor's noise and its wild values, still has to end.
+    # A flat part, as between a sensor's noise and its wild values, still has to end.
     beyond = quiet[last] * np.exp(-max(fall, 1 / HIGHEST_SCORE) * (scores - last).clip(min=0))
     quiet = np.where(scores > last, np.maximum(quiet, beyond), quiet)
     return Tails(scores, quiet / quiet[0], event / max(event[0], 1))

@@ -17,7 +17,7 @@ from ehwsn_deploy.model.store import Store
 STEP_SHARE = 0.02
 """Of the usable energy: what a step should move at most. A table's bands are wider than this."""
 GROUPS = 8
-"""Of steps, each of which is counted by itself."""
+"""The steps fall into this many groups, each of which is counted by itself."""
 _MOST_PARTS = 8
 """A step that would move more is cut into parts, as at dusk, when a full store spends freely."""
 _LUCK = np.random.default_rng(0).random(2**15 - 1)
@@ -48,7 +48,7 @@ class Steps(NamedTuple):
     """The time that is walked through."""
 
     slots: float
-    """Of each step."""
+    """The length of each step."""
     harvest_j: Floats
     groups: Ints
     """The row of `Walked.shares` that each step counts in."""
@@ -58,10 +58,10 @@ class Load(NamedTuple):
     """What a node takes from its store in a slot."""
 
     awake_j: float
-    """For sleeping and sensing, while it is on."""
+    """The energy for sleeping and sensing, while it is on."""
     edges_j: Floats
     reports_j: Floats
-    """The mean, by band."""
+    """The mean energy of its reports, by band."""
     lumps_j: Floats
     """By band, how much of that goes at once."""
 
@@ -82,9 +82,9 @@ class Walked(NamedTuple):
     lowest_j: float
     longest_outage: float
     shares: Floats
-    """Of the whole time, by group: off, and then in each band."""
+    """Shares of the whole time, by group: off, and then in each band."""
     charges_j: Floats
-    """At the start of each step."""
+    """The store's energy at the start of each step."""
 
 
 @compiled

@@ -19,7 +19,7 @@ class Count(NamedTuple):
 
     node_slots: int
     trials: int
-    stretches: int
+    segments: int
 
 
 SHORT = Count(2**17, 1000, 2)
@@ -48,7 +48,7 @@ def counted_detection(
 
     longest = max(node.log_samples or 0 for node in nodes)
     passes = max(count.node_slots / len(nodes), min(longest, _FEWEST_SLOTS)) / site.timeline.rows
-    schedule = Schedule(round(passes) or passes, count.stretches, False, count.trials, seed=1)
+    schedule = Schedule(round(passes) or passes, count.segments, False, count.trials, seed=1)
     played, detections = play(site, flashed, schedule), []
     allowed = site.conditions.false_alarms_per_day / len(site.zones)
     for zone in zones:

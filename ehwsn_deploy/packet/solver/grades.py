@@ -14,15 +14,15 @@ from ehwsn_deploy.policy.packet import HIGHEST_SCORE, LEVEL_STEPS, Learning
 from ehwsn_deploy.policy.packet_spec import WEIGHTS_A_NAT
 
 _WIDTHS = 1.08 ** np.arange(9)
-"""Of the grades. Ten lose about 1% of what samples tell. Were they even, many sums would tie."""
+"""The grades' widths. Ten lose about 1% of what samples tell. Even ones would make sums tie."""
 _PLACES = np.append(0, np.cumsum(_WIDTHS) / _WIDTHS.sum())
 _ABOVE_THE_LAST = 0.8, 0.64
-"""Of the last grade's quiet share: two more grades, so that a threshold can be placed finely."""
+"""Two more grades take these parts of the last one's share, to place a threshold finely."""
 _MOST_QUIET_SHARE = 0.8
 _SEEN = 0.9995, 0.003
-"""Of an event's samples. Grades below the first share, or above the second, add nothing."""
+"""Grades below the first share of an event's samples, or above the second, add nothing."""
 _FLOOR = 1 / 8
-"""Of the signal. An event then scores at most half of what a byte holds, however still the air."""
+"""The least spread as a share of the signal, so that an event scores at most half a byte."""
 _LEAST_FLOOR = LEVEL_STEPS // 4
 """A quarter of a count, so that a coarse sensor's last bit is not an event."""
 _SHORTEST_WARM_UP, _LONGEST_WARM_UP = 16, 32

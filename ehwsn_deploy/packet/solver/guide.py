@@ -22,11 +22,11 @@ from ehwsn_deploy.packet.solver.kind import Draft, Kind
 Complexes = NDArray[np.complex128]
 
 _MOST_POINTS = 1024
-"""Of the FFT. Scores that need more are blurred by a few points, about 1% of the threshold."""
+"""The longest FFT. Scores that need more are blurred by about 1% of the threshold."""
 _BLUR, _OFFSET = 2.7, 24
 """In points: enough that nothing rings, and that no blurred score is below 0."""
 _DAMPING = 1e-5
-"""Of scores that wrap round. More would amplify the rounding."""
+"""Scores that wrap round are damped by this factor. More would amplify the rounding."""
 _SLOPES = np.geomspace(0.002, 0.4, 16)
 """Those that are tried in Chernoff's bound on the threshold."""
 
@@ -39,10 +39,10 @@ class Chances(NamedTuple):
 
 
 class Curve(NamedTuple):
-    """By rising threshold."""
+    """A zone's false alarms and P_D, at rising thresholds."""
 
     false_alarms: Floats
-    """A slot."""
+    """The chance of a false alarm in one slot."""
     detections: Floats
 
     def expected_detection(self, lowest: float, highest: float) -> float:

@@ -37,20 +37,20 @@ SILENT = _RESERVES + _CUTS + 1
 """The last notch."""
 _BUDGET_CUTS, _BUDGET_CUT = 64, 0.85
 _OF_THE_LIMIT = 0.5
-"""Of the limit on outages: what a draft may use. They are rare, so a walk knows them badly."""
+"""A draft may use this share of the limit on outages. They are rare, so a walk knows them badly."""
 _BUSIEST_START = 0.2
-"""Of the slots: where a search starts, however much energy there is."""
+"""A search starts with reports in at most this share of the slots, however rich the node."""
 _STRONG_AIRTIME = 0.25
-"""Of the refill: what quiet samples of the grades that may use the airtime's reserve take."""
+"""Quiet samples of the grades that may use the airtime's reserve take this share of the refill."""
 
 
 class Limits(NamedTuple):
     """What a table must keep to."""
 
     off_share: float
-    """What its reports may add."""
+    """The share of the time off that its reports may add."""
     spend_j: float = math.inf
-    """A slot, in the mean."""
+    """The mean energy that its reports may take in a slot."""
 
 
 class Draft(NamedTuple):
@@ -59,12 +59,12 @@ class Draft(NamedTuple):
     table: PacketTable
     shares: GradeShares
     sending: Sending
-    """With the usual events."""
+    """What the table sends when events come as usual."""
     occupancy: Floats
     """By group of like times, the share of each: off, and then in each band."""
     spend_j: float
     lowest_share: float
-    """Of the usable energy."""
+    """The lowest charge, as a share of the usable energy."""
     thrift: int
 
 
@@ -78,7 +78,7 @@ class Kind:
         node, conditions, hardware = self.node, site.conditions, self.node.hardware
         neighbours = len(site.zones[node.zone])
         self.count = sum(each.zone == node.zone for each in nodes)
-        """In one zone."""
+        """How many of these nodes one zone has."""
         self._event_share = event_share(site, node)
         self._of_use = of_use_in_events(
             node, (min(conditions.seen_by or neighbours, neighbours) - 1) / 3
@@ -94,9 +94,9 @@ class Kind:
         delivery = reach_of(node, ()).mean * self._of_use
         self.choice = 1 + int(np.argmax(delivery[1:] / hardware.cost_j[1:]))
         """The radio level that delivers most for a joule."""
-        self.life = Lifetime(site, node, steps)
+        self.lifetime = Lifetime(site, node, steps)
         most_j = _BUSIEST_START * hardware.cost_j[-1]
-        self.steady_j = min(self.life.steady_j(), most_j)
+        self.steady_j = min(self.lifetime.steady_j(), most_j)
         lag = round(hardware.cost_j[self.choice] / self.steady_j)
         self.reach = (
             reach_of(node, kept.rssi_thresholds_dbm, lag) if kept else useful_reach(node, lag)
@@ -111,7 +111,7 @@ class Kind:
         ladder = ladder._replace(choices=ladder.choices.clip(self._weakest) * (ladder.choices > 0))
         usual = shares.usual(self._event_share)
         beat = self.heartbeat(int(min(ladder.choices[ladder.choices > 0], default=self.choice)))
-        most_off = self.life.silent_off_share(beat) + _OF_THE_LIMIT * limits.off_share + 1e-9
+        most_off = self.lifetime.silent_off_share(beat) + _OF_THE_LIMIT * limits.off_share + 1e-9
         first = round(knobs.reserve * _RESERVES)
 
         @functools.cache
@@ -124,7 +124,7 @@ class Kind:
             choices = ladder.choices[ladder.nearest(factor * spends_j)].transpose(1, 2, 0)
             sending = Sending(np.minimum(choices, bands.dearest), self.reach.level_shares, usual)
             load = load_of(self.node, bands.edges_j, sending, beat)
-            return bands, sending, load, self.life.walk(load, most_off)
+            return bands, sending, load, self.lifetime.walk(load, most_off)
 
         def is_affordable(cuts: int) -> bool:
             return _spend_j(*walked(first, cuts, 1.0)[2:]) <= limits.spend_j
@@ -182,7 +182,7 @@ class Kind:
         readings = np.array(table.charge_thresholds, float)
         edges_j = reading_edges_j(node.spec.storage, node.hardware.store, readings)
         load = load_of(node, edges_j, sending, table.heartbeat)
-        return self._draft(table, shares, sending, load, self.life.walk(load), SILENT)
+        return self._draft(table, shares, sending, load, self.lifetime.walk(load), SILENT)
 
     def _draft(
         self,

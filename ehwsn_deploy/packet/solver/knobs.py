@@ -45,7 +45,7 @@ class Range(NamedTuple):
     """Where the search looks for a knob."""
 
     spread: float
-    """Of its first tries."""
+    """The standard deviation of the first tries."""
     lowest: float
     highest: float
 

@@ -22,7 +22,7 @@ from ehwsn_deploy.packet.solver.knobs import Knobs
 _WORTHS = np.geomspace(1, 1e5, 120)
 """Beside the least that is worth a report. A level that needs more adds next to nothing."""
 _MOST_OF_THE_CREDIT = 0.9
-"""Of its refill. With more, the credit is seldom there when an event comes."""
+"""A table may use this share of the refill, so that there is credit when an event comes."""
 
 
 class Reach(NamedTuple):
@@ -40,12 +40,12 @@ class Reach(NamedTuple):
 
 
 class Ladder(NamedTuple):
-    """From silence up."""
+    """Ways to report the grades, called rungs, from silence up to the dearest."""
 
     choices: Ints
-    """By rung, RSSI level and grade."""
+    """The radio level, by rung, RSSI level and grade."""
     spends_j: Floats
-    """In a slot."""
+    """The mean energy that each rung takes in a slot."""
     log_prices: Floats
 
     def nearest(self, spends_j: Floats) -> Ints:

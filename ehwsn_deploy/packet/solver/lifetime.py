@@ -15,7 +15,7 @@ _FEWEST_STEPS = 2**10
 _STEADY_OFF = 0.1
 """A steady spend is one that would add this share of outages. It only sets the knobs' scale."""
 _STEADY_SPENDS = np.geomspace(1e-7, 1, 128)
-"""Of the dearest report, a slot."""
+"""The spends in a slot that are tried, as shares of the dearest report's cost."""
 
 
 class Lifetime:
@@ -58,7 +58,7 @@ class Lifetime:
         return float(spends_j[max(bisect_left(spends_j, True, key=is_too_much) - 1, 0)])
 
     def _silent_off_share(self, beat: Heartbeat | None) -> float:
-        """With nothing sent but heartbeats."""
+        """The share of the time off if nothing is sent but heartbeats."""
         silence = Sending(np.zeros((1, 1, 1), np.int64), np.ones(1), np.ones(1))
         return self._off_share(load_of(self._node, np.zeros(0), silence, beat))
 

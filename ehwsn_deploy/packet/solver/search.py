@@ -16,7 +16,7 @@ from ehwsn_deploy.progress import Progress, quiet, step
 
 _FEWEST_ROUNDS = 8
 _LEARNING_RATE = 0.25
-"""Of the steps. Faster, they shrink before the cloud has arrived."""
+"""How quickly the steps adapt. Faster, they shrink before the search has arrived."""
 _DIGITS = 7
 """Of a merit, so that the rounding of another machine decides no tie."""
 
@@ -27,7 +27,7 @@ class Found(NamedTuple):
     best: Knobs
     merit: float
     centre: Knobs
-    """Of the best tries, which owes less to luck than the very best."""
+    """The mean of the best tries, which owes less to luck than the very best."""
 
 
 def search(

@@ -38,7 +38,7 @@ _WITHOUT_A_LOG = {"level_shift": 4.0, "spread_shift": 6.5, "floor": -1.5}
 
 
 class Plan(NamedTuple):
-    """By kind."""
+    """A zone's tables and weights at one setting of the knobs. The sequences go by kind."""
 
     knobs: Knobs
     drafts: Sequence[Draft]
@@ -47,7 +47,7 @@ class Plan(NamedTuple):
 
 
 class ZoneSolver:
-    """For zones with the same kinds of nodes."""
+    """Searches for the tables of zones that have the same kinds of nodes."""
 
     def __init__(self, site: Site, zones: Sequence[int], kept: Mapping[str, PacketTable]) -> None:
         """`kept` has the tables that must stay, by their node's name."""
