@@ -19,6 +19,7 @@ from ehwsn_deploy.packet.simulation.network_run import (
     GatewaySettings,
     NetworkRun,
     log_days,
+    sharers,
 )
 from ehwsn_deploy.packet.simulation.play import NodeLog, Played
 from ehwsn_deploy.packet.simulation.site import UNCHANGED, Changes, Site, SiteNode
@@ -109,11 +110,11 @@ def read_figures(run: NetworkRun, settings: GatewaySettings) -> Figures:
             delays_s=evidence.delays_s(threshold),
             false_alarms=evidence.false_alarms(allowed, threshold).rate(threshold),
             log_days=days if math.isfinite(days) else None,
-            needed_log_days=ENOUGH_IN_A_LOG / allowed,
+            needed_log_days=ENOUGH_IN_A_LOG / allowed / sharers(site, alike[0]),
             log_alarms=(),
         )
-        for zone, scores in zip(alike, evidence.quiet_scores, strict=True):
-            raised = log_alarms(site, zone, run.quiet_run, scores.alarms_s(threshold))
+        for zone in alike:
+            raised = log_alarms(run, zone, settings) if shared.log_days else ()
             zones[site.zones[zone][0].spec.zone] = shared._replace(log_alarms=raised)
 
     slots = round(played.days * DAY_S / site.conditions.slot_s)

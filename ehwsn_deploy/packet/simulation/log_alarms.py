@@ -8,9 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ehwsn_deploy.model.arrays import Floats
-from ehwsn_deploy.packet.simulation.play import Played
-from ehwsn_deploy.packet.simulation.site import Site
+from ehwsn_deploy.packet.simulation.network_run import (
+    GatewaySettings,
+    NetworkRun,
+    weight_table,
+    window_of,
+)
+from ehwsn_deploy.packet.simulation.scoring import Scores
 
 _LEAST_CHANCE = 0.2
 """Below this, an alarm is down to the link's luck more than to the samples."""
@@ -28,10 +32,14 @@ class LogAlarm(NamedTuple):
     """For each node with a log whose packets raised it, the slot of that node's record."""
 
 
-def log_alarms(site: Site, zone: int, played: Played, alarms_s: Floats) -> tuple[LogAlarm, ...]:
-    """The likeliest of the alarms of a quiet run, in order."""
+def log_alarms(run: NetworkRun, zone: int, settings: GatewaySettings) -> tuple[LogAlarm, ...]:
+    """The likeliest of them in a zone that has logs, in order."""
+    site, played = run.site, run.unshuffled_run
+    weights = weight_table(site, zone, [settings.weights[n.number] for n in site.zones[zone]])
+    scores = Scores(played.traffic[zone], weights, window_of(site))
+    alarms_s = scores.alarms_s(settings.thresholds[zone])
     logged = {node.number: node for node in site.zones[zone] if node.log_samples is not None}
-    if not (logged and len(alarms_s)):
+    if not len(alarms_s):
         return ()
     slot_s, window_s, rows = site.conditions.slot_s, site.conditions.window_s, site.timeline.rows
     # Where the light is the longer record, the log repeats beside it.
@@ -58,6 +66,8 @@ def log_alarms(site: Site, zone: int, played: Played, alarms_s: Floats) -> tuple
             for packet in range(*within):
                 if node := logged.get(traffic.nodes[packet]):
                     own, sent = node.surroundings, int(traffic.times_s[packet] / slot_s) % rows
-                    slots[node.spec.name] = int(own.log_rows[sent] + own.log_shift) % len(own.log)
+                    slots[node.spec.name] = (int(own.log_rows[sent]) + node.log_turn.shift()) % len(
+                        own.log
+                    )
             listed.append(LogAlarm(row * slot_s, float(chance), slots))
     return tuple(sorted(listed, key=lambda alarm: alarm.after_s))

@@ -1,6 +1,7 @@
 """A whole network played out twice: in quiet for its false alarms, and with events for the rest."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -96,6 +97,16 @@ def log_days(site: Site, zone: int) -> float:
     return float(np.mean(samples)) * site.conditions.slot_s / DAY_S if samples else math.inf
 
 
+def sharers(site: Site, zone: int) -> int:
+    """How many times their length the zone's logs are worth, as a count of false alarms.
+
+    An alarm takes several nodes, so a shared log that is dealt out anew gives new ones. They rest
+    on the same few wild values, though, and each of those comes once for each node that shares it.
+    """
+    nodes = [node for node in site.zones[zone] if node.log_samples is not None]
+    return min(Counter(node.spec.sensor.record for node in nodes).values(), default=1)
+
+
 def weight_table(site: Site, zone: int, weights: Sequence[Sequence[int] | Ints]) -> Ints:
     """The weights of a zone's nodes, by the site's numbers for them and by grade."""
     nodes = site.zones[zone]
@@ -139,7 +150,8 @@ class ZoneEvidence:
     ) -> FalseAlarms:
         """Counted far enough to tell about this rate, and about this threshold."""
         days = self._quiet_run().days * len(self._zones)
-        exposure = Exposure(days, log_days(self._site, self._zones[0]), steadier)
+        different_days = log_days(self._site, self._zones[0]) * sharers(self._site, self._zones[0])
+        exposure = Exposure(days, different_days, steadier)
         most = -(-exposure.most(per_day) // len(self._zones))
         counted = [scores.counts(most, threshold) for scores in self.quiet_scores]
         lowest = max(first for first, _ in counted)
@@ -225,13 +237,26 @@ class NetworkRun:
         site, effort = self.site, self._effort
         allowed = site.conditions.false_alarms_per_day / len(site.zones)
         days = max(
-            min(effort.false_alarms / allowed, effort.log_passes * log_days(site, zones[0]))
+            min(
+                effort.false_alarms / allowed,
+                effort.log_passes * log_days(site, zones[0]) * sharers(site, zones[0]),
+            )
             / len(zones)
             for zones in self.alike_zones()
         )
         slots = max(days * DAY_S / site.conditions.slot_s, effort.trials * _FEWEST_SLOTS_A_TRIAL)
         schedule = Schedule(self._passes(slots, effort.node_slots), self._segments, False)
         return self._play(schedule, within(self._progress, "in quiet", 1, 2))
+
+    @cached_property
+    def unshuffled_run(self) -> Played:
+        """A quiet run in which the same samples meet in every pass."""
+        if all(node.log_turn.sharers == 1 for node in self.site.nodes):
+            return self.quiet_run
+        slots = QUICK.log_passes * max(len(node.surroundings.log) for node in self.site.nodes)
+        return self._play(
+            Schedule(self._passes(slots, QUICK.node_slots), 1, False, shuffles=False), quiet
+        )
 
     @cached_property
     def event_run(self) -> Played:

@@ -111,8 +111,7 @@ class Surroundings(NamedTuple):
     log: NDArray[np.int32]
     """The sensor's samples. Empty where they are Gaussian."""
     log_rows: Ints
-    """The log's row at each row of the time line, before `log_shift`."""
-    log_shift: int
+    """The log's row at each row of the time line, before the script's `log_shift`."""
     offset_counts: float
     noise_counts: float
     signal_counts: float
@@ -134,6 +133,7 @@ class Script(NamedTuple):
     trials: Floats
     """When each trial's event begins. The trial runs from an event's length before to two after."""
     sees_trial: NDArray[np.bool_]
+    log_shift: int = 0
 
 
 class Tally(NamedTuple):
@@ -201,7 +201,7 @@ def play_slots(
                 state.mute_slots += firmware.is_mute[band]
 
                 if len(site.log):
-                    log_row = site.log_rows[row] + site.log_shift
+                    log_row = site.log_rows[row] + script.log_shift
                     log_row -= len(site.log) if log_row >= len(site.log) else 0
                     if not 0 <= log_row - state.log_row <= _LONGEST_STEP:
                         state.age = state.spread = 0

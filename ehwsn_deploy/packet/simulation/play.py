@@ -60,6 +60,8 @@ class Schedule(NamedTuple):
     trials: int = 0
     """The most events that are tried out in each zone."""
     seed: int = 0
+    shuffles: bool = True
+    """Whether nodes that share a log are dealt other days of it in each stretch."""
 
 
 class NodeLog(NamedTuple):
@@ -251,7 +253,7 @@ def _scripts(
             sees = rng.random(shape).argsort(axis=1) < conditions.seen_by
         drawn[zone] = segment.start + gaps + event_slots * np.arange(count), sees
 
-    scripts = []
+    deal, scripts = int(rng.integers(2**32)) if schedule.shuffles else None, []
     for node, *_ in nodes:
         starts, sees = drawn[node.zone]
         own = sees[:, node.number - site.zones[node.zone][0].number]
@@ -266,6 +268,7 @@ def _scripts(
                 events=np.append(starts[own[: len(starts)]], np.inf),
                 trials=trials,
                 sees_trial=own[len(starts) :].copy(),
+                log_shift=node.log_turn.shift(deal),
             )
         )
     return scripts

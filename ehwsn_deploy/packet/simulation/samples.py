@@ -105,7 +105,7 @@ def _played_tails(nodes: Sequence[SiteNode], learning: Learning) -> Tails:
     for node in logs:
         site, store = node.surroundings, node.hardware.store
         if len(site.log):
-            site = site._replace(rows=len(site.log), log_rows=np.arange(len(site.log)), log_shift=0)
+            site = site._replace(rows=len(site.log), log_rows=np.arange(len(site.log)))
         site = site._replace(harvest_in_order=False, harvest_scale=0.0, gains_in_order=False)
         site = site._replace(harvest_j=np.zeros(2**12))
         hardware = node.hardware._replace(

@@ -3,8 +3,7 @@
 import functools
 import hashlib
 import itertools
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from ehwsn_deploy.model.spec import DAY_S, Channel, Harvest
 from ehwsn_deploy.model.store import real_store
 from ehwsn_deploy.packet.simulation.air import rates_by_airtime
 from ehwsn_deploy.packet.simulation.node_loop import DRAWS, Hardware, Surroundings
+from ehwsn_deploy.packet.simulation.sharing import Turn, Turns
 from ehwsn_deploy.packet.simulation.store_walk import STEP_SHARE, Supply
 from ehwsn_deploy.packet.simulation.timeline import Timeline
 from ehwsn_deploy.policy.packet_spec import DEFAULT_CHANNELS, PacketConditions, PacketNodeSpec
@@ -67,6 +67,7 @@ class SiteNode(NamedTuple):
     """The length of its own slot, in slots."""
     log_samples: int | None
     """How many different samples its log gives."""
+    log_turn: Turn
 
     @property
     def awake_j(self) -> float:
@@ -107,8 +108,9 @@ class Site:
         for spec in sorted(specs, key=lambda spec: (self._keys(spec), spec.name)):
             by_zone.setdefault(spec.zone, []).append(spec)
         zones = sorted(by_zone.values(), key=lambda own: ([*map(self._keys, own)], own[0].zone))
-        self._sensor_shifts = _Shifts(timeline.records.sensors, (s.sensor.record for s in specs))
-        self._rssi_shifts = _Shifts(timeline.records.rssi, (s.rssi_record for s in specs))
+        records, slot_s = timeline.records, conditions.slot_s
+        self._sensor_turns = Turns(records.sensors, (s.sensor.record for s in specs), slot_s)
+        self._rssi_turns = Turns(records.rssi, (s.rssi_record for s in specs), slot_s)
         numbers = itertools.count()
         self.zones = [
             [self._node(spec, next(numbers), zone) for spec in own]
@@ -176,11 +178,10 @@ class Site:
             harvest_scale=float(scale),
             gains_db=_gains_db(spec.channel) if rssi is None else timeline.gains_db(rssi),
             gains_in_order=rssi is not None,
-            gains_shift=self._rssi_shifts.next(rssi, conditions.slot_s),
+            gains_shift=self._rssi_turns.next(rssi).shift(),
             loss_db=float(changes.loss_db),
             log=log.samples if log else np.zeros(0, np.int32),
             log_rows=log.rows if log else np.zeros(0, np.int64),
-            log_shift=self._sensor_shifts.next(spec.sensor.record, conditions.slot_s),
             offset_counts=float(spec.sensor.offset_counts),
             noise_counts=float(spec.sensor.noise_counts),
             signal_counts=float(spec.sensor.signal_counts * changes.strength),
@@ -188,9 +189,9 @@ class Site:
             rise_slots=(rise_s or 0) / conditions.slot_s,
         )
         kind, identity = self._keys(spec)
-        samples = log.different if log else None
+        samples, turn = log.different if log else None, self._sensor_turns.next(spec.sensor.record)
         return SiteNode(
-            spec, number, zone, kind, identity, hardware, surroundings, supply, tick, samples
+            spec, number, zone, kind, identity, hardware, surroundings, supply, tick, samples, turn
         )
 
     def _hardware(self, spec: PacketNodeSpec, tick: float) -> Hardware:
@@ -214,23 +215,6 @@ class Site:
             refill_us=spec.duty.refill_us if spec.duty else _NO_LIMIT_US,
             cap_us=spec.duty.cap_us if spec.duty else _NO_LIMIT_US,
         )
-
-
-class _Shifts:
-    """Nodes that share a log start evenly spread over it, on different days if they can."""
-
-    def __init__(self, records: Sequence[LogRecord], places: Iterable[int | None]) -> None:
-        self._records, self._sharing, self._shifted = records, Counter(places), Counter[int]()
-
-    def next(self, place: int | None, slot_s: float) -> int:
-        if place is None:
-            return 0
-        slots, day = self._records[place].slots, DAY_S / slot_s
-        turn, count = self._shifted[place], self._sharing[place]
-        self._shifted[place] += 1
-        if slots // day >= count:
-            return round(turn * (slots // day) // count * day)
-        return turn * slots // count
 
 
 @functools.cache

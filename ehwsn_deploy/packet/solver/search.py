@@ -36,10 +36,11 @@ def search(
     names: Sequence[str],
     tries: int,
     progress: Progress = quiet,
+    reach: float = 1,
 ) -> Found:
-    """Turn the knobs of these names, in about so many tries."""
+    """Turn the knobs of these names, in about so many tries. `reach` scales the first steps."""
     steps, lowest, highest = np.array([RANGES[name] for name in names], float).T
-    centre = np.array([getattr(start, name) for name in names])
+    steps, centre = reach * steps, np.array([getattr(start, name) for name in names])
     rounds = max(round(tries**0.5), _FEWEST_ROUNDS)
     pairs, rng = max(tries // rounds // 2, 2), np.random.default_rng(0)
     votes = np.log((pairs + 0.5) / np.arange(1, pairs + 1))

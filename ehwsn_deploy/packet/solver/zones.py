@@ -14,7 +14,15 @@ from ehwsn_deploy.packet.solver.budget import budget_shares
 from ehwsn_deploy.packet.solver.counting import LONG, SHORT, Count, counted_detection
 from ehwsn_deploy.packet.solver.grades import weights_of
 from ehwsn_deploy.packet.solver.kind import Draft, Kind, Limits
-from ehwsn_deploy.packet.solver.knobs import GRADING, LEARNING, RADIO, SPENDING, WEIGHING, Knobs
+from ehwsn_deploy.packet.solver.knobs import (
+    GRADING,
+    LEARNERS,
+    LEARNING,
+    RADIO,
+    SPENDING,
+    WEIGHING,
+    Knobs,
+)
 from ehwsn_deploy.packet.solver.search import search
 from ehwsn_deploy.policy import PacketTable
 from ehwsn_deploy.progress import Progress, quiet, within
@@ -31,6 +39,8 @@ _COUNTED_AT = 0.7, 0.95
 """Of the false alarms asked for: the range in which the counted threshold will come to lie."""
 _WALKED_STEPS, _FEWEST_STEPS, _MOST_STEPS = 2**16, 2**13, 2**14
 """For all of a zone's kinds together, whose errors average out. The fewest are a year of hours."""
+_NEARBY = 0.6
+"""Of a search's usual first steps, where it starts from the end of another."""
 _FOR_A_MARGIN = 0.005
 """Of P_D: what is given up for a store that never falls, or for a node that follows drift."""
 _WITHOUT_A_LOG = {"level_shift": 4.0, "spread_shift": 6.5, "floor": -1.5}
@@ -65,7 +75,7 @@ class ZoneSolver:
         self._has_log = any(kind.node.log_samples is not None for kind in self.kinds)
 
     def solve(self, form: Form, tries: int, progress: Progress = quiet) -> Plan:
-        """Along a log, half of the tries are counted, and choose how the samples are read."""
+        """The best plan that about so many tries find."""
         new = [kind for kind in self.kinds if not kind.kept]
         names = _TURNED[form] if new else WEIGHING
         if any(kind.node.spec.sensor.self_calibrating for kind in new):
@@ -74,20 +84,7 @@ class ZoneSolver:
         tries = round(tries / max(math.sqrt(len(new) / 4), 1))
         if not self._has_log:
             return self._guided(Knobs(**_WITHOUT_A_LOG), form, names, tries, progress)
-
-        guided = [name for name in names if name in (*SPENDING, *RADIO)]
-        found = search(
-            lambda knobs: self._counted_detection(self.plan(knobs, form), SHORT),
-            Knobs(),
-            [name for name in names if name not in guided],
-            tries // 2,
-            within(progress, "along the logs", 0, 2),
-        )
-        finalists = [self.plan(found.centre, form), self.plan(found.best, form)]
-        if guided:
-            tell = within(progress, "spending", 1, 2)
-            finalists.append(self._guided(found.centre, form, guided, tries // 5, tell))
-        return self._best_counted(finalists)
+        return self._solve_along_logs(form, names, tries, progress)
 
     def refine(self, start: Knobs, names: Sequence[str], tries: int) -> Plan:
         """A table for other terms. Along a log, the guide's choice must hold in a count."""
@@ -115,6 +112,27 @@ class ZoneSolver:
         lowest, highest = (share * allowed for share in _COUNTED_AT)
         curve = guide.curve_of(self.kinds, plan.drafts, plan.chances, plan.weights, lowest)
         return curve.expected_detection(lowest, highest)
+
+    def _solve_along_logs(
+        self, form: Form, names: Sequence[str], tries: int, progress: Progress
+    ) -> Plan:
+        """The guide knows energy and links. Only a count can tell how to read the samples."""
+
+        def counted(knobs: Knobs) -> float:
+            return self._counted_detection(self.plan(knobs, form), SHORT)
+
+        progress("choosing how the nodes learn")
+        start = max(LEARNERS, key=counted) if "floor" in names else Knobs()
+
+        turned = [name for name in names if name not in LEARNING]
+        guided = self._guided(start, form, turned, tries // 3, within(progress, "energy", 0, 2))
+        start = self._best_counted([self.plan(start, form), guided]).knobs
+
+        turned = [name for name in names if name not in (*SPENDING, *RADIO)]
+        tell = within(progress, "along the logs", 1, 2)
+        found = search(counted, start, turned, tries * 2 // 5, tell, _NEARBY)
+        finalists = dict.fromkeys([start, found.centre, found.best])
+        return self._best_counted([self.plan(knobs, form) for knobs in finalists])
 
     def _guided(
         self, start: Knobs, form: Form, names: Sequence[str], tries: int, progress: Progress
