@@ -109,7 +109,7 @@ def plot_sweep(
         "j_divergence": j_label(model),
         "average_power_w": "Average power (W)",
     }
-    if points[0].false_alarms_per_day is not None:
+    if has_packets := points[0].false_alarms_per_day is not None:
         labels = {
             "detection_probability": "Share of events detected",
             "alarm_median_s": "Median time to the alarm (s)",
@@ -121,6 +121,8 @@ def plot_sweep(
     for axes, (field, label) in zip(row, labels.items(), strict=True):
         curves(axes, points, field)
         axes.set(xlabel=f"{key} ({unit})" if unit else key, ylabel=label)
+        if has_packets:  # Else a delay of 916 s against 925 s would fill the plot.
+            axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
         if 0 < _LOGARITHMIC_FROM * min(values) <= max(values):
             use_logarithmic_x(axes)
     legend(figure, points)

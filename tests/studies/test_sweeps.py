@@ -5,8 +5,10 @@ import pytest
 from matplotlib.image import imread
 
 from ehwsn_deploy.errors import InputError
+from ehwsn_deploy.links import link_of, load_network
 from ehwsn_deploy.studies import sweep
 from ehwsn_deploy.studies.varied_key import Key
+from tests.studies.nights import write_nights
 from tests.support import run
 
 
@@ -111,3 +113,11 @@ def test_only_our_own_files_are_replaced(paper_file, tmp_path, name):
     (tmp_path / name).write_text("mine")
     command(*arguments, status=2)
     assert (tmp_path / name).read_text() == "mine"
+
+
+def test_a_sweep_of_the_period_names_what_would_flatter_short_slots(paper_file, tmp_path):
+    (point,) = sweep(paper_file, "slot_s", [0.1], methods=["optimal"], slots=2000)
+    assert "shorter slots get more power" in point.warnings[0]
+    network = load_network(write_nights("packet", 1, tmp_path))
+    doubts = link_of(network.conditions).slot_doubts(network)
+    assert [doubt.split()[1] for doubt in doubts] == ["sample_j", "event_s"]
