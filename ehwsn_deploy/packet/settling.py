@@ -61,7 +61,7 @@ def settle(
             added -= silence
         excess = _excess_power(run)
         thriftier = [
-            _thriftier(solver, plan, form, added, excess, 2**attempt)
+            _thriftier(solver, plan, form, added, excess, 1 + attempt // 2)
             for solver, plan in zip(solvers, plans, strict=True)
         ]
         if not any(thriftier):

@@ -20,6 +20,8 @@ GROUPS = 8
 """The steps fall into this many groups, each of which is counted by itself."""
 _MOST_PARTS = 8
 """A step that would move more is cut into parts, as at dusk, when a full store spends freely."""
+_PAST_A_SWITCH = 1 / 32
+"""Of a step, so that a node that flickers on and off takes a bounded time."""
 _LUCK = np.random.default_rng(0).random(2**15 - 1)
 
 
@@ -115,6 +117,10 @@ def walk(store: Store, steps: Steps, load: Load, start: Charge, most_off: float)
             part = left
             if abs(net_j) > longest_move_j and not (net_j > 0 and band == len(edges_j)):
                 part = min(left, max(longest_move_j / abs(net_j), 1 / _MOST_PARTS))
+            # Else outages would come in whole steps, and hide what a few reports add to them.
+            to_switch_j = (store.min_j if on else store.restart_j) - energy_j
+            if to_switch_j * net_j > 0:
+                part = min(part, to_switch_j / net_j + _PAST_A_SWITCH)
             slots, left, draw = part * steps.slots, left - part, draw + 1
             energy_j += slots * income_j
             if on:
