@@ -22,6 +22,8 @@ from ehwsn_deploy.studies.size_search import CLOSE, Goal, Search, Trial
 
 _USUAL_TRIALS = 10
 _MOST_CHECKS = 6
+_FAR_BELOW = 0.1
+"""A P_D this far below the ceiling is worth more hardware to most buyers."""
 _FLAT = 1.5
 """A doubt of more than this factor spans a step between the sizes in which parts are sold."""
 
@@ -256,6 +258,12 @@ class _Sizer:
             advice = "; --off-share sizes for that" if self._goal.off_share == 1 else ""
             yield (
                 f"with this {self._resource}, the longest outage is still {outage_h:.2g} h{advice}"
+            )
+        detected, ceiling = found.run.detection_probability, found.run.detection_ceiling or 0
+        if not self._goal.detection and detected < ceiling - _FAR_BELOW:
+            yield (
+                f"this {self._resource} leaves little for reports: the nodes detect {detected:.0%} "
+                f"of events, and would {ceiling:.0%} with free energy; buy more, or add --detection"
             )
         floor = short.amount if short else 0
         unsure = [trial for amount, trial in self._search.trials.items() if amount > floor]

@@ -117,7 +117,7 @@ def test_only_our_own_files_are_replaced(paper_file, tmp_path, name):
 
 def test_a_sweep_of_the_period_names_what_would_flatter_short_slots(paper_file, tmp_path):
     (point,) = sweep(paper_file, "slot_s", [0.1], methods=["optimal"], slots=2000)
-    assert "shorter slots get more power" in point.warnings[0]
+    assert "shorter slots get more power" in " ".join(point.warnings)
     network = load_network(write_nights("packet", 1, tmp_path))
     doubts = link_of(network.conditions).slot_doubts(network)
     assert [doubt.split()[1] for doubt in doubts] == ["sample_j", "event_s"]
