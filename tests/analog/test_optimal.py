@@ -36,6 +36,7 @@ def processes(draw):
     return build_process(CONDITIONS.model_copy(update={"model": model}), spec)
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(st.lists(processes(), min_size=1, max_size=3), st.none() | st.floats(0, 6))
 def test_the_bound_is_the_linear_programmes_and_the_tables_keep_the_limits(nodes, budget):
@@ -51,6 +52,7 @@ def test_the_bound_is_the_linear_programmes_and_the_tables_keep_the_limits(nodes
         assert (node.spends[table.actions] <= node.limit[:, None]).all()
 
 
+@pytest.mark.slow
 def test_the_papers_network_against_the_linear_programme():
     policy = solved(paper_tables("published"))
     assert policy.upper_bound == pytest.approx(4 + programme(processes_of(policy)).solve(20), 1e-6)
@@ -78,6 +80,7 @@ def test_tiny_cases_against_brute_force(model, budget):
     assert table.reward == pytest.approx(best, rel=1e-9 if budget is None else 0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["physical", "published"])
 def test_the_gap_on_the_papers_network(model):
     for budget_w in [*range(20, 40), *range(40, 101, 6)]:
@@ -86,6 +89,7 @@ def test_the_gap_on_the_papers_network(model):
         assert policy.average_power_w <= budget_w
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(25))
 def test_the_gap_on_other_networks(seed):
     rng = np.random.default_rng(seed)
@@ -102,6 +106,7 @@ def test_the_gap_on_other_networks(seed):
     assert 0 <= solved(tables).gap < 0.005
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_the_gap_where_j_is_convex_and_nodes_save_up_for_bursts(seed):
     """A burst takes most of the battery, so these budgets buy only one or two steps."""
@@ -153,6 +158,7 @@ def measured(values, transitions):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "harvest",
     [
@@ -179,6 +185,7 @@ def test_awkward_chains(harvest, budget, dense_states, monkeypatch):
         assert 0.85 * best <= table.reward <= best + 1e-6
 
 
+@pytest.mark.slow
 def test_ties_in_a_chain_that_nearly_falls_apart():
     """A steady trickle into a radio: every table that wastes nothing is as good as another."""
     harvest = measured([0.0, 0.0648], [[0, 1], [1, 0]])
@@ -222,6 +229,7 @@ def test_the_largest_battery():
     assert smaller.j_divergence < policy.j_divergence < 1.01 * smaller.j_divergence
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["optimal", "published"])
 @pytest.mark.parametrize("model", ["physical", "published"])
 @pytest.mark.parametrize("budget_w", [1, 20, 100])

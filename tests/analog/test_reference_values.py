@@ -102,6 +102,7 @@ def test_published_tables_do_not_depend_on_the_model():
     assert tables[0].nodes[0].alpha == tables[1].nodes[0].alpha
 
 
+@pytest.mark.slow
 def test_published_says_when_it_has_not_converged(monkeypatch):
     tables = paper_tables("published", 0.1, 50, 5)
     assert "converged" not in " ".join(solved(tables, "published").warnings)

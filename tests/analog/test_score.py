@@ -62,6 +62,7 @@ def live(node, chunks):
     return battery.astype(int), spent, mixture_j(node.detector, snr)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", NODES)
 def test_the_steady_state_against_a_simulation(kind):
     node = make_node(**NODES[kind])
@@ -74,6 +75,7 @@ def test_the_steady_state_against_a_simulation(kind):
     assert j.mean() == pytest.approx(scorer.score(actions).reward, rel=0.015)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", NODES)
 def test_the_replay_is_the_mean_of_many_runs_along_one_harvest(kind):
     node = make_node(**NODES[kind])

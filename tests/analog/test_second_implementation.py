@@ -6,6 +6,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.reference_values.rows import physical_row
 
 
+@pytest.mark.slow
 def test_it_makes_a_row_of_reference_values_again():
     """This row takes both methods and both models, and its budget binds."""
     with threadpool_limits(1):

@@ -36,6 +36,7 @@ REFERENCE = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", REFERENCE, ids=str)
 def test_reference_values(row):
     *setting, budget_w, method, detection = row
@@ -96,6 +97,7 @@ def test_the_threshold_is_set_on_other_slots(paper):
     assert np.std(reached) == pytest.approx((2 * 0.1 * 0.9 / 1000) ** 0.5, rel=0.4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spell", [1, 200])
 def test_the_interval_covers_the_truth(spell):
     """A Gaussian signal, or none in half of the spells, has a P_D that is known exactly."""

@@ -55,6 +55,7 @@ def test_solve_overwrites_nothing_but_its_own_output(tmp_path):
         run("solve", PAPER, "-o", tmp_path / "p.json", "--depfile", tmp_path / "p.d")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget_w", [None, 20, 5])
 @pytest.mark.parametrize("limit", [130, 115])
 def test_a_flash_limit_keeps_the_other_limits_and_states_its_loss(budget_w, limit):
@@ -94,6 +95,7 @@ def test_the_chosen_chain_predicts_what_its_table_earns():
     assert found.foresight_share > 0.98
 
 
+@pytest.mark.slow
 def test_validation_finds_states_that_pay_on_unseen_days():
     days = np.tile(np.sin(np.linspace(0, 2 * np.pi, 700)).clip(min=0), 8)
     energy_j = days * np.repeat(np.random.default_rng(0).uniform(4, 9, 8), 700)

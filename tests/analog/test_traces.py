@@ -47,6 +47,7 @@ def reference_power_w(policy, name, path):
     return pytest.approx(np.mean(spent) * policy.unit_power_w, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_traces_of_the_same_events_are_replayed_whole(paper, record):
     traces = record("north", 0, 1) | record("south", 0, 2)
     result = simulate(paper, traces=traces)
@@ -87,6 +88,7 @@ def test_the_shortest_trace_or_the_cap_ends_the_run(paper, record):
     assert "2,000 slots" in whole.warnings[0]
 
 
+@pytest.mark.slow
 def test_the_solar_example_along_its_log(paper_file, tmp_path):
     network, trace = paper_file.parent / "solar" / "network.toml", tmp_path / "roof.csv"
     policy = solve_network(network)

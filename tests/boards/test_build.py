@@ -32,6 +32,7 @@ def build_command(tmp_path, board, *options, status=0):
     return run("build", tmp_path / "policy.json", *arguments, status=status)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("board", BOARDS)
 def test_the_same_bytes_from_any_folder(board, tmp_path, monkeypatch):
     require(board)
@@ -44,6 +45,7 @@ def test_the_same_bytes_from_any_folder(board, tmp_path, monkeypatch):
     assert [path.name for path in awkward.iterdir()] == ["-o"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("board", MICROCONTROLLERS)
 def test_reported_sizes_are_those_of_binutils(board, tmp_path):
     require(board)
@@ -57,6 +59,7 @@ def test_reported_sizes_are_those_of_binutils(board, tmp_path):
     assert written["firmware.hex"].endswith(b":00000001FF\r\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("board", [*MICROCONTROLLERS, NANO])
 def test_no_warning_and_all_frames_together_fit_the_stack(board, tmp_path):
     """Nothing recurses, so the sum of every frame, handlers too, bounds the depth."""
@@ -96,6 +99,7 @@ def test_fit_is_judged_to_the_byte_and_counts_the_stack(tmp_path):
     assert build(used.flash_bytes, used.ram_bytes + 100) == used
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("board", "levels"), [("uno", 7), ("uno", 32), ("microbit", 64)])
 def test_a_table_past_the_chip_does_not_fit(board, levels, tmp_path):
     require(board)
@@ -106,6 +110,7 @@ def test_a_table_past_the_chip_does_not_fit(board, levels, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["firmware.elf", "firmware.json"])
 def test_a_file_that_is_not_ours_stays(name, tmp_path):
     boards.build(POLICY, "north", "host", tmp_path)
@@ -126,6 +131,7 @@ def test_a_rebuild_removes_our_stale_images_and_no_others(tmp_path):
     assert subprocess.run([firmware.elf], input=b"").returncode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("board", "name", "gauge"),
     [

@@ -50,6 +50,7 @@ def children_of(pid):
     return [each for each in Path("/proc").glob("[0-9]*") if state_and_parent(each)[1] == pid]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("board", MICROCONTROLLERS)
 def test_a_hex_file_runs_and_clients_come_and_go(board, built):
     with boards.emulate(board, built(board).with_suffix(".hex")) as emulator:
@@ -75,6 +76,7 @@ def test_the_host_stub_falls_back_to_a_loopback_socket(built, monkeypatch):
         assert [hil.identify(emulator.port) for _ in range(2)] == [NORTH] * 2
 
 
+@pytest.mark.slow
 @linux_only
 @pytest.mark.parametrize(
     ("board", "number", "status"),

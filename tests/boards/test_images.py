@@ -15,6 +15,7 @@ DK = boards.load_board("nrf52840dk")
 RECORD, END = ":02000000FFCF30\n", ":00000001FF\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MICROCONTROLLERS)
 def test_an_elf_reads_as_objcopy_writes_it(name, tmp_path):
     require(name)

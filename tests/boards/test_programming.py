@@ -210,6 +210,7 @@ def test_openocd_starts_a_hifive1_by_its_reset_pin_and_not_by_a_jump():
     assert not any("resume" in word for word in words)
 
 
+@pytest.mark.slow
 def test_an_old_programs_timer_does_not_trap_into_a_hifive1s_new_image(tmp_path):
     image = built_image("hifive1", tmp_path)
     gdb = without(boards.load_board("hifive1").programmers["gdb"], "monitor system_reset")

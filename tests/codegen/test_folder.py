@@ -45,6 +45,7 @@ def test_a_second_run_touches_nothing():
     assert {file.stat().st_mtime for file in Path("out").iterdir()} == {0}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["c", "arduino", "cmake"])
 def test_output_depends_on_the_policy_alone(tmp_path, layout):
     generate("old.json", "--format", layout, "--agent")

@@ -56,6 +56,7 @@ def check_every_cell(folder, members):
         assert answers[number :: len(members)] == expected, list(packed.arrays)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     kinds=st.lists(st.sampled_from(tables.ROW_KINDS), min_size=1, max_size=3),
@@ -69,6 +70,7 @@ def test_random_tables(tmp_path_factory, kinds, states, levels, length, seed):
     check_every_cell(folder, write_encodings(folder, table(kinds, (states, levels, length), seed)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", tables.ROW_KINDS)
 def test_each_kind_of_row(tmp_path, kind):
     check_every_cell(tmp_path, write_encodings(tmp_path, table([kind], (2, 4, 600))))
@@ -78,6 +80,7 @@ def test_the_most_rows(tmp_path):
     check_every_cell(tmp_path, write_encodings(tmp_path, table(tables.ROW_KINDS, (16, 64, 10))))
 
 
+@pytest.mark.slow
 def test_more_cells_and_runs_than_16_bits_can_count(tmp_path):
     members = write_encodings(tmp_path, table([tables.noise], (2, 9, 4096), repeats=0))[:2]
     (_, cells, _), (_, runs, _) = members

@@ -84,6 +84,7 @@ def check_every_reading(folder, gauges):
         assert list(map(battery, readings)) == expected, node.gauge
 
 
+@pytest.mark.slow
 def test_battery_of_a_capacitor(tmp_path):
     rng = random.Random(0)
     gauges = [
@@ -101,6 +102,7 @@ def test_battery_of_a_capacitor(tmp_path):
     check_every_reading(tmp_path, gauges)
 
 
+@pytest.mark.slow
 def test_battery_of_a_cell(tmp_path):
     rng, gauges = random.Random(0), []
     for bits, length in ((8, 4), (10, 256), (12, 4096), (16, 700)):

@@ -74,6 +74,7 @@ def check_against_the_reference(node, compiled):
         assert list(itertools.starmap(each.slot, inputs)) == expected
 
 
+@pytest.mark.slow
 def test_every_encoding_does_what_the_reference_does(zoo, tmp_path):
     compiled = zip(zoo.packet_members, compile_all(tmp_path, zoo.packet_members), strict=True)
     for _, group in itertools.groupby(compiled, lambda pair: pair[0][0].fingerprint):
@@ -85,6 +86,7 @@ def rising(elements, least, most):
     return st.lists(elements, min_size=least, max_size=most, unique=True).map(sorted)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(
     samples=rising(INT16, 1, 4),
@@ -110,6 +112,7 @@ def test_random_nodes(tmp_path_factory, samples, rssis, adc_bits, bands, radio, 
     check_against_the_reference(members[0][0], compile_all(folder, members))
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(
     features=st.sets(st.sampled_from(list(FEATURES)), min_size=1),
@@ -174,6 +177,7 @@ def hostile_days(slot_s, samples):
             yield [(sample, rng.random() < reset_chance) for sample in day]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("slot_s", "duty_cycle"), [(60, 0.01), (7, 0.01), (3, 0.1), (45, 0.001), (700, 0.001)]
 )

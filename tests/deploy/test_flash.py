@@ -31,6 +31,7 @@ def running_first(policies, tmp_path):
         yield emulator.port
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "board", ["host", pytest.param("uno", marks=avrdude), "microbit", "hifive1", "stm32f4"]
 )
@@ -57,6 +58,7 @@ def test_a_users_board_from_an_awkward_folder(policies, tmp_path, monkeypatch):
         check(policies[0], "cable", status=0)
 
 
+@pytest.mark.slow
 def test_a_rev_b_extends_the_hifive1_and_takes_any_gdb_server(policies, tmp_path, monkeypatch):
     require("hifive1")
     script = boards.load_board("hifive1").build.linker_script.read_text()
@@ -76,6 +78,7 @@ def test_a_programmer_that_succeeds_elsewhere_is_caught(policies, running_first,
         assert load_policy(policy).node("north").fingerprint in result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tool", "complaint"), [("false", "programming failed"), ("no-such-tool", "was not found")]
 )
@@ -98,6 +101,7 @@ def test_a_programmer_finds_every_format_as_build_writes_it(policies, ports, tmp
     assert ours.tobinstr() == theirs.tobinstr()
 
 
+@pytest.mark.slow
 def test_a_busy_or_absent_port_is_not_programmed(policies, running_first, tmp_path):
     with serial.Serial(running_first, exclusive=True):
         assert "busy" in flash(policies[1], "host", running_first, status=3).stderr
@@ -106,6 +110,7 @@ def test_a_busy_or_absent_port_is_not_programmed(policies, running_first, tmp_pa
     assert "no such port" in flash(policies[1], board, tmp_path / "gone", status=3).stderr
 
 
+@pytest.mark.slow
 def test_a_port_that_returns_under_another_name_is_followed(
     policies, running_first, usb, tmp_path, monkeypatch
 ):

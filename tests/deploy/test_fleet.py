@@ -29,6 +29,7 @@ def test_failures_do_not_stop_the_rest(policies, ports, usb, tmp_path):
     assert [hil.identify(port).node for port in ports] == ["north", "south"]
 
 
+@pytest.mark.slow
 def test_a_board_that_failed_shows_what_it_still_runs(policies, ports, tmp_path):
     members = {"name": "north", "port": ports[0]}, {"name": "south", "port": ports[1]}
     run("fleet", policies[0], fleet_file(tmp_path, *members))
@@ -98,6 +99,7 @@ def miswired(folder, port):
     }
 
 
+@pytest.mark.slow
 def test_a_board_that_was_overwritten_is_not_called_flashed(policies, ports, tmp_path):
     members = {"name": "north", "port": ports[0]}, {"name": "south", "port": ports[1]}
     run("fleet", policies[0], fleet_file(tmp_path, *members))  # So south confirms, untouched.
@@ -108,6 +110,7 @@ def test_a_board_that_was_overwritten_is_not_called_flashed(policies, ports, tmp
     assert "overwritten with node south" in north["error"]
 
 
+@pytest.mark.slow
 def test_a_board_that_answered_and_then_crashed(policies, ports, tmp_path, impatient):
     crash = crashing_program(tmp_path)
     members = (

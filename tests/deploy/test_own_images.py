@@ -20,6 +20,7 @@ def built(policy, node, board):
     return boards.build(load_policy(policy), node, board, policy.parent / policy.stem / node).elf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("board", "suffix"), [("stm32f4", ".hex"), ("host", ".elf")])
 def test_the_board_confirms_an_image_and_shows_up_a_stale_one(board, suffix, policies):
     image = built(policies[0], "north", board).with_suffix(suffix)
@@ -42,6 +43,7 @@ def test_an_image_with_an_edited_header_is_not_confirmed(policies, ports, tmp_pa
     assert (edits, "SLOT_MS" in result.stderr) == (1, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [[], ["--no-agent"]])
 def test_another_nodes_image_leaves_the_board_alone(options, policies, ports):
     flash(policies[0], "host", ports[0])
@@ -77,6 +79,7 @@ def test_one_image_serves_every_node_of_a_fleet_that_has_its_table(twins, ports,
     check(twins, ports[1], node="south")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("own_image", [False, True])
 def test_a_twin_cannot_confirm_what_went_to_another_board(own_image, twins, ports, tmp_path):
     flash(twins, "host", ports[0], "--firmware", built(twins, "south", "host"))
@@ -118,6 +121,7 @@ def test_an_image_that_crashes_is_not_called_other_firmware(policies, ports, tmp
     assert "other firmware" not in result.stderr
 
 
+@pytest.mark.slow
 def test_a_board_with_no_port_is_flashed_and_checked(policies, tmp_path, monkeypatch):
     """QEMU's nRF51 stands in for the DK: both have flash at 0."""
     image = built(policies[0], "north", "microbit")
@@ -181,6 +185,7 @@ def test_a_programmer_of_plain_bytes_needs_their_address(policies, tmp_path):
     assert "no address" in flash(policies[0], board, None, *options, status=2).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("board", "image", "complaint"),
     [

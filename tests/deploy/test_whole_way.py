@@ -35,6 +35,7 @@ def test_a_fleet_puts_the_example_application_on_two_unos(tmp_path):
         check(policy, two.port, node="north", status=1)
 
 
+@pytest.mark.slow
 def test_packet_nodes_are_built_flashed_and_checked(tmp_path):
     require("stm32f4")
     policy = tmp_path / "policy.json"

@@ -101,6 +101,7 @@ def test_an_alarm_holds_off_its_own_zone_only():
     assert kinds(send(gateway, T0 + POLICY.hold_off_s, GATE, STRONG)) == ["alarm"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step_s", [0, 45])
 def test_memory_does_not_grow(step_s):
     gateway, sizes = Gateway(POLICY), []

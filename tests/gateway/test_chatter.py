@@ -37,6 +37,7 @@ def named(events, name):
     return [event for event in events if event["event"] == name]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [1, 1.3])
 def test_healthy_nodes_are_never_noisy(noise):
     assert named(play(24 * 7, lambda *_: 0, noise=lambda *_: noise), "noisy") == []
@@ -64,6 +65,7 @@ def test_a_sensor_that_has_become_wild_is_named():
     assert (noisy["node"], noisy["hour"] < 4) == ("well", True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seen_by", [2, 3, 8])
 @pytest.mark.parametrize("counts", [30, 60, STUCK])
 def test_a_long_event_that_several_nodes_see_is_no_chatter(seen_by, counts):

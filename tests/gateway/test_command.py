@@ -61,6 +61,7 @@ def test_what_cannot_be_read_is_refused(policy_file, tmp_path):
     assert f"{policy_file}: a gateway needs" in run("gateway", policy_file, status=2).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", [None, signal.SIGINT, signal.SIGTERM])
 def test_a_live_pipe_gets_each_event_at_once_and_counts_at_the_end(policy_file, ending):
     node = make_packet_node(silent_after_s=0.2)

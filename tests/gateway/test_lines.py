@@ -111,6 +111,7 @@ ANYTHING = st.one_of(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 @given(value=ANYTHING)
 def test_any_value_anywhere_is_counted_once_and_raises_nothing(form, value):

@@ -138,6 +138,7 @@ def test_damage_is_reported_and_an_echo_is_ignored(agent):
     assert agent.feed(longest) == protocol.frame(protocol.REFUSED, SESSION, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["agent", "hil", "node", "null", "true", "MixedCase", "linux", "n" * 32]
 )

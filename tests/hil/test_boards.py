@@ -41,6 +41,7 @@ def board(request):
     return request.param
 
 
+@pytest.mark.slow
 def test_states_fading_radio_codes_idle_cost_and_gauge(board):
     result = run_hil(make_policy(LARGE), board=board, slots=300, patience_s=30)
     assert (result.cells, result.slots, result.mismatches) == (1216, 300, 0)
@@ -48,6 +49,7 @@ def test_states_fading_radio_codes_idle_cost_and_gauge(board):
     assert result.nodes[0].unchecked == {}
 
 
+@pytest.mark.slow
 def test_a_packet_node_with_every_feature(board):
     result = run_hil(make_packet_policy(PACKET), board=board, slots=300, patience_s=30)
     assert (result.cells, result.slots, result.mismatches) == (40, 300, 0)

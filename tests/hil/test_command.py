@@ -43,6 +43,7 @@ def outcomes(path):
     }
 
 
+@pytest.mark.slow
 def test_every_node_is_checked_unless_one_is_named_or_already_built(firmware, tmp_path):
     policy = saved(tmp_path, SOUTH, NODE)
     assert counts(policy, "--slots", 100) == (200, 732 + 22, 0)
@@ -50,6 +51,7 @@ def test_every_node_is_checked_unless_one_is_named_or_already_built(firmware, tm
     assert counts(policy, "--firmware", firmware, "--slots", 0) == (0, 732, 0)
 
 
+@pytest.mark.slow
 def test_each_node_that_is_named_is_checked(firmware, tmp_path):
     policy = saved(tmp_path, SOUTH, NODE, make_node("west"))
     both = ["--node", "south", "--node", "north", "--slots", 5]
@@ -249,6 +251,7 @@ def test_a_stub_that_crashes_is_named(policy_file, tmp_path):
     assert "the host stub stopped" in result.stderr
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_trace(firmware):
     [chunk] = draw_slots(POLICY, NODE, 1000, 0)
 

@@ -28,6 +28,7 @@ def spoilt(macro):
     return header_only, (rf"(#define {macro}) (.*)", other)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("link", "name"), [(link, name) for link in POLICIES for name in numbers(POLICIES[link])]
 )
@@ -63,6 +64,7 @@ def test_a_wrong_constant_fails_the_run_and_the_other_checks_go_on(plug, tmp_pat
     assert (found.expected, found.actual) == ({"SLOT_MS": 100}, {"SLOT_MS": 101})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("slot_s", "unit_j"), [(0.0005, 1e-9), (0.29, 3e-5), (86_400, 1e-9), (1 / 3, 100.0)]
 )

@@ -32,6 +32,7 @@ def replay(count):
         return check_replay(Session(transport), EXAM, numbered_slots(count)), transport.stats
 
 
+@pytest.mark.slow
 def test_a_thousand_faults_bring_no_false_mismatch_and_no_slot_twice(plug):
     injected = Counter()
     for seed in range(8):
@@ -50,6 +51,7 @@ def test_a_thousand_faults_bring_no_false_mismatch_and_no_slot_twice(plug):
     assert len(injected) == len(FaultyBoard.BYTE_FAULTS + FaultyBoard.BOARD_FAULTS)
 
 
+@pytest.mark.slow
 def test_a_thousand_faults_bring_no_false_pass(plug, tmp_path):
     edit = (r"\(sample >= ", "(sample % 256 != 77 && sample >= ")
     mutant = Agent(POLICY, tmp_path, edit)
@@ -114,6 +116,7 @@ def test_a_slow_line_needs_no_retries(plug):
     assert (node.mismatches, node.link.retries) == (0, 0)
 
 
+@pytest.mark.slow
 def test_sequence_numbers_wrap(firmware):
     result = run_hil(POLICY, firmware=firmware, slots=7 * protocol.SEQUENCES + 100)
     assert (result.mismatches, result.nodes[0].link.resets) == (0, 0)

@@ -70,6 +70,7 @@ def test_the_sound_node_gives_no_wrong_answer(questions, tmp_path):
     assert not list(wrong_answers(Agent(FEATURED_POLICY, tmp_path), *questions))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MUTATIONS)
 def test_a_mutation_is_caught_with_no_slot_replayed(plug, questions, tmp_path, name):
     mutant = Agent(FEATURED_POLICY, tmp_path, MUTATIONS[name])
@@ -86,6 +87,7 @@ def test_a_whole_run_names_the_member_that_is_wrong(plug, tmp_path):
     assert str(found).splitlines()[0].endswith(": wrong spread")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [

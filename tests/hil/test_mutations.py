@@ -54,6 +54,7 @@ MUTATIONS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MUTATIONS)
 def test_a_mutation_is_caught_and_its_case_fails_alone(plug, tmp_path, name):
     *edit, catcher = MUTATIONS[name]
@@ -62,6 +63,7 @@ def test_a_mutation_is_caught_and_its_case_fails_alone(plug, tmp_path, name):
     assert run_hil(POLICY, port="sim", case=case).mismatches == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("macro", "by"), [("IDLE_Q16", 1), ("IDLE_Q16", -1), ("BATTERY_UNITS", 1)])
 def test_the_closed_loop_catches_a_constant_that_an_older_agent_hides(plug, tmp_path, macro, by):
     edit = (rf"(define EHWSN_NORTH_{macro} )(\d+)", plus(by))
@@ -74,6 +76,7 @@ def test_a_wrong_cell_counts_once(plug, tmp_path):
     assert (table.cases, table.mismatches) == (732, 1)
 
 
+@pytest.mark.slow
 def test_steps_of_a_16_bit_gauge_that_are_one_count_off_are_caught(plug, tmp_path):
     spec = make_spec(shape=(1, 1, 61), gauge=True)
     spec = spec.model_copy(update={"gauge": spec.gauge.model_copy(update={"adc_bits": 16})})
@@ -85,6 +88,7 @@ def test_steps_of_a_16_bit_gauge_that_are_one_count_off_are_caught(plug, tmp_pat
     assert edges.examples[0].case.startswith("battery:")
 
 
+@pytest.mark.slow
 def test_every_reading_of_a_lithium_cells_gauge_is_asked(plug, tmp_path):
     spec = make_spec(shape=(1, 1, 61), gauge=True)
     bends = [

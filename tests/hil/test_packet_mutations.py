@@ -70,6 +70,7 @@ MUTATIONS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MUTATIONS)
 def test_a_mutation_is_caught_and_its_case_fails_alone(plug, packet_agent, tmp_path, name):
     *edit, catcher = MUTATIONS[name]
@@ -96,6 +97,7 @@ def test_the_table_check_has_both_ends_of_every_axis_in_every_cell():
         assert [set(axis) for axis in zip(*corners, strict=True)] == list(map(set, cell))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [

@@ -32,6 +32,7 @@ def packet_file(tmp_path):
     return tmp_path / "packet.json"
 
 
+@pytest.mark.slow
 def test_every_node_is_built_and_checked_along_a_trace(packet_file, tmp_path):
     write_slots(tmp_path / "slots.csv", EXAM.draw(300, 0))
     options = ["--trace", tmp_path / "slots.csv", "--junit", tmp_path / "hil.xml", "--json"]
@@ -90,6 +91,7 @@ def test_drawn_slots_reach_every_grade_and_level_and_start_a_longer_draw():
     assert list(EXAM.replay(EXAM.draw(50, 1)).questions) == questions[:50]
 
 
+@pytest.mark.slow
 def test_faults_on_the_line_change_no_verdict(plug, packet_agent, tmp_path):
     def findings():
         [node] = run_hil(PACKET_POLICY, port="sim", slots=500).nodes
@@ -126,6 +128,7 @@ def test_a_node_has_only_the_calls_of_its_link(plug, packet_agent):
         connected(POLICY).slot(PacketState(), 0, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "edit",
     [

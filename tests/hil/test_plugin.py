@@ -44,12 +44,14 @@ def project(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_cases_run_on_every_node_of_the_marked_policy(project):
     output = project()
     assert "4 passed" in output
     assert "test_own_case[host-south] PASSED" in output
 
 
+@pytest.mark.slow
 def test_a_port_is_tested_against_the_policy_that_it_was_built_from(project, firmware):
     with boards.emulate("host", firmware) as emulator:
         stale = [f"--ehwsn-port={emulator.port}", "--ehwsn-policy=stale.json"]
@@ -59,6 +61,7 @@ def test_a_port_is_tested_against_the_policy_that_it_was_built_from(project, fir
     assert "2 errors" in output
 
 
+@pytest.mark.slow
 def test_a_mismatch_fails_its_case_only(project, tmp_path):
     write_sources(POLICY, tmp_path, (r"(/\* row 7 \*/\s+0U,\s+)0U", r"\g<1>1U"))
     elf = boards.compile_firmware(tmp_path, "north", "host", tmp_path / "build").elf
@@ -67,6 +70,7 @@ def test_a_mismatch_fails_its_case_only(project, tmp_path):
     assert "1 failed, 1 passed" in output
 
 
+@pytest.mark.slow
 def test_policies_of_one_name_in_folders_of_one_name_are_each_tested(project, tmp_path):
     for side, length in (("east", 11), ("west", 12)):
         policy = make_policy(make_node(shape=(1, 2, length)))
@@ -80,6 +84,7 @@ def test_policies_of_one_name_in_folders_of_one_name_are_each_tested(project, tm
     assert "test_size[host-west/build/policy-north] PASSED" in output
 
 
+@pytest.mark.slow
 def test_no_port_image_board_or_mark_is_dropped(project, tmp_path):
     def collected(*options):
         return project("--collect-only", "-k", "test_table", *options).count("<Function test_table")
@@ -94,6 +99,7 @@ def test_no_port_image_board_or_mark_is_dropped(project, tmp_path):
     assert collected() == 3
 
 
+@pytest.mark.slow
 def test_a_wrong_header_fails_every_case_and_an_older_agent_is_warned_of(project, tmp_path):
     def image(*edits):
         write_sources(POLICY, tmp_path, (r"(define EHWSN_NORTH_SLOT_MS )100", r"\g<1>1000"), *edits)
@@ -106,6 +112,7 @@ def test_a_wrong_header_fails_every_case_and_an_older_agent_is_warned_of(project
     assert "north: constants not checked" in project(image(AS_IN_1_0_0))
 
 
+@pytest.mark.slow
 def test_a_misspelt_node_is_an_error_and_not_an_empty_pass(project):
     assert "did you mean 'south'" in project("--ehwsn-node=sooth", status=2)
 

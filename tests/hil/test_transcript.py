@@ -73,6 +73,7 @@ def extended():
             yield pytest.param(folder / file, name, replies, id=name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("policy_file", "name", "recorded"), list(extended()))
 def test_todays_agent_gives_the_extended_replies(tmp_path, policy_file, name, recorded):
     stub = build_stub(policy_file, name, tmp_path)

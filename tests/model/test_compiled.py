@@ -69,6 +69,7 @@ def flip_a_byte(data):
     return data[:middle] + bytes([data[middle] ^ 1]) + data[middle + 1 :]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damage", [lambda data: b"", lambda data: data[:-99], flip_a_byte])
 def test_a_damaged_cache_is_replaced(package, damage):
     assert next_run() == (321, False)

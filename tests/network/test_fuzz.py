@@ -1,5 +1,6 @@
 """Extreme values: a network is solved within its limits, or refused with an InputError."""
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -34,6 +35,7 @@ nodes = st.fixed_dictionaries(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=250)
 @given(conditions, nodes, st.sampled_from(["optimal", "optimal", "published"]))
 def test_any_network_in_range(network, node, method):

@@ -111,6 +111,7 @@ def many(count, battery=100, levels=5):
     return head + "".join(f'[[node]]\nname = "n{number}"\n' for number in range(count))
 
 
+@pytest.mark.slow
 def test_the_most_nodes_are_solved(tmp_path):
     policy = solve_network(written(tmp_path, many(limits.MAX_NODES, battery=8, levels=2)))
     assert len(policy.nodes) == 10_000
@@ -126,6 +127,7 @@ def test_init_writes_the_papers_network_once(tmp_path):
     assert path.read_text() == "# mine"
 
 
+@pytest.mark.slow
 def test_the_real_node_that_init_suggests_can_be_solved(tmp_path):
     run("init", tmp_path)
     text = (tmp_path / "network.toml").read_text()

@@ -100,6 +100,7 @@ def test_new_estimates_and_surroundings_change_the_figures_and_no_table(old):
     assert new.zones[0].detection_probability < old.zones[0].detection_probability - 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "reason"),
     [

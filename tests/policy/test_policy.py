@@ -92,6 +92,7 @@ junk = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=1500, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.data(), junk)
 def test_any_damage_is_refused_or_harmless(tmp_path, data, value):

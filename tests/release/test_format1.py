@@ -28,6 +28,7 @@ def test_the_network_means_the_same_problem():
     assert policy.upper_bound == pytest.approx(stored.upper_bound, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_slot_trace_opens_whole_and_replays():
     (slots,) = read_slots(FOLDER / "slots.csv")
     second = slots.sample_counts[1], slots.channel_gain[1], slots.harvest_j[1]

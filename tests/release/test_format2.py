@@ -33,6 +33,7 @@ def test_the_policy_opens_whole_and_its_record_gives_its_figures(link, tmp_path)
         assert simulated == pytest.approx(stored, rel=tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("link", LINKS)
 def test_the_network_means_the_same_nodes(link):
     stored, policy = load_policy(FOLDER / f"{link}.json"), solve_network(FOLDER / f"{link}.toml")

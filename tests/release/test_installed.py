@@ -56,6 +56,7 @@ def install(folder, by):
     return command, work
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by", ["wheel", pytest.param("git", marks=pytest.mark.needs("git"))])
 def test_the_main_job(tmp_path, by):
     command, work = install(tmp_path, by)

@@ -38,6 +38,7 @@ TOO_MUCH = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", TOO_MUCH)
 def test_just_past_a_limit(tmp_path, kind):
     text, told = TOO_MUCH[kind]
@@ -64,6 +65,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", FAULTS)
 def test_solve_leaves_the_earlier_policy_whole(tmp_path, fault):
     output, (prelude, status) = tmp_path / "p.json", FAULTS[fault]

@@ -30,6 +30,7 @@ def saturation_w(points, field):
     return min(p.value for p in points if getattr(p, field) == getattr(points[-1], field))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_curves_rise_and_saturate_later_with_more_harvest_or_battery(method):
     for field in FIELDS:
@@ -54,6 +55,7 @@ def test_more_harvest_leaves_the_battery_low_less_often(method):
     assert bright[-1] > dim[-1]
 
 
+@pytest.mark.slow
 def test_one_command_draws_the_figures_of_the_docs(paper_file, tmp_path):
     run("figures", "-o", tmp_path, "--slots", 1000)
     shown = paper_file.parents[1] / "docs" / "figures"

@@ -80,6 +80,7 @@ def test_users_text_stays_text(paper, report):
     assert not page.find("script")
 
 
+@pytest.mark.slow
 def test_many_nodes_are_folded_away_and_the_weakest_listed(report):
     nodes = [make_node(f"n{n}", seed=n, shape=(1, 2, 21)) for n in range(119)]
     page = report(make_policy(*nodes, make_node("silent", alpha=[[[0, 0]]])))
@@ -122,6 +123,7 @@ def test_alike_nodes_share_a_section_and_notes_are_no_warnings(report):
     assert "Warning: roof.csv" not in page.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("slots", [30, 300])
 def test_a_short_run_does_not_call_the_rule_as_good(paper, slots):
     for seed in range(5):

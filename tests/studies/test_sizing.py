@@ -11,6 +11,7 @@ from tests.support import run
 SLOTS = 30_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("resource", "key", "to_value", "smaller"),
     [
@@ -132,6 +133,7 @@ def test_a_battery_of_units_has_no_time_off_to_size_for(paper_file):
     assert "never off" in run("size", paper_file, "--off-share", 0.1, status=2).stderr
 
 
+@pytest.mark.slow
 def test_where_detection_is_flat_the_answer_says_how_little_it_knows(paper_file):
     steep, flat = (size(paper_file, "budget", wanted, slots=50_000) for wanted in (0.5, 0.745))
     assert steep.too_little > 0.7 * steep.amount

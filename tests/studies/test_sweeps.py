@@ -71,6 +71,7 @@ def command(network, output, key="power_budget_w", values="5", *more, status=0):
     return run("sweep", network, *options, *more, status=status)
 
 
+@pytest.mark.slow
 def test_four_methods_and_the_budget(paper_file, tmp_path):
     result = command(paper_file, tmp_path / "sweep.csv", values="0,5,100")
     with (tmp_path / "sweep.csv").open() as stream:
@@ -87,6 +88,7 @@ def test_four_methods_and_the_budget(paper_file, tmp_path):
     assert imread(tmp_path / "sweep.png").std() > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "values", "expected"),
     [
@@ -105,6 +107,7 @@ def test_bad_values(paper_file, tmp_path, values):
     assert "--values" in command(paper_file, tmp_path / "a.csv", "slot_s", values, status=2).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.csv", "a.png"])
 def test_only_our_own_files_are_replaced(paper_file, tmp_path, name):
     arguments = (paper_file, tmp_path / "a.csv", "prior_h1", "0.5", "--method=fixed")

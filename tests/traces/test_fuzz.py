@@ -74,6 +74,7 @@ def read_every_way(path, column, slot_s=60, **more):
         assert all((slots.harvest_j >= 0).all() for slots in read_slots(path))
 
 
+@pytest.mark.slow
 def test_random_dialects_read_right(look):
     for seed in range(300):
         content, values = random_table(random.Random(seed))
@@ -83,6 +84,7 @@ def test_random_dialects_read_right(look):
         )
 
 
+@pytest.mark.slow
 def test_damage_never_crashes(save):
     for seed in range(200):
         rng = random.Random(seed)
@@ -93,6 +95,7 @@ def test_damage_never_crashes(save):
         read_every_way(save(bytes(content)), rng.choice(["ghi", 1, 2]))
 
 
+@pytest.mark.slow
 def test_wild_times_never_crash(save):
     times = ["0", "0", "1", "2", "3", "-7", "1e-320", "1e-12", "9e29", "-9e29", "1e999", "x", ""]
     for seed in range(200):
@@ -101,6 +104,7 @@ def test_wild_times_never_crash(save):
         read_every_way(save("sec,ghi\n" + "".join(rows[: rng.randint(1, 6)])), "ghi", time_column=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RIGHT)
 def test_damage_to_any_kind_of_file_never_crashes(save, name):
     column, _, _, period_s, *_ = RIGHT[name]

@@ -40,6 +40,7 @@ def test_the_longest_line(look):
         look(f"a\n{title}t\nghi\n1\n2\n")
 
 
+@pytest.mark.slow
 def test_the_most_columns(look):
     row = ",".join(["1"] * MAX_COLUMNS)
     assert look(f"{row}\n{row}\n", MAX_COLUMNS).count == 2

@@ -71,6 +71,7 @@ WITHOUT_YEAR = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [(2024, 2, 28), (2023, 12, 30), (2024, 12, 30)], ids=str)
 @pytest.mark.parametrize("layout", LAYOUTS + WITHOUT_YEAR, ids=lambda layout: layout[0])
 def test_parts_are_found_by_their_names(harvest, layout, start):
