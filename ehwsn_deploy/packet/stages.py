@@ -41,7 +41,7 @@ def solve(
     log = site_log_of(network.conditions, specs, kept, options)  # Before the long part.
 
     effort = QUICK if options.quick else FULL
-    solvers, plans, settled = _solved(site, kept, "table", effort, progress)
+    solvers, plans, settled = solve_site(site, kept, "table", effort, progress)
     figures = read_figures(*settled)
     ceilings = [] if options.quick else what_if.ceilings(solvers, plans, settled, progress)
     policy = assemble(specs, options.method, settled, figures, ceilings)
@@ -58,7 +58,7 @@ def solve(
     warnings += retuned.warnings if retuned else lost_retuning(options.keep)
     warnings += what_if.cost_of_staying_on(solvers, plans, settled, ceilings, progress)
     if kept:
-        afresh = _solved(site, {}, "table", effort, within(progress, "afresh"))[2]
+        afresh = solve_site(site, {}, "table", effort, within(progress, "afresh"))[2]
         where = ", at a site as the network file describes it" if retuned else ""
         notes.append(what_if.gain_afresh(settled, afresh, len(kept)) + where)
     told = {"warnings": tuple(warnings), "notes": tuple(notes) or None}
@@ -68,11 +68,11 @@ def solve(
 def with_rule(policy: PacketPolicy, rule: Rule, progress: Progress) -> PacketPolicy:
     """The rule is searched for as long as a table is, and keeps to the same limits."""
     form: Form = "graded" if rule == "graded" else "vote"
-    settled = _solved(site_of(policy), {}, form, FULL, progress)[2]
+    settled = solve_site(site_of(policy), {}, form, FULL, progress)[2]
     return assemble(policy.nodes, rule, settled, read_figures(*settled), ())
 
 
-def _solved(
+def solve_site(
     site: Site, kept: Mapping[str, PacketTable], form: Form, effort: Effort, progress: Progress
 ) -> tuple[Sequence[ZoneSolver], Sequence[Plan], Settled]:
     solvers = zone_solvers(site, kept)

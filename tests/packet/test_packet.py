@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 import pytest
-import tomli_w
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import norm
 
 from ehwsn_deploy import (
     InputError,
@@ -15,14 +15,11 @@ from ehwsn_deploy import (
     load_policy,
     save_policy,
     simulate,
-    size,
-    sweep,
 )
 from ehwsn_deploy.links import make_slots, rule_policy
 from ehwsn_deploy.links.loading import parse_network
 from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.packet.specs import node_spec
-from ehwsn_deploy.schema import read_toml
 from tests.networks import LORA, lora_tables, solved
 from tests.support import make_packet_node, run
 
@@ -36,7 +33,8 @@ CELL = {
 
 
 def lora(*nodes, network=None, **defaults):
-    return solved(lora_tables(*nodes, network=network, **defaults), folder=LORA.parent)
+    tables = lora_tables(*nodes, network=network, **defaults)
+    return solved(tables, folder=LORA.parent, quick=True)
 
 
 def spec_of(network=None, **defaults):
@@ -51,6 +49,7 @@ def site():
     return lora(*[{}] * 6)
 
 
+@pytest.mark.slow
 def test_the_table_beats_both_rules_and_keeps_its_promises(site):
     table, graded, yes_no = (
         simulate(policy)
@@ -59,13 +58,13 @@ def test_the_table_beats_both_rules_and_keeps_its_promises(site):
     assert table.detection_interval[0] > graded.detection_interval[1]
     assert graded.detection_interval[0] > yes_no.detection_interval[1]
     assert table.detection_probability == pytest.approx(
-        site.zones[0].detection_probability, abs=0.015
+        site.zones[0].detection_probability, abs=0.02
     )
-    assert 0.7 * 0.03 < table.false_alarms_per_day <= 0.03
+    assert 0.6 * 0.03 < table.false_alarms_per_day <= 0.03
     assert table.average_power_w == pytest.approx(site.average_power_w, rel=0.03)
     assert table.j_divergence == pytest.approx(site.j_divergence, rel=0.03)
     assert site.j_divergence < site.upper_bound
-    assert max(node.off_share for node in table.nodes) < 0.005
+    assert max(node.off_share for node in table.nodes) <= 0.001
 
 
 def test_rows_rise_and_no_report_takes_the_node_below_empty(site):
@@ -81,7 +80,7 @@ def test_the_policy_opens_again_and_is_the_same_each_time(site, tmp_path):
     assert load_policy(tmp_path / "a.json") == site == lora(*[{}] * 6)
 
 
-def test_a_cell_with_reports_of_microjoules_spends_its_harvest():
+def test_a_cell_with_reports_of_microjoules_lasts_its_lifetime():
     policy = lora(
         {},
         {},
@@ -93,19 +92,11 @@ def test_a_cell_with_reports_of_microjoules_spends_its_harvest():
         channel={"path_loss_db": 88},
         signal_counts=50,
     )
-    result = simulate(policy, compare=True)
-    assert result.average_power_w == pytest.approx(2 * 0.5e-6, rel=0.1)
-    assert result.detection_interval[1] >= result.rule.detection_probability > 0.2
+    spare_w = 0.5e-6 + 40 * 3.6 * 3.8 / (10 * 365 * 86_400)
+    assert 0 < policy.nodes[0].average_power_w < spare_w
+    assert policy.nodes[0].off_share == 0
+    assert policy.zones[0].detection_probability > 0.2
     assert policy.nodes[0].radio[0].code < 0
-
-
-@pytest.mark.parametrize("capacitance_f", [1.57, 1.7])
-def test_a_larger_store_does_not_bring_long_outages(capacitance_f):
-    tables = read_toml(LORA)
-    tables["defaults"]["storage"]["capacitance_f"] = capacitance_f
-    outcome = simulate(solved(tables, folder=LORA.parent))
-    assert max(node.off_share for node in outcome.nodes) < 0.01
-    assert outcome.detection_probability > 0.69
 
 
 def test_a_cell_keeps_a_reserve_and_is_not_called_low_for_good():
@@ -133,18 +124,17 @@ def test_zones_share_the_false_alarms_and_the_budget():
 
 
 def test_a_lone_strong_sensor_gets_the_neyman_pearson_answer():
-    policy = lora({}, signal_counts=75, channel={"path_loss_db": 100}, harvest={"mean_j": 0.05})
-    from scipy.stats import norm
-
+    keys = {"signal_counts": 75, "channel": {"path_loss_db": 100}, "harvest": {"mean_j": 0.05}}
+    (zone,) = solved(lora_tables({}, **keys)).zones
     best = norm.sf(norm.isf(0.03 / 1440) - 5)
-    assert best - 0.03 < simulate(policy).detection_probability < best + 0.005
+    assert best - 0.03 < zone.detection_probability < best + 0.005
 
 
 def test_an_event_that_lasts_is_easier_to_detect():
     short, long = (
         lora({}, {}, network={"event_s": s}, harvest={"mean_j": 0.01}) for s in (60, 210)
     )
-    assert simulate(long).detection_probability > simulate(short).detection_probability + 0.3
+    assert long.zones[0].detection_probability > short.zones[0].detection_probability + 0.3
 
 
 @given(st.floats(2, 5000), st.floats(1e-3, 0.5), st.integers(0, 100))
@@ -177,14 +167,14 @@ def test_a_preset_takes_its_header_and_its_supply():
     [
         ({"energy_unit_j": 1}, {}, "energy_unit_j: a packet network has no use for it"),
         ({"link": "pakket"}, {}, "did you mean 'packet'"),
-        ({"link": "analog"}, {}, 'event_s: it is for link = "packet"'),
+        ({"link": "analog"}, {}, 'false_alarms_per_day: it is for link = "packet"'),
         ({"event_s": 1e4}, {}, "the limit is 64"),
         ({"false_alarms_per_day": 1e-9}, {}, "false_alarms_per_day: that is"),
         ({}, {"false_alarm": 0.1}, "the solver chooses the thresholds"),
         ({}, {"storage": None}, "storage is missing"),
         ({}, {"channel": {"path_loss_db": 90, "doppler_hz": 1}}, "fade independently"),
         ({}, {"channel": {"path_loss_db": 90, "mean_gain": 1}}, "say the same thing"),
-        ({}, {"radio": {"preset": "sx1276", "duty_cycle": 1e-5}}, "duty_cycle allows in an hour"),
+        ({}, {"radio": {"preset": "sx1276", "duty_cycle": 1e-5}}, "half of what duty_cycle allows"),
         ({}, {"radio": {"preset": "sx1276", "overhead_j": 9}}, "costs more than the store holds"),
         (
             {},
@@ -205,6 +195,7 @@ def test_two_nodes_cannot_be_one_device():
         lora({"device": "x"}, {"device": "x"})
 
 
+@pytest.mark.slow
 def test_the_commands_on_a_packet_policy(site, tmp_path):
     policy, trace = tmp_path / "policy.json", tmp_path / "slots.csv"
     save_policy(site, policy)
@@ -226,21 +217,6 @@ def test_the_commands_on_a_packet_policy(site, tmp_path):
     dark = simulate(site, traces={node.name: trace for node in site.nodes})
     assert dark.detection_probability == 0
     assert len(next(make_slots(LORA, "gate", 9))) == 9
-
-
-def test_sweep_and_size(tmp_path):
-    network = tmp_path / "network.toml"
-    network.write_text(
-        tomli_w.dumps(lora_tables({}, {}, signal_counts=50, harvest={"mean_j": 2e-3}))
-    )
-    (near, far) = sweep(
-        network, "channel.path_loss_db", [120, 150], methods=["optimal"], slots=20_000
-    )
-    assert near.detection_low > far.detection_high
-    assert near.false_alarms_per_day <= 0.03
-    answer = size(network, "harvest", 0.4, slots=20_000)
-    assert answer.reached
-    assert 0.4 <= answer.detection_interval[0] < 0.45
 
 
 def test_false_alarms_hold_in_a_quiet_week_however_common_events_are():

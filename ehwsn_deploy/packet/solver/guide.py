@@ -27,8 +27,8 @@ _BLUR, _OFFSET = 2.7, 24
 """In points: enough that nothing rings, and that no blurred score is below 0."""
 _DAMPING = 1e-5
 """Scores that wrap round are damped by this factor. More would amplify the rounding."""
-_SLOPES = np.geomspace(0.002, 0.4, 16)
-"""Those that are tried in Chernoff's bound on the threshold."""
+_SLOPES = np.geomspace(0.2, 50, 16)
+"""Those that are tried in Chernoff's bound on the threshold, times the largest weight."""
 
 
 class Chances(NamedTuple):
@@ -113,13 +113,14 @@ def curve_of(
     """Up to a threshold whose false alarms are below `rarest` a slot."""
     slots, count = kinds[0].node.surroundings.event_slots, sum(kind.count for kind in kinds)
     most = kinds[0].site.conditions.slots_an_event
+    slopes = _SLOPES / max(int(w.max()) for w in weights)
     growth = sum(
         kind.count
         * most
-        * np.log1p(own.quiet @ np.expm1((_SLOPES * w[:, None]).clip(max=500))).max(axis=0)
+        * np.log1p(own.quiet @ np.expm1(slopes * w[:, None])).max(axis=0)
         for kind, own, w in zip(kinds, chances, weights, strict=True)
     )
-    bound = float(((growth - math.log(rarest / count)) / _SLOPES).min())
+    bound = float(((growth - math.log(rarest / count)) / slopes).min())
     period = 2 ** math.ceil(math.log2(2 * bound + 64))
     points = min(period, _MOST_POINTS)
     logs = (math.log(_DAMPING) - 2j * np.pi * np.arange(points // 2 + 1)) / period

@@ -1,0 +1,133 @@
+"""The packet solver at unlike sites, beside a search that is a hundred times as long.
+
+Both tables are then played out on other random numbers, with P_D good to ±0.004. An argument
+replaces the hundred, and more choose sites by their numbers. All of it takes about an hour.
+"""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import fmean
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from benchmarks import made_up_logs
+from benchmarks.common import PAPER, print_table
+from benchmarks.packet_run import Tables
+from benchmarks.sensors import write_network
+from ehwsn_deploy import PacketPolicy
+from ehwsn_deploy.links.loading import parse_network
+from ehwsn_deploy.links.solving import solve_again
+from ehwsn_deploy.model.threads import one_thread
+from ehwsn_deploy.network.measurements import Measurements
+from ehwsn_deploy.network.options import SolveOptions
+from ehwsn_deploy.packet.settling import Settled
+from ehwsn_deploy.packet.simulation.figures import site_of
+from ehwsn_deploy.packet.simulation.network_run import FULL, NetworkRun
+from ehwsn_deploy.packet.simulation.site import Site
+from ehwsn_deploy.packet.stages import solve_site
+from ehwsn_deploy.progress import quiet
+from ehwsn_deploy.schema import read_toml
+
+_CELL = {
+    "capacity_mah": 40,
+    "curve": [[3.3, 0], [3.6, 0.1], [3.8, 0.55], [4.2, 1]],
+    "min_v": 3.4,
+    "restart_v": 3.5,
+    "max_v": 4.2,
+    "leakage_a": 2e-7,
+}
+_BLE = {"preset": "nrf52840", "overhead_j": 30e-6}
+_US915 = {"preset": "sx1262", "region": "US915", "overhead_j": 5e-3}
+_FAIR_USE = {"preset": "sx1276", "region": "EU868", "airtime_per_day_s": 30, "overhead_j": 8e-3}
+
+
+def lora(nodes: int, light: float = 2, farads: float = 1, **changes: Any) -> Tables:
+    """Solar nodes with Gaussian noise of 15 counts. `light` is in µW for each W/m²."""
+    network = {"link": "packet", "slot_s": 60, "false_alarms_per_day": 0.1}
+    sun = {"file": str(PAPER.parent / "solar" / "roof.csv"), "column": "GHI"}
+    store = {"min_v": 2.4, "restart_v": 2.6, "max_v": 3.6, "leakage_a": 2e-6}
+    defaults = {
+        "offset_counts": 512,
+        "signal_counts": 30,
+        "noise_counts": 15,
+        "idle_power_w": 22e-6,
+        "harvest": sun | {"watts_per_value": light * 1e-6},
+        "storage": store | {"capacitance_f": farads},
+        "radio": {"preset": "sx1276", "overhead_j": 8e-3, "duty_cycle": 0.01},
+        "channel": {"path_loss_db": 134},
+    }
+    far = [{"channel": {"path_loss_db": 143}}] * changes.pop("far", 0)
+    return {
+        "network": network | changes.pop("network", {}),
+        "defaults": defaults | changes,
+        "node": [{"name": f"n{n}"} | keys for n, keys in enumerate([{}] * nodes + far)],
+    }
+
+
+def sites(folder: Path) -> Iterator[tuple[str, Tables]]:
+    near = {"path_loss_db": 88}
+    yield "1 node, strong sensor", lora(1, signal_counts=70)
+    yield "2 nodes, dim light", lora(2, light=0.6, signal_counts=55)
+    yield "8 nodes", lora(8)
+    yield "8 nodes, small store", lora(8, farads=0.55)
+    yield "8 nodes, plenty of energy", lora(8, light=30, farads=20, signal_counts=22)
+    yield "4 near and 4 far nodes", lora(4, far=4, signal_counts=36)
+    yield "80 nodes, weak sensor", lora(80, signal_counts=11)
+    yield "30 nodes, 4 see an event", lora(30, signal_counts=48, network={"seen_by": 4})
+    yield "A budget", lora(6, signal_counts=40, network={"power_budget_w": 30e-6})
+    yield "Long events", lora(3, signal_counts=15, network={"event_s": 1200, "rise_s": 300})
+    yield "Slots of 10 min", lora(5, light=0.7, sample_j=2e-3, network={"slot_s": 600})
+    yield "Slots of 10 s, US915", lora(4, radio=_US915, network={"slot_s": 10, "event_s": 30})
+    yield (
+        "Slots of 2 s, Bluetooth",
+        lora(4, 0.5, signal_counts=36, radio=_BLE, channel=near, network={"slot_s": 2}),
+    )
+    yield "A cell in sunlight", lora(4, light=0.35, storage=_CELL, signal_counts=42)
+    yield (
+        "A cell alone",
+        lora(4, storage=_CELL, harvest={"mean_j": 0}, idle_power_w=5e-7, signal_counts=52),
+    )
+    yield "Fair use, heartbeats", lora(6, 4, 2, radio=_FAIR_USE, network={"silent_after_s": 86400})
+    learning = {"event_s": 300, "rise_s": 60}
+    yield "Self-calibrating", lora(4, self_calibrating=True, signal_counts=26, network=learning)
+    for make in made_up_logs.counters, made_up_logs.soil, made_up_logs.humidity:
+        (own := folder / make.__name__).mkdir()
+        record, site = make()
+        tables = read_toml(write_network(own, record.halves()[0], site))
+        for keys in tables["defaults"]["harvest"], *(node["sensor"] for node in tables["node"]):
+            keys["file"] = str(own / keys["file"])
+        yield f"Logs: {make.__name__}", tables
+
+
+def site_from(tables: Tables) -> Site:
+    network, options = parse_network(tables, PAPER), SolveOptions("optimal", quick=True)
+    policy = solve_again(network, Measurements(network), options, quiet)
+    assert isinstance(policy, PacketPolicy)
+    return site_of(policy)
+
+
+def detection(site: Site, times: int) -> float:
+    with one_thread():
+        effort = FULL._replace(tries=times * FULL.tries)
+        run, settings = solve_site(site, {}, "table", effort, quiet)[2]
+        again = NetworkRun(site, run.tables, FULL._replace(trials=60_000), seed=1)
+        return fmean(Settled(again, settings).detections())
+
+
+def rows(times: int, chosen: list[int]) -> Iterator[tuple[object, ...]]:
+    with TemporaryDirectory() as folder:
+        for number, (name, tables) in enumerate(sites(Path(folder)), 1):
+            if not chosen or number in chosen:
+                site = site_from(tables)
+                usual, longer = detection(site, 1), detection(site, times)
+                yield number, name, f"{usual:.3f}", f"{longer:.3f}", f"{longer - usual:+.3f}"
+
+
+def main() -> None:
+    times, *chosen = map(int, sys.argv[1:] or [100])
+    print_table(("", "Site", "P_D", f"{times} times the search", "Gain"), rows(times, chosen))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,40 @@
+"""Self-calibrating nodes on sensors' logs, as generated C with the real gateway."""
+
+import numpy as np
+import pytest
+
+from benchmarks import made_up_logs, sensors
+from ehwsn_deploy import solve_network
+from ehwsn_deploy.schema import read_toml
+from tests.networks import LORA
+from tests.support import solved_once
+
+pytestmark = [pytest.mark.slow, pytest.mark.needs("cc")]
+
+
+def check_both_halves(folder, record, site):
+    """Gives P_D on the half that the tables were not solved for."""
+    halves = record.halves()
+    network_file = sensors.write_network(folder, halves[0], site)
+    tables, policy = read_toml(network_file), solve_network(network_file)
+    fitted, other = (sensors.run(tables, policy, half, 100, True).detection for half in halves)
+    assert policy.zones[0].detection_probability == pytest.approx(fitted[0], abs=fitted[1] + 0.02)
+    for half, times in zip(halves, (1, 2), strict=True):
+        per_day = sensors.run(tables, policy, half, 20, False).false_alarms_per_day[0]
+        assert per_day <= times * site["false_alarms_per_day"]
+    return other[0]
+
+
+def test_eight_real_thermometers(tmp_path, measured):
+    assert check_both_halves(tmp_path, sensors.mountain(measured), sensors.MOUNTAIN) > 0.63
+
+
+def test_slow_events_that_half_of_the_nodes_see(tmp_path):
+    assert check_both_halves(tmp_path, *made_up_logs.soil()) > 0.6
+
+
+def test_one_wild_value_raises_no_alarm_and_the_figures_say_what_they_rest_on():
+    policy = solved_once(LORA)
+    assert np.max([max(node.weights) for node in policy.nodes]) < policy.zones[0].threshold
+    assert any("noise that is common to them is missing" in note for note in policy.notes)
+    assert not any("Gaussian" in note for note in policy.notes)

@@ -1,0 +1,45 @@
+"""Thresholds placed on few peaks, against tails whose rates are known exactly."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from ehwsn_deploy.packet.simulation.false_alarms import Exposure, FalseAlarms
+
+PEAKS_A_DAY, PASSES, ASKED = 500, 24, 0.3
+SCORES = np.arange(1, 3000)
+TAILS = {
+    "gaussian": stats.halfnorm(scale=60),
+    "exponential": stats.expon(scale=25),
+    "heavy": stats.halfcauchy(scale=0.5),
+    "student": stats.t(4, scale=20),
+}
+
+
+def counted(tail, days, rng):
+    """A log whose peaks come again on every pass."""
+    peaks = np.sort(tail.rvs(PEAKS_A_DAY * days, random_state=rng))
+    counts = len(peaks) - np.searchsorted(peaks, SCORES)
+    return FalseAlarms(1, np.append(PASSES * counts, 0), Exposure(PASSES * days, days))
+
+
+@pytest.mark.parametrize(
+    ("name", "days"),
+    [*((name, days) for name in TAILS for days in (20, 200)), ("gaussian", 4), ("exponential", 4)],
+)
+def test_other_days_keep_to_the_rate_and_lie_in_the_interval(name, days):
+    rng, tail, true, inside = np.random.default_rng(0), TAILS[name], [], []
+    for _ in range(100):
+        rates = counted(tail, days, rng)
+        threshold = int(np.ceil(rates.threshold(ASKED, 2900)))
+        true.append(PEAKS_A_DAY * tail.sf(threshold))
+        inside.append(true[-1] <= rates.rate(threshold).interval[1])
+    assert ASKED / 10 < np.median(true) <= ASKED
+    assert np.quantile(true, 0.9) <= 2 * ASKED
+    assert np.mean(inside) >= 0.85
+
+
+def test_a_rate_that_was_not_counted_says_so():
+    rates = counted(TAILS["gaussian"], 20, np.random.default_rng(1))
+    assert not rates.rate(int(rates.threshold(5, 2900))).is_extrapolated
+    assert rates.rate(int(rates.threshold(0.01, 2900))).is_extrapolated

@@ -1,0 +1,96 @@
+"""What must hold of the packet solver's tables at any site."""
+
+import pytest
+
+from ehwsn_deploy.packet.simulation import play
+from tests.networks import lora_tables, solved
+from tests.packet.test_packet import CELL
+
+STORE = lora_tables()["defaults"]["storage"]
+SUN = lora_tables()["defaults"]["harvest"]
+
+
+def solve(count=4, network=None, quick=True, **defaults):
+    network = {"false_alarms_per_day": 1} | (network or {})
+    return solved(lora_tables(*[{}] * count, network=network, **defaults), quick=quick)
+
+
+def detection(*arguments, **keys):
+    return solve(*arguments, **keys).zones[0].detection_probability
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return solve(quick=False)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"harvest": SUN | {"watts_per_value": 2.2e-6}},
+        {"storage": STORE | {"capacitance_f": 1.08}},
+        {"count": 5},
+    ],
+    ids=["light", "store", "nodes"],
+)
+def test_more_hardware_detects_no_less(plain, more):
+    assert detection(quick=False, **more) > plain.zones[0].detection_probability - 0.01
+
+
+@pytest.mark.slow
+def test_more_radio_levels_detect_no_less(plain):
+    radio = lora_tables()["defaults"]["radio"] | {"codes": [7, 8, 9]}
+    assert detection(quick=False, radio=radio) < plain.zones[0].detection_probability + 0.01
+
+
+@pytest.mark.slow
+def test_the_ceiling_is_what_ample_energy_detects(plain):
+    ample = detection(harvest={"mean_j": 2.0}, storage=STORE | {"capacitance_f": 50})
+    assert plain.zones[0].ceiling == pytest.approx(ample, abs=0.03)
+    assert plain.zones[0].ceiling > plain.zones[0].detection_probability + 0.03
+
+
+@pytest.mark.slow
+def test_no_table_waits_for_the_top_of_the_adc(plain):
+    assert max(plain.nodes[0].charge_thresholds) <= 0.975 * 1024
+
+
+@pytest.mark.slow
+def test_a_silent_node_that_goes_off_is_told_what_it_takes():
+    (warning,) = (
+        each
+        for each in solve(storage=STORE | {"capacitance_f": 0.3}, quick=False).warnings
+        if "never sends goes off" in each
+    )
+    factor = float(warning.split("takes ")[1].split()[0])
+    assert solve(storage=STORE | {"capacitance_f": 0.3 * factor}).nodes[0].off_share <= 0.001
+    assert solve(storage=STORE | {"capacitance_f": 0.24 * factor}).nodes[0].off_share > 0.001
+
+
+def test_a_cell_with_no_harvest_is_spent_over_its_lifetime():
+    keys = {"storage": CELL, "harvest": {"mean_j": 0}, "idle_power_w": 1e-7}
+    short, long = (solve(network={"lifetime_years": years}, **keys) for years in (1, 10))
+    usable_j = 40 * 3.6 * 3.8
+    for policy, years in (short, 1), (long, 10):
+        spent_j = (policy.nodes[0].average_power_w + 1e-7) * years * 365.25 * 86_400
+        assert 0.8 * usable_j < spent_j < 1.03 * usable_j
+        assert policy.nodes[0].off_share <= 0.001
+    assert short.zones[0].detection_probability > long.zones[0].detection_probability + 0.1
+
+
+def test_a_reading_that_falls_is_detected_as_one_that_rises():
+    assert detection(signal_counts=-30) == pytest.approx(detection(), abs=0.025)
+
+
+def test_nodes_that_an_event_misses_only_add_noise():
+    two_of_four = detection(4, {"seen_by": 2})
+    assert detection(1) < two_of_four < detection(2)
+
+
+def test_the_number_of_cores_changes_nothing(monkeypatch):
+    policies = []
+    for cores in 1, 5:
+        monkeypatch.setattr(play, "cores", lambda cores=cores: cores)
+        policies.append(solve())
+    assert policies[0] == policies[1]
