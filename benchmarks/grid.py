@@ -125,7 +125,7 @@ def rows(times: int, chosen: list[int]) -> Iterator[tuple[object, ...]]:
 
 
 def main() -> None:
-    times, *chosen = map(int, sys.argv[1:] or [100])
+    times, *chosen = map(int, sys.argv[1:] or ["100"])
     print_table(("", "Site", "P_D", f"{times} times the search", "Gain"), rows(times, chosen))
 
 

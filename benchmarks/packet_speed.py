@@ -52,7 +52,9 @@ def measure(network_file: Path, folder: Path) -> tuple[str, str, str]:
     """Seconds on the clock and on all cores, and the peak megabytes (Linux counts kilobytes)."""
     words = ["-m", "ehwsn_deploy", "solve", str(network_file), "-o", str(folder / "policy.json")]
     start = time.perf_counter()
-    with subprocess.Popen([sys.executable, *words], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(
+        [sys.executable, *words], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as process:
         _, status, used = os.wait4(process.pid, 0)
     assert status == 0, f"solve failed on {network_file}"
     clock_s, cpu_s = time.perf_counter() - start, used.ru_utime + used.ru_stime

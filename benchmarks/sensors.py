@@ -30,7 +30,7 @@ link = "packet"
 slot_s = {slot_s}
 event_s = {event_s}
 rise_s = {rise_s}
-prior_h1 = 0.003
+prior_h1 = {prior_h1}
 false_alarms_per_day = {false_alarms_per_day}
 {more}
 
@@ -94,7 +94,7 @@ def write_network(folder: Path, record: Record, site: Tables) -> Path:
         writer.writerow(["sun", *record.logs])
         for row in zip(record.sun, *record.logs.values(), strict=True):
             writer.writerow("" if math.isnan(value) else round(value, 1) for value in row)
-    values = {"more": "", "rise_s": 0, "store": _STORE} | site
+    values = {"more": "", "rise_s": 0, "prior_h1": 0.003, "store": _STORE} | site
     nodes = "".join(_NODE.format(name=name, **values) for name in record.logs)
     (folder / "network.toml").write_text(_NETWORK.format(**values) + RADIO + nodes)
     return folder / "network.toml"

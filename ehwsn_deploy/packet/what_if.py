@@ -28,8 +28,13 @@ def ceilings(
         knobs = next(
             p.knobs for s, p in zip(solvers, plans, strict=True) if solver.zones[0] in s.zones
         )
-        start = knobs._replace(low=9, high=9, reserve=0, first=0)
-        free_plans.append(solver.refine(start, (*GRADING, *RADIO), _TRIES))
+        # Where the air is crowded or rationed, the best spend is not the highest.
+        starts = [
+            knobs._replace(low=-8, high=high, full=0, reserve=0, first=first)
+            for high in (2, 0, -1, -2, -3)
+            for first in (0, -1.5)
+        ]
+        free_plans.append(solver.refine(starts, ("high", *GRADING, *RADIO), _TRIES))
     found = settle(free, free_plans, "table", QUICK, quiet).detections()
     # The real table works with free energy too, should a short search have missed it.
     return list(map(max, found, settled.detections()))
@@ -58,7 +63,7 @@ def cost_of_staying_on(
     loose, loose_plans, gains = zone_solvers(site, kept), [], []
     for solver, first, plan in zip(loose, solvers, plans, strict=True):
         start = plan.knobs._replace(low=0, high=0.3, full=1, trickle=-1.5, reserve=0)
-        loose_plans.append(solver.refine(start, (*SPENDING, "first"), _TRIES))
+        loose_plans.append(solver.refine([start], (*SPENDING, "first"), _TRIES))
         gains += [solver.guided_detection(loose_plans[-1]) - first.guided_detection(plan)] * len(
             solver.zones
         )

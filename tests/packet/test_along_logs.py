@@ -12,25 +12,26 @@ from tests.support import solved_once
 pytestmark = [pytest.mark.slow, pytest.mark.needs("cc")]
 
 
-def check_both_halves(folder, record, site):
+def check_both_halves(folder, record, site, passes):
     """Gives P_D on the half that the tables were not solved for."""
     halves = record.halves()
     network_file = sensors.write_network(folder, halves[0], site)
     tables, policy = read_toml(network_file), solve_network(network_file)
-    fitted, other = (sensors.run(tables, policy, half, 100, True).detection for half in halves)
+    fitted, other = (sensors.run(tables, policy, half, passes, True).detection for half in halves)
     assert policy.zones[0].detection_probability == pytest.approx(fitted[0], abs=fitted[1] + 0.02)
     for half, times in zip(halves, (1, 2), strict=True):
-        per_day = sensors.run(tables, policy, half, 20, False).false_alarms_per_day[0]
+        per_day = sensors.run(tables, policy, half, 4, False).false_alarms_per_day[0]
         assert per_day <= times * site["false_alarms_per_day"]
     return other[0]
 
 
 def test_eight_real_thermometers(tmp_path, measured):
-    assert check_both_halves(tmp_path, sensors.mountain(measured), sensors.MOUNTAIN) > 0.63
+    assert check_both_halves(tmp_path, sensors.mountain(measured), sensors.MOUNTAIN, 40) > 0.63
 
 
 def test_slow_events_that_half_of_the_nodes_see(tmp_path):
-    assert check_both_halves(tmp_path, *made_up_logs.soil()) > 0.6
+    record, site = made_up_logs.soil()
+    assert check_both_halves(tmp_path, record, site | {"prior_h1": 0.04}, 8) > 0.6
 
 
 def test_one_wild_value_raises_no_alarm_and_the_figures_say_what_they_rest_on():

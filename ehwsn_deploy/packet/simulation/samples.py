@@ -3,6 +3,7 @@
 A *value* is what the node grades: its sample, turned over if events lower it, or else its score.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -43,31 +44,54 @@ class GradeShares(NamedTuple):
         return carried
 
 
-class Tails(NamedTuple):
+class Tails:
     """The share of the slots whose value reaches each of `values`."""
 
-    values: Ints
-    quiet: Floats
-    event: Floats
+    def __init__(self, values: Ints, quiet: Floats, event: Floats) -> None:
+        self.values, self._event = values.astype(float), event
+        self._quiet_nats, self._event_nats = -np.log(np.clip([quiet, event], TINY, None))
 
-    def shares(self, thresholds: Sequence[float] | Ints) -> GradeShares:
-        def by_grade(tail: Floats) -> Floats:
-            reached = np.exp(np.interp(thresholds, self.values, np.log(tail.clip(min=TINY))))
-            shares: Floats = -np.diff(reached, prepend=1, append=0)
-            return shares
-
-        return GradeShares(by_grade(self.quiet), by_grade(self.event))
+    def shares(self, thresholds: Sequence[float] | Ints | Floats) -> GradeShares:
+        reached = np.zeros((2, len(thresholds) + 2))
+        reached[:, 0] = 1
+        for row, nats in zip(reached, (self._quiet_nats, self._event_nats), strict=True):
+            row[1:-1] = np.exp(-np.interp(thresholds, self.values, nats))
+        return GradeShares(*(reached[:, :-1] - reached[:, 1:]))
 
     def quiet_value(self, share: float) -> float:
         """The value that this share of quiet slots reaches."""
-        return float(np.interp(-math.log(share), -np.log(self.quiet.clip(min=TINY)), self.values))
+        return float(np.interp(-math.log(share), self._quiet_nats, self.values))
 
     def event_value(self, share: float) -> float:
-        return float(np.interp(-share, -self.event, self.values))
+        return float(np.interp(-share, -self._event, self.values))
+
+
+class _Sensors:
+    """Alike nodes, which compare equal to others that get the same samples and events."""
+
+    def __init__(self, nodes: Sequence[SiteNode]) -> None:
+        self.nodes, site = nodes, nodes[0].surroundings
+        self._key = (
+            frozenset(node.identity.removeprefix(node.kind) for node in nodes),
+            (site.offset_counts, site.noise_counts) if nodes[0].log_samples is None else None,
+            (site.signal_counts, site.event_slots, site.rise_slots),
+        )
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Sensors) and self._key == other._key
 
 
 def tails_of(nodes: Sequence[SiteNode], learning: Learning | None) -> Tails:
-    """The tails of the samples of alike nodes, taken together."""
+    """The tails of alike nodes together."""
+    return _tails(_Sensors(nodes), learning)
+
+
+@functools.lru_cache(maxsize=512)
+def _tails(sensors: _Sensors, learning: Learning | None) -> Tails:
+    nodes, sensors.nodes = sensors.nodes, ()  # The cache keeps its key, which must keep no site.
     return _played_tails(nodes, learning) if learning else _gaussian_tails(nodes[0])
 
 

@@ -115,9 +115,7 @@ def curve_of(
     most = kinds[0].site.conditions.slots_an_event
     slopes = _SLOPES / max(int(w.max()) for w in weights)
     growth = sum(
-        kind.count
-        * most
-        * np.log1p(own.quiet @ np.expm1(slopes * w[:, None])).max(axis=0)
+        kind.count * most * np.log1p(own.quiet @ np.expm1(slopes * w[:, None])).max(axis=0)
         for kind, own, w in zip(kinds, chances, weights, strict=True)
     )
     bound = float(((growth - math.log(rarest / count)) / slopes).min())

@@ -85,7 +85,6 @@ class Kind:
         )
         allowed = conditions.false_alarms_per_day / len(site.zones) * conditions.slot_s / DAY_S
         self._lone_share = min(allowed / neighbours, 0.5)
-        self._tails = functools.cache(functools.partial(tails_of, nodes))
         self._bands = functools.cache(self._bands_at)
         self.heartbeat = functools.cache(self._heartbeat)
         wait_s = conditions.silent_after_s
@@ -97,6 +96,8 @@ class Kind:
         self.lifetime = Lifetime(site, node, steps)
         most_j = _BUSIEST_START * hardware.cost_j[-1]
         self.steady_j = min(self.lifetime.steady_j(), most_j)
+        self.heard_share = self.steady_j * delivery[self.choice] / hardware.cost_j[self.choice]
+        """The share of its samples that it can afford to get to the gateway."""
         lag = round(hardware.cost_j[self.choice] / self.steady_j)
         self.reach = (
             reach_of(node, kept.rssi_thresholds_dbm, lag) if kept else useful_reach(node, lag)
@@ -153,7 +154,7 @@ class Kind:
         """How the node learns, its grades with their shares, and the ways to report them."""
         node, hardware = self.node, self.node.hardware
         learning = learning_of(node, knobs) if node.spec.sensor.self_calibrating else None
-        tails, choice = self._tails(learning), self.choice
+        tails, choice = tails_of(self.nodes, learning), self.choice
         if rule:
             choice = min(max(choice + round(knobs.level), 1), len(hardware.cost_j) - 1)
         paid_for = min(
@@ -176,7 +177,7 @@ class Kind:
     def _kept_draft(self) -> Draft:
         table, node = self.kept, self.node
         assert table
-        shares = self._tails(table.learning).shares(table.grade_thresholds)
+        shares = tails_of(self.nodes, table.learning).shares(table.grade_thresholds)
         usual = shares.usual(self._event_share)
         sending = Sending(np.array(table.alpha), self.reach.level_shares, usual)
         readings = np.array(table.charge_thresholds, float)

@@ -1,9 +1,13 @@
 """The tables of alike zones, which are solved once."""
 
+import copy
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Literal, NamedTuple
+
+import numpy as np
 
 from ehwsn_deploy.model.arrays import Ints
 from ehwsn_deploy.model.spec import DAY_S
@@ -39,6 +43,8 @@ _COUNTED_AT = 0.7, 0.95
 """Of the false alarms asked for: the range in which the counted threshold will come to lie."""
 _WALKED_STEPS, _FEWEST_STEPS, _MOST_STEPS = 2**16, 2**13, 2**14
 """For all of a zone's kinds together, whose errors average out. The fewest are a year of hours."""
+_STAND_INS = 4
+"""The knobs are relative to each kind, so a few kinds show the guide their best setting."""
 _NEARBY = 0.6
 """Of a search's usual first steps, where it starts from the end of another."""
 _FOR_A_MARGIN = 0.005
@@ -80,14 +86,14 @@ class ZoneSolver:
         names = _TURNED[form] if new else WEIGHING
         if any(kind.node.spec.sensor.self_calibrating for kind in new):
             names = (*names, *LEARNING)
-        # Each kind costs time, and among many no single table matters much.
-        tries = round(tries / max(math.sqrt(len(new) / 4), 1))
         if not self._has_log:
             return self._guided(Knobs(**_WITHOUT_A_LOG), form, names, tries, progress)
         return self._solve_along_logs(form, names, tries, progress)
 
-    def refine(self, start: Knobs, names: Sequence[str], tries: int) -> Plan:
+    def refine(self, starts: Sequence[Knobs], names: Sequence[str], tries: int) -> Plan:
         """A table for other terms. Along a log, the guide's choice must hold in a count."""
+        few = self._with_stand_ins
+        start = max(starts, key=lambda knobs: few.guided_detection(few.plan(knobs, "table")))
         plan = self._guided(start, "table", names, tries, quiet)
         return self._best_counted([plan, self.plan(start, "table")]) if self._has_log else plan
 
@@ -130,21 +136,44 @@ class ZoneSolver:
 
         turned = [name for name in names if name not in (*SPENDING, *RADIO)]
         tell = within(progress, "along the logs", 1, 2)
-        found = search(counted, start, turned, tries * 2 // 5, tell, _NEARBY)
+        # Each kind costs time, and among many no single table matters much.
+        tries = round(tries * 0.4 / max(math.sqrt(len(self.kinds) / _STAND_INS), 1))
+        found = search(counted, start, turned, tries, tell, _NEARBY)
         finalists = dict.fromkeys([start, found.centre, found.best])
         return self._best_counted([self.plan(knobs, form) for knobs in finalists])
 
     def _guided(
         self, start: Knobs, form: Form, names: Sequence[str], tries: int, progress: Progress
     ) -> Plan:
+        few = self._with_stand_ins
+
         def merit(knobs: Knobs) -> float:
-            plan = self.plan(knobs, form)
+            plan = few.plan(knobs, form)
             margin = fmean(draft.lowest_share for draft in plan.drafts)
             if "level_shift" in names:
                 margin -= (knobs.level_shift + knobs.spread_shift) / 2
-            return self.guided_detection(plan) + _FOR_A_MARGIN * margin
+            return few.guided_detection(plan) + _FOR_A_MARGIN * margin
 
         return self.plan(search(merit, start, names, tries, progress).best, form)
+
+    @functools.cached_property
+    def _with_stand_ins(self) -> "ZoneSolver":
+        """The zone as a few kinds, from poor to rich, each of which counts for those near it."""
+        pairs = list(zip(self.kinds, self.limits, strict=True))
+        chosen = [pair for pair in pairs if pair[0].kept]
+        new = sorted((pair for pair in pairs if not pair[0].kept), key=lambda p: p[0].heard_share)
+        if len(new) <= _STAND_INS:
+            return self
+        for places in np.array_split(np.arange(len(new)), _STAND_INS):
+            kind, limits = (
+                copy.copy(new[places[len(places) // 2]][0]),
+                new[places[len(places) // 2]][1],
+            )
+            kind.count = sum(new[place][0].count for place in places)
+            chosen.append((kind, limits))
+        few = copy.copy(self)
+        few.kinds, few.limits = [kind for kind, _ in chosen], [limits for _, limits in chosen]
+        return few
 
     def _best_counted(self, plans: Sequence[Plan]) -> Plan:
         return max(plans, key=lambda plan: self._counted_detection(plan, LONG))
