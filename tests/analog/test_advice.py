@@ -13,6 +13,7 @@ def told(**node):
     return "\n".join(solved(tiny_solar_tables(harvest={"mean_j": 45e-6}, **node)).warnings)
 
 
+@pytest.mark.slow
 def test_levels_that_rounding_drops_are_named():
     assert "drops the radio levels of -25, -7, -3 dBm" in told()
 
@@ -31,6 +32,7 @@ def test_a_radio_that_radiates_more_than_it_draws():
     assert "radiates more than it draws: 20 dBm is 0.1 W" in told(radio=radio)
 
 
+@pytest.mark.slow
 def test_inputs_that_the_table_ignores():
     tables = tiny_solar_tables(radio={"airtime_s": 6e-3, "levels": [LEVEL]}, idle_power_w=0)
     tables["node"][0]["harvest"] |= {"watts_per_value": 1e-6, "states": 2}

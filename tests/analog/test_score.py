@@ -91,6 +91,7 @@ def test_the_replay_is_the_mean_of_many_runs_along_one_harvest(kind):
     assert found.j_divergence < found.foresight_bound
 
 
+@pytest.mark.slow
 def test_foresight_against_a_search_of_the_whole_tree():
     node = make_node(shape=(1, 2, 6))
     process = build_process(CONDITIONS, node)

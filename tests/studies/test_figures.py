@@ -41,6 +41,7 @@ def test_curves_rise_and_saturate_later_with_more_harvest_or_battery(method):
         assert getattr(most[0], field) < getattr(most[1], field) < getattr(most[2], field)
 
 
+@pytest.mark.slow
 def test_more_budget_can_harm_only_the_published_method():
     optimal, published = ([p.j_divergence for p in curve(LESS_HARVEST, m)] for m in METHODS)
     assert optimal == sorted(optimal)
