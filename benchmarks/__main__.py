@@ -4,7 +4,9 @@ import subprocess
 import sys
 
 NAMES = (
+    "sensors",
     "packets",
+    "packet_speed",
     "detection",
     "sizing",
     "harvests",

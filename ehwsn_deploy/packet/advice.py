@@ -16,7 +16,7 @@ from ehwsn_deploy.packet.simulation.site import Changes, Site
 from ehwsn_deploy.packet.solver.kind import Kind
 from ehwsn_deploy.packet.solver.lifetime import Lifetime
 from ehwsn_deploy.packet.solver.zones import ZoneSolver
-from ehwsn_deploy.phrases import duration
+from ehwsn_deploy.phrases import duration, rounded
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
 
 _HARDLY_HEARD = 0.01
@@ -89,8 +89,8 @@ def notes(policy: PacketPolicy, figures: Figures) -> Iterator[str]:
         )
     if any(node.channel.measured and node.rssi_record is None for node in policy.nodes):
         yield (
-            "this policy has an RSSI log's values without their order, and long fades give more "
-            "false alarms than it shows; `solve --keep` mends that without flashing"
+            "the figures take an RSSI log's values without their order, and long fades give more "
+            "false alarms; solve again with a log of some days (`--keep` needs no flashing)"
         )
     short = [
         zone
@@ -157,7 +157,7 @@ def _remedy(kind: Kind) -> str:
         place = bisect_left(_FACTORS, True, key=functools.partial(stays_on, resource))
         if place < len(_FACTORS):
             remedies.append(
-                f"{_FACTORS[min(place + 1, len(_FACTORS) - 1)]:.3g} times the {resource}"
+                f"{rounded(_FACTORS[min(place + 1, len(_FACTORS) - 1)])} times the {resource}"
             )
     if not remedies:
         return "check idle_power_w, sample_j and the store's leakage"

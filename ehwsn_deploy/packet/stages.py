@@ -9,6 +9,7 @@ from ehwsn_deploy.network.options import SolveOptions
 from ehwsn_deploy.network.surroundings import blaming
 from ehwsn_deploy.packet import advice, what_if
 from ehwsn_deploy.packet.assembly import assemble
+from ehwsn_deploy.packet.common_noise import common_noise_notes
 from ehwsn_deploy.packet.keeping import kept_nodes, with_earlier_tables
 from ehwsn_deploy.packet.keys import PacketNetwork
 from ehwsn_deploy.packet.retuning.retuned import lost_retuning, retune
@@ -54,6 +55,7 @@ def solve(
         return policy, figures
 
     notes = retuned.notes if retuned else list(advice.notes(policy, figures))
+    notes = [*notes, *common_noise_notes(site)]
     warnings = list(advice.warnings(network, policy, figures, solvers))
     warnings += retuned.warnings if retuned else lost_retuning(options.keep)
     warnings += what_if.cost_of_staying_on(solvers, plans, settled, ceilings, progress)

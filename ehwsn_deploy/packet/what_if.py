@@ -60,15 +60,10 @@ def cost_of_staying_on(
         for node in kind.nodes
         if kind.kept
     }
-    loose, loose_plans, gains = zone_solvers(site, kept), [], []
-    for solver, first, plan in zip(loose, solvers, plans, strict=True):
-        start = plan.knobs._replace(low=0, high=0.3, full=1, trickle=-1.5, reserve=0)
-        loose_plans.append(solver.refine([start], (*SPENDING, "first"), _TRIES))
-        gains += [solver.guided_detection(loose_plans[-1]) - first.guided_detection(plan)] * len(
-            solver.zones
-        )
-    if fmean(gains) < _NOTABLE / 2:
-        return
+    loose, loose_plans = zone_solvers(site, kept), []
+    for solver, plan in zip(loose, plans, strict=True):
+        freely = plan.knobs._replace(low=0, high=0.3, full=1, trickle=-1.5, reserve=0)
+        loose_plans.append(solver.refine([plan.knobs, freely], (*SPENDING, "first"), _TRIES))
     unlimited = settle(loose, loose_plans, "table", QUICK, quiet)
     possible = fmean(unlimited.detections())
     off, was_off = (

@@ -5,8 +5,10 @@ import pytest
 
 from benchmarks import made_up_logs, sensors
 from ehwsn_deploy import solve_network
+from ehwsn_deploy.packet.common_noise import common_noise_notes
+from ehwsn_deploy.packet.simulation.figures import site_of
 from ehwsn_deploy.schema import read_toml
-from tests.networks import LORA
+from tests.networks import LORA, solved
 from tests.support import solved_once
 
 pytestmark = [pytest.mark.slow, pytest.mark.needs("cc")]
@@ -22,6 +24,7 @@ def check_both_halves(folder, record, site, passes):
     for half, times in zip(halves, (1, 2), strict=True):
         per_day = sensors.run(tables, policy, half, 4, False).false_alarms_per_day[0]
         assert per_day <= times * site["false_alarms_per_day"]
+    assert any("make large moves together" in note for note in policy.notes)
     return other[0]
 
 
@@ -39,3 +42,9 @@ def test_one_wild_value_raises_no_alarm_and_the_figures_say_what_they_rest_on():
     assert np.max([max(node.weights) for node in policy.nodes]) < policy.zones[0].threshold
     assert any("noise that is common to them is missing" in note for note in policy.notes)
     assert not any("Gaussian" in note for note in policy.notes)
+
+
+def test_counters_that_share_only_slow_changes_are_not_said_to_move_together(tmp_path):
+    network_file = sensors.write_network(tmp_path, *made_up_logs.counters(days=4))
+    policy = solved(read_toml(network_file), folder=tmp_path, quick=True)
+    assert not list(common_noise_notes(site_of(policy)))

@@ -67,6 +67,7 @@ def test_the_table_beats_both_rules_and_keeps_its_promises(site):
     assert max(node.off_share for node in table.nodes) <= 0.001
 
 
+@pytest.mark.slow
 def test_rows_rise_and_no_report_takes_the_node_below_empty(site):
     node, table = site.nodes[0], np.array(site.nodes[0].alpha)
     assert (np.diff(table) >= 0).all()
@@ -75,11 +76,13 @@ def test_rows_rise_and_no_report_takes_the_node_below_empty(site):
     assert (costs_j <= np.maximum((volts**2 - 2.4**2) / 2 - 22e-6 * 60, 0)).all()
 
 
+@pytest.mark.slow
 def test_the_policy_opens_again_and_is_the_same_each_time(site, tmp_path):
     save_policy(site, tmp_path / "a.json")
     assert load_policy(tmp_path / "a.json") == site == lora(*[{}] * 6)
 
 
+@pytest.mark.slow
 def test_a_cell_with_reports_of_microjoules_lasts_its_lifetime():
     policy = lora(
         {},
@@ -99,6 +102,7 @@ def test_a_cell_with_reports_of_microjoules_lasts_its_lifetime():
     assert policy.nodes[0].radio[0].code < 0
 
 
+@pytest.mark.slow
 def test_a_cell_keeps_a_reserve_and_is_not_called_low_for_good():
     policy = lora(
         *[{}] * 4,
@@ -108,6 +112,7 @@ def test_a_cell_keeps_a_reserve_and_is_not_called_low_for_good():
     assert simulate(policy).nodes[0].lowest_v > policy.nodes[0].low_charge_v
 
 
+@pytest.mark.slow
 def test_zones_share_the_false_alarms_and_the_budget():
     policy = lora(
         {"zone": "north"},
@@ -123,6 +128,7 @@ def test_zones_share_the_false_alarms_and_the_budget():
     assert result.average_power_w < 1.05 * 9e-6
 
 
+@pytest.mark.slow
 def test_a_lone_strong_sensor_gets_the_neyman_pearson_answer():
     keys = {"signal_counts": 75, "channel": {"path_loss_db": 100}, "harvest": {"mean_j": 0.05}}
     (zone,) = solved(lora_tables({}, **keys)).zones
@@ -130,6 +136,7 @@ def test_a_lone_strong_sensor_gets_the_neyman_pearson_answer():
     assert best - 0.03 < zone.detection_probability < best + 0.005
 
 
+@pytest.mark.slow
 def test_an_event_that_lasts_is_easier_to_detect():
     short, long = (
         lora({}, {}, network={"event_s": s}, harvest={"mean_j": 0.01}) for s in (60, 210)
@@ -219,6 +226,7 @@ def test_the_commands_on_a_packet_policy(site, tmp_path):
     assert len(next(make_slots(LORA, "gate", 9))) == 9
 
 
+@pytest.mark.slow
 def test_false_alarms_hold_in_a_quiet_week_however_common_events_are():
     policy = lora(*[{}] * 4, network={"prior_h1": 0.2}, harvest={"mean_j": 0.012})
     calm = simulate(policy.model_copy(update={"prior_h1": 1e-6}))

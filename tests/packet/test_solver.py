@@ -6,6 +6,8 @@ from ehwsn_deploy.packet.simulation import play
 from tests.networks import lora_tables, solved
 from tests.packet.test_packet import CELL
 
+pytestmark = pytest.mark.slow
+
 STORE = lora_tables()["defaults"]["storage"]
 SUN = lora_tables()["defaults"]["harvest"]
 
@@ -24,7 +26,6 @@ def plain():
     return solve(quick=False)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "more",
     [
@@ -38,25 +39,21 @@ def test_more_hardware_detects_no_less(plain, more):
     assert detection(quick=False, **more) > plain.zones[0].detection_probability - 0.01
 
 
-@pytest.mark.slow
 def test_more_radio_levels_detect_no_less(plain):
     radio = lora_tables()["defaults"]["radio"] | {"codes": [7, 8, 9]}
     assert detection(quick=False, radio=radio) < plain.zones[0].detection_probability + 0.01
 
 
-@pytest.mark.slow
 def test_the_ceiling_is_what_ample_energy_detects(plain):
     ample = detection(harvest={"mean_j": 2.0}, storage=STORE | {"capacitance_f": 50})
     assert plain.zones[0].ceiling == pytest.approx(ample, abs=0.03)
     assert plain.zones[0].ceiling > plain.zones[0].detection_probability + 0.03
 
 
-@pytest.mark.slow
 def test_no_table_waits_for_the_top_of_the_adc(plain):
     assert max(plain.nodes[0].charge_thresholds) <= 0.975 * 1024
 
 
-@pytest.mark.slow
 def test_a_silent_node_that_goes_off_is_told_what_it_takes():
     (warning,) = (
         each

@@ -17,7 +17,7 @@ from ehwsn_deploy.policy.packet import Heartbeat
 def firmware_of(node: SiteNode, table: PacketTable) -> Firmware:
     storage, store = node.spec.storage, node.hardware.store
     learning, beat, reserve = table.learning, table.heartbeat, table.reserve
-    choices = np.array(table.alpha, np.int64)
+    choices = np.array(table.alpha, np.int64, order="C")  # Another order would be compiled anew.
     values = np.arange(table.grade_thresholds[0] - 1, table.grade_thresholds[-1] + 1)
     return Firmware(
         falling=bool(table.falling),

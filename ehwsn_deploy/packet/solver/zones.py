@@ -36,13 +36,15 @@ Form = Literal["table", "graded", "vote"]
 
 _TURNED: dict[Form, tuple[str, ...]] = {
     "table": (*SPENDING, *GRADING, *RADIO, *WEIGHING),
-    "graded": (*GRADING, "level", *WEIGHING),
-    "vote": ("first", "level"),
+    "graded": (*GRADING, "level", "reserve", *WEIGHING),
+    "vote": ("first", "level", "reserve"),
 }
 _COUNTED_AT = 0.7, 0.95
 """Of the false alarms asked for: the range in which the counted threshold will come to lie."""
 _WALKED_STEPS, _FEWEST_STEPS, _MOST_STEPS = 2**16, 2**13, 2**14
 """For all of a zone's kinds together, whose errors average out. The fewest are a year of hours."""
+_RULES_FIRST = 0.7, -0.5, -2, -4, -6, -8
+"""A rule that is too dear speaks only from a full store, and no small step shows the way out."""
 _STAND_INS = 4
 """The knobs are relative to each kind, so a few kinds show the guide their best setting."""
 _NEARBY = 0.6
@@ -86,14 +88,16 @@ class ZoneSolver:
         names = _TURNED[form] if new else WEIGHING
         if any(kind.node.spec.sensor.self_calibrating for kind in new):
             names = (*names, *LEARNING)
-        if not self._has_log:
-            return self._guided(Knobs(**_WITHOUT_A_LOG), form, names, tries, progress)
-        return self._solve_along_logs(form, names, tries, progress)
+        start = Knobs() if self._has_log else Knobs(**_WITHOUT_A_LOG)
+        if form != "table":
+            start = self._best_guided([start._replace(first=first) for first in _RULES_FIRST], form)
+        if self._has_log:
+            return self._solve_along_logs(start, form, names, tries, progress)
+        return self._guided(start, form, names, tries, progress)
 
     def refine(self, starts: Sequence[Knobs], names: Sequence[str], tries: int) -> Plan:
         """A table for other terms. Along a log, the guide's choice must hold in a count."""
-        few = self._with_stand_ins
-        start = max(starts, key=lambda knobs: few.guided_detection(few.plan(knobs, "table")))
+        start = self._best_guided(starts, "table")
         plan = self._guided(start, "table", names, tries, quiet)
         return self._best_counted([plan, self.plan(start, "table")]) if self._has_log else plan
 
@@ -120,7 +124,7 @@ class ZoneSolver:
         return curve.expected_detection(lowest, highest)
 
     def _solve_along_logs(
-        self, form: Form, names: Sequence[str], tries: int, progress: Progress
+        self, start: Knobs, form: Form, names: Sequence[str], tries: int, progress: Progress
     ) -> Plan:
         """The guide knows energy and links. Only a count can tell how to read the samples."""
 
@@ -128,7 +132,8 @@ class ZoneSolver:
             return self._counted_detection(self.plan(knobs, form), SHORT)
 
         progress("choosing how the nodes learn")
-        start = max(LEARNERS, key=counted) if "floor" in names else Knobs()
+        if "floor" in names:
+            start = max((each._replace(first=start.first) for each in LEARNERS), key=counted)
 
         turned = [name for name in names if name not in LEARNING]
         guided = self._guided(start, form, turned, tries // 3, within(progress, "energy", 0, 2))
@@ -174,6 +179,10 @@ class ZoneSolver:
         few = copy.copy(self)
         few.kinds, few.limits = [kind for kind, _ in chosen], [limits for _, limits in chosen]
         return few
+
+    def _best_guided(self, settings: Sequence[Knobs], form: Form) -> Knobs:
+        few = self._with_stand_ins
+        return max(settings, key=lambda knobs: few.guided_detection(few.plan(knobs, form)))
 
     def _best_counted(self, plans: Sequence[Plan]) -> Plan:
         return max(plans, key=lambda plan: self._counted_detection(plan, LONG))
