@@ -45,6 +45,7 @@ _WALKED_STEPS, _FEWEST_STEPS, _MOST_STEPS = 2**16, 2**13, 2**14
 """For all of a zone's kinds together, whose errors average out. The fewest are a year of hours."""
 _RULES_FIRST = 0.7, -0.5, -2, -4, -6, -8
 """A rule that is too dear speaks only from a full store, and no small step shows the way out."""
+_CUT_OFFS = np.linspace(-2, 2, 17).tolist()
 _STAND_INS = 4
 """The knobs are relative to each kind, so a few kinds show the guide their best setting."""
 _NEARBY = 0.6
@@ -135,15 +136,18 @@ class ZoneSolver:
         if "floor" in names:
             start = max((each._replace(first=start.first) for each in LEARNERS), key=counted)
 
-        turned = [name for name in names if name not in LEARNING]
-        guided = self._guided(start, form, turned, tries // 3, within(progress, "energy", 0, 2))
-        start = self._best_counted([self.plan(start, form), guided]).knobs
-
-        turned = [name for name in names if name not in (*SPENDING, *RADIO)]
-        tell = within(progress, "along the logs", 1, 2)
         # Each kind costs time, and among many no single table matters much.
-        tries = round(tries * 0.4 / max(math.sqrt(len(self.kinds) / _STAND_INS), 1))
-        found = search(counted, start, turned, tries, tell, _NEARBY)
+        counts = round(tries / max(math.sqrt(len(self.kinds) / _STAND_INS), 1))
+        tell = within(progress, "along the logs", 1, 2)
+        if form == "table":
+            turned = [name for name in names if name not in LEARNING]
+            guided = self._guided(start, form, turned, tries // 3, within(progress, "energy", 0, 2))
+            start = self._best_counted([self.plan(start, form), guided]).knobs
+            turned = [name for name in names if name not in (*SPENDING, *RADIO)]
+            found = search(counted, start, turned, counts * 2 // 5, tell, _NEARBY)
+        else:  # A rule's P_D is a saw in its cut-off, of whose teeth the guide knows nothing.
+            cuts = (start._replace(first=start.first + step) for step in _CUT_OFFS)
+            found = search(counted, start := max(cuts, key=counted), names, counts * 3 // 4, tell)
         finalists = dict.fromkeys([start, found.centre, found.best])
         return self._best_counted([self.plan(knobs, form) for knobs in finalists])
 
