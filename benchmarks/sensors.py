@@ -8,7 +8,8 @@ import csv
 import itertools
 import math
 import os
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -16,7 +17,7 @@ from typing import NamedTuple
 from benchmarks.common import compile_package, print_table
 from benchmarks.packet_run import Outcome, Tables, run_network
 from benchmarks.packets import RADIO, solve
-from ehwsn_deploy import PacketPolicy
+from ehwsn_deploy import PacketPolicy, solve_network
 from ehwsn_deploy.links import rule_policy
 from ehwsn_deploy.policy import AnyPolicy
 from ehwsn_deploy.schema import read_toml
@@ -57,6 +58,8 @@ METHANE: Tables = {
     "more": "seen_by = 2",
 }
 """Eight gas sensors, in hundredths of a ppm. A guess at a leak: 2 ppm at two of them."""
+_UNLOGGED_GAS = range(2 * 1440, 3 * 1440)
+"""The third day has hours of gas with no logged leak."""
 
 
 class Record(NamedTuple):
@@ -131,34 +134,39 @@ def real_leaks(traces: Path) -> Iterator[tuple[str, ...]]:
     logs = columns(traces / "metec_methane.csv", 100)
     is_leak = [value > 0 for value in logs.pop("release")]
     # The trial did not log its light, so the mountain's stands in.
-    sun = [value for value in mountain(traces).sun for _ in range(2)][: len(is_leak)]
+    week = Record([value for value in mountain(traces).sun for _ in range(2)][: len(is_leak)], logs)
+    late = 2 * METHANE["event_s"] // METHANE["slot_s"]
     spells = [
-        (rows[0], rows[-1])
+        range(rows[0], rows[-1] + late)
         for leaks, group in itertools.groupby(range(len(is_leak)), is_leak.__getitem__)
         if leaks and (rows := list(group))
     ]
-    quiet = {
-        name: [math.nan if leaks else value for value, leaks in zip(log, is_leak, strict=True)]
-        for name, log in logs.items()
-    }
-    with TemporaryDirectory() as folder:
-        network_file = write_network(Path(folder), Record(sun, quiet), METHANE)
-        tables, (_, policy) = read_toml(network_file), solve(network_file)
 
-    late = 2 * METHANE["event_s"] / METHANE["slot_s"]
-    for name, own in (
-        ("Tables", policy),
-        ("Trigger and vote", rule_policy(policy, "trigger_and_vote")),
-    ):
-        alarms_s = run(tables, own, Record(sun, logs), QUIET_PASSES, False).alarms_s
-        alarms = [divmod(time_s / METHANE["slot_s"], len(sun)) for time_s in alarms_s]
-        causes = [
-            (week, next((s for s in spells if s[0] <= row <= s[1] + late), None))
-            for week, row in alarms
-        ]
-        found = len({cause for cause in causes if cause[1]}) / QUIET_PASSES
-        outside = sum(spell is None for _, spell in causes) / QUIET_PASSES
-        yield name, f"{found:.1f} of {len(spells)}", f"{outside:.1f}"
+    def solved_without(left_out: Sequence[range]) -> tuple[Tables, AnyPolicy]:
+        rows = set(itertools.chain(*left_out))
+        quiet = {
+            name: [math.nan if row in rows else value for row, value in enumerate(log)]
+            for name, log in logs.items()
+        }
+        with TemporaryDirectory() as folder:
+            network_file = write_network(Path(folder), week._replace(logs=quiet), METHANE)
+            return read_toml(network_file), solve_network(network_file)
+
+    def cells(policy: AnyPolicy) -> Iterator[str]:
+        found, outside = set(), Counter[bool]()
+        for time_s in run(tables, policy, week, QUIET_PASSES, False).alarms_s:
+            turn, row = divmod(int(time_s // METHANE["slot_s"]), len(is_leak))
+            if spell := next((spell for spell in spells if row in spell), None):
+                found.add((turn, spell))
+            else:
+                outside[row in _UNLOGGED_GAS] += 1
+        yield f"{len(found) / QUIET_PASSES:.1f} of {len(spells)}"
+        yield from (f"{outside[that_day] / QUIET_PASSES:.1f}" for that_day in (True, False))
+
+    tables, policy = solved_without([*spells, _UNLOGGED_GAS])
+    yield "The tables", *cells(policy)
+    yield "Trigger and vote", *cells(rule_policy(policy, "trigger_and_vote"))
+    yield "The tables, with the third day taken as quiet", *cells(solved_without(spells)[1])
 
 
 def main() -> None:
@@ -169,7 +177,8 @@ def main() -> None:
     rows = added_events(mountain(Path(traces)), MOUNTAIN)
     print_table(("Eight thermometers", "P_D", "False alarms a day"), rows)
     print()
-    print_table(("Methane", "Leaks with an alarm", "Alarms outside them"), real_leaks(Path(traces)))
+    header = "Methane", "Leaks with an alarm", "Other alarms: third day", "Other days"
+    print_table(header, real_leaks(Path(traces)))
 
 
 if __name__ == "__main__":
