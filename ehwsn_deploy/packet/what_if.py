@@ -6,13 +6,13 @@ from statistics import fmean
 from ehwsn_deploy.packet.settling import Settled, settle
 from ehwsn_deploy.packet.simulation.network_run import QUICK
 from ehwsn_deploy.packet.simulation.site import Changes, Site
-from ehwsn_deploy.packet.solver.knobs import GRADING, RADIO, SPENDING
+from ehwsn_deploy.packet.solver.knobs import SPENDING
 from ehwsn_deploy.packet.solver.zones import Plan, ZoneSolver, zone_solvers
 from ehwsn_deploy.phrases import counted
 from ehwsn_deploy.progress import Progress, quiet
 
 _TRIES = 48
-"""They start from a search that has ended, so few are needed."""
+"""For a search that starts where another has ended."""
 _NOTABLE = 0.02
 """A smaller change in P_D is not worth a warning."""
 
@@ -34,7 +34,7 @@ def ceilings(
             for high in (2, 0, -1, -2, -3)
             for first in (0, -1.5)
         ]
-        free_plans.append(solver.refine(starts, ("high", *GRADING, *RADIO), _TRIES))
+        free_plans.append(solver.solve("table", QUICK.tries, starts=starts))
     found = settle(free, free_plans, "table", QUICK, quiet).detections()
     # The real table works with free energy too, should a short search have missed it.
     return list(map(max, found, settled.detections()))

@@ -110,9 +110,8 @@ def test_eighty_nodes_match_a_hill_climb_on_its_terms():
 
 
 def test_one_second_more_of_an_event_costs_little():
-    """The window must be longer too, which lets in a second sample now and then."""
-    longer, whole = (detection_of(site("event-of-61-s", {"event_s": s})) for s in (61, 60))
-    assert longer > max(0.48, whole - 0.04)
+    """60 s has 0.54. The longer window also counts the sender's packet of a slot before."""
+    assert detection_of(site("event-of-61-s", quick=False)) > 0.5
 
 
 def test_more_light_gives_more_detections_and_no_outages():

@@ -46,7 +46,7 @@ def spec_of(network=None, **defaults):
 
 @pytest.fixture(scope="module")
 def site():
-    return lora(*[{}] * 6)
+    return solved(lora_tables(*[{}] * 6), folder=LORA.parent)
 
 
 @pytest.mark.slow
@@ -79,7 +79,8 @@ def test_rows_rise_and_no_report_takes_the_node_below_empty(site):
 @pytest.mark.slow
 def test_the_policy_opens_again_and_is_the_same_each_time(site, tmp_path):
     save_policy(site, tmp_path / "a.json")
-    assert load_policy(tmp_path / "a.json") == site == lora(*[{}] * 6)
+    assert load_policy(tmp_path / "a.json") == site
+    assert lora({}, {}) == lora({}, {})
 
 
 @pytest.mark.slow
@@ -87,7 +88,7 @@ def test_a_cell_with_reports_of_microjoules_lasts_its_lifetime():
     policy = lora(
         {},
         {},
-        network={"slot_s": 1, "event_s": 1},
+        network={"slot_s": 1, "event_s": 1, "false_alarms_per_day": 1},
         storage=CELL,
         idle_power_w=2e-6,
         harvest={"mean_j": 2.5e-6},

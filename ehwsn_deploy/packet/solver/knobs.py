@@ -75,7 +75,7 @@ WEIGHING = ("lift", "bend")
 LEARNING = ("level_shift", "spread_shift", "floor")
 
 LEARNERS = [
-    Knobs(level_shift=level_shift, spread_shift=spread_shift, floor=floor)
+    {"level_shift": level_shift, "spread_shift": spread_shift, "floor": floor}
     for level_shift in (-3, -2, -1, 0, 1)
     for spread_shift, floor in ((1, 1), (2, 0), (2, 1.5), (4, -1.5), (4, 0.5), (6, -1.5), (6, 1.5))
 ]

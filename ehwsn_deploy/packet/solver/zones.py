@@ -83,15 +83,19 @@ class ZoneSolver:
         self.label = f"zone {site.zones[zones[0]][0].spec.zone}"
         self._has_log = any(kind.node.log_samples is not None for kind in self.kinds)
 
-    def solve(self, form: Form, tries: int, progress: Progress = quiet) -> Plan:
-        """The best plan that about so many tries find."""
+    def solve(
+        self, form: Form, tries: int, progress: Progress = quiet, starts: Sequence[Knobs] = ()
+    ) -> Plan:
+        """The best plan that about so many tries find, from the best of any `starts`."""
         new = [kind for kind in self.kinds if not kind.kept]
         names = _TURNED[form] if new else WEIGHING
         if any(kind.node.spec.sensor.self_calibrating for kind in new):
             names = (*names, *LEARNING)
         start = Knobs() if self._has_log else Knobs(**_WITHOUT_A_LOG)
         if form != "table":
-            start = self._best_guided([start._replace(first=first) for first in _RULES_FIRST], form)
+            starts = [start._replace(first=first) for first in _RULES_FIRST]
+        if starts:
+            start = self._best_guided(starts, form)
         if self._has_log:
             return self._solve_along_logs(start, form, names, tries, progress)
         return self._guided(start, form, names, tries, progress)
@@ -134,7 +138,7 @@ class ZoneSolver:
 
         progress("choosing how the nodes learn")
         if "floor" in names:
-            start = max((each._replace(first=start.first) for each in LEARNERS), key=counted)
+            start = max((start._replace(**learner) for learner in LEARNERS), key=counted)
 
         # Each kind costs time, and among many no single table matters much.
         counts = round(tries / max(math.sqrt(len(self.kinds) / _STAND_INS), 1))
