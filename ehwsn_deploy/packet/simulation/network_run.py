@@ -237,12 +237,10 @@ class NetworkRun:
         site, effort = self.site, self._effort
         allowed = site.conditions.false_alarms_per_day / len(site.zones)
         days = max(
-            min(
-                effort.false_alarms / allowed,
-                effort.log_passes * log_days(site, zones[0]) * sharers(site, zones[0]),
-            )
-            / len(zones)
+            min(effort.false_alarms / allowed, passes * log_days(site, zones[0])) / len(zones)
             for zones in self.alike_zones()
+            # A shared log is worth more, and the run's error must stay well below the log's.
+            for passes in [effort.log_passes * max(sharers(site, zones[0]) / 3, 1)]
         )
         slots = max(days * DAY_S / site.conditions.slot_s, effort.trials * _FEWEST_SLOTS_A_TRIAL)
         schedule = Schedule(self._passes(slots, effort.node_slots), self._segments, False)

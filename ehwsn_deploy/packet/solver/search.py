@@ -6,17 +6,21 @@ stalls. It is written here so that no fingerprint depends on the version of an o
 """
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
 from ehwsn_deploy.model.arrays import Floats
+from ehwsn_deploy.packet.simulation import play
 from ehwsn_deploy.packet.solver.knobs import RANGES, Knobs
 from ehwsn_deploy.progress import Progress, quiet, step
 
 _FEWEST_ROUNDS = 8
 _LEARNING_RATE = 0.25
 """How quickly the steps adapt. Faster, they shrink before the search has arrived."""
+_MOST_THREADS = 3
+"""Half of a try is Python, which runs on one core at a time."""
 _DIGITS = 7
 """Of a merit, so that the rounding of another machine decides no tie."""
 
@@ -28,6 +32,16 @@ class Found(NamedTuple):
     merit: float
     centre: Knobs
     """The mean of the best tries, which owes less to luck than the very best."""
+
+
+def merits_of(merit: Callable[[Knobs], float], settings: Sequence[Knobs]) -> Floats:
+    """Side by side. Each try stands alone, so the number of cores changes nothing."""
+    with ThreadPoolExecutor(min(play.cores(), _MOST_THREADS)) as pool:
+        return np.array(list(pool.map(merit, settings))).round(_DIGITS)
+
+
+def best_of(merit: Callable[[Knobs], float], settings: Sequence[Knobs]) -> Knobs:
+    return settings[int(merits_of(merit, settings).argmax())]
 
 
 def search(
@@ -54,7 +68,7 @@ def search(
         progress(step("searching", number, rounds))
         moves = steps * rng.standard_normal((pairs, len(names)))
         points = (centre + np.concatenate([moves, -moves])).clip(lowest, highest)
-        merits = np.array([merit(knobs_at(point)) for point in points]).round(_DIGITS)
+        merits = merits_of(merit, [knobs_at(point) for point in points])
         order = np.argsort(-merits, kind="stable")
         if merits[order[0]] > best_merit:
             best, best_merit = knobs_at(points[order[0]]), float(merits[order[0]])

@@ -27,7 +27,7 @@ from ehwsn_deploy.packet.solver.knobs import (
     WEIGHING,
     Knobs,
 )
-from ehwsn_deploy.packet.solver.search import search
+from ehwsn_deploy.packet.solver.search import best_of, search
 from ehwsn_deploy.policy import PacketTable
 from ehwsn_deploy.progress import Progress, quiet, within
 
@@ -81,6 +81,9 @@ class ZoneSolver:
         logs = {tuple(node.identity for node in site.zones[zone]): zone for zone in zones}
         self._played_zones = list(logs.values())
         self.label = f"zone {site.zones[zones[0]][0].spec.zone}"
+        self._long_count = functools.cache(
+            lambda knobs, form: self._counted_detection(self.plan(knobs, form), LONG)
+        )
         self._has_log = any(kind.node.log_samples is not None for kind in self.kinds)
 
     def solve(
@@ -98,13 +101,15 @@ class ZoneSolver:
             start = self._best_guided(starts, form)
         if self._has_log:
             return self._solve_along_logs(start, form, names, tries, progress)
-        return self._guided(start, form, names, tries, progress)
+        return self.plan(self._guided(start, form, names, tries, progress), form)
 
     def refine(self, starts: Sequence[Knobs], names: Sequence[str], tries: int) -> Plan:
         """A table for other terms. Along a log, the guide's choice must hold in a count."""
         start = self._best_guided(starts, "table")
-        plan = self._guided(start, "table", names, tries, quiet)
-        return self._best_counted([plan, self.plan(start, "table")]) if self._has_log else plan
+        found = self._guided(start, "table", names, tries, quiet)
+        return self.plan(
+            self._best_counted([found, start], "table") if self._has_log else found, "table"
+        )
 
     def plan(self, knobs: Knobs, form: Form) -> Plan:
         drafts = [
@@ -138,7 +143,7 @@ class ZoneSolver:
 
         progress("choosing how the nodes learn")
         if "floor" in names:
-            start = max((start._replace(**learner) for learner in LEARNERS), key=counted)
+            start = best_of(counted, [start._replace(**learner) for learner in LEARNERS])
 
         # Each kind costs time, and among many no single table matters much.
         counts = round(tries / max(math.sqrt(len(self.kinds) / _STAND_INS), 1))
@@ -146,18 +151,17 @@ class ZoneSolver:
         if form == "table":
             turned = [name for name in names if name not in LEARNING]
             guided = self._guided(start, form, turned, tries // 3, within(progress, "energy", 0, 2))
-            start = self._best_counted([self.plan(start, form), guided]).knobs
+            start = self._best_counted([start, guided], form)
             turned = [name for name in names if name not in (*SPENDING, *RADIO)]
             found = search(counted, start, turned, counts * 2 // 5, tell, _NEARBY)
         else:  # A rule's P_D is a saw in its cut-off, of whose teeth the guide knows nothing.
-            cuts = (start._replace(first=start.first + step) for step in _CUT_OFFS)
-            found = search(counted, start := max(cuts, key=counted), names, counts * 3 // 4, tell)
-        finalists = dict.fromkeys([start, found.centre, found.best])
-        return self._best_counted([self.plan(knobs, form) for knobs in finalists])
+            start = best_of(counted, [start._replace(first=start.first + s) for s in _CUT_OFFS])
+            found = search(counted, start, names, counts * 3 // 4, tell)
+        return self.plan(self._best_counted([start, found.centre, found.best], form), form)
 
     def _guided(
         self, start: Knobs, form: Form, names: Sequence[str], tries: int, progress: Progress
-    ) -> Plan:
+    ) -> Knobs:
         few = self._with_stand_ins
 
         def merit(knobs: Knobs) -> float:
@@ -167,7 +171,7 @@ class ZoneSolver:
                 margin -= (knobs.level_shift + knobs.spread_shift) / 2
             return few.guided_detection(plan) + _FOR_A_MARGIN * margin
 
-        return self.plan(search(merit, start, names, tries, progress).best, form)
+        return search(merit, start, names, tries, progress).best
 
     @functools.cached_property
     def _with_stand_ins(self) -> "ZoneSolver":
@@ -190,10 +194,10 @@ class ZoneSolver:
 
     def _best_guided(self, settings: Sequence[Knobs], form: Form) -> Knobs:
         few = self._with_stand_ins
-        return max(settings, key=lambda knobs: few.guided_detection(few.plan(knobs, form)))
+        return best_of(lambda knobs: few.guided_detection(few.plan(knobs, form)), settings)
 
-    def _best_counted(self, plans: Sequence[Plan]) -> Plan:
-        return max(plans, key=lambda plan: self._counted_detection(plan, LONG))
+    def _best_counted(self, settings: Sequence[Knobs], form: Form) -> Knobs:
+        return best_of(lambda knobs: self._long_count(knobs, form), list(dict.fromkeys(settings)))
 
     def _counted_detection(self, plan: Plan, count: Count) -> float:
         by_node = {
