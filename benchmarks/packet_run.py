@@ -1,8 +1,8 @@
 """A packet network from end to end: its generated C, lossy links, and the `gateway` command.
 
 It shares no code with `simulate`, and takes the hardware from the network's tables rather than
-from the policy. Each node has its own phase, and a clock that is up to 100 ppm off. Packets fade
-(Rayleigh) but do not collide. The tests use this too.
+from the policy. Each node starts full, with its own phase and a clock that is up to 100 ppm off.
+Packets fade (Rayleigh) but do not collide. The tests use this too.
 """
 
 import bisect
@@ -147,12 +147,10 @@ def _numbers(
     store, radio, period_s = node["storage"], node["radio"], _period_s(tables)
     pieces, full_j = _pieces(store)
     harvest_w = [max(value, 0) * node["harvest"]["watts_per_value"] for value in harvest]
-    # A store that starts full has forgotten it when the harvest has filled it ten times over.
-    warm_up_s = 10 * full_j * len(harvest) / sum(harvest_w) + len(harvest) * period_s
     slot_s = network["slot_s"] * (1 + rng.uniform(-_DRIFT, _DRIFT))
 
     yield rng.getrandbits(52)
-    yield from (_EPOCH_S, _EPOCH_S - warm_up_s - rng.uniform(0, slot_s), _EPOCH_S + seconds, slot_s)
+    yield from (_EPOCH_S, _EPOCH_S - rng.uniform(0, slot_s), _EPOCH_S + seconds, slot_s)
     yield from (network["event_s"], network.get("rise_s", 0))
     yield from (node.get("offset_counts", 0), node["signal_counts"], node.get("noise_counts", 0))
     yield from (store["min_v"], store["restart_v"], full_j, store["leakage_a"])

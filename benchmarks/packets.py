@@ -21,8 +21,8 @@ from ehwsn_deploy.packet.outcome import PacketSimulation
 from ehwsn_deploy.policy import AnyPolicy
 from ehwsn_deploy.schema import read_toml
 
-PASSES = 400
-"""Over half a month: 17 years, with about 8,900 events."""
+PASSES = 236
+"""Over half a month: the ten years that the figures cover, with about 5,200 events."""
 
 _NETWORK = """
 [network]
@@ -92,7 +92,7 @@ def solve(network_file: Path) -> tuple[float, AnyPolicy]:
     words = ["-m", "ehwsn_deploy", "solve", str(network_file), "-o", str(policy_file)]
     command = [sys.executable, *words]
     seconds, _ = timed(
-        functools.partial(subprocess.run, command, check=True, capture_output=True), 3
+        functools.partial(subprocess.run, command, check=True, capture_output=True), 1
     )
     return seconds, load_policy(policy_file)
 
