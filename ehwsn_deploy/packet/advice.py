@@ -15,7 +15,7 @@ from ehwsn_deploy.packet.simulation.figures import Figures
 from ehwsn_deploy.packet.simulation.site import Changes, Site
 from ehwsn_deploy.packet.solver.kind import Kind
 from ehwsn_deploy.packet.solver.lifetime import Lifetime
-from ehwsn_deploy.packet.solver.zones import ZoneSolver
+from ehwsn_deploy.packet.solver.planner import Planner
 from ehwsn_deploy.phrases import duration, rounded
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
 
@@ -29,7 +29,7 @@ def warnings(
     network: PacketNetwork,
     policy: PacketPolicy,
     figures: Figures,
-    solvers: Sequence[ZoneSolver],
+    planners: Sequence[Planner],
 ) -> Iterator[str]:
     nodes = list(zip(network.nodes, policy.nodes, strict=True))
     yield from shared_advice.grouped(
@@ -37,8 +37,8 @@ def warnings(
     )
     outages = {
         node.spec.name: finding
-        for solver in solvers
-        for kind in solver.kinds
+        for planner in planners
+        for kind in planner.kinds
         for finding in _outages(kind, figures)
         for node in kind.nodes
     }

@@ -9,7 +9,7 @@ import numpy as np
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.packet.simulation.network_run import Effort, GatewaySettings, NetworkRun
 from ehwsn_deploy.packet.solver.kind import SILENT, Draft, Kind
-from ehwsn_deploy.packet.solver.zones import Form, Plan, ZoneSolver
+from ehwsn_deploy.packet.solver.planner import Form, Plan, Planner
 from ehwsn_deploy.policy import PacketTable
 from ehwsn_deploy.progress import Progress
 
@@ -37,19 +37,19 @@ class Settled(NamedTuple):
 
 
 def settle(
-    solvers: Sequence[ZoneSolver],
+    planners: Sequence[Planner],
     plans: Sequence[Plan],
     form: Form,
     effort: Effort,
     progress: Progress,
 ) -> Settled:
     """Make the tables thriftier until they keep to the limits, and then count each threshold."""
-    site, plans, silence = solvers[0].site, list(plans), None
+    site, plans, silence = planners[0].site, list(plans), None
     for attempt in range(SILENT):
         finished = {
             node.number: done
-            for solver, plan in zip(solvers, plans, strict=True)
-            for kind, draft, own in zip(solver.kinds, plan.drafts, plan.weights, strict=True)
+            for planner, plan in zip(planners, plans, strict=True)
+            for kind, draft, own in zip(planner.kinds, plan.drafts, plan.weights, strict=True)
             for done in [_finished(kind, draft, own)]
             for node in kind.nodes
         }
@@ -61,8 +61,8 @@ def settle(
             added -= silence
         excess = _excess_power(run)
         thriftier = [
-            _thriftier(solver, plan, form, added, excess, 1 + attempt // 2)
-            for solver, plan in zip(solvers, plans, strict=True)
+            _thriftier(planner, plan, form, added, excess, 1 + attempt // 2)
+            for planner, plan in zip(planners, plans, strict=True)
         ]
         if not any(thriftier):
             break
@@ -80,23 +80,23 @@ def _excess_power(run: NetworkRun) -> float:
 
 
 def _thriftier(
-    solver: ZoneSolver, plan: Plan, form: Form, added: Floats, excess: float, notches: int
+    planner: Planner, plan: Plan, form: Form, added: Floats, excess: float, notches: int
 ) -> Plan | None:
     """A plan without the drafts that broke a limit, or None if none did that can change."""
-    drafts, limit = list(plan.drafts), solver.site.conditions.max_off_share
-    for place, (kind, draft) in enumerate(zip(solver.kinds, plan.drafts, strict=True)):
+    drafts, limit = list(plan.drafts), planner.site.conditions.max_off_share
+    for place, (kind, draft) in enumerate(zip(planner.kinds, plan.drafts, strict=True)):
         own = added[[node.number for node in kind.nodes]]
         is_off = own.max() > limit or own.mean() > _OF_THE_LIMIT * limit + 1e-12
         if kind.kept or not draft.sending.choices.any() or not (is_off or excess > 1):
             continue
         if excess > 1:
             spend_j = draft.spend_j * _OVERSPENT**notches / excess
-            solver.limits[place] = solver.limits[place]._replace(spend_j=max(spend_j, 1e-30))
+            planner.limits[place] = planner.limits[place]._replace(spend_j=max(spend_j, 1e-30))
         thrift = min(draft.thrift + notches * is_off, SILENT)
-        drafts[place] = kind.draft(plan.knobs, solver.limits[place], form != "table", thrift)
+        drafts[place] = kind.draft(plan.knobs, planner.limits[place], form != "table", thrift)
     if all(new is old for new, old in zip(drafts, plan.drafts, strict=True)):
         return None
-    return solver.weighed(plan.knobs, drafts)
+    return planner.weighed(plan.knobs, drafts)
 
 
 def _finished(kind: Kind, draft: Draft, weights: Ints) -> tuple[PacketTable, tuple[int, ...]]:

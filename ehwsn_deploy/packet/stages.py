@@ -20,7 +20,8 @@ from ehwsn_deploy.packet.simulation.network_run import FULL, QUICK, Effort
 from ehwsn_deploy.packet.simulation.site import Site
 from ehwsn_deploy.packet.simulation.timeline import Records, Timeline
 from ehwsn_deploy.packet.solver.heartbeats import weakest_report
-from ehwsn_deploy.packet.solver.zones import Form, Plan, ZoneSolver, zone_solvers
+from ehwsn_deploy.packet.solver.planner import Form, Plan, Planner, planners_of
+from ehwsn_deploy.packet.solver.tuning import Tuning
 from ehwsn_deploy.packet.specs import node_specs
 from ehwsn_deploy.policy import PacketPolicy, PacketTable, Rule
 from ehwsn_deploy.progress import Progress, within
@@ -42,9 +43,9 @@ def solve(
     log = site_log_of(network.conditions, specs, kept, options)  # Before the long part.
 
     effort = QUICK if options.quick else FULL
-    solvers, plans, settled = solve_site(site, kept, "table", effort, progress)
+    planners, plans, settled = solve_site(site, kept, "table", effort, progress)
     figures = read_figures(*settled)
-    ceilings = [] if options.quick else what_if.ceilings(solvers, plans, settled, progress)
+    ceilings = [] if options.quick else what_if.ceilings(planners, plans, settled, progress)
     policy = assemble(specs, options.method, settled, figures, ceilings)
     retuned = retune(policy, log, effort, progress) if log else None
     if retuned:
@@ -56,9 +57,9 @@ def solve(
 
     notes = retuned.notes if retuned else list(advice.notes(policy, figures))
     notes = [*notes, *common_noise_notes(site)]
-    warnings = list(advice.warnings(network, policy, figures, solvers))
+    warnings = list(advice.warnings(network, policy, figures, planners))
     warnings += retuned.warnings if retuned else lost_retuning(options.keep)
-    warnings += what_if.cost_of_staying_on(solvers, plans, settled, ceilings, progress)
+    warnings += what_if.cost_of_staying_on(planners, plans, settled, ceilings, progress)
     if kept:
         afresh = solve_site(site, {}, "table", effort, within(progress, "afresh"))[2]
         where = ", at a site as the network file describes it" if retuned else ""
@@ -76,15 +77,13 @@ def with_rule(policy: PacketPolicy, rule: Rule, progress: Progress) -> PacketPol
 
 def solve_site(
     site: Site, kept: Mapping[str, PacketTable], form: Form, effort: Effort, progress: Progress
-) -> tuple[Sequence[ZoneSolver], Sequence[Plan], Settled]:
-    solvers = zone_solvers(site, kept)
-    plans = [
-        solver.solve(
-            form, effort.tries, progress=within(progress, solver.label, place, len(solvers))
-        )
-        for place, solver in enumerate(solvers)
-    ]
-    return solvers, plans, settle(solvers, plans, form, effort, progress)
+) -> tuple[Sequence[Planner], Sequence[Plan], Settled]:
+    planners = planners_of(site, kept)
+    plans = []
+    for place, planner in enumerate(planners):
+        tell = within(progress, planner.label, place, len(planners))
+        plans.append(Tuning(planner, form, tell).solve(effort.tries))
+    return planners, plans, settle(planners, plans, form, effort, progress)
 
 
 def _check(network: PacketNetwork, site: Site, kept: Mapping[str, PacketTable]) -> None:

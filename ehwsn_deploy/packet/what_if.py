@@ -7,7 +7,8 @@ from ehwsn_deploy.packet.settling import Settled, settle
 from ehwsn_deploy.packet.simulation.network_run import QUICK
 from ehwsn_deploy.packet.simulation.site import Changes, Site
 from ehwsn_deploy.packet.solver.knobs import SPENDING
-from ehwsn_deploy.packet.solver.zones import Plan, ZoneSolver, zone_solvers
+from ehwsn_deploy.packet.solver.planner import Plan, Planner, planners_of
+from ehwsn_deploy.packet.solver.tuning import Tuning
 from ehwsn_deploy.phrases import counted
 from ehwsn_deploy.progress import Progress, quiet
 
@@ -18,15 +19,15 @@ _NOTABLE = 0.02
 
 
 def ceilings(
-    solvers: Sequence[ZoneSolver], plans: Sequence[Plan], settled: Settled, progress: Progress
+    planners: Sequence[Planner], plans: Sequence[Plan], settled: Settled, progress: Progress
 ) -> list[float]:
     """By zone, what the same nodes detect if energy is free. Airtime and collisions still count."""
     progress("with free energy")
     site = _site(settled.run.site, Changes(free_energy=True), power_budget_w=None)
-    free, free_plans = zone_solvers(site, {}), []
-    for solver in free:
+    free, free_plans = planners_of(site, {}), []
+    for planner in free:
         knobs = next(
-            p.knobs for s, p in zip(solvers, plans, strict=True) if solver.zones[0] in s.zones
+            p.knobs for s, p in zip(planners, plans, strict=True) if planner.zones[0] in s.zones
         )
         # Where the air is crowded or rationed, the best spend is not the highest.
         starts = [
@@ -34,14 +35,14 @@ def ceilings(
             for high in (2, 0, -1, -2, -3)
             for first in (0, -1.5)
         ]
-        free_plans.append(solver.solve("table", QUICK.tries, starts=starts))
+        free_plans.append(Tuning(planner).solve(QUICK.tries, starts))
     found = settle(free, free_plans, "table", QUICK, quiet).detections()
     # The real table works with free energy too, should a short search have missed it.
     return list(map(max, found, settled.detections()))
 
 
 def cost_of_staying_on(
-    solvers: Sequence[ZoneSolver],
+    planners: Sequence[Planner],
     plans: Sequence[Plan],
     settled: Settled,
     ceilings: Sequence[float],
@@ -55,15 +56,17 @@ def cost_of_staying_on(
     site = _site(settled.run.site, Changes(), max_off_share=1.0)
     kept = {
         node.spec.name: kind.kept
-        for solver in solvers
-        for kind in solver.kinds
+        for planner in planners
+        for kind in planner.kinds
         for node in kind.nodes
         if kind.kept
     }
-    loose, loose_plans = zone_solvers(site, kept), []
-    for solver, plan in zip(loose, plans, strict=True):
+    loose, loose_plans = planners_of(site, kept), []
+    for planner, plan in zip(loose, plans, strict=True):
         freely = plan.knobs._replace(low=0, high=0.3, full=1, trickle=-1.5, reserve=0)
-        loose_plans.append(solver.refine([plan.knobs, freely], (*SPENDING, "first"), _TRIES))
+        loose_plans.append(
+            Tuning(planner).refine([plan.knobs, freely], (*SPENDING, "first"), _TRIES)
+        )
     unlimited = settle(loose, loose_plans, "table", QUICK, quiet)
     possible = fmean(unlimited.detections())
     off, was_off = (

@@ -44,6 +44,12 @@ def test_one_wild_value_raises_no_alarm_and_the_figures_say_what_they_rest_on():
     assert not any("Gaussian" in note for note in policy.notes)
 
 
+def test_a_log_that_is_too_short_says_how_long_it_should_be(tmp_path):
+    network_file = sensors.write_network(tmp_path, *made_up_logs.counters(days=4))
+    (note,) = (each for each in solve_network(network_file).notes if "too few to count" in each)
+    assert "counting takes a log of 33" in note  # Days, for ten alarms at 0.3 a day.
+
+
 def test_counters_that_share_only_slow_changes_are_not_said_to_move_together(tmp_path):
     network_file = sensors.write_network(tmp_path, *made_up_logs.counters(days=4))
     policy = solved(read_toml(network_file), folder=tmp_path, quick=True)

@@ -102,6 +102,12 @@ def test_an_rssi_log_is_played_in_order(flashed):
     assert false_alarms == pytest.approx(0.145, rel=0.2)
 
 
+def test_an_earlier_rssi_is_used_where_a_log_shows_that_fades_last():
+    blind, told = site("rssi-log"), site("rssi-log", channel={"levels": 4})
+    assert told.nodes[0].rssi_thresholds_dbm
+    assert detection_of(told) > detection_of(blind) + 0.015
+
+
 def test_eighty_nodes_match_a_hill_climb_on_its_terms():
     """It reached 0.67 with 3% off and no collisions. The most channels still lose 0.005."""
     policy = site("eighty-nodes", {"max_off_share": 0.03}, radio={"channels": 96}, quick=False)

@@ -65,6 +65,20 @@ def test_a_silent_node_that_goes_off_is_told_what_it_takes():
     assert solve(storage=STORE | {"capacitance_f": 0.24 * factor}).nodes[0].off_share > 0.001
 
 
+def test_the_cost_of_staying_on_is_what_lifting_the_limit_gains():
+    small = STORE | {"capacitance_f": 0.5}
+    policy = solve(storage=small, quick=False)
+    (warning,) = (each for each in policy.warnings if "staying on costs" in each)
+    possible = float(warning.split("about ")[1].split("%")[0]) / 100
+    unlimited = detection(network={"max_off_share": 1}, storage=small)
+    assert possible == pytest.approx(unlimited, abs=0.03)
+    assert policy.nodes[0].off_share <= 0.001
+
+
+def test_without_a_log_the_figures_say_what_they_assume(plain):
+    assert any("is Gaussian and independent" in note for note in plain.notes)
+
+
 def test_a_cell_with_no_harvest_is_spent_over_its_lifetime():
     keys = {"storage": CELL, "harvest": {"mean_j": 0}, "idle_power_w": 1e-7}
     short, long = (solve(network={"lifetime_years": years}, **keys) for years in (1, 10))

@@ -29,7 +29,7 @@ from ehwsn_deploy.packet.simulation.node_loop import (
     play_slots,
 )
 from ehwsn_deploy.packet.simulation.site import Site, SiteNode
-from ehwsn_deploy.packet.simulation.store_walk import Charge, Load, Steps, walk
+from ehwsn_deploy.packet.simulation.store_walk import Load, Steps, StoreState, walk
 from ehwsn_deploy.progress import Progress, quiet, step
 
 HISTORY_PARTS = 360
@@ -223,7 +223,7 @@ def _start(
         count = min(round(slots / step_slots), _STEPS_REMEMBERED)
         harvest_j = node.supply.steps_j(segment.start - count * step_slots, step_slots, count)
         steps = Steps(step_slots, harvest_j, np.zeros(count, np.int64))
-        charge = Charge(float(state["energy_j"]), bool(state["on"]), float(state["outage"]))
+        charge = StoreState(float(state["energy_j"]), bool(state["on"]), float(state["outage"]))
         walked = walk(store, steps, flashed.loads[has_events], charge, 1.0)
         state["energy_j"], state["on"], _ = walked.end
         if node.has_slow_store:  # Its outages can be longer than a segment.

@@ -68,7 +68,7 @@ class Load(NamedTuple):
     """By band, how much of that goes at once."""
 
 
-class Charge(NamedTuple):
+class StoreState(NamedTuple):
     """A store at one moment."""
 
     energy_j: float
@@ -80,7 +80,7 @@ class Charge(NamedTuple):
 class Walked(NamedTuple):
     """What became of a store."""
 
-    end: Charge
+    end: StoreState
     lowest_j: float
     longest_outage: float
     shares: Floats
@@ -90,7 +90,7 @@ class Walked(NamedTuple):
 
 
 @compiled
-def walk(store: Store, steps: Steps, load: Load, start: Charge, most_off: float) -> Walked:
+def walk(store: Store, steps: Steps, load: Load, start: StoreState, most_off: float) -> Walked:
     """Stops early once the node has been off for more than `most_off` of the whole time."""
     count, edges_j, harvests_j, groups = (
         len(steps.groups),
@@ -135,4 +135,4 @@ def walk(store: Store, steps: Steps, load: Load, start: Charge, most_off: float)
             shares[groups[step], on * (band + 1)] += part / count
         if off_share > most_off:
             break
-    return Walked(Charge(energy_j, on, outage), lowest_j, longest_outage, shares, charges_j)
+    return Walked(StoreState(energy_j, on, outage), lowest_j, longest_outage, shares, charges_j)

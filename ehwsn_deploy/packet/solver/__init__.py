@@ -2,6 +2,6 @@
 
 A few `knobs` describe the tables of a zone. From them each `kind` of node drafts its `grades`, a
 `ladder` of ever dearer ways to report them, and the `bands` of charge in which it takes each rung.
-`zones` judges the drafts, by the `guide` where the noise is drawn and by counting along a log, and
-`search` turns the knobs.
+A `planner` estimates what the drafts detect, by the `guide` or by `counting` along the logs, and
+`tuning` says which knobs the `search` turns by which estimate.
 """

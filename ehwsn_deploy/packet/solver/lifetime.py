@@ -8,7 +8,7 @@ import numpy as np
 
 from ehwsn_deploy.packet.simulation.firmware import Sending, load_of
 from ehwsn_deploy.packet.simulation.site import Site, SiteNode
-from ehwsn_deploy.packet.simulation.store_walk import GROUPS, Charge, Load, Steps, Walked, walk
+from ehwsn_deploy.packet.simulation.store_walk import GROUPS, Load, Steps, StoreState, Walked, walk
 from ehwsn_deploy.policy.packet import Heartbeat
 
 _FEWEST_STEPS = 2**10
@@ -32,7 +32,7 @@ class Lifetime:
         slots = passes * rows / count
         harvest_j = node.supply.steps_j(0, slots, count)
         self._steps = Steps(slots, harvest_j, np.zeros(count, np.int64))
-        self._start = Charge(node.hardware.store.full_j)
+        self._start = StoreState(node.hardware.store.full_j)
         self.silent_off_share = functools.cache(self._silent_off_share)
 
         # Ties, as of a store that is full or has no nights, fall in all groups alike.
