@@ -28,8 +28,8 @@ from ehwsn_deploy.traces.table import Table
 
 _DECODER = json.JSONDecoder(strict=False)
 _DOCUMENT_START = re.compile(r'(\{\s*["}]|\[\s*([\[\]{"]|(-?[\d.eE+]+|null)\s*,))')
-_BETWEEN_VALUES = re.compile(rf"(?:[\s,\0\x1a\ufeff]++|{COMMENT}.*+)*+")
-_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_BETWEEN_VALUES = re.compile(rf"(?>(?:[\s,\0\x1a\ufeff]++|{COMMENT}.*+)*)")
+_STRING = re.compile(r'"(?>(?:[^"\\]++|\\.)*)"?', re.DOTALL)
 _LINES_JUDGED = 100
 _RECORDS_SEARCHED = 20_000
 _LONGEST_WRAPPER = 10

@@ -33,7 +33,7 @@ _PAIR = re.compile(
     (?(colon)(?!(?!(?i:none|null|nan)\b){_WORD}\ {_WORD}[ \t]?[:=]))
     (?:(?P<quote>["'])(?P<quoted>[^"']{{0,200}}+)(?P=quote)
       |(?P<bare>\d+[-/.]\d+[-/.]\d+\ \d+:[\d:.]+
-        |[^\s,;|()\[\]{{}}]++(?:,\d++)*+(?:(?<=\d)\ (?:{_UNIT})(?![\w/]|\ ?[:=]))?))""",
+        |[^\s,;|()\[\]{{}}]++(?>(?:,\d++)*)(?:(?<=\d)\ (?:{_UNIT})(?![\w/]|\ ?[:=]))?))""",
     re.VERBOSE,
 )
 # A line of Victron's VE.Direct, whose checksum is any byte.
