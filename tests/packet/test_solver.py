@@ -3,6 +3,9 @@
 import pytest
 
 from ehwsn_deploy.packet.simulation import play
+from ehwsn_deploy.packet.simulation.figures import site_of
+from ehwsn_deploy.packet.solver.knobs import Knobs
+from ehwsn_deploy.packet.solver.planner import planners_of
 from tests.networks import lora_tables, solved
 from tests.packet.test_packet import CELL
 
@@ -88,6 +91,15 @@ def test_a_cell_with_no_harvest_is_spent_over_its_lifetime():
         assert 0.8 * usable_j < spent_j < 1.03 * usable_j
         assert policy.nodes[0].off_share <= 0.001
     assert short.zones[0].detection_probability > long.zones[0].detection_probability + 0.1
+
+
+def test_the_guide_promises_nothing_of_a_silent_table():
+    """Large weights blur its scores, and no threshold may then lie at a score of 0."""
+    keys = {"storage": CELL, "harvest": {"mean_j": 0}, "idle_power_w": 5e-7, "signal_counts": 52}
+    (planner,) = planners_of(site_of(solve(**keys)), {})
+    plan = planner.plan(Knobs(low=-30, high=-30, first=-4.8, bend=2), "table")
+    assert not plan.drafts[0].sending.choices.any()
+    assert planner.guided_detection(plan) < 1e-3
 
 
 def test_a_reading_that_falls_is_detected_as_one_that_rises():

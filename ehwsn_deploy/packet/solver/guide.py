@@ -157,6 +157,8 @@ def curve_of(
         both *= np.exp(_OFFSET * scaled + (_BLUR * scaled) ** 2 / 2)
     half = np.arange(points // 2 + _OFFSET * (period > points))
     below = np.cumsum(np.fft.irfft(both, points)[:, half] / _DAMPING ** (half / points), axis=1)
+    if period > points:  # Lower thresholds are not above a score of 0, so silence would meet them.
+        below = below[:, _OFFSET + math.ceil(5 * _BLUR) :]
     return Curve(np.maximum.accumulate(-below[0, ::-1])[::-1], 1 - below[1])
 
 
