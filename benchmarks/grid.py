@@ -1,7 +1,7 @@
 """The packet solver at unlike sites, beside a search that is a hundred times as long.
 
 Both tables are then played out on other random numbers, with P_D good to ±0.004. An argument
-replaces the hundred, and more choose sites by their numbers. All of it takes about an hour.
+replaces the hundred, and more choose sites by their numbers. All of it takes over an hour.
 """
 
 import sys
