@@ -65,6 +65,10 @@ def lora(nodes: int, light: float = 2, farads: float = 1, **changes: Any) -> Tab
     }
 
 
+def cell_alone() -> Tables:
+    return lora(4, storage=_CELL, harvest={"mean_j": 0}, idle_power_w=5e-7, signal_counts=52)
+
+
 def sites(folder: Path) -> Iterator[tuple[str, Tables]]:
     near = {"path_loss_db": 88}
     yield "1 node, strong sensor", lora(1, signal_counts=70)
@@ -84,10 +88,7 @@ def sites(folder: Path) -> Iterator[tuple[str, Tables]]:
         lora(4, 0.5, signal_counts=36, radio=_BLE, channel=near, network={"slot_s": 2}),
     )
     yield "A cell in sunlight", lora(4, light=0.35, storage=_CELL, signal_counts=42)
-    yield (
-        "A cell alone",
-        lora(4, storage=_CELL, harvest={"mean_j": 0}, idle_power_w=5e-7, signal_counts=52),
-    )
+    yield "A cell alone", cell_alone()
     yield "Fair use, heartbeats", lora(6, 4, 2, radio=_FAIR_USE, network={"silent_after_s": 86400})
     learning = {"event_s": 300, "rise_s": 60}
     yield "Self-calibrating", lora(4, self_calibrating=True, signal_counts=26, network=learning)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.packet.simulation.network_run import Effort, GatewaySettings, NetworkRun
-from ehwsn_deploy.packet.solver.kind import SILENT, Draft, Kind
+from ehwsn_deploy.packet.solver.kind import SILENT, Draft, Kind, thriftier
 from ehwsn_deploy.packet.solver.planner import Form, Plan, Planner
 from ehwsn_deploy.policy import PacketTable
 from ehwsn_deploy.progress import Progress
@@ -60,13 +60,13 @@ def settle(
             silence = run.silent_off_shares() if silence is None else silence
             added -= silence
         excess = _excess_power(run)
-        thriftier = [
-            _thriftier(planner, plan, form, added, excess, 1 + attempt // 2)
+        changed = [
+            _within_limits(planner, plan, form, added, excess, 1 + attempt // 2)
             for planner, plan in zip(planners, plans, strict=True)
         ]
-        if not any(thriftier):
+        if not any(changed):
             break
-        plans = [new or old for new, old in zip(thriftier, plans, strict=True)]
+        plans = [new or old for new, old in zip(changed, plans, strict=True)]
     return Settled(run, _placed(run, weights))
 
 
@@ -79,7 +79,7 @@ def _excess_power(run: NetworkRun) -> float:
     return float(spent_j / conditions.slot_s / (conditions.power_budget_w or 1e-300))
 
 
-def _thriftier(
+def _within_limits(
     planner: Planner, plan: Plan, form: Form, added: Floats, excess: float, notches: int
 ) -> Plan | None:
     """A plan without the drafts that broke a limit, or None if none did that can change."""
@@ -92,7 +92,7 @@ def _thriftier(
         if excess > 1:
             spend_j = draft.spend_j * _OVERSPENT**notches / excess
             planner.limits[place] = planner.limits[place]._replace(spend_j=max(spend_j, 1e-30))
-        thrift = min(draft.thrift + notches * is_off, SILENT)
+        thrift = thriftier(draft.thrift, notches * is_off)
         drafts[place] = kind.draft(plan.knobs, planner.limits[place], form != "table", thrift)
     if all(new is old for new, old in zip(drafts, plan.drafts, strict=True)):
         return None

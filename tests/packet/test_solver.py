@@ -2,10 +2,14 @@
 
 import pytest
 
+from benchmarks.grid import cell_alone, site_from
+from ehwsn_deploy.packet.settling import settle
 from ehwsn_deploy.packet.simulation import play
 from ehwsn_deploy.packet.simulation.figures import site_of
+from ehwsn_deploy.packet.simulation.network_run import FULL
 from ehwsn_deploy.packet.solver.knobs import Knobs
 from ehwsn_deploy.packet.solver.planner import planners_of
+from ehwsn_deploy.progress import quiet
 from tests.networks import lora_tables, solved
 from tests.packet.test_packet import CELL
 
@@ -100,6 +104,14 @@ def test_the_guide_promises_nothing_of_a_silent_table():
     plan = planner.plan(Knobs(low=-30, high=-30, first=-4.8, bend=2), "table")
     assert not plan.drafts[0].sending.choices.any()
     assert planner.guided_detection(plan) < 1e-3
+
+
+def test_a_table_that_empties_its_cell_just_too_soon_is_cut_only_a_little():
+    (planner,) = planners_of(site_from(cell_alone()), {})
+    knobs = Knobs(-0.35, -0.47, 0.03, -0.16, 0.01, 0.22, 0.99, -0.24, -0.04, lift=3.06, bend=1.68)
+    settled = settle([planner], [planner.plan(knobs, "table")], "table", FULL, quiet)
+    assert settled.detections()[0] > 0.55
+    assert max(log.off_share for log in settled.run.event_run.logs) <= 0.001
 
 
 def test_a_reading_that_falls_is_detected_as_one_that_rises():

@@ -228,6 +228,11 @@ class Kind:
         )
 
 
+def thriftier(thrift: int, notches: int) -> int:
+    """Up to so many notches on. A cut costs far more than a reserve, so few are taken at once."""
+    return min(thrift + notches, max(thrift + 2, _RESERVES + 1), SILENT)
+
+
 def _first(holds: Callable[[int], bool], lowest: int, highest: int) -> int:
     """The first number from which something holds. The lowest often does, so it is tried first."""
     if lowest >= highest or holds(lowest):
