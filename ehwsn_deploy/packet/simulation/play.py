@@ -72,8 +72,6 @@ class NodeLog(NamedTuple):
     grades: Ints
     lows_j: Floats
     highs_j: Floats
-    energies_j: Floats
-    """The store's energy at the start of each segment."""
 
     @property
     def off_share(self) -> float:
@@ -89,8 +87,6 @@ class Played(NamedTuple):
     traffic: list[Traffic]
     trial_traffic: list[Traffic]
     trial_starts_s: Floats
-    ages_s: Floats
-    """How far into the lifetime each segment starts."""
 
 
 class _Segment(NamedTuple):
@@ -99,7 +95,6 @@ class _Segment(NamedTuple):
     skipped_slots: float
     skipped_passes: int
     """Both count the time that is skipped before the segment."""
-    age: float
     starts_full: bool
 
 
@@ -115,7 +110,7 @@ def play(
     conditions, tallies = site.conditions, [_new_tally(site, each) for each in nodes]
     event_slots = conditions.window_s / conditions.slot_s
     segments = list(_segments(site, schedule, len(nodes)))
-    trials, energies_j, heard = [], [], []
+    trials, heard = [], []
     with ThreadPoolExecutor(cores()) as pool:
         for number, segment in enumerate(segments):
             progress(step("playing the network out", number, len(segments)))
@@ -125,7 +120,6 @@ def play(
             scripts = _scripts(site, nodes, schedule, segment, trials[-1], rng)
             for each, tally in zip(nodes, tallies, strict=True):
                 _start(each, tally.states[0], segment, schedule.has_events, rng.random())
-            energies_j.append([tally.states[0]["energy_j"] for tally in tallies])
             sent, tried = zip(*pool.map(_play, nodes, scripts, tallies), strict=True)
             if listen:
                 heard.append(pool.submit(received, sent, tried, len(site.zones)))
@@ -133,13 +127,11 @@ def play(
     return Played(
         days=sum(each.end - each.start for each in segments) * conditions.slot_s / DAY_S,
         logs=[
-            NodeLog(tally.states[0], tally.grades, tally.lows_j, tally.highs_j, own_j)
-            for tally, own_j in zip(tallies, np.array(energies_j).T, strict=True)
+            NodeLog(tally.states[0], tally.grades, tally.lows_j, tally.highs_j) for tally in tallies
         ],
         traffic=list(map(Traffic.joined, zip(*usual, strict=True))),
         trial_traffic=list(map(Traffic.joined, zip(*tried_out, strict=True))),
         trial_starts_s=np.concatenate(trials) * conditions.slot_s,
-        ages_s=np.array([segment.age for segment in segments]) * conditions.slot_s,
     )
 
 
@@ -201,7 +193,6 @@ def _segments(site: Site, schedule: Schedule, nodes: int) -> Iterator[_Segment]:
                 end=end,
                 skipped_slots=(1 - played) * length,
                 skipped_passes=skipped[place] - (skipped[place - 1] if place else 0),
-                age=(place + 1 - played) * length + skipped[place] * rows,
                 starts_full=place == 0,
             )
 
