@@ -111,7 +111,7 @@ def site_from(tables: Tables) -> Site:
 def detection(site: Site, times: int) -> float:
     with one_thread():
         effort = FULL._replace(tries=times * FULL.tries)
-        run, settings = solve_site(site, {}, "table", effort, quiet)[2]
+        run, settings = solve_site(site, {}, effort, quiet).settled
         again = NetworkRun(site, run.tables, FULL._replace(trials=60_000), seed=1)
         return fmean(Settled(again, settings).detections())
 

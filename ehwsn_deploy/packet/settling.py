@@ -2,14 +2,23 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ehwsn_deploy.model.arrays import Floats, Ints
-from ehwsn_deploy.packet.simulation.network_run import Effort, GatewaySettings, NetworkRun
-from ehwsn_deploy.packet.solver.kind import SILENT, Draft, Kind, thriftier
+from ehwsn_deploy.packet.simulation.network_run import (
+    Effort,
+    GatewaySettings,
+    NetworkRun,
+    ZoneEvidence,
+    log_days,
+)
+from ehwsn_deploy.packet.solver.kind import Draft, Kind
 from ehwsn_deploy.packet.solver.planner import Form, Plan, Planner
+from ehwsn_deploy.packet.solver.search import best_of
+from ehwsn_deploy.packet.solver.tuning import Ceiling, Tuning
 from ehwsn_deploy.policy import PacketTable
 from ehwsn_deploy.progress import Progress
 
@@ -17,8 +26,14 @@ _OF_THE_LIMIT = 0.75
 """Of the limit on outages: what alike nodes may use in the mean, so that it holds another year."""
 _OVERSPENT = 0.97
 """Of what would just have met the budget: the next try, so that few are needed."""
+_FIRST_OVERSPEND = 0.15
+"""A search goes to the very edge of its walk's luck. This doubles until the simulation agrees."""
+_MOST_ATTEMPTS, _SEARCHED_ATTEMPTS, _OF_THE_TRIES = 40, 3, 8
+"""The first attempts each get an eighth of a search. By the last, no report is left."""
 _FOR_WILD_VALUES = 0.01
 """Of P_D: what is given up so that no single packet of a node that learns can raise an alarm."""
+_POWERS = 1, 0.9, 1.1, 0.8, 1.25, 0.7, 1.4
+"""Along a log, these gain 0.01 of P_D in the mean, and as much on days that were not fitted."""
 
 
 class Settled(NamedTuple):
@@ -36,6 +51,15 @@ class Settled(NamedTuple):
         return found
 
 
+class Solved(NamedTuple):
+    """A network's plans as the searches left them, and what they were settled to."""
+
+    planners: Sequence[Planner]
+    plans: Sequence[Plan]
+    settled: Settled
+    ceilings: Sequence[Ceiling]
+
+
 def settle(
     planners: Sequence[Planner],
     plans: Sequence[Plan],
@@ -45,7 +69,7 @@ def settle(
 ) -> Settled:
     """Make the tables thriftier until they keep to the limits, and then count each threshold."""
     site, plans, silence = planners[0].site, list(plans), None
-    for attempt in range(SILENT):
+    for attempt in range(_MOST_ATTEMPTS):
         finished = {
             node.number: done
             for planner, plan in zip(planners, plans, strict=True)
@@ -60,14 +84,19 @@ def settle(
             silence = run.silent_off_shares() if silence is None else silence
             added -= silence
         excess = _excess_power(run)
-        changed = [
-            _within_limits(planner, plan, form, added, excess, 1 + attempt // 2)
+        stricter = [
+            _stricter(planner, plan, added, excess, attempt)
             for planner, plan in zip(planners, plans, strict=True)
         ]
-        if not any(changed):
+        if all(new is old for new, old in zip(stricter, planners, strict=True)):
             break
-        plans = [new or old for new, old in zip(changed, plans, strict=True)]
-    return Settled(run, _placed(run, weights))
+        tries = effort.tries // _OF_THE_TRIES * (attempt < _SEARCHED_ATTEMPTS)
+        plans = [
+            plan if new is old else Tuning(new, form).respent(plan.knobs, tries)
+            for new, old, plan in zip(stricter, planners, plans, strict=True)
+        ]
+        planners = stricter
+    return Settled(run, _placed(run, weights, form))
 
 
 def _excess_power(run: NetworkRun) -> float:
@@ -79,24 +108,20 @@ def _excess_power(run: NetworkRun) -> float:
     return float(spent_j / conditions.slot_s / (conditions.power_budget_w or 1e-300))
 
 
-def _within_limits(
-    planner: Planner, plan: Plan, form: Form, added: Floats, excess: float, notches: int
-) -> Plan | None:
-    """A plan without the drafts that broke a limit, or None if none did that can change."""
-    drafts, limit = list(plan.drafts), planner.site.conditions.max_off_share
+def _stricter(planner: Planner, plan: Plan, added: Floats, excess: float, attempt: int) -> Planner:
+    """With tighter limits for each kind that broke one and can change, or else itself."""
+    limits, most_off = list(planner.limits), planner.site.conditions.max_off_share
     for place, (kind, draft) in enumerate(zip(planner.kinds, plan.drafts, strict=True)):
-        own = added[[node.number for node in kind.nodes]]
-        is_off = own.max() > limit or own.mean() > _OF_THE_LIMIT * limit + 1e-12
-        if kind.kept or not draft.sending.choices.any() or not (is_off or excess > 1):
+        if kind.kept or not draft.sending.choices.any():
             continue
+        own = added[[node.number for node in kind.nodes]]
+        if own.max() > most_off or own.mean() > _OF_THE_LIMIT * most_off + 1e-12:
+            overspend = 2 * limits[place].overspend or _FIRST_OVERSPEND
+            limits[place] = limits[place]._replace(overspend=overspend)
         if excess > 1:
-            spend_j = draft.spend_j * _OVERSPENT**notches / excess
-            planner.limits[place] = planner.limits[place]._replace(spend_j=max(spend_j, 1e-30))
-        thrift = thriftier(draft.thrift, notches * is_off)
-        drafts[place] = kind.draft(plan.knobs, planner.limits[place], form != "table", thrift)
-    if all(new is old for new, old in zip(drafts, plan.drafts, strict=True)):
-        return None
-    return planner.weighed(plan.knobs, drafts)
+            spend_j = draft.spend_j * _OVERSPENT ** (1 + attempt // 2) / excess
+            limits[place] = limits[place]._replace(spend_j=max(spend_j, 1e-30))
+    return planner if limits == planner.limits else replace(planner, limits=limits)
 
 
 def _finished(kind: Kind, draft: Draft, weights: Ints) -> tuple[PacketTable, tuple[int, ...]]:
@@ -139,7 +164,30 @@ def without_lone_alarms(
     return capped if before - after <= _FOR_WILD_VALUES else weights
 
 
-def _placed(run: NetworkRun, weights: Sequence[tuple[int, ...]]) -> GatewaySettings:
+def _best_bent(
+    run: NetworkRun, zones: Sequence[int], weights: list[tuple[int, ...]], allowed: float
+) -> list[tuple[int, ...]]:
+    """The weights at the power with which the run's packets detect the most.
+
+    Sums of a few weights leave wide gaps, and a count cannot tell on which side of one the
+    threshold will fall. Other weights move the gaps, and need no new run.
+    """
+    top = max(map(max, weights)) or 1
+
+    def bent(power: float) -> list[tuple[int, ...]]:
+        return [
+            tuple(math.ceil(top * (each / top) ** power - 1e-9) for each in own) for own in weights
+        ]
+
+    def detection(power: float) -> float:
+        evidence = ZoneEvidence(run.site, zones, bent(power), lambda: quiet, events)
+        return evidence.detection(evidence.threshold(allowed))
+
+    events, quiet = run.event_run, run.quiet_run
+    return bent(best_of(detection, _POWERS))
+
+
+def _placed(run: NetworkRun, weights: Sequence[tuple[int, ...]], form: Form) -> GatewaySettings:
     """The lowest thresholds that keep to the false alarms."""
     site, weights = run.site, list(weights)
     thresholds, allowed = (
@@ -149,6 +197,8 @@ def _placed(run: NetworkRun, weights: Sequence[tuple[int, ...]]) -> GatewaySetti
     for zones in run.alike_zones():
         numbers = [node.number for node in site.zones[zones[0]]]
         own = [weights[number] for number in numbers]
+        if form != "vote" and math.isfinite(log_days(site, zones[0])):
+            own = _best_bent(run, zones, own, allowed)
         evidence = run.evidence(zones, own)
         threshold = math.ceil(evidence.threshold(allowed))
         own = without_lone_alarms(run, zones, own, threshold)

@@ -1,6 +1,6 @@
 """Solve a network on the packet link, or give it a simple rule."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.model.spec import DAY_S
@@ -14,13 +14,13 @@ from ehwsn_deploy.packet.keeping import kept_nodes, with_earlier_tables
 from ehwsn_deploy.packet.keys import PacketNetwork
 from ehwsn_deploy.packet.retuning.retuned import lost_retuning, retune
 from ehwsn_deploy.packet.retuning.site_log import site_log_of
-from ehwsn_deploy.packet.settling import Settled, settle
+from ehwsn_deploy.packet.settling import Solved, settle
 from ehwsn_deploy.packet.simulation.figures import Figures, read_figures, site_of
 from ehwsn_deploy.packet.simulation.network_run import FULL, QUICK, Effort
 from ehwsn_deploy.packet.simulation.site import Site
 from ehwsn_deploy.packet.simulation.timeline import Records, Timeline
 from ehwsn_deploy.packet.solver.heartbeats import weakest_report
-from ehwsn_deploy.packet.solver.planner import Form, Plan, Planner, planners_of
+from ehwsn_deploy.packet.solver.planner import Form, Planner, planners_of
 from ehwsn_deploy.packet.solver.tuning import Tuning
 from ehwsn_deploy.packet.specs import node_specs
 from ehwsn_deploy.policy import PacketPolicy, PacketTable, Rule
@@ -43,9 +43,10 @@ def solve(
     log = site_log_of(network.conditions, specs, kept, options)  # Before the long part.
 
     effort = QUICK if options.quick else FULL
-    planners, plans, settled = solve_site(site, kept, "table", effort, progress)
+    solved = solve_site(site, kept, effort, progress)
+    settled = solved.settled
     figures = read_figures(*settled)
-    ceilings = [] if options.quick else what_if.ceilings(planners, plans, settled, progress)
+    ceilings = [] if options.quick else what_if.ceilings(solved, progress)
     policy = assemble(specs, options.method, settled, figures, ceilings)
     retuned = retune(policy, log, effort, progress) if log else None
     if retuned:
@@ -57,11 +58,11 @@ def solve(
 
     notes = retuned.notes if retuned else list(advice.notes(policy, figures))
     notes = [*notes, *common_noise_notes(site)]
-    warnings = list(advice.warnings(network, policy, figures, planners))
+    warnings = list(advice.warnings(network, policy, figures, solved.planners))
     warnings += retuned.warnings if retuned else lost_retuning(options.keep)
-    warnings += what_if.cost_of_staying_on(planners, plans, settled, ceilings, progress)
+    warnings += what_if.cost_of_staying_on(solved, ceilings, progress)
     if kept:
-        afresh = solve_site(site, {}, "table", effort, within(progress, "afresh"))[2]
+        afresh = solve_site(site, {}, effort, within(progress, "afresh")).settled
         where = ", at a site as the network file describes it" if retuned else ""
         notes.append(what_if.gain_afresh(settled, afresh, len(kept)) + where)
     told = {"warnings": tuple(warnings), "notes": tuple(notes) or None}
@@ -69,21 +70,35 @@ def solve(
 
 
 def with_rule(policy: PacketPolicy, rule: Rule, progress: Progress) -> PacketPolicy:
-    """The rule is searched for as long as a table is, and keeps to the same limits."""
+    """The rule is judged as a table is, and keeps to the same limits."""
     form: Form = "graded" if rule == "graded" else "vote"
-    settled = solve_site(site_of(policy), {}, form, FULL, progress)[2]
+    planners, plans = planners_of(site_of(policy), {}), []
+    for place, planner in enumerate(planners):
+        tuning = Tuning(planner, form, within(progress, planner.label, place, len(planners)))
+        plans.append(tuning.vote() if form == "vote" else tuning.graded_rule(FULL.tries))
+    settled = settle(planners, plans, form, FULL, progress)
     return assemble(policy.nodes, rule, settled, read_figures(*settled), ())
 
 
 def solve_site(
-    site: Site, kept: Mapping[str, PacketTable], form: Form, effort: Effort, progress: Progress
-) -> tuple[Sequence[Planner], Sequence[Plan], Settled]:
-    planners = planners_of(site, kept)
-    plans = []
-    for place, planner in enumerate(planners):
-        tell = within(progress, planner.label, place, len(planners))
-        plans.append(Tuning(planner, form, tell).solve(effort.tries))
-    return planners, plans, settle(planners, plans, form, effort, progress)
+    site: Site, kept: Mapping[str, PacketTable], effort: Effort, progress: Progress
+) -> Solved:
+    planners, free = planners_of(site, kept), planners_of(what_if.with_free_energy(site), {})
+
+    def tuning(place: int, planner: Planner, stage: str = "") -> Tuning:
+        label, stages = planner.label + stage, len(free) + len(planners)
+        return Tuning(planner, "table", within(progress, label, place, stages))
+
+    ceilings = [
+        tuning(place, planner, ", with free energy").with_free_energy(effort.tries)
+        for place, planner in enumerate(free)
+    ]
+    by_zone = {zone: ceiling for ceiling in ceilings for zone in ceiling.planner.zones}
+    plans = [
+        tuning(place, planner).after(by_zone[planner.zones[0]], effort.tries)
+        for place, planner in enumerate(planners, len(free))
+    ]
+    return Solved(planners, plans, settle(planners, plans, "table", effort, progress), ceilings)
 
 
 def _check(network: PacketNetwork, site: Site, kept: Mapping[str, PacketTable]) -> None:

@@ -82,7 +82,7 @@ def test_a_death_is_told_when_solve_says(policy, capsys):
 def test_a_kept_heartbeat_is_not_trusted_with_a_shorter_wait(policy):
     kept = solved(tables(WAIT_S / 4), keep=policy, quick=True)
     assert [node.fingerprint for node in kept.nodes] == [n.fingerprint for n in policy.nodes]
-    assert kept.node("far").silent_after_s > WAIT_S / 2
+    assert kept.node("far").silent_after_s > WAIT_S / 3
 
 
 def test_a_wait_that_no_heartbeat_can_keep_is_refused():

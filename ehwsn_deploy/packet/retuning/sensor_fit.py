@@ -7,7 +7,6 @@ calibrates itself hides both, so it stays as it is described.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtr
 
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.quantise import tidy
@@ -77,6 +76,8 @@ def heard_chances(played: Played) -> Sequence[Floats]:
 
 def _fitted(node: PacketNodePolicy, counts: Ints, exposure: Floats) -> Sensor:
     """`exposure` has the reports of each grade that would arrive if all samples were of it."""
+    from scipy.special import ndtr
+
     sensor = node.sensor
     level = -1 - sensor.offset_counts if node.falling else sensor.offset_counts
     edges = (np.array(node.grade_thresholds) - 0.5 - level) / sensor.noise_counts

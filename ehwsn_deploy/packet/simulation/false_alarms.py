@@ -33,13 +33,11 @@ class Exposure(NamedTuple):
     run_days: float
     log_days: float = math.inf
     """The different days among them: infinite where the noise is drawn."""
-    steadier: float = 1
-    """A factor on `enough`, which trades the line's noise for its bias."""
 
     @property
     def enough(self) -> float:
         """The fewest alarms in the run that count as a measurement."""
-        in_a_log = self.steadier * ENOUGH_IN_A_LOG * self.run_days / self.log_days
+        in_a_log = ENOUGH_IN_A_LOG * self.run_days / self.log_days
         return max(_ENOUGH_IN_A_RUN, in_a_log)
 
     def most(self, per_day: float) -> int:
@@ -69,9 +67,6 @@ class FalseAlarms:
             self._lower = int(np.count_nonzero(counts >= counts[0])) - 1
             self._upper = max(int(np.count_nonzero(counts >= max(counts[0] / _BASE, 1))) - 1, 0)
 
-    def resting_on(self, steadier: float) -> "FalseAlarms":
-        return FalseAlarms(self._lowest, self._counts, self._exposure._replace(steadier=steadier))
-
     def rate(self, threshold: int) -> Rate:
         place = np.array([threshold - self._lowest])
         (per_day,), (in_run,), (in_log,) = self._estimate(place)
@@ -80,14 +75,14 @@ class FalseAlarms:
         is_counted = self._counts[min(place[0], len(self._counts) - 1)] >= self._exposure.enough
         return Rate(float(per_day), interval, not is_counted)
 
-    def threshold(self, per_day: float, highest: int) -> float:
+    def threshold(self, per_day: float, highest: int, run_errors: float = _RUN_ERRORS) -> float:
         """The lowest that safely keeps to this rate, or else one above the `highest` score.
 
         It lies between whole numbers, so that a search can follow it. Round it up for a gateway.
         """
         places = np.arange(max(highest - self._lowest, 0) + 2)
         rates, in_run, in_log = self._estimate(places)
-        room = np.sqrt(_RUN_ERRORS**2 * in_run + _LOG_ERRORS**2 * in_log)
+        room = np.sqrt(run_errors**2 * in_run + _LOG_ERRORS**2 * in_log)
         excess = np.log(rates / per_day) + room
         if not len(fitting := np.flatnonzero(excess <= 0)):
             return float(self._lowest + places[-1])
@@ -109,5 +104,11 @@ class FalseAlarms:
             doubt = 1 / counts[lower] + reach**2 * (1 / counts[upper] - 1 / counts[lower])
             alarms = np.where(places > upper, np.maximum(counted, line), alarms)
             variance = np.where(places > upper, doubt, variance)
-        run_days, log_days, _ = self._exposure
+        run_days, log_days = self._exposure
+        if math.isinf(log_days):
+            # Across a gap between the sums of the weights the line is flat, and far too high. Drawn
+            # noise has no rare days, so there even a few alarms bound the rate.
+            few = counted + 1
+            is_lower = few * np.exp(_RUN_ERRORS / np.sqrt(few)) < alarms
+            alarms, variance = np.where(is_lower, [few, 1 / few], [alarms, variance])
         return alarms / run_days, variance, variance * run_days / log_days

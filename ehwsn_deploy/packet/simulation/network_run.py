@@ -32,29 +32,37 @@ class Effort(NamedTuple):
     """Events to try out in a zone, or in alike zones together."""
     false_alarms: int
     """To count in such zones, where the noise is drawn."""
-    log_passes: int
-    """How often to play a sensor's log, each time with other fades."""
+    log_node_slots: int
+    """For playing sensors' logs again and again, each time with other fades."""
     node_slots: int
     """The most for the quiet run. That with events has a third of it."""
     segments: int
     tries: int
-    """How many tables the solver's search tries."""
+    """How many tables a search of the solver tries, for a zone with one kind of node."""
     slots: int | None = None
     """The length of both runs, in place of the above."""
 
 
 FULL = Effort(
-    trials=20_000, false_alarms=400, log_passes=24, node_slots=2**26, segments=16, tries=300
+    trials=20_000,
+    false_alarms=400,
+    log_node_slots=3 * 2**22,
+    node_slots=2**26,
+    segments=16,
+    tries=420,
 )
 """P_D to ±0.007 and false alarms to ±10%, within about two seconds."""
 QUICK = Effort(
-    trials=5_000, false_alarms=100, log_passes=6, node_slots=2**23, segments=8, tries=120
+    trials=5_000, false_alarms=100, log_node_slots=2**21, node_slots=2**23, segments=8, tries=140
 )
 """Twice those errors, for searches and for what-ifs."""
 _FEWEST_SLOTS_A_TRIAL = 16
 """Of a run with events, which must also be long enough to show rare outages."""
-_FOR_A_SLOW_STORE, _MOST_NODE_SEGMENTS = 8, 2**10
-"""Times the segments, or a month off in each year could fall between them. Each costs 0.3 ms."""
+_FEWEST_LOG_PASSES = 12
+"""With fewer, the luck of the fades would hide what the log itself does."""
+_FOR_A_SLOW_STORE, _FOR_A_SHARED_LOG, _MOST_NODE_SEGMENTS = 8, 4, 2**10
+"""Times the segments, each of which costs 0.3 ms a node. Else a slow store's month off could fall
+between them, and the few deals of a shared log would decide the threshold."""
 _MOST_NODE_SLOTS = 2**28
 """Whatever is asked for, since the packets are kept in memory."""
 
@@ -145,13 +153,11 @@ class ZoneEvidence:
             for zone, table in zip(self._zones, self._tables, strict=True)
         ]
 
-    def false_alarms(
-        self, per_day: float, threshold: int | None = None, steadier: float = 1
-    ) -> FalseAlarms:
+    def false_alarms(self, per_day: float, threshold: int | None = None) -> FalseAlarms:
         """Counted far enough to tell about this rate, and about this threshold."""
         days = self._quiet_run().days * len(self._zones)
         different_days = log_days(self._site, self._zones[0]) * sharers(self._site, self._zones[0])
-        exposure = Exposure(days, different_days, steadier)
+        exposure = Exposure(days, different_days)
         most = -(-exposure.most(per_day) // len(self._zones))
         counted = [scores.counts(most, threshold) for scores in self.quiet_scores]
         lowest = max(first for first, _ in counted)
@@ -188,10 +194,6 @@ class NetworkRun:
         self._effort, self._seed, self._progress = effort, seed, progress
         self.table_keys = [_key(table) for table in tables]
         self._evidence: dict[Hashable, ZoneEvidence] = {}
-        self._segments = effort.segments
-        if any(node.has_slow_store for node in site.nodes):
-            affordable = max(_MOST_NODE_SEGMENTS // len(site.nodes), effort.segments)
-            self._segments = min(_FOR_A_SLOW_STORE * effort.segments, affordable)
         self.shares = self._grade_shares()
         self.nodes = [
             flash(site, *each) for each in zip(site.nodes, tables, self.shares, strict=True)
@@ -234,16 +236,11 @@ class NetworkRun:
 
     @cached_property
     def quiet_run(self) -> Played:
-        site, effort = self.site, self._effort
-        allowed = site.conditions.false_alarms_per_day / len(site.zones)
-        days = max(
-            min(effort.false_alarms / allowed, passes * log_days(site, zones[0])) / len(zones)
-            for zones in self.alike_zones()
-            # A shared log is worth more, and the run's error must stay well below the log's.
-            for passes in [effort.log_passes * max(sharers(site, zones[0]) / 3, 1)]
-        )
-        slots = max(days * DAY_S / site.conditions.slot_s, effort.trials * _FEWEST_SLOTS_A_TRIAL)
-        schedule = Schedule(self._passes(slots, effort.node_slots), self._segments, False)
+        effort = self._effort
+        slots = max(map(self._quiet_slots, self.alike_zones()))
+        slots = max(slots, effort.trials * _FEWEST_SLOTS_A_TRIAL)
+        is_dealt = any(node.log_turn.sharers > 1 for node in self.site.nodes)
+        schedule = Schedule(self._passes(slots, effort.node_slots), self._segments(is_dealt), False)
         return self._play(schedule, within(self._progress, "in quiet", 1, 2))
 
     @cached_property
@@ -251,7 +248,7 @@ class NetworkRun:
         """A quiet run in which the same samples meet in every pass."""
         if all(node.log_turn.sharers == 1 for node in self.site.nodes):
             return self.quiet_run
-        slots = QUICK.log_passes * max(len(node.surroundings.log) for node in self.site.nodes)
+        slots = _FEWEST_LOG_PASSES * max(len(node.surroundings.log) for node in self.site.nodes)
         return self._play(
             Schedule(self._passes(slots, QUICK.node_slots), 1, False, shuffles=False), quiet
         )
@@ -269,7 +266,23 @@ class NetworkRun:
         passes = self._passes(slots, effort.node_slots // 3)
         if effort.slots:
             trials = -(-effort.slots // 2)
-        return Schedule(passes, min(self._segments, trials), True, trials, self._seed)
+        return Schedule(passes, min(self._segments(), trials), True, trials, self._seed)
+
+    def _quiet_slots(self, zones: Sequence[int]) -> float:
+        """How long a quiet run these alike zones need."""
+        site, effort = self.site, self._effort
+        if math.isinf(days := log_days(site, zones[0])):
+            days = effort.false_alarms * len(site.zones) / site.conditions.false_alarms_per_day
+            return days * DAY_S / site.conditions.slot_s / len(zones)
+        fewest = _FEWEST_LOG_PASSES * days * DAY_S / site.conditions.slot_s / len(zones)
+        return max(fewest, effort.log_node_slots / len(site.nodes))
+
+    def _segments(self, is_dealt: bool = False) -> int:
+        fewest, nodes = self._effort.segments, self.site.nodes
+        finer = _FOR_A_SHARED_LOG if is_dealt else 1
+        if any(node.has_slow_store for node in nodes):
+            finer = _FOR_A_SLOW_STORE
+        return min(finer * fewest, max(_MOST_NODE_SEGMENTS // len(nodes), fewest))
 
     def _passes(self, slots: float, node_slots: int) -> int:
         site = self.site

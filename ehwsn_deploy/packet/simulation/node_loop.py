@@ -174,7 +174,7 @@ def play_slots(
         while state.time < until:
             time, energy_j = state.time, state.energy_j
             first_row += site.rows if time >= first_row + site.rows else 0
-            row, chance = int(time) - first_row, _hashed(script.seed + 2 * state.slots)
+            row, chance = int(time) - first_row, hashed(script.seed + 2 * state.slots)
             state.time += tick
             state.slots += 1
             if not in_trial:
@@ -217,7 +217,7 @@ def play_slots(
                     value = min(max(math.floor(counts + 0.5), -(2**15)), 2**15 - 1)
                     value = -1 - value if firmware.falling else value
                     if firmware.warm_up_slots:
-                        value = _learn(
+                        value = learn(
                             state,
                             value,
                             firmware.warm_up_slots,
@@ -251,7 +251,7 @@ def play_slots(
                         state.on_air_s += airtime_us / 1e6
                         paid_j += cost_j
 
-                        luck = _hashed(script.seed + 2 * state.slots - 1)
+                        luck = hashed(script.seed + 2 * state.slots - 1)
                         fade = row + site.gains_shift if site.gains_in_order else luck
                         gain_db = site.gains_db[fade % len(site.gains_db)] - site.loss_db
                         packet = packets[len(packets) - 1 - tried if in_trial else sent]
@@ -291,7 +291,7 @@ def _go_off(state: Any) -> None:
 
 
 @compiled
-def _learn(
+def learn(
     state: Any, sample: int, warm_up_slots: int, level_shift: int, spread_shift: int, floor: int
 ) -> int:
     """The sample's score. `reference.py` explains each step."""
@@ -323,7 +323,7 @@ def _part(change: int, shift: int) -> int:
 
 
 @compiled
-def _hashed(count: int) -> int:
+def hashed(count: int) -> int:
     """63 random bits for each number (SplitMix64), so that every table meets the same draws."""
     bits = np.uint64(count) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -339,7 +339,7 @@ def _gaussian(bits: int) -> float:
         return float(_NORMAL[place] + within * (_NORMAL[place + 1] - _NORMAL[place]))
     edge = _NORMAL[DRAWS]
     while True:
-        first, bits = _hashed(bits), _hashed(bits ^ 1)
+        first, bits = hashed(bits), hashed(bits ^ 1)
         beyond = math.sqrt(edge**2 - 2 * math.log(first / 2.0**63 + 2.0**-64))
         if bits / 2.0**63 * beyond <= edge:
             return beyond if place else -beyond

@@ -54,7 +54,7 @@ class Schedule(NamedTuple):
     passes: float
     """Passes of the time line: a whole number, or for a search a part of one, spread along it."""
     segments: int
-    """The fewest segments, if the run is shorter than the lifetime."""
+    """The fewest segments of a lifetime."""
     has_events: bool
     """Events come as often as `prior_h1` says, and take their energy."""
     trials: int = 0
@@ -182,7 +182,7 @@ def _segments(site: Site, schedule: Schedule, nodes: int) -> Iterator[_Segment]:
     rows, lifetime = site.timeline.rows, site.lifetime_passes
     passes, played = min(math.ceil(schedule.passes), lifetime), min(schedule.passes, 1)
     count = math.ceil(played * passes * rows * nodes / _MOST_NODE_SLOTS)
-    count = max(count, schedule.segments if schedule.passes < lifetime else 1)
+    count = max(count, schedule.segments)
     length = passes * rows / count
     skipped = np.ceil((lifetime - passes) * (np.arange(count) + 0.5) / count).astype(int).tolist()
     for repeat in range(max(int(schedule.passes // lifetime), 1)):
@@ -213,7 +213,7 @@ def _start(
         step_slots = min(node.step_slots, slots / _FEWEST_STEPS)
         count = min(round(slots / step_slots), _STEPS_REMEMBERED)
         harvest_j = node.supply.steps_j(segment.start - count * step_slots, step_slots, count)
-        steps = Steps(step_slots, harvest_j, np.zeros(count, np.int64))
+        steps = Steps(step_slots, harvest_j, np.zeros(count, np.int64), luck=phase)
         charge = StoreState(float(state["energy_j"]), bool(state["on"]), float(state["outage"]))
         walked = walk(store, steps, flashed.loads[has_events], charge, 1.0)
         state["energy_j"], state["on"], _ = walked.end

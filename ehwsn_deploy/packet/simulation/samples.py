@@ -1,7 +1,4 @@
-"""How often a node's samples reach each value, in quiet and in an event.
-
-A *value* is what the node grades: its sample, turned over if events lower it, or else its score.
-"""
+"""How often a node's samples reach each value, in quiet and in an event."""
 
 import functools
 import math
@@ -11,18 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ehwsn_deploy.model.arrays import Floats, Ints
-from ehwsn_deploy.packet.simulation.firmware import firmware_of
-from ehwsn_deploy.packet.simulation.node_loop import STATE, Script, Tally
-from ehwsn_deploy.packet.simulation.play import play_segment, trial_starts
 from ehwsn_deploy.packet.simulation.site import SiteNode
-from ehwsn_deploy.policy import PacketTable
+from ehwsn_deploy.packet.simulation.values import NO_VALUE, Sensed, event_rises, quiet_samples
 from ehwsn_deploy.policy.packet import HIGHEST_SCORE, Learning
 
 TINY = 1e-13
 """Below any rate of false alarms that can be asked for."""
 _REACH_SIGMAS, _POINTS = 8, 400
-_SAMPLES, _TRIALS = 2**17, 2**12
-"""Played to learn the scores: enough for a share of one in ten thousand."""
+_EVENT_SAMPLES, _SHORTEST_EVENT = 2**15, 4
+"""Played to learn an event's scores. Shorter events get no more trials, which cost the most."""
 _COUNTED = 200, 20
 """The tail goes on as it falls between these counts, beyond which the counts say little."""
 
@@ -92,7 +86,7 @@ def tails_of(nodes: Sequence[SiteNode], learning: Learning | None) -> Tails:
 @functools.lru_cache(maxsize=512)
 def _tails(sensors: _Sensors, learning: Learning | None) -> Tails:
     nodes, sensors.nodes = sensors.nodes, ()  # The cache keeps its key, which must keep no site.
-    return _played_tails(nodes, learning) if learning else _gaussian_tails(nodes[0])
+    return _learned_tails(nodes, learning) if learning else _gaussian_tails(nodes[0])
 
 
 def _gaussian_tails(node: SiteNode) -> Tails:
@@ -113,37 +107,20 @@ def _gaussian_tails(node: SiteNode) -> Tails:
     return Tails(values, tail(0), np.mean([tail(share * signal) for share in grown], axis=0))
 
 
-def _played_tails(nodes: Sequence[SiteNode], learning: Learning) -> Tails:
-    """From a silent node with a grade for each score, on a store that is always full."""
-    logs = list({node.identity: node for node in nodes}.values())
-    scores = np.arange(HIGHEST_SCORE + 1)
-    listener = PacketTable.model_construct(
-        rssi_thresholds_dbm=(),
-        grade_thresholds=tuple(scores[1:]),
-        charge_thresholds=(),
-        alpha=(((0,),) * len(scores),),
-        falling=nodes[0].surroundings.signal_counts < 0 or None,
-        learning=learning,
-    )
-    firmware, counts = firmware_of(nodes[0], listener), np.zeros((3, len(scores)), np.int64)
-    for node in logs:
-        site, store = node.surroundings, node.hardware.store
-        if len(site.log):
-            site = site._replace(rows=len(site.log), log_rows=np.arange(len(site.log)))
-        site = site._replace(harvest_in_order=False, harvest_scale=0.0, gains_in_order=False)
-        site = site._replace(harvest_j=np.zeros(2**12))
-        hardware = node.hardware._replace(
-            store=store._replace(leakage_c=0.0), idle_j=0.0, sample_j=0.0
-        )
-        end = float(len(site.log) or _SAMPLES)
-        trials = trial_starts(
-            0, end, _TRIALS // len(logs), site.event_slots, np.random.default_rng(0)
-        )
-        script = Script(0, 0, 0, 1.0, end, np.array([np.inf]), trials, np.ones(len(trials), bool))
-        tally = Tally(np.zeros(2, STATE), counts, np.zeros(1), np.zeros(1))
-        tally.states["energy_j"] = store.full_j
-        play_segment(hardware, firmware, site, script, tally)
-    quiet, _, event = np.cumsum(counts[:, ::-1], axis=1)[:, ::-1].astype(float)
+def _learned_tails(nodes: Sequence[SiteNode], learning: Learning) -> Tails:
+    """From the scores along each different log, with events spread evenly over it."""
+    logs = {node.identity: node.surroundings for node in nodes}.values()
+    scores, rng = np.arange(HIGHEST_SCORE + 1), np.random.default_rng(0)
+    counts = np.zeros((2, len(scores)))
+    for site in logs:
+        samples = quiet_samples(site)
+        events = math.ceil(_EVENT_SAMPLES / len(logs) / max(site.event_slots, _SHORTEST_EVENT))
+        firsts = ((np.arange(events) + rng.random(events)) * len(samples) / events).astype(np.int64)
+        rises = event_rises(site, rng.random(events))
+        values = Sensed(samples, firsts, rises, site.signal_counts < 0).values(learning)
+        for row, own in zip(counts, np.split(values, [len(samples)]), strict=True):
+            row += np.bincount(own[own != NO_VALUE], minlength=len(scores))
+    quiet, event = np.cumsum(counts[:, ::-1], axis=1)[:, ::-1]
 
     start, last = (max(int(np.count_nonzero(quiet >= least)) - 1, 0) for least in _COUNTED)
     start = min(start, last - 1) if last else 0

@@ -12,6 +12,9 @@ from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.compiled import compiled
 from ehwsn_deploy.packet.simulation.air import Traffic
 
+_FINEST = 0.003
+"""Thresholds that differ by a smaller share have about the same alarms, and each takes time."""
+
 
 class Window(NamedTuple):
     """How the gateway adds packets up."""
@@ -35,7 +38,7 @@ class Scores:
 
     def alarms_s(self, threshold: int) -> Floats:
         """When this threshold raises an alarm."""
-        return self._count(threshold, threshold)[1]
+        return self._count(np.array([threshold]))[1]
 
     def counts(self, most: int, threshold: int | None = None) -> tuple[int, Ints]:
         """The lowest threshold that is counted, and the alarms at each from there up to none.
@@ -48,7 +51,11 @@ class Scores:
         reaching = np.cumsum(np.bincount(self.scores, minlength=1)[::-1])[::-1]
         lowest = max(int(np.count_nonzero(reaching >= most * (1 + crowd))) - 1, 1)
         lowest = min(lowest, threshold or lowest)
-        counts = self._count(lowest, max(len(reaching), lowest))[0]
+        wanted = np.arange(lowest, max(len(reaching), lowest) + 1)
+        # Of far higher thresholds only some are counted, and each stands for those just above it.
+        is_counted = np.diff(np.ceil(lowest / wanted / _FINEST), prepend=np.inf) < 0
+        is_counted[[-1, max((threshold or 0) - lowest, 0) % len(wanted)]] = True
+        counts = self._count(wanted[is_counted])[0][np.cumsum(is_counted) - 1]
         return lowest, np.maximum.accumulate(counts[::-1])[::-1]
 
     def trial_peaks(self, starts_s: Floats) -> Ints:
@@ -71,8 +78,8 @@ class Scores:
         since_s = self.times_s - starts_s[trials]
         return trials, (trials >= 0) & (since_s <= 2 * self._window.length_s)
 
-    def _count(self, lowest: int, highest: int) -> tuple[Ints, Floats]:
-        return _alarms(self.times_s, self._weights, self.scores, self._window, lowest, highest)
+    def _count(self, thresholds: Ints) -> tuple[Ints, Floats]:
+        return _alarms(self.times_s, self._weights, self.scores, self._window, thresholds)
 
 
 @compiled
@@ -100,20 +107,22 @@ def _window_scores(
 
 @compiled
 def _alarms(
-    times_s: Floats, weights: Ints, scores: Ints, window: Window, lowest: int, highest: int
+    times_s: Floats, weights: Ints, scores: Ints, window: Window, thresholds: Ints
 ) -> tuple[Ints, Floats]:
-    """How many alarms each threshold raises, and when the lowest does."""
-    counts = np.zeros(highest - lowest + 1, np.int64)
+    """How many alarms each of these rising thresholds raises, and when the lowest does."""
+    counts = np.zeros(len(thresholds), np.int64)
     resumes_s, alarms_s = np.full(len(counts), -np.inf), np.empty(len(times_s))
     for packet, time_s in enumerate(times_s):
-        for place in range(min(scores[packet], highest) - lowest + 1):
+        for place in range(len(thresholds)):
+            if scores[packet] < thresholds[place]:
+                break
             if time_s < resumes_s[place]:
                 continue
             if time_s - window.length_s < resumes_s[place]:  # The window is still filling again.
                 score, earlier = 0, packet
                 while times_s[earlier] >= resumes_s[place]:
                     score, earlier = score + weights[earlier], earlier - 1
-                if score < lowest + place:
+                if score < thresholds[place]:
                     continue
             if place == 0:
                 alarms_s[counts[0]] = time_s

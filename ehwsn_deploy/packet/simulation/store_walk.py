@@ -54,6 +54,8 @@ class Steps(NamedTuple):
     harvest_j: Floats
     groups: Ints
     """The row of `Walked.shares` that each step counts in."""
+    luck: float = 0.0
+    """From 0 to 1. Short walks that follow each other need their own, or their errors add up."""
 
 
 class Load(NamedTuple):
@@ -86,7 +88,7 @@ class Walked(NamedTuple):
     shares: Floats
     """Shares of the whole time, by group: off, and then in each band."""
     charges_j: Floats
-    """The store's energy at the start of each step."""
+    """The store's energy at the start of each step, or 0 if the node is off."""
 
 
 @compiled
@@ -101,12 +103,12 @@ def walk(store: Store, steps: Steps, load: Load, start: StoreState, most_off: fl
     reports_j, lumps_j, lumps = load.reports_j, load.lumps_j, load.reports_j / load.lumps_j
     shares, charges_j = np.zeros((GROUPS, len(edges_j) + 2)), np.zeros(count)
     longest_move_j = STEP_SHARE * (store.full_j - store.min_j)
-    (energy_j, on, outage), band = start, 0
+    (energy_j, on, outage), band, first_draw = start, 0, int(steps.luck * len(_LUCK))
     lowest_j, off_share, longest_outage = energy_j, 0.0, outage
     for step in range(count):
-        charges_j[step] = energy_j
+        charges_j[step] = energy_j * is_on(store, energy_j, on)
         income_j = harvests_j[step] - store.leakage_c * volts_at(store, energy_j)
-        left, draw = 1.0, step * _MOST_PARTS
+        left, draw = 1.0, first_draw + step * _MOST_PARTS
         while left > 0:
             while band < len(edges_j) and edges_j[band] <= energy_j:
                 band += 1

@@ -36,6 +36,8 @@ class Chances(NamedTuple):
 
     quiet: Floats
     event: Floats
+    survives: Floats
+    """By state (quiet or event) and choice, the chance that a report meets no other."""
 
 
 class Curve(NamedTuple):
@@ -99,7 +101,7 @@ def chances_of(kinds: Sequence[Kind], drafts: Sequence[Draft]) -> list[Chances]:
                 levels, choices
             ]
             both[state, 1:] = (arrives.sum(axis=0) * throttle[state]).T * draft.shares[state]
-        chances.append(Chances(*both))
+        chances.append(Chances(both[0], both[1], survives))
     return chances
 
 
@@ -126,7 +128,7 @@ def curve_of(
     quiet, event, steps = [], [], []
     last = min(slots - (most - 1), 1)  # The share of a window's last slot that lies within it.
     for draft, own, w in zip(drafts, chances, weights, strict=True):
-        by_slot = 1 + _product(np.array(own), np.expm1(w[:, None] * logs))
+        by_slot = 1 + _product(np.array([own.quiet, own.event]), np.expm1(w[:, None] * logs))
         shorter = by_slot ** (most - 1)
         before, added = _product(draft.occupancy, np.array([shorter, shorter * (by_slot - 1)]))
         quiet.append(before[0] + last * added[0])

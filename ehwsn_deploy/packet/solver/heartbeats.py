@@ -5,6 +5,7 @@ silent if all of them are lost. Its ordinary reports put the heartbeat off too, 
 """
 
 import contextlib
+import functools
 import math
 
 import numpy as np
@@ -91,6 +92,7 @@ def _silences_a_year(
     return chance * YEAR_S / (period * site.slot_s)
 
 
+@functools.lru_cache(maxsize=4096)
 def _all_lost(beat_loss: float, report_loss: float, count: int) -> float:
     """Spells of so many periods with nothing heard, a period, at the worst rate of reports.
 

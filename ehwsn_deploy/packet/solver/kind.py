@@ -33,7 +33,7 @@ from ehwsn_deploy.policy.packet import AirtimeReserve, Heartbeat, Learning
 
 _RESERVES, _CUTS, _CUT = 20, 19, 0.6
 """The notches of thrift: so many reserves, and then so many cuts by this factor."""
-SILENT = _RESERVES + _CUTS + 1
+_SILENT = _RESERVES + _CUTS + 1
 """The last notch."""
 _BUDGET_CUTS, _BUDGET_CUT = 64, 0.85
 _OF_THE_LIMIT = 0.5
@@ -51,6 +51,8 @@ class Limits(NamedTuple):
     """The share of the time off that its reports may add."""
     spend_j: float = math.inf
     """The mean energy that its reports may take in a slot."""
+    overspend: float = 0.0
+    """It must stay on even if its reports take this share more, as they may by bad luck."""
 
 
 class Draft(NamedTuple):
@@ -62,10 +64,12 @@ class Draft(NamedTuple):
     """What the table sends when events come as usual."""
     occupancy: Floats
     """By group of like times, the share of each: off, and then in each band."""
+    load: Load
+    charges_j: Floats
+    """At each step of the walk."""
     spend_j: float
     lowest_share: float
     """The lowest charge, as a share of the usable energy."""
-    thrift: int
 
 
 class Kind:
@@ -94,8 +98,8 @@ class Kind:
         self.choice = 1 + int(np.argmax(delivery[1:] / hardware.cost_j[1:]))
         """The radio level that delivers most for a joule."""
         self.lifetime = Lifetime(site, node, steps)
-        most_j = _BUSIEST_START * hardware.cost_j[-1]
-        self.steady_j = min(self.lifetime.steady_j(), most_j)
+        self._free_j = _BUSIEST_START * hardware.cost_j[-1]
+        self.steady_j = min(self.lifetime.steady_j(), self._free_j)
         self.heard_share = self.steady_j * delivery[self.choice] / hardware.cost_j[self.choice]
         """The share of its samples that it can afford to get to the gateway."""
         lag = round(hardware.cost_j[self.choice] / self.steady_j)
@@ -103,16 +107,17 @@ class Kind:
             reach_of(node, kept.rssi_thresholds_dbm, lag) if kept else useful_reach(node, lag)
         )
 
-    def draft(self, knobs: Knobs, limits: Limits, rule: bool, least_thrift: int = 0) -> Draft:
+    def draft(self, knobs: Knobs, limits: Limits, rule: bool) -> Draft:
         """The least thrifty table that keeps to the limits. A `rule` has one level and cut-off."""
         if self.kept:
             return self._kept_draft
-        base_j = min(self.steady_j, limits.spend_j)
+        base_j = min(self.steady_j if knobs.own_scale else self._free_j, limits.spend_j)
         learning, thresholds, shares, ladder = self.ladder(knobs, base_j, rule)
         ladder = ladder._replace(choices=ladder.choices.clip(self._weakest) * (ladder.choices > 0))
         usual = shares.usual(self._event_share)
         beat = self.heartbeat(int(min(ladder.choices[ladder.choices > 0], default=self.choice)))
-        most_off = self.lifetime.silent_off_share(beat) + _OF_THE_LIMIT * limits.off_share + 1e-9
+        silent_off = self.lifetime.silent_off_share(beat, limits.overspend)
+        most_off = silent_off + _OF_THE_LIMIT * limits.off_share + 1e-9
         first = round(knobs.reserve * _RESERVES)
 
         @functools.cache
@@ -121,11 +126,11 @@ class Kind:
             spends_j = base_j * np.exp(bands.log_spends(knobs))
             if rule:
                 spends_j = np.where(bands.heights >= 0, ladder.spends_j[-1], 0)
-            factor = _BUDGET_CUT**cuts * _CUT ** max(thrift - _RESERVES, 0) * (thrift < SILENT)
+            factor = _BUDGET_CUT**cuts * _CUT ** max(thrift - _RESERVES, 0) * (thrift < _SILENT)
             choices = ladder.choices[ladder.nearest(factor * spends_j)].transpose(1, 2, 0)
             sending = Sending(np.minimum(choices, bands.dearest), self.reach.level_shares, usual)
             load = load_of(self.node, bands.edges_j, sending, beat)
-            return bands, sending, load, self.lifetime.walk(load, most_off)
+            return bands, sending, load, self.lifetime.walk(load, most_off, limits.overspend)
 
         def is_affordable(cuts: int) -> bool:
             return _spend_j(*walked(first, cuts, 1.0)[2:]) <= limits.spend_j
@@ -134,8 +139,8 @@ class Kind:
             return bool(walked(thrift, cuts, most_off)[3].shares[:, 0].sum() <= most_off)
 
         cuts = 0 if math.isinf(limits.spend_j) else _first(is_affordable, 0, _BUDGET_CUTS)
-        thrift = _first(stays_on, max(first, least_thrift), SILENT)
-        bands, sending, load, result = walked(thrift, cuts, most_off if thrift < SILENT else 1.0)
+        thrift = _first(stays_on, first, _SILENT)
+        bands, sending, load, result = walked(thrift, cuts, most_off if thrift < _SILENT else 1.0)
         table = PacketTable.model_construct(
             rssi_thresholds_dbm=self.reach.rssi_thresholds_dbm,
             grade_thresholds=tuple(thresholds.tolist()),
@@ -146,7 +151,7 @@ class Kind:
             heartbeat=beat,
             reserve=None if rule else self._airtime_reserve(sending, shares),
         )
-        return self._draft(table, shares, sending, load, result, thrift)
+        return self._draft(table, shares, sending, load, result)
 
     def ladder(
         self, knobs: Knobs, base_j: float, rule: bool = False
@@ -183,21 +188,16 @@ class Kind:
         readings = np.array(table.charge_thresholds, float)
         edges_j = reading_edges_j(node.spec.storage, node.hardware.store, readings)
         load = load_of(node, edges_j, sending, table.heartbeat)
-        return self._draft(table, shares, sending, load, self.lifetime.walk(load), SILENT)
+        return self._draft(table, shares, sending, load, self.lifetime.walk(load))
 
     def _draft(
-        self,
-        table: PacketTable,
-        shares: GradeShares,
-        sending: Sending,
-        load: Load,
-        result: Walked,
-        thrift: int,
+        self, table: PacketTable, shares: GradeShares, sending: Sending, load: Load, result: Walked
     ) -> Draft:
         store = self.node.hardware.store
         occupancy = result.shares / result.shares.sum(axis=1, keepdims=True)
         lowest = max(result.lowest_j - store.min_j, 0) / (store.full_j - store.min_j)
-        return Draft(table, shares, sending, occupancy, _spend_j(load, result), lowest, thrift)
+        spend_j = _spend_j(load, result)
+        return Draft(table, shares, sending, occupancy, load, result.charges_j, spend_j, lowest)
 
     def _bands_at(self, notch: int) -> Bands:
         return bands_of(self.node, notch / _RESERVES, self.choice)
@@ -226,11 +226,6 @@ class Kind:
         return (
             AirtimeReserve(credit_us=credit_us, from_grade=int(strong)) if credit_us > 0 else None
         )
-
-
-def thriftier(thrift: int, notches: int) -> int:
-    """Up to so many notches on. A cut costs far more than a reserve, so few are taken at once."""
-    return min(thrift + notches, max(thrift + 2, _RESERVES + 1), SILENT)
 
 
 def _first(holds: Callable[[int], bool], lowest: int, highest: int) -> int:

@@ -6,6 +6,10 @@ zone, and the search starts alike at every site.
 
 from typing import NamedTuple
 
+_LEARNER_RANGES = (-8, 8), (1, 8), (-4, 3)
+_FLOOR_STEP = 0.75
+"""About an octave. A finer one changes P_D only by where it puts whole scores."""
+
 
 class Knobs(NamedTuple):
     """The defaults are where a search starts. Factors are given by their natural logarithms."""
@@ -39,6 +43,25 @@ class Knobs(NamedTuple):
     spread_shift: float = 4.0
     floor: float = 0.0
     """A factor on the spread's floor."""
+    own_scale: bool = True
+    """If not, spends and the lowest grade are those of a node with free energy."""
+
+    def learning_by(self, level_shift: float, spread_shift: float, floor: float) -> "Knobs":
+        return self._replace(level_shift=level_shift, spread_shift=spread_shift, floor=floor)
+
+    def near_learners(self) -> list["Knobs"]:
+        """One step away in how the nodes learn."""
+        level, spread, floor = self.level_shift, self.spread_shift, self.floor
+        near = [(level + step, spread, floor) for step in (-1, 1)]
+        near += [(level, spread + step, floor) for step in (-1, 1)]
+        near += [(level, spread, floor + step) for step in (-_FLOOR_STEP, _FLOOR_STEP)]
+        return [
+            self.learning_by(*each)
+            for each in near
+            if all(
+                low <= own <= high for own, (low, high) in zip(each, _LEARNER_RANGES, strict=True)
+            )
+        ]
 
 
 class Range(NamedTuple):
@@ -63,19 +86,15 @@ RANGES = {
     "level": Range(1.2, -64, 64),
     "lift": Range(0.7, -4, 4),
     "bend": Range(0.15, 0, 2),
-    "level_shift": Range(1.5, -8, 8),
-    "spread_shift": Range(1.2, 1, 8),
-    "floor": Range(1.2, -4, 3),
 }
 
 SPENDING = ("low", "high", "full", "trickle", "reserve")
 GRADING = ("first", "last")
 RADIO = ("focus", "brevity")
 WEIGHING = ("lift", "bend")
-LEARNING = ("level_shift", "spread_shift", "floor")
 
 LEARNERS = [
-    {"level_shift": level_shift, "spread_shift": spread_shift, "floor": floor}
+    (level_shift, spread_shift, floor)
     for level_shift in (-3, -2, -1, 0, 1)
     for spread_shift, floor in ((1, 1), (2, 0), (2, 1.5), (4, -1.5), (4, 0.5), (6, -1.5), (6, 1.5))
 ]

@@ -6,12 +6,15 @@ from bisect import bisect_left
 
 import numpy as np
 
+from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.packet.simulation.firmware import Sending, load_of
 from ehwsn_deploy.packet.simulation.site import Site, SiteNode
 from ehwsn_deploy.packet.simulation.store_walk import GROUPS, Load, Steps, StoreState, Walked, walk
 from ehwsn_deploy.policy.packet import Heartbeat
 
 _FEWEST_STEPS = 2**10
+_DARKER = 2 / 3
+"""The thermometers' second three weeks had this share of the light of their first."""
 _STEADY_OFF = 0.1
 """A steady spend is one that would add this share of outages. It only sets the knobs' scale."""
 _STEADY_SPENDS = np.geomspace(1e-7, 1, 128)
@@ -43,9 +46,20 @@ class Lifetime:
         if not node.surroundings.harvest_in_order:
             harvest_j *= rng.gamma(slots, 1 / slots, count)
             harvest_j *= node.supply.mean_j / (harvest_j.mean() or 1)
+        self.steps, self._darker = count, self._steps._replace(harvest_j=_DARKER * harvest_j)
 
-    def walk(self, load: Load, most_off: float = 1.0) -> Walked:
+    def walk(self, load: Load, most_off: float = 1.0, overspend: float = 0.0) -> Walked:
+        """The reports take the share `overspend` more than the load says."""
+        load = load._replace(reports_j=load.reports_j * (1 + overspend))
         return walk(self._node.hardware.store, self._steps, load, self._start, most_off)
+
+    def darker_charges_j(self, load: Load) -> Floats:
+        """The charge at each step, in a time with less harvest than the record's."""
+        return walk(self._node.hardware.store, self._darker, load, self._start, 1.0).charges_j
+
+    def steps_at(self, times: Ints) -> Ints:
+        """The steps in which these slots of the lifetime fall."""
+        return (times / self._steps.slots).astype(np.int64) % self.steps
 
     def steady_j(self) -> float:
         """About the most that the node can spend in every slot."""
@@ -57,13 +71,13 @@ class Lifetime:
 
         return float(spends_j[max(bisect_left(spends_j, True, key=is_too_much) - 1, 0)])
 
-    def _silent_off_share(self, beat: Heartbeat | None) -> float:
+    def _silent_off_share(self, beat: Heartbeat | None, overspend: float = 0.0) -> float:
         """The share of the time off if nothing is sent but heartbeats."""
         silence = Sending(np.zeros((1, 1, 1), np.int64), np.ones(1), np.ones(1))
-        return self._off_share(load_of(self._node, np.zeros(0), silence, beat))
+        return self._off_share(load_of(self._node, np.zeros(0), silence, beat), overspend)
 
     def _steady_load(self, spend_j: float) -> Load:
         return Load(self._node.awake_j + spend_j, np.zeros(0), np.zeros(1), np.ones(1))
 
-    def _off_share(self, load: Load) -> float:
-        return float(self.walk(load).shares[:, 0].sum())
+    def _off_share(self, load: Load, overspend: float = 0.0) -> float:
+        return float(self.walk(load, 1.0, overspend).shares[:, 0].sum())

@@ -1,4 +1,4 @@
-"""A zone's tables at one setting of the knobs, and two estimates of what they detect."""
+"""A zone's tables at one setting of the knobs, and what the guide expects of them."""
 
 import copy
 import functools
@@ -14,7 +14,6 @@ from ehwsn_deploy.packet.simulation.site import Site, SiteNode
 from ehwsn_deploy.packet.simulation.store_walk import GROUPS
 from ehwsn_deploy.packet.solver import guide
 from ehwsn_deploy.packet.solver.budget import budget_shares
-from ehwsn_deploy.packet.solver.counting import Count, counted_detection
 from ehwsn_deploy.packet.solver.grades import weights_of
 from ehwsn_deploy.packet.solver.kind import Draft, Kind, Limits
 from ehwsn_deploy.packet.solver.knobs import Knobs
@@ -23,7 +22,7 @@ from ehwsn_deploy.policy import PacketTable
 Form = Literal["table", "graded", "vote"]
 """The last two are simple rules, with one radio level and one cut-off. A vote has no weights."""
 
-STAND_INS = 4
+_STAND_INS = 4
 """The knobs are relative to each kind, so a few kinds show the guide their best setting."""
 _COUNTED_AT = 0.7, 0.95
 """Of the false alarms asked for: the range in which the counted threshold will come to lie."""
@@ -64,9 +63,9 @@ class Planner:
         pairs = list(zip(self.kinds, self.limits, strict=True))
         chosen = [pair for pair in pairs if pair[0].kept]
         new = sorted((pair for pair in pairs if not pair[0].kept), key=lambda p: p[0].heard_share)
-        if len(new) <= STAND_INS:
+        if len(new) <= _STAND_INS:
             return self
-        for places in np.array_split(np.arange(len(new)), STAND_INS):
+        for places in np.array_split(np.arange(len(new)), _STAND_INS):
             middle, limits = new[places[len(places) // 2]]
             stand_in = copy.copy(middle)
             stand_in.count = sum(new[place][0].count for place in places)
@@ -96,16 +95,6 @@ class Planner:
         lowest, highest = (share * allowed for share in _COUNTED_AT)
         curve = guide.curve_of(self.kinds, plan.drafts, plan.chances, plan.weights, lowest)
         return curve.expected_detection(lowest, highest)
-
-    def counted_detection(self, plan: Plan, count: Count) -> float:
-        """P_D in a run along the logs. Of zones whose logs are the same too, one is played."""
-        by_node = {
-            node.number: (draft, weights)
-            for kind, draft, weights in zip(self.kinds, plan.drafts, plan.weights, strict=True)
-            for node in kind.nodes
-        }
-        by_logs = {tuple(n.identity for n in self.site.zones[zone]): zone for zone in self.zones}
-        return counted_detection(self.site, list(by_logs.values()), by_node, count)
 
 
 def planners_of(site: Site, kept: Mapping[str, PacketTable]) -> list[Planner]:

@@ -1,111 +1,173 @@
-"""Which knobs of a zone are turned, in what order, and by which estimate of P_D."""
+"""Which knobs of a zone are turned, from where, and in what order.
 
-import functools
+A table is first found for free energy, which no store or panel can change. Nodes that can afford
+that table get it, so more hardware then changes nothing. For the others it shows how to learn and
+weigh, and a second search finds how to spend.
+"""
+
 import math
-from collections.abc import Sequence
-from statistics import fmean
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
-from ehwsn_deploy.packet.solver.counting import LONG, SHORT
+from ehwsn_deploy.packet.solver.judging import Judge
 from ehwsn_deploy.packet.solver.knobs import (
     GRADING,
     LEARNERS,
-    LEARNING,
     RADIO,
     SPENDING,
     WEIGHING,
     Knobs,
 )
-from ehwsn_deploy.packet.solver.planner import STAND_INS, Form, Plan, Planner
-from ehwsn_deploy.packet.solver.search import best_of, search
-from ehwsn_deploy.progress import Progress, quiet, within
+from ehwsn_deploy.packet.solver.planner import Form, Plan, Planner
+from ehwsn_deploy.packet.solver.search import Space, best_of, climb, explore, ranked
+from ehwsn_deploy.progress import Progress, quiet, step, within
 
-_TURNED: dict[Form, tuple[str, ...]] = {
-    "table": (*SPENDING, *GRADING, *RADIO, *WEIGHING),
-    "graded": (*GRADING, "level", "reserve", *WEIGHING),
-    "vote": ("first", "level", "reserve"),
-}
+_FREE_STARTS = [
+    Knobs(low=low, high=-8, full=0, reserve=0, first=first, own_scale=False)
+    for low in (2, 0, -1, -2, -3)
+    for first in (0, -1.5)
+]
+"""Where the air is crowded or rationed, the best spend is not the highest."""
+_STEADY_LEARNER = 4, 6, -1.5
+"""Steady noise is best learned slowly, so a search without a log starts there."""
+_FREE_TRIES = 0.4
+"""Of the tries. With free energy, half of the knobs do nothing."""
+_COUNTED_TRIES = 0.6
+"""Of the tries, along a log, where each takes twice as long. All of them gain under 0.01."""
+_CLIMBED = 0.5
+"""Of a search's tries. Exploring alone, or climbing alone, ends 0.002 lower in the mean."""
+_RESERVES = 0.0, 0.25, 0.5
+"""For nodes that can afford the table of free energy. The largest best bears a darker year."""
+_AFFORDED = 0.003
+"""Of P_D: a smaller loss beside free energy is less than a second search would add by luck."""
+_THRIFTIER = 0, 1, 2, 3
+"""Starts that spend less than a node can, which is best where energy is not what is short."""
 _RULES_FIRST = 0.7, -0.5, -2, -4, -6, -8
 """A rule that is too dear speaks only from a full store, and no small step shows the way out."""
-_CUT_OFFS = [step / 4 for step in range(-8, 9)]
-"""A rule's P_D is a saw in its cut-off. These steps of `first` meet each of its teeth."""
-_NEARBY = 0.6
-"""Of a search's usual first steps, where it starts from the end of another."""
-_FOR_A_MARGIN = 0.005
-"""Of P_D: what is given up for a store that never falls, or for a node that follows drift."""
-_WITHOUT_A_LOG = Knobs(level_shift=4.0, spread_shift=6.5, floor=-1.5)
-"""Steady noise is best learned slowly, so the search starts there."""
+_RULES_LEVELS = 0, 2
+"""Where energy is ample, a stronger level than the thriftiest is worth its cost."""
+_CUT_OFFS = [quarters / 4 for quarters in range(-8, 9)]
+"""A vote's P_D is a saw in its cut-off. These steps of `first` meet each of its teeth."""
+_NEAR_CUT_OFFS = _CUT_OFFS[5:-5]
+"""Another learner or radio level moves the teeth, so it is judged at the best of these."""
+_VOTES_STARTS = 3
+"""Each can end on another tooth."""
+
+
+class Ceiling(NamedTuple):
+    """The best plan of some alike zones with free energy, and an estimate of its P_D."""
+
+    planner: Planner
+    plan: Plan
+    detection: float
 
 
 class Tuning:
-    """The search for one form of table, in one set of alike zones."""
+    """The searches of one set of alike zones. `tries` are those for one kind of node."""
 
     def __init__(self, planner: Planner, form: Form = "table", progress: Progress = quiet) -> None:
         self._planner, self._form, self._progress = planner, form, progress
-        self._long_count = functools.cache(
-            lambda knobs: planner.counted_detection(planner.plan(knobs, form), LONG)
-        )
+        self._judge = Judge(planner, form)
+        self._new = [kind for kind in planner.kinds if not kind.kept]
 
-    def solve(self, tries: int, starts: Sequence[Knobs] = ()) -> Plan:
-        """The best plan that about so many tries find, from the best of any `starts`."""
-        new = [kind for kind in self._planner.kinds if not kind.kept]
-        names = _TURNED[self._form] if new else WEIGHING
-        if any(kind.node.spec.sensor.self_calibrating for kind in new):
-            names = (*names, *LEARNING)
-        start = Knobs() if self._planner.has_log else _WITHOUT_A_LOG
+    def with_free_energy(self, tries: int) -> Ceiling:
+        """For a planner whose site has that."""
+        start = best_of(self._judge.rough_merit, [*map(self._with_usual_learner, _FREE_STARTS)])
+        names = ("low", *GRADING, *RADIO, *WEIGHING)
+        plan = self.refined(self._with_each_learner(start), names, round(_FREE_TRIES * tries))
+        return Ceiling(self._planner, plan, self._judge.detection(plan))
+
+    def after(self, ceiling: Ceiling, tries: int) -> Plan:
+        """The best plan for the energy that the nodes really have."""
+        free = ceiling.plan.knobs
+        rich = [free._replace(high=free.low, reserve=reserve) for reserve in _RESERVES]
+        afforded = None
+        for knobs in rich if len(self._new) == len(self._planner.kinds) else ():
+            plan = self._planner.plan(knobs, self._form)
+            if self._judge.detection(plan) < ceiling.detection - _AFFORDED:
+                break
+            afforded = plan
+        if afforded:
+            return afforded
+        learned = Knobs(last=free.last, lift=free.lift, bend=free.bend)
+        learned = learned.learning_by(free.level_shift, free.spread_shift, free.floor)
+        starts = [
+            knobs._replace(low=knobs.low - less, high=knobs.high - less, first=knobs.first - less)
+            for knobs in (learned, self._with_usual_learner(Knobs()))
+            for less in _THRIFTIER
+        ]
+        names = (*SPENDING, *GRADING, *RADIO, *WEIGHING) if self._new else WEIGHING
+        # A table that a node cannot afford is cut to fit, so no step from it changes much.
+        return self.refined(starts, names, tries, also=rich)
+
+    def graded_rule(self, tries: int) -> Plan:
+        """The best rule with one radio level and one cut-off in charge."""
+        return self.refined([self._rules_start()], (*GRADING, *WEIGHING, "level", "reserve"), tries)
+
+    def vote(self) -> Plan:
+        """The best such rule whose packets all count alike. It has only whole steps to take."""
+        merit, rough = self._judge.merit, self._judge.rough_merit
+        starts = _cut(self._with_each_learner(self._rules_start()), _NEAR_CUT_OFFS[::3])
+        tops = []
+        for number, start in enumerate(ranked(rough, starts)[:_VOTES_STARTS]):
+            self._progress(step("searching", number, _VOTES_STARTS))
+            tops.append(self._stepped(rough, start))
+        return self._planner.plan(self._stepped(merit, best_of(merit, tops)), self._form)
+
+    def refined(
+        self, starts: Sequence[Knobs], names: Sequence[str], tries: int, also: Sequence[Knobs] = ()
+    ) -> Plan:
+        """Turn only these knobs, and how the nodes learn. `also` are finalists, but no starts."""
+        merit, rough = self._judge.merit, self._judge.rough_merit
+        # Each kind costs time, and among many no one table matters much.
+        planner = self._planner
+        kinds = len(planner.kinds if planner.has_log else planner.with_stand_ins.kinds)
+        tries = round(tries * (_COUNTED_TRIES if planner.has_log else 1) / math.sqrt(kinds))
+        first, second = (within(self._progress, "searching", half, 2) for half in range(2))
+        climbed = round(_CLIMBED * tries)
+        start = self._stepped(rough, best_of(rough, starts))
+        finalists = explore(rough, Space(start, names), tries - climbed, first)
+        best = self._stepped(merit, best_of(merit, [*finalists, start, *also]))
+        return self._planner.plan(climb(merit, Space(best, names), climbed, second), self._form)
+
+    def respent(self, knobs: Knobs, tries: int) -> Plan:
+        """The best spend near this one, for a planner whose limits have become stricter."""
+        if tries and self._form == "table":
+            knobs = climb(self._judge.merit, Space(knobs, SPENDING), tries)
+        return self._planner.plan(knobs, self._form)
+
+    def _stepped(self, merit: Callable[[Knobs], float], knobs: Knobs) -> Knobs:
+        """Climb in the knobs with whole steps, one of which can halve P_D and drown the rest."""
+        while (best := best_of(merit, [knobs, *self._steps_from(knobs)])) != knobs:
+            knobs = best
+        return knobs
+
+    def _steps_from(self, knobs: Knobs) -> list[Knobs]:
+        learns = any(kind.node.spec.sensor.self_calibrating for kind in self._new)
+        near = knobs.near_learners() if learns else []
         if self._form != "table":
-            starts = [start._replace(first=first) for first in _RULES_FIRST]
-        if starts:
-            start = best_of(self._guided_detection, starts)
-        if self._planner.has_log:
-            return self._planner.plan(self._along_logs(start, names, tries), self._form)
-        return self._planner.plan(self._guided(start, names, tries, self._progress), self._form)
+            near += [knobs._replace(level=knobs.level + change) for change in (-1, 1)]
+        if self._form != "vote":
+            return near
+        reserves = [knobs._replace(reserve=reserve) for reserve in _RESERVES]
+        return reserves + _cut([knobs], _CUT_OFFS) + _cut(near, _NEAR_CUT_OFFS)
 
-    def refine(self, starts: Sequence[Knobs], names: Sequence[str], tries: int) -> Plan:
-        """Turn only these knobs. Along a log, the guide's choice must hold in a count."""
-        start = best_of(self._guided_detection, starts)
-        found = self._guided(start, names, tries, self._progress)
-        best = self._best_counted(found, start) if self._planner.has_log else found
-        return self._planner.plan(best, self._form)
+    def _rules_start(self) -> Knobs:
+        """A poor learner hides the best cut-off, and a poor cut-off the best learner."""
+        best = self._with_usual_learner(Knobs())
+        for _ in range(2):
+            starts = [best._replace(first=f, level=n) for f in _RULES_FIRST for n in _RULES_LEVELS]
+            best = best_of(self._judge.rough_merit, starts)
+            best = best_of(self._judge.rough_merit, self._with_each_learner(best))
+        return best
 
-    def _along_logs(self, start: Knobs, names: Sequence[str], tries: int) -> Knobs:
-        """The guide knows energy and links. Only a count can tell how to read the samples."""
+    def _with_usual_learner(self, knobs: Knobs) -> Knobs:
+        return knobs if self._planner.has_log else knobs.learning_by(*_STEADY_LEARNER)
 
-        def counted(knobs: Knobs) -> float:
-            return self._planner.counted_detection(self._planner.plan(knobs, self._form), SHORT)
+    def _with_each_learner(self, knobs: Knobs) -> list[Knobs]:
+        return [knobs.learning_by(*each) for each in LEARNERS] if self._planner.has_log else [knobs]
 
-        self._progress("choosing how the nodes learn")
-        if "floor" in names:
-            start = best_of(counted, [start._replace(**learner) for learner in LEARNERS])
 
-        # Each kind costs time, and among many no single table matters much.
-        counts = round(tries / max(math.sqrt(len(self._planner.kinds) / STAND_INS), 1))
-        tell = within(self._progress, "along the logs", 1, 2)
-        if self._form == "table":
-            turned = [name for name in names if name not in LEARNING]
-            guided = self._guided(start, turned, tries // 3, within(self._progress, "energy", 0, 2))
-            start = self._best_counted(start, guided)
-            turned = [name for name in names if name not in (*SPENDING, *RADIO)]
-            found = search(counted, start, turned, counts * 2 // 5, tell, _NEARBY)
-        else:
-            start = best_of(counted, [start._replace(first=start.first + s) for s in _CUT_OFFS])
-            found = search(counted, start, names, counts * 3 // 4, tell)
-        return self._best_counted(start, found.centre, found.best)
-
-    def _guided(self, start: Knobs, names: Sequence[str], tries: int, progress: Progress) -> Knobs:
-        few = self._planner.with_stand_ins
-
-        def merit(knobs: Knobs) -> float:
-            plan = few.plan(knobs, self._form)
-            margin = fmean(draft.lowest_share for draft in plan.drafts)
-            if "level_shift" in names:
-                margin -= (knobs.level_shift + knobs.spread_shift) / 2
-            return few.guided_detection(plan) + _FOR_A_MARGIN * margin
-
-        return search(merit, start, names, tries, progress).best
-
-    def _guided_detection(self, knobs: Knobs) -> float:
-        few = self._planner.with_stand_ins
-        return few.guided_detection(few.plan(knobs, self._form))
-
-    def _best_counted(self, *settings: Knobs) -> Knobs:
-        return best_of(self._long_count, list(dict.fromkeys(settings)))
+def _cut(settings: Sequence[Knobs], steps: Sequence[float]) -> list[Knobs]:
+    """Each setting at each of these steps from its cut-off."""
+    return [knobs._replace(first=knobs.first + change) for knobs in settings for change in steps]
