@@ -7,6 +7,7 @@ NAMES = (
     "sensors",
     "packets",
     "packet_speed",
+    "more_hardware",
     "detection",
     "sizing",
     "harvests",

@@ -101,7 +101,7 @@ def run(folder: Path, tables: dict[str, Any], line: str) -> tuple[Any, Step]:
 
 def four_nodes(folder: Path) -> Iterator[Step]:
     """One zone of the smoke network, with a panel that can carry it."""
-    tables = _changed(SMOKE, slot_s=120, light=6)
+    tables = changed(SMOKE, slot_s=120, light=6)
     del tables["node"][4:]
     for goal in "--off-share 0.001", "--detection 0.95":
         found, step = run(folder, tables, f"size --resource battery {goal}")
@@ -115,21 +115,21 @@ def smoke(folder: Path) -> Iterator[Step]:
     best = max(swept["points"], key=lambda point: point["detection_probability"])
     yield step._replace(answer=f"{best['value']:g} s, with {best['off_share']:.0%} of the time off")
 
-    tables = _changed(SMOKE, slot_s=best["value"])
+    tables = changed(SMOKE, slot_s=best["value"])
     tables["network"]["max_off_share"] = 0
     found, step = run(folder, tables, "size --resource harvest --off-share 0")
     assert found["harvest"]["reached"], found
     light = math.ceil(_SPARE * found["harvest"]["amount"])
     yield step._replace(answer=f"{found['harvest']['amount']:g} times the panel; take {light}")
 
-    tables = _changed(tables, light=light)
+    tables = changed(tables, light=light)
     found, step = run(folder, tables, "size --resource battery --off-share 0")
     assert found["battery"]["reached"], found
     least_f = float(found["battery"]["description"].split()[0])
     capacitance_f = math.ceil(_SPARE * least_f)
     yield step._replace(answer=f"{least_f:g} F; take {capacitance_f}")
 
-    _, step = run(folder, _changed(tables, capacitance_f=capacitance_f), "solve -o policy.json")
+    _, step = run(folder, changed(tables, capacitance_f=capacitance_f), "solve -o policy.json")
     final = simulate(load_policy(folder / "policy.json"))
     off = f"{final.most_off.hours_off:g} hours off"
     yield step._replace(answer=f"P_D {final.detection_probability:.3f}, with {off}")
@@ -139,7 +139,7 @@ def _cpu_s() -> float:
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
 
-def _changed(
+def changed(
     tables: dict[str, Any], *, slot_s: float = 0, light: float = 1, capacitance_f: float = 0
 ) -> dict[str, Any]:
     tables = copy.deepcopy(tables)
@@ -161,7 +161,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_year(folder / "year.csv")
-        run(folder, _changed(SMOKE, slot_s=600), "solve -o first.json")  # Numba compiles here.
+        run(folder, changed(SMOKE, slot_s=600), "solve -o first.json")  # Numba compiles here.
         print_table(["The smoke network", *header], _rows(smoke(folder)))
         print()
         print_table(["Four nodes along a year", *header], _rows(four_nodes(folder)))

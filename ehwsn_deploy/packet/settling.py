@@ -18,7 +18,7 @@ from ehwsn_deploy.packet.simulation.network_run import (
 from ehwsn_deploy.packet.solver.kind import Draft, Kind
 from ehwsn_deploy.packet.solver.planner import Form, Plan, Planner
 from ehwsn_deploy.packet.solver.search import best_of
-from ehwsn_deploy.packet.solver.tuning import Ceiling, Tuning
+from ehwsn_deploy.packet.solver.tuning import Tuning
 from ehwsn_deploy.policy import PacketTable
 from ehwsn_deploy.progress import Progress
 
@@ -30,6 +30,8 @@ _FIRST_OVERSPEND = 0.15
 """A search goes to the very edge of its walk's luck. This doubles until the simulation agrees."""
 _MOST_ATTEMPTS, _SEARCHED_ATTEMPTS, _OF_THE_TRIES = 40, 3, 8
 """The first attempts each get an eighth of a search. By the last, no report is left."""
+_OF_THE_FALSE_ALARMS = 0.9
+"""What is left of them by a full run's room for its own error."""
 _FOR_WILD_VALUES = 0.01
 """Of P_D: what is given up so that no single packet of a node that learns can raise an alarm."""
 _POWERS = 1, 0.9, 1.1, 0.8, 1.25, 0.7, 1.4
@@ -50,6 +52,16 @@ class Settled(NamedTuple):
                 found[zone] = evidence.detection(threshold)
         return found
 
+    def likely_detections(self) -> list[float]:
+        """What a full run would give. A short one's thresholds leave more room for its error."""
+        site, found = self.run.site, [0.0] * len(self.run.site.zones)
+        allowed = _OF_THE_FALSE_ALARMS * site.conditions.false_alarms_per_day / len(site.zones)
+        for zones, evidence, threshold in self.run.heard_with(self.settings):
+            likely = evidence.false_alarms(allowed).threshold(allowed, threshold, run_errors=0)
+            for zone in zones:
+                found[zone] = evidence.detection(min(likely, threshold))
+        return found
+
 
 class Solved(NamedTuple):
     """A network's plans as the searches left them, and what they were settled to."""
@@ -57,7 +69,8 @@ class Solved(NamedTuple):
     planners: Sequence[Planner]
     plans: Sequence[Plan]
     settled: Settled
-    ceilings: Sequence[Ceiling]
+    ceilings: Sequence[float]
+    """By zone, P_D with free energy. Empty if it was not simulated."""
 
 
 def settle(

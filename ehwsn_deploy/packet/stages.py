@@ -10,6 +10,7 @@ from ehwsn_deploy.network.surroundings import blaming
 from ehwsn_deploy.packet import advice, what_if
 from ehwsn_deploy.packet.assembly import assemble
 from ehwsn_deploy.packet.common_noise import common_noise_notes
+from ehwsn_deploy.packet.free_energy import ceilings_of
 from ehwsn_deploy.packet.keeping import kept_nodes, with_earlier_tables
 from ehwsn_deploy.packet.keys import PacketNetwork
 from ehwsn_deploy.packet.retuning.retuned import lost_retuning, retune
@@ -20,7 +21,7 @@ from ehwsn_deploy.packet.simulation.network_run import FULL, QUICK, Effort
 from ehwsn_deploy.packet.simulation.site import Site
 from ehwsn_deploy.packet.simulation.timeline import Records, Timeline
 from ehwsn_deploy.packet.solver.heartbeats import weakest_report
-from ehwsn_deploy.packet.solver.planner import Form, Planner, planners_of
+from ehwsn_deploy.packet.solver.planner import Form, planners_of
 from ehwsn_deploy.packet.solver.tuning import Tuning
 from ehwsn_deploy.packet.specs import node_specs
 from ehwsn_deploy.policy import PacketPolicy, PacketTable, Rule
@@ -43,11 +44,10 @@ def solve(
     log = site_log_of(network.conditions, specs, kept, options)  # Before the long part.
 
     effort = QUICK if options.quick else FULL
-    solved = solve_site(site, kept, effort, progress)
+    solved = solve_site(site, kept, effort, progress, with_ceilings=not options.quick)
     settled = solved.settled
     figures = read_figures(*settled)
-    ceilings = [] if options.quick else what_if.ceilings(solved, progress)
-    policy = assemble(specs, options.method, settled, figures, ceilings)
+    policy = assemble(specs, options.method, settled, figures, solved.ceilings)
     retuned = retune(policy, log, effort, progress) if log else None
     if retuned:
         policy, figures = retuned.policy, retuned.figures
@@ -60,9 +60,11 @@ def solve(
     notes = [*notes, *common_noise_notes(site)]
     warnings = list(advice.warnings(network, policy, figures, solved.planners))
     warnings += retuned.warnings if retuned else lost_retuning(options.keep)
-    warnings += what_if.cost_of_staying_on(solved, ceilings, progress)
+    warnings += what_if.cost_of_staying_on(solved, progress)
     if kept:
-        afresh = solve_site(site, {}, effort, within(progress, "afresh")).settled
+        afresh = solve_site(
+            site, {}, effort, within(progress, "afresh"), with_ceilings=True
+        ).settled
         where = ", at a site as the network file describes it" if retuned else ""
         notes.append(what_if.gain_afresh(settled, afresh, len(kept)) + where)
     told = {"warnings": tuple(warnings), "notes": tuple(notes) or None}
@@ -81,24 +83,28 @@ def with_rule(policy: PacketPolicy, rule: Rule, progress: Progress) -> PacketPol
 
 
 def solve_site(
-    site: Site, kept: Mapping[str, PacketTable], effort: Effort, progress: Progress
+    site: Site,
+    kept: Mapping[str, PacketTable],
+    effort: Effort,
+    progress: Progress,
+    *,
+    with_ceilings: bool = False,
 ) -> Solved:
-    planners, free = planners_of(site, kept), planners_of(what_if.with_free_energy(site), {})
-
-    def tuning(place: int, planner: Planner, stage: str = "") -> Tuning:
-        label, stages = planner.label + stage, len(free) + len(planners)
-        return Tuning(planner, "table", within(progress, label, place, stages))
-
+    tell = within(progress, "with free energy")
+    by_name = ceilings_of(site, effort.tries, simulated=with_ceilings, progress=tell)
+    free = [by_name[nodes[0].spec.zone] for nodes in site.zones]
+    planners, plans = planners_of(site, kept), []
+    for place, planner in enumerate(planners):
+        tuning = Tuning(planner, "table", within(progress, planner.label, place, len(planners)))
+        plans.append(tuning.after(free[planner.zones[0]].knobs, effort.tries))
+    settled = settle(planners, plans, "table", effort, progress)
+    # The real table works with free energy too, should a search have missed it.
     ceilings = [
-        tuning(place, planner, ", with free energy").with_free_energy(effort.tries)
-        for place, planner in enumerate(free)
+        max(ceiling.detection, reached)
+        for ceiling, reached in zip(free, settled.detections(), strict=True)
+        if ceiling.detection is not None
     ]
-    by_zone = {zone: ceiling for ceiling in ceilings for zone in ceiling.planner.zones}
-    plans = [
-        tuning(place, planner).after(by_zone[planner.zones[0]], effort.tries)
-        for place, planner in enumerate(planners, len(free))
-    ]
-    return Solved(planners, plans, settle(planners, plans, "table", effort, progress), ceilings)
+    return Solved(planners, plans, settled, ceilings)
 
 
 def _check(network: PacketNetwork, site: Site, kept: Mapping[str, PacketTable]) -> None:

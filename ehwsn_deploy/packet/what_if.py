@@ -1,41 +1,26 @@
 """What a network would detect on other terms, each from a short search and a short simulation."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from statistics import fmean
 
 from ehwsn_deploy.packet.settling import Settled, Solved, settle
 from ehwsn_deploy.packet.simulation.network_run import QUICK
-from ehwsn_deploy.packet.simulation.site import Changes, Site
+from ehwsn_deploy.packet.simulation.site import Site
 from ehwsn_deploy.packet.solver.knobs import SPENDING
 from ehwsn_deploy.packet.solver.planner import planners_of
 from ehwsn_deploy.packet.solver.tuning import Tuning
 from ehwsn_deploy.phrases import counted
 from ehwsn_deploy.progress import Progress, quiet
 
-_TRIES = 64
+_TRIES = 96
 """For a search that starts where another has ended."""
 _NOTABLE = 0.02
 """A smaller change in P_D is not worth a warning."""
 
 
-def with_free_energy(site: Site) -> Site:
-    return _site(site, Changes(free_energy=True), power_budget_w=None)
-
-
-def ceilings(solved: Solved, progress: Progress) -> list[float]:
-    """By zone, what the same nodes detect if energy is free. Airtime and collisions still count."""
-    progress("with free energy")
-    planners, plans, _ = zip(*solved.ceilings, strict=True)
-    found = settle(planners, plans, "table", QUICK, quiet).detections()
-    # The real table works with free energy too, should a search have missed it.
-    return list(map(max, found, solved.settled.detections()))
-
-
-def cost_of_staying_on(
-    solved: Solved, ceilings: Sequence[float], progress: Progress
-) -> Iterator[str]:
+def cost_of_staying_on(solved: Solved, progress: Progress) -> Iterator[str]:
     """A warning, if `max_off_share` costs much."""
-    planners, plans, settled, _ = solved
+    planners, plans, settled, ceilings = solved
     reached = fmean(settled.detections())
     kept = {
         node.spec.name: kind.kept
@@ -47,7 +32,9 @@ def cost_of_staying_on(
     if fmean(ceilings) - reached <= _NOTABLE or len(kept) == len(settled.run.site.nodes):
         return
     progress("without the limit on outages")
-    site = _site(settled.run.site, Changes(), max_off_share=1.0)
+    limited = settled.run.site
+    conditions = limited.conditions.model_copy(update={"max_off_share": 1.0})
+    site = Site(conditions, [node.spec for node in limited.nodes], limited.timeline)
     loose, loose_plans = planners_of(site, kept), []
     for planner, plan in zip(loose, plans, strict=True):
         freely = plan.knobs._replace(low=0, high=0.3, full=1, trickle=-1.5, reserve=0)
@@ -56,11 +43,11 @@ def cost_of_staying_on(
             Tuning(planner).refined([plan.knobs, freely], (*SPENDING, "first"), _TRIES)
         )
     unlimited = settle(loose, loose_plans, "table", QUICK, quiet)
-    possible = fmean(unlimited.detections())
+    possible = fmean(unlimited.likely_detections())
     off, was_off = (
         max(log.off_share for log in each.run.event_run.logs) for each in (unlimited, settled)
     )
-    if possible - reached > _NOTABLE and off > was_off + settled.run.site.conditions.max_off_share:
+    if possible - reached > _NOTABLE and off > was_off + limited.conditions.max_off_share:
         yield (
             f"staying on costs detections: tables that leave nodes off for up to {off:.1%} of "
             f"the time would detect about {possible:.0%} of events, and not {reached:.0%}; "
@@ -74,8 +61,3 @@ def gain_afresh(settled: Settled, afresh: Settled, kept: int) -> str:
     if possible - reached < _NOTABLE / 2:
         worth = f"would gain less than {_NOTABLE / 2:g} of P_D"
     return f"kept the tables of {counted(kept, 'node')}; new tables for all {worth}"
-
-
-def _site(site: Site, changes: Changes, **conditions: float | None) -> Site:
-    specs = [node.spec for node in site.nodes]
-    return Site(site.conditions.model_copy(update=conditions), specs, site.timeline, changes)

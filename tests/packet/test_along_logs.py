@@ -5,6 +5,7 @@ import pytest
 
 from benchmarks import made_up_logs, sensors
 from ehwsn_deploy import solve_network
+from ehwsn_deploy.links.solving import rule_policy
 from ehwsn_deploy.packet.common_noise import common_noise_notes
 from ehwsn_deploy.packet.simulation.figures import site_of
 from ehwsn_deploy.schema import read_toml
@@ -54,3 +55,9 @@ def test_counters_that_share_only_slow_changes_are_not_said_to_move_together(tmp
     network_file = sensors.write_network(tmp_path, *made_up_logs.counters(days=4))
     policy = solved(read_toml(network_file), folder=tmp_path, quick=True)
     assert not list(common_noise_notes(site_of(policy)))
+
+
+def test_trigger_and_vote_is_at_its_best():
+    """Of a thousand settings on a grid, the four that counted best reached 0.44 to 0.47."""
+    vote = rule_policy(solved_once(LORA), "trigger_and_vote")
+    assert vote.zones[0].detection_probability > 0.45

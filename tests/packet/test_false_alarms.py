@@ -43,3 +43,10 @@ def test_a_rate_that_was_not_counted_says_so():
     rates = counted(TAILS["gaussian"], 20, np.random.default_rng(1))
     assert not rates.rate(int(rates.threshold(5, 2900))).is_extrapolated
     assert rates.rate(int(rates.threshold(0.01, 2900))).is_extrapolated
+
+
+def test_a_gap_between_the_scores_of_drawn_noise_does_not_hide_a_safe_threshold():
+    """One node's grades: 60 alarms up to a score of 150, 10 up to 200, and none above."""
+    counts = np.repeat([70, 60, 10, 0], [10, 140, 50, 1])
+    threshold = FalseAlarms(1, counts, Exposure(run_days=100)).threshold(0.3, highest=200)
+    assert 150 < threshold <= 200

@@ -3,10 +3,11 @@
 import pytest
 
 from benchmarks.grid import cell_alone, site_from
+from benchmarks.sizing import SMOKE, changed, write_year
 from ehwsn_deploy.packet.settling import settle
 from ehwsn_deploy.packet.simulation import play
 from ehwsn_deploy.packet.simulation.figures import site_of
-from ehwsn_deploy.packet.simulation.network_run import FULL
+from ehwsn_deploy.packet.simulation.network_run import FULL, NetworkRun
 from ehwsn_deploy.packet.solver.knobs import Knobs
 from ehwsn_deploy.packet.solver.planner import planners_of
 from ehwsn_deploy.progress import quiet
@@ -44,6 +45,12 @@ def plain():
 )
 def test_more_hardware_detects_no_less(plain, more):
     assert detection(quick=False, **more) > plain.zones[0].detection_probability - 0.01
+
+
+def test_nodes_with_ample_energy_detect_the_same_with_yet_more():
+    ample = {"harvest": SUN | {"watts_per_value": 4e-4}, "storage": STORE | {"capacitance_f": 400}}
+    more = {"harvest": SUN | {"watts_per_value": 9e-4}, "storage": STORE | {"capacitance_f": 700}}
+    assert detection(**more) == detection(**ample)
 
 
 def test_more_radio_levels_detect_no_less(plain):
@@ -110,8 +117,31 @@ def test_a_table_that_empties_its_cell_just_too_soon_is_cut_only_a_little():
     (planner,) = planners_of(site_from(cell_alone()), {})
     knobs = Knobs(-0.35, -0.47, 0.03, -0.16, 0.01, 0.22, 0.99, -0.24, -0.04, lift=3.06, bend=1.68)
     settled = settle([planner], [planner.plan(knobs, "table")], "table", FULL, quiet)
-    assert settled.detections()[0] > 0.55
+    assert settled.detections()[0] > 0.65
     assert max(log.off_share for log in settled.run.event_run.logs) <= 0.001
+
+
+def test_a_run_in_segments_drains_a_cell_as_one_that_plays_every_slot():
+    site = site_from(cell_alone())
+    (planner,) = planners_of(site, {})
+    plan = planner.plan(Knobs(low=-0.4, high=-0.4, full=0, first=-1.6, reserve=0), "table")
+    tables = settle([planner], [plan], "table", FULL, quiet).run.tables
+    in_segments, whole = (
+        NetworkRun(site, tables, effort).event_run.logs[0].totals["energy_j"]
+        for effort in (FULL, FULL._replace(slots=site.lifetime_passes * site.timeline.rows))
+    )
+    assert in_segments == pytest.approx(whole, abs=0.015 * site.nodes[0].hardware.store.full_j)
+
+
+def test_a_walk_along_an_hourly_year_has_the_simulations_outages(tmp_path):
+    write_year(tmp_path / "year.csv")
+    tables = changed(SMOKE, slot_s=120, light=6, capacitance_f=2.54)
+    tables["node"] = tables["node"][2:3]
+    policy = solved(tables, folder=tmp_path, quick=True)
+    (planner,) = planners_of(site := site_of(policy), {})
+    (played,) = NetworkRun(site, policy.nodes).silent_off_shares()
+    assert planner.kinds[0].lifetime.silent_off_share(None) == pytest.approx(played, rel=0.1)
+    assert played > 0.003
 
 
 def test_a_reading_that_falls_is_detected_as_one_that_rises():

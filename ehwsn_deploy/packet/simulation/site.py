@@ -11,7 +11,7 @@ import numpy as np
 from ehwsn_deploy.model.arrays import Floats
 from ehwsn_deploy.model.fading import Fading
 from ehwsn_deploy.model.record import HarvestRecord, LogRecord
-from ehwsn_deploy.model.spec import DAY_S, Channel, Harvest
+from ehwsn_deploy.model.spec import DAY_S, Channel
 from ehwsn_deploy.model.store import real_store
 from ehwsn_deploy.packet.simulation.air import rates_by_airtime
 from ehwsn_deploy.packet.simulation.node_loop import DRAWS, Hardware, Surroundings
@@ -42,7 +42,6 @@ class Changes(NamedTuple):
     strength: float = 1
     """A factor on `signal_counts`."""
     rise_s: float | None = None
-    free_energy: bool = False
 
 
 UNCHANGED = Changes()
@@ -157,10 +156,8 @@ class Site:
         tick = changes.clock * (1 + _DRIFT * (2 * (number * 0.6180339887 % 1) - 1))
         hardware = self._hardware(spec, tick)
         harvest, scale = spec.harvest, changes.light * (spec.harvest.scale or 1)
-        if changes.free_energy:
-            harvest, scale = Harvest(mean_j=hardware.store.full_j), 1
         if harvest.record is None:
-            harvest_j = harvest.mean_j * (np.ones(DRAWS) if changes.free_energy else _exponential())
+            harvest_j = harvest.mean_j * _exponential()
             supply = Supply(np.array([0, harvest.mean_j]), scale)
         else:
             harvest_j = timeline.harvest_j(harvest.record)

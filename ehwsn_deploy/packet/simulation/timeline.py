@@ -48,6 +48,7 @@ class Timeline:
         self.is_measured = self._lead is not None
         self.harvest_j = functools.cache(self._harvest_j)
         self.totals_j = functools.cache(self._totals_j)
+        self.slots_a_reading = functools.cache(self._slots_a_reading)
         self.sensor = functools.cache(self._sensor)
         self.gains_db = functools.cache(self._gains_db)
 
@@ -61,6 +62,12 @@ class Timeline:
 
     def _totals_j(self, place: int) -> Floats:
         return np.append(0, np.cumsum(self.harvest_j(place)))
+
+    def _slots_a_reading(self, place: int) -> int:
+        """For how many rows a harvest holds each of its values, but for rounding."""
+        harvest_j = self.harvest_j(place)
+        changes = np.flatnonzero(np.abs(np.diff(harvest_j)) > 1e-3 * harvest_j[1:])
+        return int(np.gcd.reduce(changes + 1, initial=self.rows))
 
     def _sensor(self, place: int) -> SensorRows:
         """By way of the longest log, so that what the sensors felt together stays together."""

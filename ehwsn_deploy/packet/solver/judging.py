@@ -37,12 +37,6 @@ class Judge:
         """The same, from a shorter count."""
         return self._merit(knobs, SHORT if self._planner.has_log else LONG)
 
-    def detection(self, plan: Plan) -> float:
-        """The best estimate of P_D that there is, short of the simulation."""
-        if self._planner.has_log:
-            return self._counted_detection(plan, LONG)
-        return self._planner.guided_detection(plan)
-
     def _merit_at(self, knobs: Knobs, length: Length) -> float:
         planner = self._planner if self._planner.has_log else self._planner.with_stand_ins
         plan = planner.plan(knobs, self._form)

@@ -40,6 +40,8 @@ _OF_THE_LIMIT = 0.5
 """A draft may use this share of the limit on outages. They are rare, so a walk knows them badly."""
 _BUSIEST_START = 0.2
 """A search starts with reports in at most this share of the slots, however rich the node."""
+_NEARLY_ALWAYS = 0.997
+"""The rest of the time costs less P_D than another search would add or lose by luck."""
 _STRONG_AIRTIME = 0.25
 """Quiet samples of the grades that may use the airtime's reserve take this share of the refill."""
 
@@ -70,6 +72,8 @@ class Draft(NamedTuple):
     spend_j: float
     lowest_share: float
     """The lowest charge, as a share of the usable energy."""
+    is_cut: bool = False
+    """Whether it spends less than the knobs say in every band, to stay on."""
 
 
 class Kind:
@@ -151,7 +155,19 @@ class Kind:
             heartbeat=beat,
             reserve=None if rule else self._airtime_reserve(sending, shares),
         )
-        return self._draft(table, shares, sending, load, result)
+        return self._draft(table, shares, sending, load, result)._replace(is_cut=thrift > _RESERVES)
+
+    def affords(self, knobs: Knobs, limits: Limits) -> bool:
+        """Whether it could nearly always send as from a full store, even with less harvest."""
+        if self.kept or math.isfinite(limits.spend_j):
+            return False
+        draft = self.draft(knobs, limits, rule=False)
+        choices = draft.sending.choices
+        is_as_full = (choices == choices[..., -1:]).all(axis=(0, 1))
+        bands = np.searchsorted(
+            draft.load.edges_j, self.lifetime.darker_charges_j(draft.load), "right"
+        )
+        return not draft.is_cut and bool(is_as_full[bands].mean() >= _NEARLY_ALWAYS)
 
     def ladder(
         self, knobs: Knobs, base_j: float, rule: bool = False

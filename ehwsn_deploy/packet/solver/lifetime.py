@@ -32,6 +32,10 @@ class Lifetime:
         self._node, rows = node, site.timeline.rows
         passes = min(max(int(most_steps * node.step_slots / rows), 1), site.lifetime_passes)
         count = min(max(math.ceil(passes * rows / node.step_slots), _FEWEST_STEPS), most_steps)
+        if (record := node.spec.harvest.record) is not None:
+            # A step that spans dusk in an hourly record would shorten the night by minutes.
+            readings = passes * rows // site.timeline.slots_a_reading(record)
+            count -= count % readings if readings <= count else 0
         slots = passes * rows / count
         harvest_j = node.supply.steps_j(0, slots, count)
         self._steps = Steps(slots, harvest_j, np.zeros(count, np.int64))

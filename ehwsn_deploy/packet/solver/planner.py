@@ -11,7 +11,6 @@ import numpy as np
 from ehwsn_deploy.model.arrays import Ints
 from ehwsn_deploy.model.spec import DAY_S
 from ehwsn_deploy.packet.simulation.site import Site, SiteNode
-from ehwsn_deploy.packet.simulation.store_walk import GROUPS
 from ehwsn_deploy.packet.solver import guide
 from ehwsn_deploy.packet.solver.budget import budget_shares
 from ehwsn_deploy.packet.solver.grades import weights_of
@@ -97,12 +96,14 @@ class Planner:
         return curve.expected_detection(lowest, highest)
 
 
-def planners_of(site: Site, kept: Mapping[str, PacketTable]) -> list[Planner]:
+def planners_of(
+    site: Site, kept: Mapping[str, PacketTable], most_steps: int = _MOST_STEPS
+) -> list[Planner]:
     """One for each set of alike zones. `kept` has the tables that must stay, by their node."""
     alike: dict[object, list[int]] = {}
     for zone, nodes in enumerate(site.zones):
         alike.setdefault(tuple(sorted(_kind_key(node, kept) for node in nodes)), []).append(zone)
-    planners = [_planner(site, zones, kept) for zones in alike.values()]
+    planners = [_planner(site, zones, kept, most_steps) for zones in alike.values()]
     if (budget_w := site.conditions.power_budget_w) is not None:
         kinds = [kind for planner in planners for kind in planner.kinds]
         shares_j = iter(budget_shares(kinds, budget_w * site.conditions.slot_s))
@@ -111,12 +112,13 @@ def planners_of(site: Site, kept: Mapping[str, PacketTable]) -> list[Planner]:
     return planners
 
 
-def _planner(site: Site, zones: Sequence[int], kept: Mapping[str, PacketTable]) -> Planner:
+def _planner(
+    site: Site, zones: Sequence[int], kept: Mapping[str, PacketTable], most_steps: int
+) -> Planner:
     alike: dict[object, list[SiteNode]] = {}
     for node in (node for zone in zones for node in site.zones[zone]):
         alike.setdefault(_kind_key(node, kept), []).append(node)
-    steps = min(max(_WALKED_STEPS // len(alike), _FEWEST_STEPS), _MOST_STEPS)
-    steps = GROUPS if site.changes.free_energy else steps
+    steps = min(max(_WALKED_STEPS // len(alike), _FEWEST_STEPS), most_steps)
     kinds = [Kind(site, own, steps, kept.get(own[0].spec.name)) for own in alike.values()]
     return Planner(site, zones, kinds, [Limits(site.conditions.max_off_share)] * len(kinds))
 

@@ -7,7 +7,6 @@ weigh, and a second search finds how to spend.
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 from ehwsn_deploy.packet.solver.judging import Judge
 from ehwsn_deploy.packet.solver.knobs import (
@@ -36,10 +35,8 @@ _COUNTED_TRIES = 0.6
 """Of the tries, along a log, where each takes twice as long. All of them gain under 0.01."""
 _CLIMBED = 0.5
 """Of a search's tries. Exploring alone, or climbing alone, ends 0.002 lower in the mean."""
-_RESERVES = 0.0, 0.25, 0.5
+_RESERVES = 0.5, 0.25, 0.0
 """For nodes that can afford the table of free energy. The largest best bears a darker year."""
-_AFFORDED = 0.003
-"""Of P_D: a smaller loss beside free energy is less than a second search would add by luck."""
 _THRIFTIER = 0, 1, 2, 3
 """Starts that spend less than a node can, which is best where energy is not what is short."""
 _RULES_FIRST = 0.7, -0.5, -2, -4, -6, -8
@@ -54,14 +51,6 @@ _VOTES_STARTS = 3
 """Each can end on another tooth."""
 
 
-class Ceiling(NamedTuple):
-    """The best plan of some alike zones with free energy, and an estimate of its P_D."""
-
-    planner: Planner
-    plan: Plan
-    detection: float
-
-
 class Tuning:
     """The searches of one set of alike zones. `tries` are those for one kind of node."""
 
@@ -70,25 +59,19 @@ class Tuning:
         self._judge = Judge(planner, form)
         self._new = [kind for kind in planner.kinds if not kind.kept]
 
-    def with_free_energy(self, tries: int) -> Ceiling:
-        """For a planner whose site has that."""
+    def with_free_energy(self, tries: int) -> Plan:
+        """The best plan, for a planner whose site has free energy."""
         start = best_of(self._judge.rough_merit, [*map(self._with_usual_learner, _FREE_STARTS)])
         names = ("low", *GRADING, *RADIO, *WEIGHING)
-        plan = self.refined(self._with_each_learner(start), names, round(_FREE_TRIES * tries))
-        return Ceiling(self._planner, plan, self._judge.detection(plan))
+        return self.refined(self._with_each_learner(start), names, round(_FREE_TRIES * tries))
 
-    def after(self, ceiling: Ceiling, tries: int) -> Plan:
-        """The best plan for the energy that the nodes really have."""
-        free = ceiling.plan.knobs
+    def after(self, free: Knobs, tries: int) -> Plan:
+        """The best plan for the energy that the nodes have, given the best with free energy."""
         rich = [free._replace(high=free.low, reserve=reserve) for reserve in _RESERVES]
-        afforded = None
-        for knobs in rich if len(self._new) == len(self._planner.kinds) else ():
-            plan = self._planner.plan(knobs, self._form)
-            if self._judge.detection(plan) < ceiling.detection - _AFFORDED:
-                break
-            afforded = plan
-        if afforded:
-            return afforded
+        kinds = [*zip(self._planner.kinds, self._planner.limits, strict=True)]
+        for knobs in rich:
+            if all(kind.affords(knobs, limits) for kind, limits in kinds):
+                return self._planner.plan(knobs, self._form)
         learned = Knobs(last=free.last, lift=free.lift, bend=free.bend)
         learned = learned.learning_by(free.level_shift, free.spread_shift, free.floor)
         starts = [
