@@ -27,10 +27,12 @@ def main() -> None:
     png_plots.draw_charge(store, run.groups[0].history, run)
     store.set_title("Its supercapacitor over two weeks")
 
-    rule = simulate(rule_policy(policy, "graded"))
-    shares = [100 * each.detection_probability for each in (rule, run)]
-    colours = [png_plots.COLOURS[name] for name in ("graded", "optimal")]
-    bars = detection.barh(["Best graded rule", "The tables"], shares, color=colours)
+    rules = (simulate(rule_policy(policy, rule)) for rule in ("trigger_and_vote", "graded"))
+    shares = [100 * each.detection_probability for each in (*rules, run)]
+    colours = [png_plots.COLOURS[name] for name in ("yes_no", "graded", "optimal")]
+    bars = detection.barh(
+        ["Trigger and vote", "Best graded rule", "The tables"], shares, color=colours
+    )
     detection.bar_label(bars, fmt=" %.0f%%")
     detection.set(
         title="Eight nodes, three false alarms a month", xlabel="Events detected (%)", xlim=(0, 100)

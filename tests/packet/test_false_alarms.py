@@ -16,11 +16,11 @@ TAILS = {
 }
 
 
-def counted(tail, days, rng):
+def counted(tail, days, rng, is_fitted=False):
     """A log whose peaks come again on every pass."""
     peaks = np.sort(tail.rvs(PEAKS_A_DAY * days, random_state=rng))
     counts = len(peaks) - np.searchsorted(peaks, SCORES)
-    return FalseAlarms(1, np.append(PASSES * counts, 0), Exposure(PASSES * days, days))
+    return FalseAlarms(1, np.append(PASSES * counts, 0), Exposure(PASSES * days, days, is_fitted))
 
 
 @pytest.mark.parametrize(
@@ -50,3 +50,17 @@ def test_a_gap_between_the_scores_of_drawn_noise_does_not_hide_a_safe_threshold(
     counts = np.repeat([70, 60, 10, 0], [10, 140, 50, 1])
     threshold = FalseAlarms(1, counts, Exposure(run_days=100)).threshold(0.3, highest=200)
     assert 150 < threshold <= 200
+
+
+def test_the_best_of_many_tables_on_one_log_keeps_its_promise_on_other_days():
+    """Each table has its own peaks, and a search takes the one whose threshold is lowest."""
+    rng, tail, stated, true = np.random.default_rng(0), TAILS["exponential"], [], []
+    for _ in range(30):
+        tables = [counted(tail, 40, rng, is_fitted=True) for _ in range(5)]
+        rates = min(tables, key=lambda each: each.threshold(ASKED, 2900))
+        threshold = int(np.ceil(rates.threshold(ASKED, 2900)))
+        stated.append(rates.rate(threshold).per_day)
+        true.append(PEAKS_A_DAY * tail.sf(threshold))
+    assert np.mean(true) == pytest.approx(np.mean(stated), rel=0.2)
+    assert max(stated) <= ASKED
+    assert max(true) <= 2 * ASKED

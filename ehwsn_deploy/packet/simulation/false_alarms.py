@@ -23,7 +23,7 @@ _RUN_ERRORS, _LOG_ERRORS = 2, 1
 """Standard errors of room below the rate that was asked for.
 
 The run's error is ours, and cheap to make small. With one of the log's, which costs detections,
-the rate on other days is within twice that asked for about 19 times in 20.
+the rate on other days is nearly always within twice that asked for.
 """
 
 
@@ -33,6 +33,8 @@ class Exposure(NamedTuple):
     run_days: float
     log_days: float = math.inf
     """The different days among them: infinite where the noise is drawn."""
+    is_fitted: bool = False
+    """Whether the solver chose the tables on these very days."""
 
     @property
     def enough(self) -> float:
@@ -70,6 +72,9 @@ class FalseAlarms:
     def rate(self, threshold: int) -> Rate:
         place = np.array([threshold - self._lowest])
         (per_day,), (in_run,), (in_log,) = self._estimate(place)
+        if self._exposure.is_fitted:
+            # A search favours tables that miss the log's few peaks, which uses up the log's room.
+            per_day *= math.exp(min(_LOG_ERRORS * math.sqrt(in_log), 50))
         spread = math.exp(min(1.96 * math.sqrt(in_run + in_log), 50))
         interval = float(per_day / spread), float(per_day * spread)
         is_counted = self._counts[min(place[0], len(self._counts) - 1)] >= self._exposure.enough
@@ -104,7 +109,7 @@ class FalseAlarms:
             doubt = 1 / counts[lower] + reach**2 * (1 / counts[upper] - 1 / counts[lower])
             alarms = np.where(places > upper, np.maximum(counted, line), alarms)
             variance = np.where(places > upper, doubt, variance)
-        run_days, log_days = self._exposure
+        run_days, log_days, _ = self._exposure
         if math.isinf(log_days):
             # Across a gap between the sums of the weights the line is flat, and far too high. Drawn
             # noise has no rare days, so there even a few alarms bound the rate.

@@ -157,7 +157,7 @@ class ZoneEvidence:
         """Counted far enough to tell about this rate, and about this threshold."""
         days = self._quiet_run().days * len(self._zones)
         different_days = log_days(self._site, self._zones[0]) * sharers(self._site, self._zones[0])
-        exposure = Exposure(days, different_days)
+        exposure = Exposure(days, different_days, is_fitted=True)
         most = -(-exposure.most(per_day) // len(self._zones))
         counted = [scores.counts(most, threshold) for scores in self.quiet_scores]
         lowest = max(first for first, _ in counted)
