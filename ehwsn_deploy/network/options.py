@@ -16,6 +16,8 @@ class SolveOptions(NamedTuple):
     """Nodes of `keep` that get new tables all the same."""
     quick: bool = False
     """A shorter search and simulation, and no advice, for where poorer tables will do."""
+    is_trial: bool = False
+    """One of a study's many solves, which needs no second search for what staying on costs."""
     uplinks: tuple[Path, ...] = ()
     """Logs of the kept nodes' traffic, on which to place the gateway's settings."""
     leave_out: tuple[str, ...] = ()

@@ -20,7 +20,7 @@ from ehwsn_deploy.packet.solver.planner import Form, Plan, Planner
 from ehwsn_deploy.packet.solver.search import best_of
 from ehwsn_deploy.packet.solver.tuning import Tuning
 from ehwsn_deploy.policy import PacketTable
-from ehwsn_deploy.progress import Progress
+from ehwsn_deploy.progress import Progress, quiet
 
 _OF_THE_LIMIT = 0.75
 """Of the limit on outages: what alike nodes may use in the mean, so that it holds another year."""
@@ -112,6 +112,22 @@ def settle(
     return Settled(run, _placed(run, weights, form))
 
 
+def best_played(
+    planners: Sequence[Planner], finalists: Sequence[Sequence[Plan]], form: Form, effort: Effort
+) -> list[Plan]:
+    """Of each planner's finalists, the one with which its zones detect most in the simulation."""
+    rounds = [
+        [own[number % len(own)] for own in finalists] for number in range(max(map(len, finalists)))
+    ]
+    if len(rounds) == 1:
+        return rounds[0]
+    found = np.array([settle(planners, each, form, effort, quiet).detections() for each in rounds])
+    return [
+        rounds[found[:, planner.zones].mean(axis=1).argmax()][place]
+        for place, planner in enumerate(planners)
+    ]
+
+
 def _excess_power(run: NetworkRun) -> float:
     """The reports' power as a multiple of the budget."""
     conditions = run.site.conditions
@@ -193,10 +209,10 @@ def _best_bent(
         ]
 
     def detection(power: float) -> float:
-        evidence = ZoneEvidence(run.site, zones, bent(power), lambda: quiet, events)
+        evidence = ZoneEvidence(run.site, zones, bent(power), lambda: in_quiet, with_events)
         return evidence.detection(evidence.threshold(allowed))
 
-    events, quiet = run.event_run, run.quiet_run
+    with_events, in_quiet = run.event_run, run.quiet_run
     return bent(best_of(detection, _POWERS))
 
 

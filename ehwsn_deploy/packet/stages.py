@@ -15,7 +15,7 @@ from ehwsn_deploy.packet.keeping import kept_nodes, with_earlier_tables
 from ehwsn_deploy.packet.keys import PacketNetwork
 from ehwsn_deploy.packet.retuning.retuned import lost_retuning, retune
 from ehwsn_deploy.packet.retuning.site_log import site_log_of
-from ehwsn_deploy.packet.settling import Solved, settle
+from ehwsn_deploy.packet.settling import Solved, best_played, settle
 from ehwsn_deploy.packet.simulation.figures import Figures, read_figures, site_of
 from ehwsn_deploy.packet.simulation.network_run import FULL, QUICK, Effort
 from ehwsn_deploy.packet.simulation.site import Site
@@ -60,7 +60,8 @@ def solve(
     notes = [*notes, *common_noise_notes(site)]
     warnings = list(advice.warnings(network, policy, figures, solved.planners))
     warnings += retuned.warnings if retuned else lost_retuning(options.keep)
-    warnings += what_if.cost_of_staying_on(solved, progress)
+    if not options.is_trial:
+        warnings += what_if.cost_of_staying_on(solved, progress)
     if kept:
         afresh = solve_site(
             site, {}, effort, within(progress, "afresh"), with_ceilings=True
@@ -74,11 +75,11 @@ def solve(
 def with_rule(policy: PacketPolicy, rule: Rule, progress: Progress) -> PacketPolicy:
     """The rule is judged as a table is, and keeps to the same limits."""
     form: Form = "graded" if rule == "graded" else "vote"
-    planners, plans = planners_of(site_of(policy), {}), []
+    planners, finalists = planners_of(site_of(policy), {}), []
     for place, planner in enumerate(planners):
         tuning = Tuning(planner, form, within(progress, planner.label, place, len(planners)))
-        plans.append(tuning.vote() if form == "vote" else tuning.graded_rule(FULL.tries))
-    settled = settle(planners, plans, form, FULL, progress)
+        finalists.append(tuning.votes() if form == "vote" else [tuning.graded_rule(FULL.tries)])
+    settled = settle(planners, best_played(planners, finalists, form, FULL), form, FULL, progress)
     return assemble(policy.nodes, rule, settled, read_figures(*settled), ())
 
 

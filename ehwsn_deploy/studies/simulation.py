@@ -78,5 +78,6 @@ class Runs(NamedTuple):
         self, network: Network, measurements: Measurements, method: Method, progress: Progress
     ) -> tuple[AnyPolicy, Simulation]:
         """Where solving has made the very run that is asked for, it is not made again."""
-        policy, run = solve_with_run(network, measurements, SolveOptions(method), progress)
+        options = SolveOptions(method, is_trial=True)
+        policy, run = solve_with_run(network, measurements, options, progress)
         return policy, run if run and self == Runs() else self.simulate(policy, progress)

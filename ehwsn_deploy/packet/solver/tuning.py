@@ -47,7 +47,7 @@ _CUT_OFFS = [quarters / 4 for quarters in range(-8, 9)]
 """A vote's P_D is a saw in its cut-off. These steps of `first` meet each of its teeth."""
 _NEAR_CUT_OFFS = _CUT_OFFS[5:-5]
 """Another learner or radio level moves the teeth, so it is judged at the best of these."""
-_VOTES_STARTS = 3
+_VOTES_STARTS, _VOTES_PLAYED = 3, 6
 """Each can end on another tooth."""
 
 
@@ -87,15 +87,24 @@ class Tuning:
         """The best rule with one radio level and one cut-off in charge."""
         return self.refined([self._rules_start()], (*GRADING, *WEIGHING, "level", "reserve"), tries)
 
-    def vote(self) -> Plan:
-        """The best such rule whose packets all count alike. It has only whole steps to take."""
+    def votes(self) -> list[Plan]:
+        """The best such rules whose packets all count alike. They have only whole steps to take.
+
+        A count cannot tell on which side of a tooth the threshold will fall, so along a log there
+        are several, for the simulation to choose from.
+        """
         merit, rough = self._judge.merit, self._judge.rough_merit
         starts = _cut(self._with_each_learner(self._rules_start()), _NEAR_CUT_OFFS[::3])
         tops = []
         for number, start in enumerate(ranked(rough, starts)[:_VOTES_STARTS]):
             self._progress(step("searching", number, _VOTES_STARTS))
             tops.append(self._stepped(rough, start))
-        return self._planner.plan(self._stepped(merit, best_of(merit, tops)), self._form)
+        best = self._stepped(merit, best_of(merit, tops))
+        finalists = [best, *tops, *ranked(merit, self._steps_from(best))]
+        different = {round(merit(knobs), 3): knobs for knobs in reversed(finalists)}.values()
+        wanted = _VOTES_PLAYED if self._planner.has_log else 1
+        chosen = sorted(different, key=finalists.index)[:wanted]
+        return [self._planner.plan(knobs, self._form) for knobs in chosen]
 
     def refined(
         self, starts: Sequence[Knobs], names: Sequence[str], tries: int, also: Sequence[Knobs] = ()
