@@ -78,7 +78,9 @@ def with_rule(policy: PacketPolicy, rule: Rule, progress: Progress) -> PacketPol
     planners, finalists = planners_of(site_of(policy), {}), []
     for place, planner in enumerate(planners):
         tuning = Tuning(planner, form, within(progress, planner.label, place, len(planners)))
-        finalists.append(tuning.votes() if form == "vote" else [tuning.graded_rule(FULL.tries)])
+        finalists.append(
+            tuning.votes(FULL.tries) if form == "vote" else [tuning.graded_rule(FULL.tries)]
+        )
     settled = settle(planners, best_played(planners, finalists, form, FULL), form, FULL, progress)
     return assemble(policy.nodes, rule, settled, read_figures(*settled), ())
 

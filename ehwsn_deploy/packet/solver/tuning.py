@@ -87,11 +87,10 @@ class Tuning:
         """The best rule with one radio level and one cut-off in charge."""
         return self.refined([self._rules_start()], (*GRADING, *WEIGHING, "level", "reserve"), tries)
 
-    def votes(self) -> list[Plan]:
-        """The best such rules whose packets all count alike. They have only whole steps to take.
+    def votes(self, tries: int) -> list[Plan]:
+        """The best such rules whose packets all count alike, for the simulation to choose from.
 
-        A count cannot tell on which side of a tooth the threshold will fall, so along a log there
-        are several, for the simulation to choose from.
+        Neither judge can tell on which side of a tooth the threshold will fall.
         """
         merit, rough = self._judge.merit, self._judge.rough_merit
         starts = _cut(self._with_each_learner(self._rules_start()), _NEAR_CUT_OFFS[::3])
@@ -100,10 +99,11 @@ class Tuning:
             self._progress(step("searching", number, _VOTES_STARTS))
             tops.append(self._stepped(rough, start))
         best = self._stepped(merit, best_of(merit, tops))
+        if not self._planner.has_log:  # Samples in counts have finer teeth than scores.
+            best = self.refined([best], ("first", "level", "reserve"), tries).knobs
         finalists = [best, *tops, *ranked(merit, self._steps_from(best))]
         different = {round(merit(knobs), 3): knobs for knobs in reversed(finalists)}.values()
-        wanted = _VOTES_PLAYED if self._planner.has_log else 1
-        chosen = sorted(different, key=finalists.index)[:wanted]
+        chosen = sorted(different, key=finalists.index)[:_VOTES_PLAYED]
         return [self._planner.plan(knobs, self._form) for knobs in chosen]
 
     def refined(
