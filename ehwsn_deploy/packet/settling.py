@@ -1,6 +1,5 @@
 """From the solver's drafts to tables and thresholds that have held in the simulation."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,19 +11,17 @@ from ehwsn_deploy.packet.simulation.network_run import (
     Effort,
     GatewaySettings,
     NetworkRun,
-    ZoneEvidence,
-    log_days,
 )
 from ehwsn_deploy.packet.solver.kind import Draft, Kind
 from ehwsn_deploy.packet.solver.planner import Form, Plan, Planner
-from ehwsn_deploy.packet.solver.search import best_of
 from ehwsn_deploy.packet.solver.tuning import Tuning
+from ehwsn_deploy.packet.thresholds import placed
 from ehwsn_deploy.policy import PacketTable
 from ehwsn_deploy.progress import Progress, quiet
 
 _OF_THE_LIMIT = 0.75
 """Of the limit on outages: what alike nodes may use in the mean, so that it holds another year."""
-_OVERSPENT = 0.97
+_OF_THE_BUDGET = 0.97
 """Of what would just have met the budget: the next try, so that few are needed."""
 _FIRST_OVERSPEND = 0.15
 """A search goes to the very edge of its walk's luck. This doubles until the simulation agrees."""
@@ -32,10 +29,6 @@ _MOST_ATTEMPTS, _SEARCHED_ATTEMPTS, _OF_THE_TRIES = 40, 3, 8
 """The first attempts each get an eighth of a search. By the last, no report is left."""
 _OF_THE_FALSE_ALARMS = 0.9
 """What is left of them by a full run's room for its own error."""
-_FOR_WILD_VALUES = 0.01
-"""Of P_D: what is given up so that no single packet of a node that learns can raise an alarm."""
-_POWERS = 1, 0.9, 1.1, 0.8, 1.25, 0.7, 1.4
-"""Along a log, these gain 0.01 of P_D in the mean, and as much on days that were not fitted."""
 
 
 class Settled(NamedTuple):
@@ -109,7 +102,7 @@ def settle(
             for new, old, plan in zip(stricter, planners, plans, strict=True)
         ]
         planners = stricter
-    return Settled(run, _placed(run, weights, form))
+    return Settled(run, placed(run, weights, form))
 
 
 def best_played(
@@ -148,7 +141,7 @@ def _stricter(planner: Planner, plan: Plan, added: Floats, excess: float, attemp
             overspend = 2 * limits[place].overspend or _FIRST_OVERSPEND
             limits[place] = limits[place]._replace(overspend=overspend)
         if excess > 1:
-            spend_j = draft.spend_j * _OVERSPENT ** (1 + attempt // 2) / excess
+            spend_j = draft.spend_j * _OF_THE_BUDGET ** (1 + attempt // 2) / excess
             limits[place] = limits[place]._replace(spend_j=max(spend_j, 1e-30))
     return planner if limits == planner.limits else replace(planner, limits=limits)
 
@@ -179,60 +172,3 @@ def _finished(kind: Kind, draft: Draft, weights: Ints) -> tuple[PacketTable, tup
         reserve=reserve,
     )
     return finished, tuple(weights[grades].tolist())
-
-
-def without_lone_alarms(
-    run: NetworkRun, zones: Sequence[int], weights: list[tuple[int, ...]], threshold: int
-) -> list[tuple[int, ...]]:
-    """The weights of these alike zones, held below the threshold if that costs little."""
-    learns = any(run.tables[node.number].learning for node in run.site.zones[zones[0]])
-    if not (learns and max(map(max, weights)) >= threshold > 1):
-        return weights
-    capped = [tuple(min(weight, threshold - 1) for weight in each) for each in weights]
-    before, after = (run.evidence(zones, each).detection(threshold) for each in (weights, capped))
-    return capped if before - after <= _FOR_WILD_VALUES else weights
-
-
-def _best_bent(
-    run: NetworkRun, zones: Sequence[int], weights: list[tuple[int, ...]], allowed: float
-) -> list[tuple[int, ...]]:
-    """The weights at the power with which the run's packets detect the most.
-
-    Sums of a few weights leave wide gaps, and a count cannot tell on which side of one the
-    threshold will fall. Other weights move the gaps, and need no new run.
-    """
-    top = max(map(max, weights)) or 1
-
-    def bent(power: float) -> list[tuple[int, ...]]:
-        return [
-            tuple(math.ceil(top * (each / top) ** power - 1e-9) for each in own) for own in weights
-        ]
-
-    def detection(power: float) -> float:
-        evidence = ZoneEvidence(run.site, zones, bent(power), lambda: in_quiet, with_events)
-        return evidence.detection(evidence.threshold(allowed))
-
-    with_events, in_quiet = run.event_run, run.quiet_run
-    return bent(best_of(detection, _POWERS))
-
-
-def _placed(run: NetworkRun, weights: Sequence[tuple[int, ...]], form: Form) -> GatewaySettings:
-    """The lowest thresholds that keep to the false alarms."""
-    site, weights = run.site, list(weights)
-    thresholds, allowed = (
-        [1] * len(site.zones),
-        site.conditions.false_alarms_per_day / len(site.zones),
-    )
-    for zones in run.alike_zones():
-        numbers = [node.number for node in site.zones[zones[0]]]
-        own = [weights[number] for number in numbers]
-        if form != "vote" and math.isfinite(log_days(site, zones[0])):
-            own = _best_bent(run, zones, own, allowed)
-        evidence = run.evidence(zones, own)
-        threshold = math.ceil(evidence.threshold(allowed))
-        own = without_lone_alarms(run, zones, own, threshold)
-        for zone in zones:
-            thresholds[zone] = threshold
-            for node, each in zip(site.zones[zone], own, strict=True):
-                weights[node.number] = each
-    return GatewaySettings(weights, thresholds)

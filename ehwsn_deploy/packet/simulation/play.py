@@ -51,8 +51,8 @@ class FlashedNode(NamedTuple):
 class Schedule(NamedTuple):
     """How long a run is, and what happens in it."""
 
-    passes: float
-    """Passes of the time line: a whole number, or for a search a part of one, spread along it."""
+    passes: int
+    """Of the time line."""
     segments: int
     """The fewest segments of a lifetime."""
     has_events: bool
@@ -92,9 +92,8 @@ class Played(NamedTuple):
 class _Segment(NamedTuple):
     start: float
     end: float
-    skipped_slots: float
     skipped_passes: int
-    """Both count the time that is skipped before the segment."""
+    """Before the segment."""
     starts_full: bool
 
 
@@ -180,18 +179,16 @@ def _new_tally(site: Site, flashed: FlashedNode) -> Tally:
 def _segments(site: Site, schedule: Schedule, nodes: int) -> Iterator[_Segment]:
     """A run that is longer than the lifetime is several of them, each with new stores."""
     rows, lifetime = site.timeline.rows, site.lifetime_passes
-    passes, played = min(math.ceil(schedule.passes), lifetime), min(schedule.passes, 1)
-    count = math.ceil(played * passes * rows * nodes / _MOST_NODE_SLOTS)
-    count = max(count, schedule.segments)
+    passes = min(schedule.passes, lifetime)
+    count = max(math.ceil(passes * rows * nodes / _MOST_NODE_SLOTS), schedule.segments)
     length = passes * rows / count
     skipped = np.ceil((lifetime - passes) * (np.arange(count) + 0.5) / count).astype(int).tolist()
-    for repeat in range(max(int(schedule.passes // lifetime), 1)):
+    for repeat in range(max(schedule.passes // lifetime, 1)):
         for place in range(count):
             end = (repeat * count + place + 1) * length
             yield _Segment(
-                start=end - played * length,
+                start=end - length,
                 end=end,
-                skipped_slots=(1 - played) * length,
                 skipped_passes=skipped[place] - (skipped[place - 1] if place else 0),
                 starts_full=place == 0,
             )
@@ -201,15 +198,13 @@ def _start(
     flashed: FlashedNode, state: Any, segment: _Segment, has_events: bool, phase: float
 ) -> None:
     """Bring a node to the start of a segment."""
-    node, slots = flashed.node, segment.skipped_slots
+    node = flashed.node
     store, rows = node.hardware.store, node.surroundings.rows
     state["time"] = segment.start + phase
     if segment.starts_full:
         state["energy_j"], state["on"], state["full_at"] = store.full_j, True, -np.inf
     # A store that was full within the last pass would only go through that pass again.
-    if state["full_at"] < segment.start - rows:
-        slots += segment.skipped_passes * rows
-    if slots:
+    if (slots := segment.skipped_passes * rows) and state["full_at"] < segment.start - rows:
         step_slots = min(node.step_slots, slots / _FEWEST_STEPS)
         count = min(round(slots / step_slots), _STEPS_REMEMBERED)
         harvest_j = node.supply.steps_j(segment.start - count * step_slots, step_slots, count)

@@ -12,8 +12,9 @@ from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.compiled import compiled
 from ehwsn_deploy.packet.simulation.air import Traffic
 
-_FINEST = 0.003
-"""Thresholds that differ by a smaller share have about the same alarms, and each takes time."""
+_FINEST, _FINE_UP_TO = 0.003, 64
+"""Thresholds that differ by a smaller share have about the same alarms, and each takes time. The
+steps grow from the lowest threshold, or from the second, which is a few packets' weight."""
 
 
 class Window(NamedTuple):
@@ -40,10 +41,13 @@ class Scores:
         """When this threshold raises an alarm."""
         return self._count(np.array([threshold]))[1]
 
-    def counts(self, most: int, threshold: int | None = None) -> tuple[int, Ints]:
+    def counts(
+        self, most: int, threshold: int | None = None, *, roughly: bool = False
+    ) -> tuple[int, Ints]:
         """The lowest threshold that is counted, and the alarms at each from there up to none.
 
         Counting starts about where there are `most` alarms, or at `threshold` if that is lower.
+        `roughly` counts only some of the far higher ones, each of which stands for those above it.
         """
         span_s = self.times_s[-1] - self.times_s[0] if len(self.times_s) else 0
         # After an alarm, the packets of the next two windows raise none.
@@ -52,9 +56,10 @@ class Scores:
         lowest = max(int(np.count_nonzero(reaching >= most * (1 + crowd))) - 1, 1)
         lowest = min(lowest, threshold or lowest)
         wanted = np.arange(lowest, max(len(reaching), lowest) + 1)
-        # Of far higher thresholds only some are counted, and each stands for those just above it.
-        is_counted = np.diff(np.ceil(lowest / wanted / _FINEST), prepend=np.inf) < 0
-        is_counted[[-1, max((threshold or 0) - lowest, 0) % len(wanted)]] = True
+        is_counted = np.ones(len(wanted), bool)
+        if roughly:
+            steps = np.ceil(max(lowest, _FINE_UP_TO) / wanted / _FINEST)
+            is_counted[1:-1] = np.diff(steps)[:-1] < 0
         counts = self._count(wanted[is_counted])[0][np.cumsum(is_counted) - 1]
         return lowest, np.maximum.accumulate(counts[::-1])[::-1]
 

@@ -51,7 +51,7 @@ class Count:
         peaks = _peaks(quiet, tried, cues.firsts, weights, turns)
         allowed = conditions.false_alarms_per_day / len(self._site.zones)
         scores = Scores(Traffic(*_arrivals(quiet, conditions.slot_s)), weights, self._window)
-        lowest, counts = scores.counts(self._exposure.most(max(times) * allowed))
+        lowest, counts = scores.counts(self._exposure.most(max(times) * allowed), roughly=True)
         rates, highest = FalseAlarms(lowest, np.append(counts, 0), self._exposure), int(peaks.max())
         return fmean(
             np.mean(peaks >= rates.threshold(each * allowed, highest, run_errors=0))

@@ -32,7 +32,7 @@ _STEADY_LEARNER = 4, 6, -1.5
 _FREE_TRIES = 0.4
 """Of the tries. With free energy, half of the knobs do nothing."""
 _COUNTED_TRIES = 0.6
-"""Of the tries, along a log, where each takes twice as long. All of them gain under 0.01."""
+"""Of the tries, along a log, where each takes twice as long."""
 _CLIMBED = 0.5
 """Of a search's tries. Exploring alone, or climbing alone, ends 0.002 lower in the mean."""
 _RESERVES = 0.5, 0.25, 0.0
