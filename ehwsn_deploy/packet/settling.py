@@ -1,6 +1,6 @@
 """From the solver's drafts to tables and thresholds that have held in the simulation."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from ehwsn_deploy.packet.simulation.network_run import (
     Effort,
     GatewaySettings,
     NetworkRun,
+    ZoneEvidence,
 )
 from ehwsn_deploy.packet.solver.kind import Draft, Kind
 from ehwsn_deploy.packet.solver.planner import Form, Plan, Planner
@@ -39,21 +40,25 @@ class Settled(NamedTuple):
 
     def detections(self) -> list[float]:
         """The P_D of each zone."""
-        found = [0.0] * len(self.run.site.zones)
-        for zones, evidence, threshold in self.run.heard_with(self.settings):
-            for zone in zones:
-                found[zone] = evidence.detection(threshold)
-        return found
+        return self._by_zone(ZoneEvidence.detection)
 
     def likely_detections(self) -> list[float]:
         """What a full run would give. A short one's thresholds leave more room for its error."""
-        site, found = self.run.site, [0.0] * len(self.run.site.zones)
+        site = self.run.site
         allowed = _OF_THE_FALSE_ALARMS * site.conditions.false_alarms_per_day / len(site.zones)
-        for zones, evidence, threshold in self.run.heard_with(self.settings):
+
+        def detection(evidence: ZoneEvidence, threshold: int) -> float:
             likely = evidence.false_alarms(allowed).threshold(allowed, threshold, run_errors=0)
-            for zone in zones:
-                found[zone] = evidence.detection(min(likely, threshold))
-        return found
+            return evidence.detection(min(likely, threshold))
+
+        return self._by_zone(detection)
+
+    def _by_zone(self, figure: Callable[[ZoneEvidence, int], float]) -> list[float]:
+        """Worked out once for alike zones."""
+        found: dict[int, float] = {}
+        for zones, evidence, threshold in self.run.heard_with(self.settings):
+            found |= dict.fromkeys(zones, figure(evidence, threshold))
+        return [found[zone] for zone in range(len(self.run.site.zones))]
 
 
 class Solved(NamedTuple):

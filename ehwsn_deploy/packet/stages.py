@@ -63,6 +63,7 @@ def solve(
     if not options.is_trial:
         warnings += what_if.cost_of_staying_on(solved, progress)
     if kept:
+        # Asking for the same ceilings as above finds them in memory.
         afresh = solve_site(
             site, {}, effort, within(progress, "afresh"), with_ceilings=True
         ).settled

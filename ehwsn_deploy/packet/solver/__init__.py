@@ -2,6 +2,6 @@
 
 A few `knobs` describe the tables of a zone. From them each `kind` of node drafts its `grades`, a
 `ladder` of ever dearer ways to report them, and the `bands` of charge in which it takes each rung.
-A `planner` estimates what the drafts detect, by the `guide` or by `counting` along the logs, and
-`tuning` says which knobs the `search` turns by which estimate.
+A `planner` drafts a zone, and `judging` values that by the `guide` or by `counting` along the logs.
+`tuning` says which knobs the `search` turns, and from where.
 """
