@@ -107,6 +107,7 @@ def main() -> None:
     """Run the command line."""
     # Leave by an exception, so that emulators are stopped and partial files removed.
     signal.signal(signal.SIGTERM, _unwind)
+    gc.set_threshold(50_000)  # Imports make many objects, and next to no garbage.
     atexit.register(gc.freeze)  # Collecting garbage on the way out is a sixth of `generate`.
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):

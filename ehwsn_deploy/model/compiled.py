@@ -19,6 +19,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import caching, serialize
+from numba.core.runtime.nrt import rtsys
 
 from ehwsn_deploy.errors import InputError, SetupError
 from ehwsn_deploy.files import write_together
@@ -50,6 +51,11 @@ class _CheckedCache(caching.FunctionCache):
         top = source.parents[function.__module__.count(".")]
         stem = Path(self.cache_path, f"{source.stem}.{function.__name__}")
         self._cache_file: Any = _Entries(stem, _stamp(source, top))
+
+    def load_overload(self, sig: object, target_context: object) -> object:
+        """Numba would first import its whole compiler, which takes half a second."""
+        rtsys.initialize(target_context)  # type: ignore[no-untyped-call]
+        return self._load_overload(sig, target_context)  # type: ignore[no-untyped-call]
 
     def save_overload(self, sig: object, data: object) -> None:
         with contextlib.suppress(OSError, InputError, SetupError):  # The next run compiles again.

@@ -7,12 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ehwsn_deploy.model.arrays import Floats, Ints
-from ehwsn_deploy.packet.simulation.network_run import (
-    Effort,
-    GatewaySettings,
-    NetworkRun,
-    ZoneEvidence,
-)
+from ehwsn_deploy.packet.simulation.evidence import ZoneEvidence
+from ehwsn_deploy.packet.simulation.network_run import Effort, GatewaySettings, NetworkRun
 from ehwsn_deploy.packet.solver.kind import Draft, Kind
 from ehwsn_deploy.packet.solver.planner import Form, Plan, Planner
 from ehwsn_deploy.packet.solver.tuning import Tuning

@@ -3,12 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from ehwsn_deploy.packet.simulation.network_run import (
-    GatewaySettings,
-    NetworkRun,
-    ZoneEvidence,
-    log_days,
-)
+from ehwsn_deploy.packet.simulation.evidence import ZoneEvidence, log_days, shares_one_log
+from ehwsn_deploy.packet.simulation.network_run import GatewaySettings, NetworkRun
 from ehwsn_deploy.packet.solver.planner import Form
 from ehwsn_deploy.packet.solver.search import best_of
 
@@ -28,7 +24,8 @@ def placed(run: NetworkRun, weights: Sequence[tuple[int, ...]], form: Form) -> G
     for zones in run.alike_zones():
         numbers = [node.number for node in site.zones[zones[0]]]
         own = [weights[number] for number in numbers]
-        if form != "vote" and math.isfinite(log_days(site, zones[0])):
+        has_log = math.isfinite(log_days(site, zones[0]))
+        if form != "vote" and has_log and not shares_one_log(site, zones[0]):
             own = _best_bent(run, zones, own, allowed)
         evidence = run.evidence(zones, own)
         threshold = math.ceil(evidence.threshold(allowed))
@@ -57,8 +54,8 @@ def _best_bent(
 ) -> list[tuple[int, ...]]:
     """The weights at the power with which the run's packets detect the most.
 
-    Sums of a few weights leave wide gaps, and a count cannot tell on which side of one the
-    threshold will fall. Other weights move the gaps, and need no new run.
+    Sums of a few weights leave wide gaps, and a count of a few alarms cannot tell on which side of
+    one the threshold will fall. Other weights move the gaps, and need no new run.
     """
     top = max(map(max, weights)) or 1
 

@@ -9,7 +9,7 @@ from benchmarks.uplinks import T0, payload
 from ehwsn_deploy import Gateway
 from ehwsn_deploy.gateway.times import SECOND, read_time
 from ehwsn_deploy.packet.simulation.air import Traffic
-from ehwsn_deploy.packet.simulation.network_run import window_of
+from ehwsn_deploy.packet.simulation.evidence import window_of
 from ehwsn_deploy.packet.simulation.scoring import Scores
 from tests.gateway.network import talkative
 from tests.support import make_packet_policy

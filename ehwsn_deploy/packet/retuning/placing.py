@@ -11,8 +11,9 @@ from ehwsn_deploy.model.spec import DAY_S
 from ehwsn_deploy.packet.retuning.sensor_fit import heard_chances
 from ehwsn_deploy.packet.retuning.site_log import Heard, SiteLog
 from ehwsn_deploy.packet.simulation.air import Traffic
+from ehwsn_deploy.packet.simulation.evidence import weight_table, window_of
 from ehwsn_deploy.packet.simulation.false_alarms import Exposure, FalseAlarms, Rate
-from ehwsn_deploy.packet.simulation.network_run import NetworkRun, weight_table, window_of
+from ehwsn_deploy.packet.simulation.network_run import NetworkRun
 from ehwsn_deploy.packet.simulation.samples import TINY, GradeShares
 from ehwsn_deploy.packet.simulation.scoring import Scores
 from ehwsn_deploy.packet.solver.grades import weights_of

@@ -29,6 +29,13 @@ class Traffic(NamedTuple):
         times_s, nodes, grades = map(np.concatenate, zip(*parts, strict=True))
         return Traffic(times_s, nodes, grades)
 
+    def jostled(self, most_s: float, seed: int) -> "Traffic":
+        """With all of each node's packets later by its own time, of up to so many seconds."""
+        later_s = most_s * np.random.default_rng(seed).random(self.nodes.max(initial=0) + 1)
+        times_s = self.times_s + later_s[self.nodes]
+        order = times_s.argsort(kind="stable")
+        return Traffic(times_s[order], self.nodes[order], self.grades[order])
+
 
 def rates_by_airtime(airtimes_us: Iterable[int]) -> dict[int, int]:
     """A number for each spreading factor or bit rate, which a level's airtime gives away."""

@@ -25,6 +25,8 @@ _RUN_ERRORS, _LOG_ERRORS = 2, 1
 The run's error is ours, and cheap to make small. With one of the log's, which costs detections,
 the rate on other days is nearly always within twice that asked for.
 """
+_CLEARLY = 1.5
+"""Standard errors. Luck goes beyond that once in 15, and then by little."""
 
 
 class Exposure(NamedTuple):
@@ -56,12 +58,20 @@ class Rate(NamedTuple):
     is_extrapolated: bool
 
 
+def steadied(counted: Floats | Ints, expected: Floats) -> Floats:
+    """The alarms that are `expected` of independent nodes, unless clearly more were `counted`.
+
+    Nodes play a shared log at its own time of day, so what it does daily reaches them all at once.
+    """
+    return np.maximum(expected, counted - _CLEARLY * np.sqrt(counted))
+
+
 class FalseAlarms:
     """Of one zone, or of each of several alike zones whose alarms were counted together."""
 
     def __init__(self, lowest: int, counts: Ints | Floats, exposure: Exposure) -> None:
         """`counts` has the alarms at each threshold from `lowest` up, and ends in 0."""
-        self._lowest, self._counts, self._exposure = lowest, counts.astype(float), exposure
+        self.lowest, self._counts, self._exposure = lowest, counts.astype(float), exposure
         self._upper = max(int(np.count_nonzero(counts >= exposure.enough)) - 1, 0)
         self._lower = max(int(np.count_nonzero(counts >= _BASE * counts[self._upper])) - 1, 0)
         if self._upper == 0 or counts[self._lower] < 2 * counts[self._upper]:
@@ -70,7 +80,7 @@ class FalseAlarms:
             self._upper = max(int(np.count_nonzero(counts >= max(counts[0] / _BASE, 1))) - 1, 0)
 
     def rate(self, threshold: int) -> Rate:
-        place = np.array([threshold - self._lowest])
+        place = np.array([threshold - self.lowest])
         (per_day,), (in_run,), (in_log,) = self._estimate(place)
         if self._exposure.is_fitted:
             # A search favours tables that miss the log's few peaks, which uses up the log's room.
@@ -85,15 +95,15 @@ class FalseAlarms:
 
         It lies between whole numbers, so that a search can follow it. Round it up for a gateway.
         """
-        places = np.arange(max(highest - self._lowest, 0) + 2)
+        places = np.arange(max(highest - self.lowest, 0) + 2)
         rates, in_run, in_log = self._estimate(places)
         room = np.sqrt(run_errors**2 * in_run + _LOG_ERRORS**2 * in_log)
         excess = np.log(rates / per_day) + room
         if not len(fitting := np.flatnonzero(excess <= 0)):
-            return float(self._lowest + places[-1])
+            return float(self.lowest + places[-1])
         if (first := int(fitting[0])) == 0:
-            return float(self._lowest)
-        return float(self._lowest + first - excess[first] / (excess[first] - excess[first - 1]))
+            return float(self.lowest)
+        return float(self.lowest + first - excess[first] / (excess[first] - excess[first - 1]))
 
     def _estimate(self, places: Ints) -> tuple[Floats, Floats, Floats]:
         """Rates, and the variance of their logarithms that is due to the run and to the log."""

@@ -10,6 +10,7 @@ from ehwsn_deploy.files import StrPath
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.record import pack_record
 from ehwsn_deploy.model.spec import DAY_S
+from ehwsn_deploy.packet.simulation.evidence import log_days, sharers
 from ehwsn_deploy.packet.simulation.false_alarms import ENOUGH_IN_A_LOG, Rate
 from ehwsn_deploy.packet.simulation.log_alarms import LogAlarm, log_alarms
 from ehwsn_deploy.packet.simulation.network_run import (
@@ -18,8 +19,6 @@ from ehwsn_deploy.packet.simulation.network_run import (
     Effort,
     GatewaySettings,
     NetworkRun,
-    log_days,
-    sharers,
 )
 from ehwsn_deploy.packet.simulation.play import NodeLog, Played
 from ehwsn_deploy.packet.simulation.site import UNCHANGED, Changes, Site, SiteNode

@@ -8,12 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ehwsn_deploy.packet.simulation.network_run import (
-    GatewaySettings,
-    NetworkRun,
-    weight_table,
-    window_of,
-)
+from ehwsn_deploy.packet.simulation.evidence import weight_table, window_of
+from ehwsn_deploy.packet.simulation.network_run import GatewaySettings, NetworkRun
 from ehwsn_deploy.packet.simulation.scoring import Scores
 
 _LEAST_CHANCE = 0.2

@@ -1,16 +1,15 @@
 """A whole network played out twice: in quiet for its false alarms, and with events for the rest."""
 
 import math
-from collections import Counter
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ehwsn_deploy.model.arrays import Floats, Ints
+from ehwsn_deploy.model.arrays import Floats
 from ehwsn_deploy.model.spec import DAY_S
-from ehwsn_deploy.packet.simulation.false_alarms import Exposure, FalseAlarms
+from ehwsn_deploy.packet.simulation.evidence import ZoneEvidence, log_days, sharers
 from ehwsn_deploy.packet.simulation.firmware import (
     Sending,
     firmware_of,
@@ -19,7 +18,6 @@ from ehwsn_deploy.packet.simulation.firmware import (
 )
 from ehwsn_deploy.packet.simulation.play import FlashedNode, Played, Schedule, play, trial_span
 from ehwsn_deploy.packet.simulation.samples import GradeShares, tails_of
-from ehwsn_deploy.packet.simulation.scoring import Scores, Window
 from ehwsn_deploy.packet.simulation.site import Site, SiteNode
 from ehwsn_deploy.policy import PacketTable
 from ehwsn_deploy.progress import Progress, quiet, within
@@ -33,7 +31,8 @@ class Effort(NamedTuple):
     false_alarms: int
     """To count in such zones, where the noise is drawn."""
     log_node_slots: int
-    """For playing sensors' logs again and again, each time with other fades."""
+    """For playing sensors' logs again and again, each time with other fades. A shared log's
+    meetings count as many packets."""
     node_slots: int
     """The most for the quiet run. That with events has a third of it."""
     segments: int
@@ -46,14 +45,14 @@ class Effort(NamedTuple):
 FULL = Effort(
     trials=20_000,
     false_alarms=400,
-    log_node_slots=3 * 2**22,
+    log_node_slots=2**22,
     node_slots=2**26,
     segments=16,
     tries=420,
 )
 """P_D to ±0.007 and false alarms to ±10%, within about two seconds."""
 QUICK = Effort(
-    trials=5_000, false_alarms=100, log_node_slots=2**21, node_slots=2**23, segments=8, tries=140
+    trials=5_000, false_alarms=100, log_node_slots=2**20, node_slots=2**23, segments=8, tries=140
 )
 """Twice those errors, for searches and for what-ifs."""
 _FEWEST_SLOTS_A_TRIAL = 16
@@ -92,92 +91,6 @@ def event_share(site: Site, node: SiteNode) -> float:
     return site.conditions.prior_h1 * min(site.conditions.seen_by or nodes, nodes) / nodes
 
 
-def window_of(site: Site) -> Window:
-    conditions = site.conditions
-    longest_us = max(level.airtime_us for node in site.nodes for level in node.spec.radio)
-    window_s = float(conditions.window_s)
-    return Window(window_s, conditions.slots_an_event, window_s + longest_us / 1e6)
-
-
-def log_days(site: Site, zone: int) -> float:
-    """How much different quiet time the zone's logs hold: infinite if it has none."""
-    samples = [node.log_samples for node in site.zones[zone] if node.log_samples is not None]
-    return float(np.mean(samples)) * site.conditions.slot_s / DAY_S if samples else math.inf
-
-
-def sharers(site: Site, zone: int) -> int:
-    """How many times their length the zone's logs are worth, as a count of false alarms.
-
-    An alarm takes several nodes, so a shared log that is dealt out anew gives new ones. They rest
-    on the same few wild values, though, and each of those comes once for each node that shares it.
-    """
-    nodes = [node for node in site.zones[zone] if node.log_samples is not None]
-    return min(Counter(node.spec.sensor.record for node in nodes).values(), default=1)
-
-
-def weight_table(site: Site, zone: int, weights: Sequence[Sequence[int] | Ints]) -> Ints:
-    """The weights of a zone's nodes, by the site's numbers for them and by grade."""
-    nodes = site.zones[zone]
-    table = np.zeros((nodes[-1].number + 1, max(map(len, weights))), np.int64)
-    for node, own in zip(nodes, weights, strict=True):
-        table[node.number, : len(own)] = own
-    return table
-
-
-class ZoneEvidence:
-    """What alike zones' gateways hear, with one set of weights."""
-
-    def __init__(
-        self,
-        site: Site,
-        zones: Sequence[int],
-        weights: Sequence[Sequence[int] | Ints],
-        quiet_run: Callable[[], Played],
-        event_run: Played,
-    ) -> None:
-        """The quiet run is asked for only once false alarms are."""
-        self._site, self._quiet_run, self._zones = site, quiet_run, zones
-        self._window, self._starts_s = window_of(site), event_run.trial_starts_s
-        self._tables = [weight_table(site, zone, weights) for zone in zones]
-        self._trials = [
-            Scores(event_run.trial_traffic[zone], table, self._window)
-            for zone, table in zip(zones, self._tables, strict=True)
-        ]
-        self.peaks = np.concatenate([each.trial_peaks(self._starts_s) for each in self._trials])
-        """The highest score of each event that was tried."""
-
-    @cached_property
-    def quiet_scores(self) -> list[Scores]:
-        return [
-            Scores(self._quiet_run().traffic[zone], table, self._window)
-            for zone, table in zip(self._zones, self._tables, strict=True)
-        ]
-
-    def false_alarms(self, per_day: float, threshold: int | None = None) -> FalseAlarms:
-        """Counted far enough to tell about this rate, and about this threshold."""
-        days = self._quiet_run().days * len(self._zones)
-        different_days = log_days(self._site, self._zones[0]) * sharers(self._site, self._zones[0])
-        exposure = Exposure(days, different_days, is_fitted=True)
-        most = -(-exposure.most(per_day) // len(self._zones))
-        counted = [scores.counts(most, threshold) for scores in self.quiet_scores]
-        lowest = max(first for first, _ in counted)
-        tails = [counts[lowest - first :] for first, counts in counted]
-        total = np.zeros(max(map(len, tails)) + 1, np.int64)
-        for counts in tails:
-            total[: len(counts)] += counts
-        return FalseAlarms(lowest, total, exposure)
-
-    def threshold(self, per_day: float) -> float:
-        """The lowest that keeps to this many false alarms, between whole numbers."""
-        return self.false_alarms(per_day).threshold(per_day, int(self.peaks.max(initial=0)))
-
-    def detection(self, threshold: float) -> float:
-        return float(np.mean(self.peaks >= threshold)) if len(self.peaks) else 0.0
-
-    def delays_s(self, threshold: int) -> Floats:
-        return np.concatenate([each.delays_s(self._starts_s, threshold) for each in self._trials])
-
-
 class NetworkRun:
     """Every node of a site with its table. Each run is played when it is first needed."""
 
@@ -210,8 +123,9 @@ class NetworkRun:
     def evidence(self, zones: Sequence[int], weights: Sequence[tuple[int, ...]]) -> ZoneEvidence:
         """`weights` go by the nodes of any one of these alike zones."""
         if (key := (tuple(zones), tuple(weights))) not in self._evidence:
+            met_packets = 0 if self._effort.slots else self._effort.log_node_slots
             self._evidence[key] = ZoneEvidence(
-                self.site, zones, weights, lambda: self.quiet_run, self.event_run
+                self.site, zones, weights, lambda: self.quiet_run, self.event_run, met_packets
             )
         return self._evidence[key]
 
@@ -274,7 +188,8 @@ class NetworkRun:
         if math.isinf(days := log_days(site, zones[0])):
             days = effort.false_alarms * len(site.zones) / site.conditions.false_alarms_per_day
             return days * DAY_S / site.conditions.slot_s / len(zones)
-        fewest = _FEWEST_LOG_PASSES * days * DAY_S / site.conditions.slot_s / len(zones)
+        passes = max(_FEWEST_LOG_PASSES / sharers(site, zones[0]), 1) / len(zones)
+        fewest = passes * days * DAY_S / site.conditions.slot_s
         return max(fewest, effort.log_node_slots / len(site.nodes))
 
     def _segments(self, is_dealt: bool = False) -> int:

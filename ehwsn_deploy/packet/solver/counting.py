@@ -2,7 +2,7 @@
 
 Only counting shows drift, wild values, and noise that a zone's nodes share. Unlike the simulation,
 a count plays only the samples that a table would report. Their values are worked out once for each
-way to learn, a store's charge is read off its draft's walk, and collisions are the guide's.
+way to learn, and collisions are the guide's.
 """
 
 from collections.abc import Sequence
@@ -15,21 +15,24 @@ from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.compiled import compiled
 from ehwsn_deploy.model.spec import DAY_S
 from ehwsn_deploy.packet.simulation.air import Traffic
-from ehwsn_deploy.packet.simulation.false_alarms import Exposure, FalseAlarms
-from ehwsn_deploy.packet.simulation.firmware import firmware_of
-from ehwsn_deploy.packet.simulation.network_run import log_days, sharers, window_of
-from ehwsn_deploy.packet.simulation.node_loop import DRAWS, Firmware, Hardware, hashed
+from ehwsn_deploy.packet.simulation.evidence import log_days, sharers, shares_one_log, window_of
+from ehwsn_deploy.packet.simulation.false_alarms import Exposure, FalseAlarms, steadied
+from ehwsn_deploy.packet.simulation.firmware import firmware_of, load_of
 from ehwsn_deploy.packet.simulation.scoring import Scores
-from ehwsn_deploy.packet.simulation.values import Values
-from ehwsn_deploy.packet.solver.cues import Cues, Length, NodeCues, Order
+from ehwsn_deploy.packet.solver.crossings import alarms_a_slot
+from ehwsn_deploy.packet.solver.cues import Cues, Length
+from ehwsn_deploy.packet.solver.kind import Draft, Kind
 from ehwsn_deploy.packet.solver.planner import Plan, Planner
-
-Grades = NDArray[np.uint8]
+from ehwsn_deploy.packet.solver.reporting import Grades, Reporter, report
 
 SHORT = Length(2**19, 2000)
 """To find the hill, and the way to learn."""
 LONG = Length(2**20, 4000)
 """To climb, where two tables differ by less than a short count can tell."""
+CONVOLVED = Length(2**18, 4000)
+"""For both, where nodes share one log. Four times either number gains 0.003 of P_D."""
+_CONVOLVED_LOGS = 100
+"""A convolution stands for a run of so many times the log: enough that only the log limits it."""
 
 
 class Count:
@@ -41,22 +44,37 @@ class Count:
         self._cues, self._window = Cues(site, zone, planner.kinds, length), window_of(site)
         days = self._cues.slots * site.conditions.slot_s / DAY_S
         self._exposure = Exposure(days, log_days(site, zone) * sharers(site, zone))
+        self._is_convolved = shares_one_log(site, zone)
 
     def detection(self, plan: Plan, times: Sequence[float]) -> float:
         """The mean P_D at thresholds that keep to these multiples of the false alarms."""
         conditions, cues = self._site.conditions, self._cues
         heard, weights = self._heard(plan)
-        quiet, tried = np.split(heard, [cues.slots])
+        quiet, tried = heard[: cues.slots], heard[cues.slots :]
         turns = round(len(weights) * conditions.window_s / conditions.slot_s) or 1
         peaks = _peaks(quiet, tried, cues.firsts, weights, turns)
-        allowed = conditions.false_alarms_per_day / len(self._site.zones)
-        scores = Scores(Traffic(*_arrivals(quiet, conditions.slot_s)), weights, self._window)
-        lowest, counts = scores.counts(self._exposure.most(max(times) * allowed), roughly=True)
-        rates, highest = FalseAlarms(lowest, np.append(counts, 0), self._exposure), int(peaks.max())
+        allowed, highest = conditions.false_alarms_per_day / len(self._site.zones), int(peaks.max())
+        rates = self._false_alarms(quiet, weights, max(times) * allowed, highest)
         return fmean(
             np.mean(peaks >= rates.threshold(each * allowed, highest, run_errors=0))
             for each in times
         )
+
+    def _false_alarms(
+        self, quiet: Grades, weights: Ints, per_day: float, highest: int
+    ) -> FalseAlarms:
+        conditions, cues, exposure = self._site.conditions, self._cues, self._exposure
+        scores = Scores(Traffic(*_arrivals(quiet, conditions.slot_s)), weights, self._window)
+        lowest, counts = scores.counts(exposure.most(per_day), roughly=True)
+        if not self._is_convolved:
+            return FalseAlarms(lowest, np.append(counts, 0), exposure)
+        slots = conditions.window_s / conditions.slot_s
+        expected = cues.slots * alarms_a_slot(quiet, weights, cues.alike, slots, highest)
+        seen = expected[lowest - 1 : lowest - 1 + len(counts)]
+        seen[:] = steadied(counts[: len(seen)], seen)
+        longer = exposure._replace(run_days=_CONVOLVED_LOGS * exposure.log_days)
+        expected = np.maximum.accumulate(expected[::-1])[::-1] * longer.run_days / exposure.run_days
+        return FalseAlarms(1, np.append(expected, 0), longer)
 
     def _heard(self, plan: Plan) -> tuple[Grades, Ints]:
         """The grades that arrive, by row and node, and the weights by node and grade."""
@@ -66,87 +84,28 @@ class Count:
         for kind, draft, own, chances in zip(
             self._kinds, plan.drafts, plan.weights, plan.chances, strict=True
         ):
-            firmware = firmware_of(kind.node, draft.table)
-            charges_j = np.append(draft.charges_j, kind.lifetime.darker_charges_j(draft.load))
+            reporter = self._reporter(kind, draft, chances.survives)
             for node in (node for node in kind.nodes if node.zone == self._zone):
-                column, values = (
-                    node.number - nodes[0].number,
-                    cues.values(node, draft.table.learning),
-                )
+                column, met = node.number - nodes[0].number, cues.by_node[node.number]
+                values = cues.values(node, draft.table.learning)
                 weights[column, : len(own)] = own
-                _send(
-                    node.hardware,
-                    firmware,
-                    cues.order,
-                    cues.by_node[node.number],
-                    values,
-                    charges_j,
-                    chances.survives,
-                    heard[:, column],
-                )
+                report(node.hardware, reporter, cues.order, met, values, heard[:, column])
         return heard, weights
 
-
-@compiled
-def _send(
-    hardware: Hardware,
-    firmware: Firmware,
-    order: Order,
-    node: NodeCues,
-    values: Values,
-    charges_j: Floats,
-    survives: Floats,
-    heard: Grades,
-) -> None:
-    """Write to `heard` the grade of each of one node's reports that arrives."""
-    places, lowest, grades = node.places, firmware.lowest_value, firmware.grades
-    unsent = 0
-    while unsent < len(grades) and not firmware.choices[:, grades[unsent]].any():
-        unsent += 1
-
-    own = state = (0, 0, 0, 0, 0.0, 0)
-    latest_trial = -1
-    for cue in _reaching(values, places, lowest + unsent):
-        slot, trial = order.slots[cue], order.trials[cue]
-        if trial != latest_trial:  # A trial plays on a copy of the node's own state.
-            own = state if latest_trial < 0 else own
-            state, latest_trial = own, trial
-        credit_us, last, busy_until, level, spent_j, spent_until = state
-        # The walk knows what reports take in the mean, but not that they come in bursts.
-        if slot >= spent_until:
-            spent_j, spent_until = 0.0, slot + order.event_slots
-        energy_j, band = charges_j[node.steps[slot]] - spent_j, 0
-        for edge in range(len(firmware.edges_j)):
-            band += firmware.edges_j[edge] <= energy_j
-        grade = grades[min(values[places[cue]] - lowest, len(grades) - 1)]
-        choice = firmware.choices[level, grade, band] * (slot >= busy_until)
-        credit_us = min(credit_us + (slot - last) * hardware.refill_us, hardware.cap_us)
-        kept_us = firmware.reserve_us if grade < firmware.reserve_grade else 0
-        while choice and hardware.airtime_us[choice] + kept_us > credit_us:
-            choice -= 1
-        if not choice:
-            continue
-
-        luck, level = hashed(node.seed + cue), 0
-        gain_db = node.gains_db[node.fades[slot] if len(node.fades) else luck % DRAWS]
-        for edge in range(len(firmware.rssi_edges_db)):
-            level += firmware.rssi_edges_db[edge] <= gain_db
-        arrives = gain_db >= hardware.needed_db[choice]
-        arrives &= luck < survives[int(trial >= 0), choice] * 2.0**63
-        heard[order.rows[cue]] = arrives * grade
-        credit_us -= hardware.airtime_us[choice]
-        busy_until = slot + 1 + hardware.busy_slots[choice]
-        state = credit_us, slot, busy_until, level, spent_j + hardware.cost_j[choice], spent_until
-
-
-@compiled
-def _reaching(values: Values, places: NDArray[np.int32], least: int) -> NDArray[np.uint32]:
-    """The cues whose values reach this. A branch here would mostly be guessed wrong."""
-    cues, count = np.empty(len(places) + 1, np.uint32), 0
-    for cue in range(len(places)):
-        cues[np.uint32(count)] = cue
-        count += values[np.uint32(places[cue])] >= least
-    return cues[:count]
+    def _reporter(self, kind: Kind, draft: Draft, survives: Floats) -> Reporter:
+        firmware, load, cues = firmware_of(kind.node, draft.table), draft.load, self._cues
+        is_sent = np.append(firmware.choices.max(axis=(0, 2))[firmware.grades] > 0, True)
+        steps = kind.lifetime.steps_at(cues.starts)
+        darker_j = kind.lifetime.darker_charges_j(load)
+        in_quiet = draft.sending._replace(grade_shares=draft.shares.quiet)
+        played_j = load_of(kind.node, load.edges_j, in_quiet, None).reports_j
+        return Reporter(
+            firmware=firmware,
+            least_value=firmware.lowest_value + int(is_sent.argmax()),
+            starts_j=np.where(cues.is_darker, darker_j[steps], draft.charges_j[steps]),
+            others_j=load.awake_j + load.reports_j - played_j,
+            survives=survives,
+        )
 
 
 @compiled

@@ -9,13 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehwsn_deploy.model.arrays import Floats, Ints
+from ehwsn_deploy.model.spec import DAY_S
 from ehwsn_deploy.packet.simulation.site import Site, SiteNode
 from ehwsn_deploy.packet.simulation.values import Sensed, Values, event_rises, quiet_samples
+from ehwsn_deploy.packet.solver.crossings import Alike
 from ehwsn_deploy.packet.solver.kind import Kind
 from ehwsn_deploy.policy.packet import Learning
 
 Places = NDArray[np.int32]
 
+BLOCK = 8
+"""Slots whose harvest comes at once. A count would spend most of its time on single ones."""
 _FEWEST_SLOTS = 2**15
 """However many nodes there are. Fewer hold too few peaks."""
 _TRIAL_SAMPLES, _MOST_FEWER = 32, 4
@@ -25,6 +29,8 @@ _STRETCHES = 16
 _DARKER_EVERY = 3
 """One stretch in so many has less harvest. Else a search takes tables that need all of the record's
 light to gain next to nothing, and they lost 0.2 of P_D in the thermometers' darker weeks."""
+_PARTS_OF_A_DAY = 12
+"""In each of which noise and charge are about the same. With 8, false alarms were 15% low."""
 _LEARNERS_KEPT = 48
 
 
@@ -52,8 +58,8 @@ class NodeCues(NamedTuple):
     seed: int
     places: Places
     """By cue, in its sensor's values."""
-    steps: Places
-    """By slot, in its store's walk, which the darker one follows."""
+    harvests_j: Floats
+    """By stretch and block."""
     gains_db: Floats
     fades: Places
     """By slot, in the gains. Empty where they are drawn."""
@@ -68,8 +74,11 @@ class Cues:
         times = _stretches(site, nodes, length.node_slots, rng.random())
         fewer = min(max(len(nodes) * most / _TRIAL_SAMPLES, 1), _MOST_FEWER)
         slots, trials = times.size, math.ceil(length.trials / fewer)
-        self.slots, self.firsts = slots, np.sort(rng.integers(slots, size=trials))
-        """How many quiet slots there are, and in which of them each trial begins."""
+        self.slots, self.starts = slots, times[:, 0]
+        """How many quiet slots there are, and when in the lifetime each stretch begins."""
+        self.firsts = ((np.arange(trials) + rng.random(trials)) * slots / trials).astype(np.int64)
+        """The quiet slot in which each trial begins."""
+        self.is_darker = np.arange(len(times)) % _DARKER_EVERY == 1
         self._most, self._rows = most, times % site.timeline.rows
         self._deals = rng.integers(2**32, size=len(times)).tolist()
         self.order = Order(
@@ -84,18 +93,23 @@ class Cues:
         ranks = rng.random((trials, len(nodes))).argsort(axis=1).T
         sees = ranks < (site.conditions.seen_by or len(nodes))
         phases = (np.arange(len(nodes))[:, None] + rng.random(trials)) / len(nodes)
-        is_darker = (np.arange(len(times)) % _DARKER_EVERY == 1)[:, None]
+        parts = self._rows * site.conditions.slot_s % DAY_S * _PARTS_OF_A_DAY // DAY_S
+        self.alike = Alike(
+            pools=np.unique([node.identity for node in nodes], return_inverse=True)[1],
+            groups=(2 * parts.astype(np.int64) + kinds[0].lifetime.is_rich_at(times)).ravel(),
+        )
         self._sensed: dict[int, Sensed] = {}
         self._first_sharer: dict[int, int] = {}
         self.by_node: dict[int, NodeCues] = {}
         for kind in kinds:
-            steps = kind.lifetime.steps_at(times) + is_darker * kind.lifetime.steps
+            blocks = times.shape[1] // BLOCK
+            harvests_j = kind.lifetime.harvests_j(self.starts, self.is_darker, blocks, BLOCK)
             alike: dict[str, list[SiteNode]] = {}
             for node in (node for node in kind.nodes if node.zone == zone):
                 alike.setdefault(node.identity, []).append(node)
             for own in alike.values():
                 columns = [node.number - nodes[0].number for node in own]
-                self._add(own, sees[columns], phases[columns], steps.ravel().astype(np.int32))
+                self._add(own, sees[columns], phases[columns], harvests_j)
         self._values = functools.lru_cache(_LEARNERS_KEPT * len(self._sensed))(
             lambda first, learning: self._sensed[first].values(learning)
         )
@@ -104,7 +118,7 @@ class Cues:
         return self._values(self._first_sharer[node.number], learning)
 
     def _add(
-        self, nodes: Sequence[SiteNode], sees: NDArray[np.bool_], phases: Floats, steps: Places
+        self, nodes: Sequence[SiteNode], sees: NDArray[np.bool_], phases: Floats, harvests_j: Floats
     ) -> None:
         """Alike nodes with one log, along which all their trials are then played in one pass."""
         site = nodes[0].surroundings
@@ -125,7 +139,7 @@ class Cues:
             self.by_node[node.number] = NodeCues(
                 seed=int(self._rng.integers(2**62)),
                 places=self._in_order(quiet, events),
-                steps=steps,
+                harvests_j=harvests_j,
                 gains_db=site.gains_db,
                 fades=fades.astype(np.int32),
             )
@@ -152,7 +166,7 @@ def _stretches(site: Site, nodes: Sequence[SiteNode], node_slots: int, offset: f
     passes = max(round(slots / log), 1)
     count = passes * math.ceil(_STRETCHES / passes)
     apart = passes * log / count
-    length = math.ceil(apart if slots >= log else slots / count)
+    length = BLOCK * math.ceil((apart if slots >= log else slots / count) / BLOCK)
     skipped = max(site.lifetime_passes * site.timeline.rows // log - passes, 0)
     places = np.arange(count)
     starts = apart * places + log * np.floor(skipped * (places + offset) / count)

@@ -5,7 +5,8 @@ from collections.abc import Hashable
 from statistics import fmean
 
 from ehwsn_deploy.model.arrays import Ints
-from ehwsn_deploy.packet.solver.counting import LONG, SHORT, Count
+from ehwsn_deploy.packet.simulation.evidence import shares_one_log
+from ehwsn_deploy.packet.solver.counting import CONVOLVED, LONG, SHORT, Count
 from ehwsn_deploy.packet.solver.cues import Length
 from ehwsn_deploy.packet.solver.kind import Draft
 from ehwsn_deploy.packet.solver.knobs import Knobs
@@ -16,8 +17,9 @@ _FOR_A_MARGIN = 0.005
 _RATES = 0.7, 1, 2, 4
 """Times the false alarms asked for, at which a count judges. The threshold will lie near the first
 two. With those alone, a search would fit the log's few highest peaks."""
-_VOTES_RATES = 0.85, 1
-"""A vote has too few knobs for that, and at a higher rate its saw has other teeth."""
+_NEAR_RATES = 0.85, 1
+"""A convolution has no such peaks. A vote has too few knobs to fit them, and at a higher rate its
+saw has other teeth."""
 
 
 class Judge:
@@ -27,15 +29,19 @@ class Judge:
         self._planner, self._form = planner, form
         self._merit = functools.cache(self._merit_at)
         self._counts = functools.cache(self._counts_of)
+        self._short, self._long = (SHORT if planner.has_log else LONG), LONG
+        self._rates = _NEAR_RATES if form == "vote" else _RATES
+        if all(shares_one_log(planner.site, zone) for zone in planner.zones):
+            self._short, self._long, self._rates = CONVOLVED, CONVOLVED, _NEAR_RATES
         self._counted: dict[Hashable, float] = {}
 
     def merit(self, knobs: Knobs) -> float:
         """P_D, and a little for margins."""
-        return self._merit(knobs, LONG)
+        return self._merit(knobs, self._long)
 
     def rough_merit(self, knobs: Knobs) -> float:
         """The same, from a shorter count."""
-        return self._merit(knobs, SHORT if self._planner.has_log else LONG)
+        return self._merit(knobs, self._short)
 
     def _merit_at(self, knobs: Knobs, length: Length) -> float:
         planner = self._planner if self._planner.has_log else self._planner.with_stand_ins
@@ -50,8 +56,8 @@ class Judge:
     def _counted_detection(self, plan: Plan, length: Length) -> float:
         key = length, *map(_identity, plan.drafts, plan.weights)
         if key not in self._counted:
-            rates = _VOTES_RATES if self._form == "vote" else _RATES
-            self._counted[key] = fmean(each.detection(plan, rates) for each in self._counts(length))
+            counts = self._counts(length)
+            self._counted[key] = fmean(count.detection(plan, self._rates) for count in counts)
         return self._counted[key]
 
     def _counts_of(self, length: Length) -> list[Count]:

@@ -5,6 +5,7 @@ import math
 from bisect import bisect_left
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.packet.simulation.firmware import Sending, load_of
@@ -12,7 +13,8 @@ from ehwsn_deploy.packet.simulation.site import Site, SiteNode
 from ehwsn_deploy.packet.simulation.store_walk import GROUPS, Load, Steps, StoreState, Walked, walk
 from ehwsn_deploy.policy.packet import Heartbeat
 
-_FEWEST_STEPS = 2**10
+_FEWEST_STEPS, _REPEATED_UP_TO = 2**10, 2**13
+"""A short record is walked again, with other luck, until it has taken so many steps."""
 _DARKER = 2 / 3
 """The thermometers' second three weeks had this share of the light of their first."""
 _STEADY_OFF = 0.1
@@ -30,7 +32,8 @@ class Lifetime:
 
     def __init__(self, site: Site, node: SiteNode, most_steps: int) -> None:
         self._node, rows = node, site.timeline.rows
-        passes = min(max(int(most_steps * node.step_slots / rows), 1), site.lifetime_passes)
+        fitting = int(min(most_steps, _REPEATED_UP_TO) * node.step_slots / rows)
+        passes = min(max(fitting, 1), site.lifetime_passes)
         count = min(max(math.ceil(passes * rows / node.step_slots), _FEWEST_STEPS), most_steps)
         if (record := node.spec.harvest.record) is not None:
             # A step that spans dusk in an hourly record would shorten the night by minutes.
@@ -50,7 +53,7 @@ class Lifetime:
         if not node.surroundings.harvest_in_order:
             harvest_j *= rng.gamma(slots, 1 / slots, count)
             harvest_j *= node.supply.mean_j / (harvest_j.mean() or 1)
-        self.steps, self._darker = count, self._steps._replace(harvest_j=_DARKER * harvest_j)
+        self._darker = self._steps._replace(harvest_j=_DARKER * harvest_j)
 
     def walk(self, load: Load, most_off: float = 1.0, overspend: float = 0.0) -> Walked:
         """The reports take the share `overspend` more than the load says."""
@@ -61,9 +64,24 @@ class Lifetime:
         """The charge at each step, in a time with less harvest than the record's."""
         return walk(self._node.hardware.store, self._darker, load, self._start, 1.0).charges_j
 
+    def harvests_j(
+        self, starts: Ints, is_darker: NDArray[np.bool_], count: int, slots: int
+    ) -> Floats:
+        """From each of these times, what so many steps of so many slots bring."""
+        node = self._node
+        harvests_j = np.array([node.supply.steps_j(start, slots, count) for start in starts])
+        harvests_j *= np.where(is_darker, _DARKER, 1)[:, None]
+        if node.surroundings.harvest_in_order:
+            return harvests_j * slots
+        return harvests_j * np.random.default_rng(0).gamma(slots, size=harvests_j.shape)
+
+    def is_rich_at(self, times: Ints) -> NDArray[np.bool_]:
+        """Whether these slots are in the half of the time in which the store is fuller."""
+        return self._steps.groups[self.steps_at(times)] >= GROUPS // 2
+
     def steps_at(self, times: Ints) -> Ints:
         """The steps in which these slots of the lifetime fall."""
-        return (times / self._steps.slots).astype(np.int64) % self.steps
+        return (times / self._steps.slots).astype(np.int64) % len(self._steps.groups)
 
     def steady_j(self) -> float:
         """About the most that the node can spend in every slot."""

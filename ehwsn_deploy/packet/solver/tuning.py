@@ -25,8 +25,8 @@ _FREE_STARTS = [
     Knobs(low=low, high=-8, full=0, reserve=0, first=first, own_scale=False)
     for low in (2, 0, -1, -2, -3)
     for first in (0, -1.5)
-]
-"""Where the air is crowded or rationed, the best spend is not the highest."""
+] + [Knobs(low=3, high=-8, full=0, reserve=0, first=1, brevity=1, own_scale=False)]
+"""In crowded air the best spend is not the highest. The last is for rationed airtime."""
 _STEADY_LEARNER = 4, 6, -1.5
 """Steady noise is best learned slowly, so a search without a log starts there."""
 _FREE_TRIES = 0.4
@@ -37,6 +37,8 @@ _CLIMBED = 0.5
 """Of a search's tries. Exploring alone, or climbing alone, ends 0.002 lower in the mean."""
 _RESERVES = 0.5, 0.25, 0.0
 """For nodes that can afford the table of free energy. The largest best bears a darker year."""
+_BY_DAY = Knobs(low=-1.1, high=0.5, full=1.2, trickle=-1, reserve=0.05, first=0.9, brevity=0.15)
+"""A start for a store that fills most days, and so spends little when low and much when full."""
 _THRIFTIER = 0, 1, 2, 3
 """Starts that spend less than a node can, which is best where energy is not what is short."""
 _RULES_FIRST = 0.7, -0.5, -2, -4, -6, -8
@@ -72,7 +74,7 @@ class Tuning:
         for knobs in rich:
             if all(kind.affords(knobs, limits) for kind, limits in kinds):
                 return self._planner.plan(knobs, self._form)
-        learned = Knobs(last=free.last, lift=free.lift, bend=free.bend)
+        learned = _BY_DAY._replace(last=free.last, lift=free.lift, bend=free.bend)
         learned = learned.learning_by(free.level_shift, free.spread_shift, free.floor)
         starts = [
             knobs._replace(low=knobs.low - less, high=knobs.high - less, first=knobs.first - less)
