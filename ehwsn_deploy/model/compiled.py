@@ -100,26 +100,26 @@ class _Entries:
 @functools.cache
 def _stamp(source: Path, top: Path) -> bytes:
     """A digest of the versions in use, this file, and all that it imports from its own package."""
-    texts: dict[Path, str] = {}
+    digests: dict[Path, bytes] = {}
     waiting, package = [source], source.relative_to(top).parts[0]
     while waiting:
-        if (path := waiting.pop()) not in texts:
-            texts[path], imported = _read(path, top, package)
+        if (path := waiting.pop()) not in digests:
+            digests[path], imported = _read(path, top, package)
             waiting += imported
     versions = sys.implementation.cache_tag, numba.__version__, np.__version__
-    return hashlib.sha256(repr((versions, sorted(texts.values()))).encode()).digest()
+    return hashlib.sha256(repr((versions, sorted(digests.values()))).encode()).digest()
 
 
 @functools.cache
-def _read(path: Path, top: Path, package: str) -> tuple[str, list[Path]]:
+def _read(path: Path, top: Path, package: str) -> tuple[bytes, list[Path]]:
     text = path.read_text(encoding="utf-8")
-    return text, list(_imported_files(text, top, package))
+    return hashlib.sha256(text.encode()).digest(), list(_imported_files(text, top, package))
 
 
 def _imported_files(text: str, top: Path, package: str) -> Iterator[Path]:
     for module, names in _FROM_IMPORT.findall(text):
         if module.partition(".")[0] == package:
             place = top.joinpath(*module.split("."))
-            modules = ["__init__", *re.findall(r"\w+", names)]
+            modules = ["__init__", *re.findall(r"\w+", names)] if place.is_dir() else []
             candidates = [place.with_suffix(".py"), *(place / f"{name}.py" for name in modules)]
             yield from filter(Path.is_file, candidates)

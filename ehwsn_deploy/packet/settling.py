@@ -99,7 +99,7 @@ def settle(
             break
         tries = effort.tries // _OF_THE_TRIES * (attempt < _SEARCHED_ATTEMPTS)
         plans = [
-            plan if new is old else Tuning(new, form).respent(plan.knobs, tries)
+            plan if new is old else Tuning(new, form).respent([plan.knobs], tries)
             for new, old, plan in zip(stricter, planners, plans, strict=True)
         ]
         planners = stricter

@@ -6,13 +6,12 @@ from statistics import fmean
 from ehwsn_deploy.packet.settling import Settled, Solved, settle
 from ehwsn_deploy.packet.simulation.network_run import QUICK
 from ehwsn_deploy.packet.simulation.site import Site
-from ehwsn_deploy.packet.solver.knobs import SPENDING
 from ehwsn_deploy.packet.solver.planner import planners_of
 from ehwsn_deploy.packet.solver.tuning import Tuning
 from ehwsn_deploy.phrases import counted
 from ehwsn_deploy.progress import Progress, quiet
 
-_TRIES = 96
+_TRIES = 24
 """For a search that starts where another has ended."""
 _NOTABLE = 0.02
 """A smaller change in P_D is not worth a warning."""
@@ -39,9 +38,7 @@ def cost_of_staying_on(solved: Solved, progress: Progress) -> Iterator[str]:
     for planner, plan in zip(loose, plans, strict=True):
         freely = plan.knobs._replace(low=0, high=0.3, full=1, trickle=-1.5, reserve=0)
         freely = freely if plan.knobs.own_scale else freely._replace(first=0.7, own_scale=True)
-        loose_plans.append(
-            Tuning(planner).refined([plan.knobs, freely], (*SPENDING, "first"), _TRIES)
-        )
+        loose_plans.append(Tuning(planner).respent([plan.knobs, freely], _TRIES))
     unlimited = settle(loose, loose_plans, "table", QUICK, quiet)
     possible = fmean(unlimited.likely_detections())
     off, was_off = (

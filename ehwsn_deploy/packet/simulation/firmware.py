@@ -58,28 +58,33 @@ class Sending(NamedTuple):
     level_shares: Floats
     grade_shares: Floats
 
-    def mean(self, by_choice: Floats | Ints) -> Floats:
-        """By band, the mean a slot of something that each choice has."""
-        cells = by_choice[self.choices].reshape(-1, self.choices.shape[2])
-        means: Floats = np.outer(self.level_shares, self.grade_shares).ravel() @ cells
-        return means
+    def means(self, *by_choice: Floats | Ints) -> Floats:
+        """For each of these things that the choices have, its mean a slot by band."""
+        shares = (self.level_shares[:, None] * self.grade_shares).ravel()
+        cells = np.array(by_choice, float).take(self.choices.reshape(len(shares), -1), axis=1)
+        return shares @ cells
 
     def allowed(self, hardware: Hardware) -> Floats:
-        """By band, the share of the reports that a busy stack and the credit let through."""
-        on_air = self.mean(hardware.airtime_us) / hardware.refill_us
-        allowed: Floats = 1 / np.maximum(1 + self.mean(hardware.busy_slots), on_air)
-        return allowed
+        return _allowed(hardware, *self.means(hardware.airtime_us, hardware.busy_slots))
+
+
+def _allowed(hardware: Hardware, airtime_us: Floats, busy_slots: Floats) -> Floats:
+    """By band, the share of the reports that a busy stack and the credit let through."""
+    return 1 / np.maximum(1 + busy_slots, airtime_us / hardware.refill_us)
 
 
 def load_of(node: SiteNode, edges_j: Floats, sending: Sending, beat: Heartbeat | None) -> Load:
     """What a node with this table takes from its store, heartbeats included."""
     hardware, cost_j = node.hardware, node.hardware.cost_j
-    allowed = sending.allowed(hardware) / node.tick
-    reports_j, squares = allowed * sending.mean(cost_j), allowed * sending.mean(cost_j**2)
+    airtime_us, busy_slots, chances, reports_j, squares = sending.means(
+        hardware.airtime_us, hardware.busy_slots, np.sign(cost_j), cost_j, cost_j**2
+    )
+    allowed = _allowed(hardware, airtime_us, busy_slots) / node.tick
+    reports_j, squares = allowed * reports_j, allowed * squares
     if beat:
-        chances = sending.mean(np.sign(cost_j)).clip(1e-12, 1 - 1e-12)
-        beats = chances / np.expm1((-beat.slots * np.log1p(-chances)).clip(max=700))
-        reports_j = reports_j + beats * cost_j[beat.choice]
-        squares = squares + beats * cost_j[beat.choice] ** 2
-    lumps_j = np.maximum(squares / reports_j.clip(min=1e-300), cost_j[1])
+        chances = np.minimum(chances + 1e-12, 1 - 1e-12)
+        beats = chances / np.expm1(np.minimum(-beat.slots * np.log1p(-chances), 700))
+        reports_j += beats * cost_j[beat.choice]
+        squares += beats * cost_j[beat.choice] ** 2
+    lumps_j = np.maximum(squares / (reports_j + 1e-300), cost_j[1])
     return Load(node.awake_j, edges_j, reports_j, lumps_j)

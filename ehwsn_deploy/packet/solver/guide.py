@@ -67,9 +67,10 @@ def chances_of(kinds: Sequence[Kind], drafts: Sequence[Draft]) -> list[Chances]:
         quiet, event = (draft.sending._replace(grade_shares=each) for each in draft.shares)
         allowed = quiet.allowed(hardware)
         credit_us = hardware.cap_us + (slots - 1) * hardware.refill_us
-        in_event = (1 + (slots - 1) / (1 + event.mean(hardware.busy_slots))) / slots
+        airtime_us, busy_slots = event.means(hardware.airtime_us, hardware.busy_slots)
+        in_event = (1 + (slots - 1) / (1 + busy_slots)) / slots
         # A node that is short of credit falls back on a cheaper level, so it loses less than that.
-        short = credit_us / (slots * in_event * event.mean(hardware.airtime_us)).clip(min=credit_us)
+        short = credit_us / (slots * in_event * airtime_us).clip(min=credit_us)
         throttles.append((allowed, allowed * in_event * np.sqrt(short)))
         cells = draft.sending.level_shares[:, None, None] * draft.occupancy.mean(axis=0)[1:]
         uses = [

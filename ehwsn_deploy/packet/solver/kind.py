@@ -245,10 +245,11 @@ class Kind:
 
 
 def _first(holds: Callable[[int], bool], lowest: int, highest: int) -> int:
-    """The first number from which something holds. The lowest often does, so it is tried first."""
-    if lowest >= highest or holds(lowest):
-        return min(lowest, highest)
-    return bisect_left(range(highest), True, lo=lowest + 1, key=holds)
+    """The first number from which something holds. That is mostly near the lowest."""
+    tried, stride = lowest, 3
+    while tried < highest and not holds(tried):
+        lowest, tried, stride = tried + 1, tried + 1 + stride, 2 * stride + 1
+    return bisect_left(range(min(tried, highest)), True, lo=min(lowest, highest), key=holds)
 
 
 def _spend_j(load: Load, result: Walked) -> float:

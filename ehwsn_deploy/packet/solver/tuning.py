@@ -124,8 +124,9 @@ class Tuning:
         best = self._stepped(merit, best_of(merit, [*finalists, start, *also]))
         return self._planner.plan(climb(merit, Space(best, names), climbed, second), self._form)
 
-    def respent(self, knobs: Knobs, tries: int) -> Plan:
-        """The best spend near this one, for a planner whose limits have become stricter."""
+    def respent(self, starts: Sequence[Knobs], tries: int) -> Plan:
+        """The best spend near one of these, for a planner whose limits have changed."""
+        knobs = best_of(self._judge.merit, starts)
         if tries and self._form == "table":
             knobs = climb(self._judge.merit, Space(knobs, SPENDING), tries)
         return self._planner.plan(knobs, self._form)
