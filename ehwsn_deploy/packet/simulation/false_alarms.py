@@ -25,8 +25,6 @@ _RUN_ERRORS, _LOG_ERRORS = 2, 1
 The run's error is ours, and cheap to make small. With one of the log's, which costs detections,
 the rate on other days is nearly always within twice that asked for.
 """
-_CLEARLY = 1.5
-"""Standard errors. Luck goes beyond that once in 15, and then by little."""
 
 
 class Exposure(NamedTuple):
@@ -59,11 +57,13 @@ class Rate(NamedTuple):
 
 
 def steadied(counted: Floats | Ints, expected: Floats) -> Floats:
-    """The alarms that are `expected` of independent nodes, unless clearly more were `counted`.
+    """By threshold, the alarms `expected` of independent nodes, unless far more were `counted`.
 
     Nodes play a shared log at its own time of day, so what it does daily reaches them all at once.
+    But a few of its minutes stand out by luck too, which can double a count.
     """
-    return np.maximum(expected, counted - _CLEARLY * np.sqrt(counted))
+    beyond_luck = counted - expected - np.sqrt(counted)
+    return np.maximum.accumulate(np.maximum(expected, beyond_luck)[::-1])[::-1]
 
 
 class FalseAlarms:

@@ -70,11 +70,10 @@ class Count:
             return FalseAlarms(lowest, np.append(counts, 0), exposure)
         slots = conditions.window_s / conditions.slot_s
         expected = cues.slots * alarms_a_slot(quiet, weights, cues.alike, slots, highest)
-        seen = expected[lowest - 1 : lowest - 1 + len(counts)]
-        seen[:] = steadied(counts[: len(seen)], seen)
+        counted = np.concatenate([np.zeros(lowest - 1), counts, np.zeros(len(expected))])
+        alarms = steadied(counted[: len(expected)], expected)
         longer = exposure._replace(run_days=_CONVOLVED_LOGS * exposure.log_days)
-        expected = np.maximum.accumulate(expected[::-1])[::-1] * longer.run_days / exposure.run_days
-        return FalseAlarms(1, np.append(expected, 0), longer)
+        return FalseAlarms(1, np.append(alarms, 0) * longer.run_days / exposure.run_days, longer)
 
     def _heard(self, plan: Plan) -> tuple[Grades, Ints]:
         """The grades that arrive, by row and node, and the weights by node and grade."""

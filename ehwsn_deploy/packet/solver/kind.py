@@ -103,7 +103,9 @@ class Kind:
         """The radio level that delivers most for a joule."""
         self.lifetime = Lifetime(site, node, steps)
         self._free_j = _BUSIEST_START * hardware.cost_j[-1]
-        self.steady_j = min(self.lifetime.steady_j(), self._free_j)
+        steady_j = self.lifetime.steady_j()
+        self.lifetime.group_by_charge(steady_j / 2)
+        self.steady_j = min(steady_j, self._free_j)
         self.heard_share = self.steady_j * delivery[self.choice] / hardware.cost_j[self.choice]
         """The share of its samples that it can afford to get to the gateway."""
         lag = round(hardware.cost_j[self.choice] / self.steady_j)
@@ -245,11 +247,10 @@ class Kind:
 
 
 def _first(holds: Callable[[int], bool], lowest: int, highest: int) -> int:
-    """The first number from which something holds. That is mostly near the lowest."""
-    tried, stride = lowest, 3
-    while tried < highest and not holds(tried):
-        lowest, tried, stride = tried + 1, tried + 1 + stride, 2 * stride + 1
-    return bisect_left(range(min(tried, highest)), True, lo=min(lowest, highest), key=holds)
+    """The first number from which something holds. The lowest often does, so it is tried first."""
+    if lowest >= highest or holds(lowest):
+        return min(lowest, highest)
+    return bisect_left(range(highest), True, lo=lowest + 1, key=holds)
 
 
 def _spend_j(load: Load, result: Walked) -> float:

@@ -41,19 +41,23 @@ class Lifetime:
             count -= count % readings if readings <= count else 0
         slots = passes * rows / count
         harvest_j = node.supply.steps_j(0, slots, count)
-        self._steps = Steps(slots, harvest_j, np.zeros(count, np.int64))
+        self._mean_steps = self._steps = Steps(slots, harvest_j, np.zeros(count, np.int64))
+        if not node.surroundings.harvest_in_order:
+            drawn_j = harvest_j * np.random.default_rng(0).gamma(slots, 1 / slots, count)
+            drawn_j *= node.supply.mean_j / (drawn_j.mean() or 1)
+            self._steps = self._steps._replace(harvest_j=drawn_j)
+        self._darker = self._steps._replace(harvest_j=_DARKER * self._steps.harvest_j)
         self._start = StoreState(node.hardware.store.full_j)
         self.silent_off_share = functools.cache(self._silent_off_share)
 
+    def group_by_charge(self, spend_j: float) -> None:
+        """Sort the steps by how full the store is at this steady spend, with no luck of its own."""
+        store, groups = self._node.hardware.store, self._steps.groups
+        walked = walk(store, self._mean_steps, self._steady_load(spend_j), self._start, 1.0)
         # Ties, as of a store that is full or has no nights, fall in all groups alike.
-        charges_j = self.walk(self._steady_load(self.steady_j() / 2)).charges_j
-        rng = np.random.default_rng(0)
-        order = np.lexsort((rng.random(count), (charges_j / self._start.energy_j).round(2)))
-        self._steps.groups[order] = np.arange(count) * GROUPS // count
-        if not node.surroundings.harvest_in_order:
-            harvest_j *= rng.gamma(slots, 1 / slots, count)
-            harvest_j *= node.supply.mean_j / (harvest_j.mean() or 1)
-        self._darker = self._steps._replace(harvest_j=_DARKER * harvest_j)
+        luck = np.random.default_rng(0).random(len(groups))
+        order = np.lexsort((luck, (walked.charges_j / store.full_j).round(2)))
+        groups[order] = np.arange(len(groups)) * GROUPS // len(groups)
 
     def walk(self, load: Load, most_off: float = 1.0, overspend: float = 0.0) -> Walked:
         """The reports take the share `overspend` more than the load says."""

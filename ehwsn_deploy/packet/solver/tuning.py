@@ -39,6 +39,8 @@ _RESERVES = 0.5, 0.25, 0.0
 """For nodes that can afford the table of free energy. The largest best bears a darker year."""
 _BY_DAY = Knobs(low=-1.1, high=0.5, full=1.2, trickle=-1, reserve=0.05, first=0.9, brevity=0.15)
 """A start for a store that fills most days, and so spends little when low and much when full."""
+_LOWER_FLOORS = 0.75, 1.5, 2.25
+"""A high floor favours the noisy hours, which a node that is short of energy cannot afford."""
 _THRIFTIER = 0, 1, 2, 3
 """Starts that spend less than a node can, which is best where energy is not what is short."""
 _RULES_FIRST = 0.7, -0.5, -2, -4, -6, -8
@@ -74,13 +76,16 @@ class Tuning:
         for knobs in rich:
             if all(kind.affords(knobs, limits) for kind, limits in kinds):
                 return self._planner.plan(knobs, self._form)
-        learned = _BY_DAY._replace(last=free.last, lift=free.lift, bend=free.bend)
-        learned = learned.learning_by(free.level_shift, free.spread_shift, free.floor)
+        learner = free.level_shift, free.spread_shift, free.floor
+        by_day = _BY_DAY._replace(last=free.last, lift=free.lift, bend=free.bend)
+        by_day, even = by_day.learning_by(*learner), Knobs().learning_by(*learner)
         starts = [
             knobs._replace(low=knobs.low - less, high=knobs.high - less, first=knobs.first - less)
-            for knobs in (learned, self._with_usual_learner(Knobs()))
+            for knobs in (by_day, even)
             for less in _THRIFTIER
         ]
+        if self._planner.has_log:
+            starts += [by_day._replace(floor=free.floor - less) for less in _LOWER_FLOORS]
         names = (*SPENDING, *GRADING, *RADIO, *WEIGHING) if self._new else WEIGHING
         # A table that a node cannot afford is cut to fit, so no step from it changes much.
         return self.refined(starts, names, tries, also=rich)
