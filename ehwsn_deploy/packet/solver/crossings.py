@@ -15,6 +15,8 @@ from ehwsn_deploy.model.compiled import compiled
 
 _POINTS = 256
 """Of the FFT. Higher scores share points, which blurs them by about 1% of the threshold."""
+_BLUR = 1.5
+"""In points. Else a threshold on a common sum of weights would seem to have half of its alarms."""
 _ROOM = 1.3
 """Times the highest threshold. Scores beyond that wrap round, and are too rare to be missed."""
 
@@ -54,7 +56,7 @@ def alarms_a_slot(
     by_point = np.cumsum(np.fft.irfft(sizes / len(groups) @ crossings)[::-1])[::-1]
 
     thresholds = np.arange(1, highest + 2)
-    places = (thresholds - 0.5) / step + 0.5
+    places = thresholds if step == 1 else thresholds / step + 0.5 - _BLUR
     rates = np.exp(np.interp(places, np.arange(_POINTS), np.log(by_point.clip(min=1e-15))))
     mean = step * sizes / len(groups) @ (sums[1] @ np.arange(_POINTS) @ nodes)
     # A score that has just fallen back crosses again with about this chance, and raises no alarm.
