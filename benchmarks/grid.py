@@ -29,6 +29,7 @@ from ehwsn_deploy.packet.stages import solve_site
 from ehwsn_deploy.progress import quiet
 from ehwsn_deploy.schema import read_toml
 
+EXAMPLE = PAPER.parent / "lora" / "network.toml"
 _CELL = {
     "capacity_mah": 40,
     "curve": [[3.3, 0], [3.6, 0.1], [3.8, 0.55], [4.2, 1]],
@@ -99,6 +100,10 @@ def sites(folder: Path) -> Iterator[tuple[str, Tables]]:
         for keys in tables["defaults"]["harvest"], *(node["sensor"] for node in tables["node"]):
             keys["file"] = str(own / keys["file"])
         yield f"Logs: {make.__name__}", tables
+    tables = read_toml(EXAMPLE)
+    for keys in tables["defaults"]["harvest"], tables["defaults"]["sensor"]:
+        keys["file"] = str(EXAMPLE.parent / keys["file"])
+    yield "A shared log: the LoRa example", tables
 
 
 def site_from(tables: Tables) -> Site:
