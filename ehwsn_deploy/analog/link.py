@@ -36,7 +36,6 @@ class AnalogLink:
     FILE: ClassVar[type[Record]] = AnalogFile
     METHODS: ClassVar[tuple[Method, ...]] = ("optimal", "published")
     RULES: ClassVar[tuple[Rule, ...]] = ("fixed", "everything")
-    SOLVER_NOISE: ClassVar[float] = 0
 
     false_alarm: float
     """The chance of a false alarm in a slot, to which the fusion centre is set."""
@@ -107,6 +106,9 @@ class AnalogLink:
             "P_D and P_F are those of one slot on the analog link, so they do not tell which slot "
             "length detects more in an hour"
         ]
+
+    def solver_noise(self, network: Network) -> float:
+        return 0
 
     def off_share_bound(self, network: Network, measurements: Measurements) -> None:
         return None

@@ -33,8 +33,6 @@ class Link(Protocol):
     METHODS: ClassVar[tuple[Method, ...]]
     RULES: ClassVar[tuple[Rule, ...]]
     """Its simple rules, with the strongest first."""
-    SOLVER_NOISE: ClassVar[float]
-    """By how much P_D can differ between the tables of networks that are nearly the same."""
 
     @property
     def detection_by_chance(self) -> float:
@@ -77,6 +75,9 @@ class Link(Protocol):
 
     def slot_doubts(self, network: Network) -> list[str]:
         """What in the network would mislead a comparison of slot lengths."""
+
+    def solver_noise(self, network: Network) -> float:
+        """By how much P_D can differ between the tables of networks that are nearly this one."""
 
     def off_share_bound(self, network: Network, measurements: Measurements) -> float | None:
         """About the most that `solve` would leave a node off, if that can be told without it."""

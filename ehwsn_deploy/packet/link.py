@@ -38,7 +38,6 @@ class PacketLink:
     FILE: ClassVar[type[Record]] = PacketFile
     METHODS: ClassVar[tuple[Method, ...]] = ("optimal",)
     RULES: ClassVar[tuple[Rule, ...]] = ("graded", "yes_no", "trigger_and_vote")
-    SOLVER_NOISE: ClassVar[float] = 0.01
 
     false_alarm: float
     """What the caller gave for the analog link's setting, which `simulate` refuses."""
@@ -127,6 +126,11 @@ class PacketLink:
         if network.conditions.event_s is None:
             doubts.append("without event_s an event lasts one slot, however long; set event_s")
         return doubts
+
+    def solver_noise(self, network: Network) -> float:
+        """As `benchmarks.more_hardware` measures it."""
+        assert isinstance(network, PacketNetwork)
+        return 0.03 if any(node.sensor for node in network.nodes) else 0.01
 
     def off_share_bound(self, network: Network, measurements: Measurements) -> float:
         from ehwsn_deploy.packet.silence import silent_off_share

@@ -167,7 +167,8 @@ class _Sizer:
         else:
             self._scale = scales.harvest_scale(network)
         floor = None if goal.off_share == 1 else self._least_for(self._scale, goal.off_share)
-        self._search = Search(self._scale, goal, self._attempt, self._link.SOLVER_NOISE, floor)
+        noise = self._link.solver_noise(network)
+        self._search = Search(self._scale, goal, self._attempt, noise, floor)
 
     def answer(self) -> Sizing:
         # Tables add at most the goal's share, so beyond twice that even silent nodes miss it.

@@ -1,6 +1,8 @@
 """The cache of compiled loops: used when it is sound, and never when it is damaged or stale."""
 
 import importlib
+import os
+import subprocess
 import sys
 
 import numba
@@ -62,6 +64,19 @@ def next_run():
     """The result as a new process would get it, and whether it came from the disk."""
     outer = import_afresh()
     return outer.total(outer.Pair(first=10, second=300)), bool(outer.total.stats.cache_hits)
+
+
+@pytest.mark.slow
+def test_a_new_process_runs_a_cached_loop_without_importing_the_compiler(package):
+    next_run()
+    program = (
+        "import sys; from loops.outer import Pair, total;"
+        "print(total(Pair(10, 300)), 'numba.np.linalg' in sys.modules)"
+    )
+    folders = os.pathsep.join(map(os.path.abspath, sys.path))
+    settings = os.environ | {"PYTHONPATH": folders, "NUMBA_CACHE_DIR": ""}
+    printed = subprocess.check_output([sys.executable, "-c", program], env=settings, text=True)
+    assert printed.split() == ["321", "False"]
 
 
 def flip_a_byte(data):

@@ -6,8 +6,9 @@ import pytest
 from benchmarks import made_up_logs, sensors
 from ehwsn_deploy.packet.settling import settle
 from ehwsn_deploy.packet.simulation.figures import site_of
-from ehwsn_deploy.packet.simulation.network_run import QUICK
+from ehwsn_deploy.packet.simulation.network_run import FULL, QUICK
 from ehwsn_deploy.packet.simulation.values import NO_VALUE, Sensed
+from ehwsn_deploy.packet.solver import cues
 from ehwsn_deploy.packet.solver.counting import LONG, Count
 from ehwsn_deploy.packet.solver.knobs import Knobs
 from ehwsn_deploy.packet.solver.planner import planners_of
@@ -15,7 +16,7 @@ from ehwsn_deploy.policy.packet import Learning
 from ehwsn_deploy.progress import quiet
 from ehwsn_deploy.reference import PacketState, _learn
 from ehwsn_deploy.schema import read_toml
-from tests.networks import solved
+from tests.networks import LORA, solved
 
 
 def scores(learning, samples, falling):
@@ -59,3 +60,18 @@ def test_a_count_tells_what_the_simulation_will(tmp_path, make):
         played += settle([planner], [plan], "table", QUICK, quiet).detections()
     assert np.ptp(played) > 0.1
     assert counted == pytest.approx(played, abs=0.04)
+
+
+@pytest.mark.slow
+def test_a_count_follows_a_store_that_noisy_days_drain_and_quiet_nights_spare(monkeypatch):
+    """A store that spends its mean in every hour is 0.03 low with the high floors alone."""
+    monkeypatch.setattr(cues, "_DARKER_EVERY", 1)  # No stretch is darker.
+    (planner,) = planners_of(site_of(solved(read_toml(LORA), folder=LORA.parent, quick=True)), {})
+    count, errors = Count(planner, 0, cues.Length(2**21, 20_000)), []
+    for floor in -0.75, 0.75, 1.5:
+        knobs = Knobs(low=-1.3, high=0.5, reserve=0, brevity=0.1).learning_by(1, 5, floor)
+        plan = planner.plan(knobs, "table")
+        (played,) = settle([planner], [plan], "table", FULL, quiet).detections()
+        errors.append(count.detection(plan, [1]) - played)
+    assert np.ptp(errors) < 0.015
+    assert abs(np.mean(errors)) < 0.03

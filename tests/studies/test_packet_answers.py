@@ -154,6 +154,14 @@ def test_size_says_when_no_panel_helps_before_the_store_is_larger(tmp_path):
     assert factor == pytest.approx(night_j / (0.5 * (FULL_V**2 - OFF_V**2) / 2), rel=0.05)
 
 
+def test_size_says_when_a_harvest_that_keeps_nodes_on_leaves_little_for_reports(tmp_path):
+    site = write_site(tmp_path, capacitance_f=3)
+    site.write_text(site.read_text().replace('"nrf52840"', '"nrf52840"\noverhead_j = 0.05'))
+    result = run("size", site, "--off-share", 0, "--resource", "harvest")
+    found = re.search(r"little for reports: the nodes detect (\d+)% .* would (\d+)%", result.stderr)
+    assert int(found[1]) < int(found[2]) - 10
+
+
 def test_an_event_left_in_the_log_is_listed_and_marked(tmp_path):
     samples = np.random.default_rng(0).normal(500, 10, 1440).round()
     samples[864:868] += 400

@@ -60,10 +60,12 @@ def steadied(counted: Floats | Ints, expected: Floats) -> Floats:
     """By threshold, the alarms `expected` of independent nodes, unless far more were `counted`.
 
     Nodes play a shared log at its own time of day, so what it does daily reaches them all at once.
-    But a few of its minutes stand out by luck too, which can double a count.
+    But a few of its minutes stand out by luck too, which can double a count. So the count is
+    believed in part from twice the expected, and from three times wholly, with room for its error.
     """
-    beyond_luck = counted - expected - np.sqrt(counted)
-    return np.maximum.accumulate(np.maximum(expected, beyond_luck)[::-1])[::-1]
+    error = np.sqrt(counted)
+    believed = np.minimum(2 * (counted - error) - 3 * expected, counted + error)
+    return np.maximum.accumulate(np.maximum(expected, believed)[::-1])[::-1]
 
 
 class FalseAlarms:

@@ -68,7 +68,7 @@ def alarms_a_slot(
 def _add_sums(
     heard: NDArray[np.uint8], weights: Floats, pools: Ints, groups: Ints, most: int, sums: Floats
 ) -> None:
-    """Count each node's sums of `most` − 1 slots and of `most`, but not those that are 0."""
+    """Count each node's sums of `most` − 1 slots and of `most`, except in empty windows."""
     for node in range(heard.shape[1]):
         total, packets = 0.0, 0
         for slot in range(len(heard)):

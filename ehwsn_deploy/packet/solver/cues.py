@@ -30,7 +30,8 @@ _DARKER_EVERY = 3
 """One stretch in so many has less harvest. Else a search takes tables that need all of the record's
 light to gain next to nothing, and they lost 0.2 of P_D in the thermometers' darker weeks."""
 _PARTS_OF_A_DAY = 12
-"""In each of which noise and charge are about the same. With 8, false alarms were 15% low."""
+"""In each of which noise and charge are about the same. With 8, up to 15% of false alarms go
+missing."""
 _LEARNERS_KEPT = 48
 
 

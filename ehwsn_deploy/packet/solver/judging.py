@@ -40,7 +40,7 @@ class Judge:
         return self._merit(knobs, self._long)
 
     def rough_merit(self, knobs: Knobs) -> float:
-        """The same, from a shorter count."""
+        """The same, from a shorter count where that saves time."""
         return self._merit(knobs, self._short)
 
     def _merit_at(self, knobs: Knobs, length: Length) -> float:
