@@ -77,11 +77,11 @@ class ZoneEvidence:
         event_run: Played,
         met_packets: int = 0,
     ) -> None:
-        """The quiet run is asked for only once false alarms are."""
+        """The quiet run is asked for only once false alarms are. Meetings count `met_packets`."""
         self._site, self._quiet_run, self._zones = site, quiet_run, zones
         self._window, self._starts_s = window_of(site), event_run.trial_starts_s
         self._tables = [weight_table(site, zone, weights) for zone in zones]
-        self._met_packets = met_packets
+        self._met_packets, self._jostle_s = met_packets, _JOSTLED_WINDOWS * self._window.length_s
         self._counted: tuple[float, FalseAlarms] | None = None
         self._trials = [
             Scores(event_run.trial_traffic[zone], table, self._window)
@@ -111,25 +111,31 @@ class ZoneEvidence:
 
     def _count(self, per_day: float, threshold: int | None) -> FalseAlarms:
         site, played, zones = self._site, self._quiet_run(), self._zones
-        jostle_s, meetings = _JOSTLED_WINDOWS * self._window.length_s, 1
-        if shares_one_log(site, zones[0]) and jostle_s <= _LONGEST_JOSTLE_S:
-            packets = sum(len(played.traffic[zone].times_s) for zone in zones)
-            meetings = min(max(self._met_packets // (packets + 1), 1), _MOST_MEETINGS)
+        meetings = self._meetings(played)
+        runs = len(zones) * max(meetings, 1)
         different_days = log_days(site, zones[0]) * sharers(site, zones[0])
-        exposure = Exposure(played.days * len(zones) * meetings, different_days, is_fitted=True)
-        most = -(-exposure.most(per_day) // (len(zones) * meetings))
+        exposure = Exposure(played.days * runs, different_days, is_fitted=True)
+        most = -(-exposure.most(per_day) // runs)
 
         def count(meeting_and_place: tuple[int, int]) -> tuple[int, Ints]:
             meeting, place = meeting_and_place
             traffic = played.traffic[zones[place]]
-            traffic = traffic.jostled(jostle_s, meeting) if meeting else traffic
+            traffic = traffic.jostled(self._jostle_s, meeting) if meeting else traffic
             return Scores(traffic, self._tables[place], self._window).counts(most, threshold)
 
         with ThreadPoolExecutor(cores()) as pool:
-            counted = list(pool.map(count, product(range(meetings), range(len(zones)))))
+            counted = list(pool.map(count, product(range(1 + meetings), range(len(zones)))))
         lowest = max(first for first, _ in counted)
         tails = [counts[lowest - first :] for first, counts in counted]
-        totals = np.zeros((meetings, max(map(len, tails)) + 1))
+        totals = np.zeros((1 + meetings, max(map(len, tails)) + 1))
         for number, counts in enumerate(tails):
             totals[number // len(zones), : len(counts)] += counts
-        return FalseAlarms(lowest, meetings * steadied(totals[0], totals.mean(axis=0)), exposure)
+        as_played, met = totals[0], totals[1:]
+        alarms = meetings * steadied(as_played, met.mean(axis=0)) if meetings else as_played
+        return FalseAlarms(lowest, alarms, exposure)
+
+    def _meetings(self, played: Played) -> int:
+        if self._jostle_s > _LONGEST_JOSTLE_S or not shares_one_log(self._site, self._zones[0]):
+            return 0
+        packets = sum(len(played.traffic[zone].times_s) for zone in self._zones)
+        return min(self._met_packets // (packets + 1), _MOST_MEETINGS)
