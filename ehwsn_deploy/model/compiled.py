@@ -54,7 +54,7 @@ class _CheckedCache(caching.FunctionCache):
 
     def load_overload(self, sig: object, target_context: object) -> object:
         """Numba would first import its whole compiler, which takes half a second."""
-        rtsys.initialize(target_context)  # type: ignore[no-untyped-call]
+        rtsys.initialize(target_context)
         return self._load_overload(sig, target_context)  # type: ignore[no-untyped-call]
 
     def save_overload(self, sig: object, data: object) -> None:

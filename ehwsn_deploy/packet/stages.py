@@ -22,6 +22,7 @@ from ehwsn_deploy.packet.simulation.site import Site
 from ehwsn_deploy.packet.simulation.timeline import Records, Timeline
 from ehwsn_deploy.packet.solver.heartbeats import weakest_report
 from ehwsn_deploy.packet.solver.planner import Form, planners_of
+from ehwsn_deploy.packet.solver.rules import RuleTuning
 from ehwsn_deploy.packet.solver.tuning import Tuning
 from ehwsn_deploy.packet.specs import node_specs
 from ehwsn_deploy.policy import PacketPolicy, PacketTable, Rule
@@ -78,7 +79,7 @@ def with_rule(policy: PacketPolicy, rule: Rule, progress: Progress) -> PacketPol
     form: Form = "graded" if rule == "graded" else "vote"
     planners, finalists = planners_of(site_of(policy), {}), []
     for place, planner in enumerate(planners):
-        tuning = Tuning(planner, form, within(progress, planner.label, place, len(planners)))
+        tuning = RuleTuning(planner, form, within(progress, planner.label, place, len(planners)))
         finalists.append(
             tuning.votes(FULL.tries) if form == "vote" else [tuning.graded_rule(FULL.tries)]
         )

@@ -50,6 +50,11 @@ Int16 = Annotated[Integer, Field(ge=-(2**15), le=2**15 - 1)]
 Label = Annotated[str, Field(min_length=1, max_length=limits.MAX_LABEL_LENGTH)]
 
 
+def samples_within(slots: float) -> int:
+    """The most samples that one node takes in a time of so many slots."""
+    return math.ceil(round(slots, 9)) or 1
+
+
 class Payload(NamedTuple):
     """The four bytes of a report: grade, charge, and the tag's high and low byte."""
 
@@ -111,7 +116,7 @@ class PacketConditions(Record):
     @property
     def slots_an_event(self) -> int:
         """The most samples that one node takes during an event."""
-        return math.ceil(round(self.window_s / self.slot_s, 9)) or 1
+        return samples_within(self.window_s / self.slot_s)
 
     @model_validator(mode="after")
     def _event_fits(self) -> Self:

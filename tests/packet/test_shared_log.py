@@ -61,7 +61,7 @@ def test_a_threshold_on_a_sum_of_equal_weights_has_all_of_its_alarms():
 
 @pytest.mark.slow
 def test_the_luck_of_a_run_hardly_moves_the_threshold():
-    """Without meetings it differs by 3% between these seeds, which is 0.03 of P_D."""
+    """A threshold that is 1% higher detects 0.01 less."""
     policy = solved_once(LORA)
     site, by_name = site_of(policy), {node.name: node for node in policy.nodes}
     nodes = [by_name[node.spec.name] for node in site.nodes]

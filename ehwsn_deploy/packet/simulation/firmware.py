@@ -62,7 +62,8 @@ class Sending(NamedTuple):
         """For each of these things that the choices have, its mean a slot by band."""
         shares = (self.level_shares[:, None] * self.grade_shares).ravel()
         cells = np.array(by_choice, float).take(self.choices.reshape(len(shares), -1), axis=1)
-        return shares @ cells
+        means: Floats = shares @ cells
+        return means
 
     def allowed(self, hardware: Hardware) -> Floats:
         return _allowed(hardware, *self.means(hardware.airtime_us, hardware.busy_slots))

@@ -15,6 +15,7 @@ from ehwsn_deploy.model.compiled import compiled
 from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN
 from ehwsn_deploy.packet.simulation.node_loop import NO_SAMPLE, STATE, Surroundings, learn
 from ehwsn_deploy.policy.packet import Learning
+from ehwsn_deploy.policy.packet_spec import samples_within
 
 Values = NDArray[np.int16]
 
@@ -53,7 +54,7 @@ def quiet_samples(site: Surroundings) -> Floats:
 
 def event_rises(site: Surroundings, phases: Floats) -> Floats:
     """For events that begin these parts of a slot before their first sample."""
-    since = phases[:, None] + np.arange(math.ceil(round(site.event_slots, 9)) or 1)
+    since = phases[:, None] + np.arange(samples_within(site.event_slots))
     grown = (since / site.rise_slots).clip(max=1) if site.rise_slots else 1
     return np.where(since < site.event_slots, site.signal_counts * grown, np.nan)
 

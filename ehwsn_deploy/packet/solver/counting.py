@@ -30,7 +30,7 @@ SHORT = Length(2**19, 2000)
 LONG = Length(2**20, 4000)
 """To climb, where two tables differ by less than a short count can tell."""
 CONVOLVED = Length(2**18, 4000)
-"""For both, where nodes share one log. Four times either number gains 0.003 of P_D."""
+"""For both, where nodes share one log. Four times either number gains 0.004 of P_D."""
 _CONVOLVED_LOGS = 100
 """A convolution stands for a run of so many times the log: enough that only the log limits it."""
 
@@ -70,8 +70,8 @@ class Count:
             return FalseAlarms(lowest, np.append(counts, 0), exposure)
         slots = conditions.window_s / conditions.slot_s
         expected = cues.slots * alarms_a_slot(quiet, weights, cues.alike, slots, highest)
-        counted = np.concatenate([np.zeros(lowest - 1), counts, np.zeros(len(expected))])
-        alarms = steadied(counted[: len(expected)], expected)
+        counted = np.pad(counts, (lowest - 1, len(expected)))[: len(expected)]
+        alarms = steadied(counted, expected)
         longer = exposure._replace(run_days=_CONVOLVED_LOGS * exposure.log_days)
         return FalseAlarms(1, np.append(alarms, 0) * longer.run_days / exposure.run_days, longer)
 

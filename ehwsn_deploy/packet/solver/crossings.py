@@ -4,7 +4,6 @@ A few weeks hold too few false alarms to tell two tables apart, but they show we
 adds to a window. So this convolves the nodes' sums, which tries every way in which they could meet.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.compiled import compiled
+from ehwsn_deploy.policy.packet_spec import samples_within
 
 _POINTS = 256
 """Of the FFT. Higher scores share points, which blurs them by about 1% of the threshold."""
@@ -38,7 +38,7 @@ def alarms_a_slot(
     `heard` has the grades that arrive, by slot and node.
     """
     pools, groups = alike
-    most, nodes = math.ceil(round(slots, 9)) or 1, np.bincount(pools)
+    most, nodes = samples_within(slots), np.bincount(pools)
     step, sizes = max(_ROOM * highest / _POINTS, 1), np.bincount(groups)
     sums = np.zeros((2, len(sizes), len(nodes), _POINTS))
     _add_sums(heard, weights / step, pools, groups, most, sums)

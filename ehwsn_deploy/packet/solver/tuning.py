@@ -18,8 +18,8 @@ from ehwsn_deploy.packet.solver.knobs import (
     Knobs,
 )
 from ehwsn_deploy.packet.solver.planner import Form, Plan, Planner
-from ehwsn_deploy.packet.solver.search import Space, best_of, climb, explore, ranked
-from ehwsn_deploy.progress import Progress, quiet, step, within
+from ehwsn_deploy.packet.solver.search import Space, best_of, climb, explore
+from ehwsn_deploy.progress import Progress, quiet, within
 
 _FREE_STARTS = [
     Knobs(low=low, high=-8, full=0, reserve=0, first=first, own_scale=False)
@@ -35,7 +35,7 @@ _COUNTED_TRIES = 0.6
 """Of the tries, along a log, where each takes twice as long."""
 _CLIMBED = 0.5
 """Of a search's tries. Exploring alone, or climbing alone, ends 0.002 lower in the mean."""
-_RESERVES = 0.5, 0.25, 0.0
+RESERVES = 0.5, 0.25, 0.0
 """For nodes that can afford the table of free energy. The largest best bears a darker year."""
 _BY_DAY = Knobs(low=-1.1, high=0.5, full=1.2, trickle=-1, reserve=0.05, first=0.9, brevity=0.15)
 """A start for a store that fills most days, and so spends little when low and much when full."""
@@ -43,16 +43,6 @@ _LOWER_FLOORS = 0.75, 1.5, 2.25
 """A high floor favours the noisy hours, which a node that is short of energy cannot afford."""
 _THRIFTIER = 0, 1, 2, 3
 """Starts that spend less than a node can, which is best where energy is not what is short."""
-_RULES_FIRST = 0.7, -0.5, -2, -4, -6, -8
-"""A rule that is too dear speaks only from a full store, and no small step shows the way out."""
-_RULES_LEVELS = 0, 2
-"""Where energy is ample, a stronger level than the thriftiest is worth its cost."""
-_CUT_OFFS = [quarters / 4 for quarters in range(-8, 9)]
-"""A vote's P_D is a saw in its cut-off. These steps of `first` meet each of its teeth."""
-_NEAR_CUT_OFFS = _CUT_OFFS[5:-5]
-"""Another learner or radio level moves the teeth, so it is judged at the best of these."""
-_VOTES_STARTS, _VOTES_PLAYED = 3, 6
-"""Each can end on another tooth."""
 
 
 class Tuning:
@@ -71,7 +61,7 @@ class Tuning:
 
     def after(self, free: Knobs, tries: int) -> Plan:
         """The best plan for the energy that the nodes have, given the best with free energy."""
-        rich = [free._replace(high=free.low, reserve=reserve) for reserve in _RESERVES]
+        rich = [free._replace(high=free.low, reserve=reserve) for reserve in RESERVES]
         kinds = [*zip(self._planner.kinds, self._planner.limits, strict=True)]
         for knobs in rich:
             if all(kind.affords(knobs, limits) for kind, limits in kinds):
@@ -89,29 +79,6 @@ class Tuning:
         names = (*SPENDING, *GRADING, *RADIO, *WEIGHING) if self._new else WEIGHING
         # A table that a node cannot afford is cut to fit, so no step from it changes much.
         return self.refined(starts, names, tries, also=rich)
-
-    def graded_rule(self, tries: int) -> Plan:
-        """The best rule with one radio level and one cut-off in charge."""
-        return self.refined([self._rules_start()], (*GRADING, *WEIGHING, "level", "reserve"), tries)
-
-    def votes(self, tries: int) -> list[Plan]:
-        """The best such rules whose packets all count alike, for the simulation to choose from.
-
-        Neither judge can tell on which side of a tooth the threshold will fall.
-        """
-        merit, rough = self._judge.merit, self._judge.rough_merit
-        starts = _cut(self._with_each_learner(self._rules_start()), _NEAR_CUT_OFFS[::3])
-        tops = []
-        for number, start in enumerate(ranked(rough, starts)[:_VOTES_STARTS]):
-            self._progress(step("searching", number, _VOTES_STARTS))
-            tops.append(self._stepped(rough, start))
-        best = self._stepped(merit, best_of(merit, tops))
-        if not self._planner.has_log:  # Samples in counts have finer teeth than scores.
-            best = self.refined([best], ("first", "level", "reserve"), tries).knobs
-        finalists = [best, *tops, *ranked(merit, self._steps_from(best))]
-        different = {round(merit(knobs), 3): knobs for knobs in reversed(finalists)}.values()
-        chosen = sorted(different, key=finalists.index)[:_VOTES_PLAYED]
-        return [self._planner.plan(knobs, self._form) for knobs in chosen]
 
     def refined(
         self, starts: Sequence[Knobs], names: Sequence[str], tries: int, also: Sequence[Knobs] = ()
@@ -144,30 +111,10 @@ class Tuning:
 
     def _steps_from(self, knobs: Knobs) -> list[Knobs]:
         learns = any(kind.node.spec.sensor.self_calibrating for kind in self._new)
-        near = knobs.near_learners() if learns else []
-        if self._form != "table":
-            near += [knobs._replace(level=knobs.level + change) for change in (-1, 1)]
-        if self._form != "vote":
-            return near
-        reserves = [knobs._replace(reserve=reserve) for reserve in _RESERVES]
-        return reserves + _cut([knobs], _CUT_OFFS) + _cut(near, _NEAR_CUT_OFFS)
-
-    def _rules_start(self) -> Knobs:
-        """A poor learner hides the best cut-off, and a poor cut-off the best learner."""
-        best = self._with_usual_learner(Knobs())
-        for _ in range(2):
-            starts = [best._replace(first=f, level=n) for f in _RULES_FIRST for n in _RULES_LEVELS]
-            best = best_of(self._judge.rough_merit, starts)
-            best = best_of(self._judge.rough_merit, self._with_each_learner(best))
-        return best
+        return knobs.near_learners() if learns else []
 
     def _with_usual_learner(self, knobs: Knobs) -> Knobs:
         return knobs if self._planner.has_log else knobs.learning_by(*_STEADY_LEARNER)
 
     def _with_each_learner(self, knobs: Knobs) -> list[Knobs]:
         return [knobs.learning_by(*each) for each in LEARNERS] if self._planner.has_log else [knobs]
-
-
-def _cut(settings: Sequence[Knobs], steps: Sequence[float]) -> list[Knobs]:
-    """Each setting at each of these steps from its cut-off."""
-    return [knobs._replace(first=knobs.first + change) for knobs in settings for change in steps]
