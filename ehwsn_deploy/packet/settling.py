@@ -20,8 +20,6 @@ _OF_THE_LIMIT = 0.75
 """Of the limit on outages: what alike nodes may use in the mean, so that it holds another year."""
 _OF_THE_BUDGET = 0.97
 """Of what would just have met the budget: the next try, so that few are needed."""
-_FIRST_OVERSPEND = 0.15
-"""A search goes to the very edge of its walk's luck. This doubles until the simulation agrees."""
 _MOST_ATTEMPTS, _SEARCHED_ATTEMPTS, _OF_THE_TRIES = 40, 3, 8
 """The first attempts each get an eighth of a search. By the last, no report is left."""
 _OF_THE_FALSE_ALARMS = 0.9
@@ -139,8 +137,8 @@ def _stricter(planner: Planner, plan: Plan, added: Floats, excess: float, attemp
             continue
         own = added[[node.number for node in kind.nodes]]
         if own.max() > most_off or own.mean() > _OF_THE_LIMIT * most_off + 1e-12:
-            overspend = 2 * limits[place].overspend or _FIRST_OVERSPEND
-            limits[place] = limits[place]._replace(overspend=overspend)
+            # A search goes to the very edge of its walk's luck.
+            limits[place] = limits[place]._replace(caution=2 * limits[place].caution or 1)
         if excess > 1:
             spend_j = draft.spend_j * _OF_THE_BUDGET ** (1 + attempt // 2) / excess
             limits[place] = limits[place]._replace(spend_j=max(spend_j, 1e-30))

@@ -90,6 +90,10 @@ class Walked(NamedTuple):
     charges_j: Floats
     """The store's energy at the start of each step, or 0 if the node is off."""
 
+    @property
+    def off_share(self) -> float:
+        return float(self.shares[:, 0].sum())
+
 
 @compiled
 def walk(store: Store, steps: Steps, load: Load, start: StoreState, most_off: float) -> Walked:

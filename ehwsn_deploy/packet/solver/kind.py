@@ -54,8 +54,8 @@ class Limits(NamedTuple):
     """The share of the time off that its reports may add."""
     spend_j: float = math.inf
     """The mean energy that its reports may take in a slot."""
-    overspend: float = 0.0
-    """It must stay on even if its reports take this share more, as they may by bad luck."""
+    caution: int = 0
+    """How much bad luck it must bear and still stay on."""
 
 
 class Draft(NamedTuple):
@@ -123,7 +123,7 @@ class Kind:
         ladder = ladder._replace(choices=ladder.choices.clip(self._weakest) * (ladder.choices > 0))
         usual = shares.usual(self._event_share)
         beat = self.heartbeat(int(min(ladder.choices[ladder.choices > 0], default=self.choice)))
-        silent_off = self.lifetime.silent_off_share(beat, limits.overspend)
+        silent_off, spare_j = self.lifetime.silence(beat, limits.caution)
         most_off = silent_off + _OF_THE_LIMIT * limits.off_share + 1e-9
         first = round(knobs.reserve * _RESERVES)
 
@@ -137,13 +137,13 @@ class Kind:
             choices = ladder.choices[ladder.nearest(factor * spends_j)].transpose(1, 2, 0)
             sending = Sending(np.minimum(choices, bands.dearest), self.reach.level_shares, usual)
             load = load_of(self.node, bands.edges_j, sending, beat)
-            return bands, sending, load, self.lifetime.walk(load, most_off, limits.overspend)
+            return bands, sending, load, self.lifetime.walk(load, most_off, limits.caution, spare_j)
 
         def is_affordable(cuts: int) -> bool:
             return _spend_j(*walked(first, cuts, 1.0)[2:]) <= limits.spend_j
 
         def stays_on(thrift: int) -> bool:
-            return bool(walked(thrift, cuts, most_off)[3].shares[:, 0].sum() <= most_off)
+            return walked(thrift, cuts, most_off)[3].off_share <= most_off
 
         cuts = 0 if math.isinf(limits.spend_j) else _first(is_affordable, 0, _BUDGET_CUTS)
         thrift = _first(stays_on, first, _SILENT)

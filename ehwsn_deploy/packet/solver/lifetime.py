@@ -3,6 +3,7 @@
 import functools
 import math
 from bisect import bisect_left
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,14 +14,25 @@ from ehwsn_deploy.packet.simulation.site import Site, SiteNode
 from ehwsn_deploy.packet.simulation.store_walk import GROUPS, Load, Steps, StoreState, Walked, walk
 from ehwsn_deploy.policy.packet import Heartbeat
 
-_FEWEST_STEPS, _REPEATED_UP_TO = 2**10, 2**13
-"""A short record is walked again, with other luck, until it has taken so many steps."""
+_FEWEST_STEPS = 2**10
 _DARKER = 2 / 3
 """The thermometers' second three weeks had this share of the light of their first."""
 _STEADY_OFF = 0.1
 """A steady spend is one that would add this share of outages. It only sets the knobs' scale."""
 _STEADY_SPENDS = np.geomspace(1e-7, 1, 128)
 """The spends in a slot that are tried, as shares of the dearest report's cost."""
+_OVERSPEND = 0.045
+"""What a cell needs. Nights need a report in hand: dearer ones alone lose 0.007 of P_D more."""
+_OF_WHAT_IS_LEFT = 0.8
+"""So that a cautious walk still has room for a few reports."""
+
+
+class Silence(NamedTuple):
+    """What becomes of a node that sends only heartbeats."""
+
+    off_share: float
+    spare_j: float
+    """Most of what is left in its store at the worst time."""
 
 
 class Lifetime:
@@ -32,8 +44,7 @@ class Lifetime:
 
     def __init__(self, site: Site, node: SiteNode, most_steps: int) -> None:
         self._node, rows = node, site.timeline.rows
-        fitting = int(min(most_steps, _REPEATED_UP_TO) * node.step_slots / rows)
-        passes = min(max(fitting, 1), site.lifetime_passes)
+        passes = min(max(int(most_steps * node.step_slots / rows), 1), site.lifetime_passes)
         count = min(max(math.ceil(passes * rows / node.step_slots), _FEWEST_STEPS), most_steps)
         if (record := node.spec.harvest.record) is not None:
             # A step that spans dusk in an hourly record would shorten the night by minutes.
@@ -48,7 +59,7 @@ class Lifetime:
             self._steps = self._steps._replace(harvest_j=drawn_j)
         self._darker = self._steps._replace(harvest_j=_DARKER * self._steps.harvest_j)
         self._start = StoreState(node.hardware.store.full_j)
-        self.silent_off_share = functools.cache(self._silent_off_share)
+        self.silence = functools.cache(self._silence)
 
     def group_by_charge(self, spend_j: float) -> None:
         """Sort the steps by how full the store is at this steady spend, with no luck of its own."""
@@ -59,10 +70,18 @@ class Lifetime:
         order = np.lexsort((luck, (walked.charges_j / store.full_j).round(2)))
         groups[order] = np.arange(len(groups)) * GROUPS // len(groups)
 
-    def walk(self, load: Load, most_off: float = 1.0, overspend: float = 0.0) -> Walked:
-        """The reports take the share `overspend` more than the load says."""
-        load = load._replace(reports_j=load.reports_j * (1 + overspend))
-        return walk(self._node.hardware.store, self._steps, load, self._start, most_off)
+    def walk(
+        self, load: Load, most_off: float = 1.0, caution: int = 0, spare_j: float = 0
+    ) -> Walked:
+        """For each step of `caution`, reports take a little more, and the store keeps one in hand.
+
+        What it keeps is at most `spare_j`.
+        """
+        store = self._node.hardware.store
+        kept_j = min(caution * float(load.lumps_j[-1]), spare_j)
+        store = store._replace(min_j=store.min_j + kept_j, restart_j=store.restart_j + kept_j)
+        load = load._replace(reports_j=load.reports_j * (1 + _OVERSPEND * caution))
+        return walk(store, self._steps, load, self._start, most_off)
 
     def darker_charges_j(self, load: Load) -> Floats:
         """The charge at each step, in a time with less harvest than the record's."""
@@ -89,21 +108,20 @@ class Lifetime:
 
     def steady_j(self) -> float:
         """About the most that the node can spend in every slot."""
-        silent = self._off_share(self._steady_load(0))
+        silent = self.walk(self._steady_load(0)).off_share
         spends_j = _STEADY_SPENDS * self._node.hardware.cost_j[-1]
 
         def is_too_much(spend_j: float) -> bool:
-            return self._off_share(self._steady_load(spend_j)) > silent + _STEADY_OFF * (1 - silent)
+            off_share = self.walk(self._steady_load(spend_j)).off_share
+            return off_share > silent + _STEADY_OFF * (1 - silent)
 
         return float(spends_j[max(bisect_left(spends_j, True, key=is_too_much) - 1, 0)])
 
-    def _silent_off_share(self, beat: Heartbeat | None, overspend: float = 0.0) -> float:
-        """The share of the time off if nothing is sent but heartbeats."""
-        silence = Sending(np.zeros((1, 1, 1), np.int64), np.ones(1), np.ones(1))
-        return self._off_share(load_of(self._node, np.zeros(0), silence, beat), overspend)
+    def _silence(self, beat: Heartbeat | None, caution: int = 0) -> Silence:
+        nothing = Sending(np.zeros((1, 1, 1), np.int64), np.ones(1), np.ones(1))
+        walked = self.walk(load_of(self._node, np.zeros(0), nothing, beat), caution=caution)
+        left_j = max(walked.lowest_j - self._node.hardware.store.min_j, 0)
+        return Silence(walked.off_share, _OF_WHAT_IS_LEFT * left_j)
 
     def _steady_load(self, spend_j: float) -> Load:
         return Load(self._node.awake_j + spend_j, np.zeros(0), np.zeros(1), np.ones(1))
-
-    def _off_share(self, load: Load, overspend: float = 0.0) -> float:
-        return float(self.walk(load, 1.0, overspend).shares[:, 0].sum())
