@@ -1,5 +1,6 @@
 """From the solver's drafts to tables and thresholds that have held in the simulation."""
 
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from ehwsn_deploy.packet.solver.planner import Form, Plan, Planner
 from ehwsn_deploy.packet.solver.tuning import Tuning
 from ehwsn_deploy.packet.thresholds import placed
 from ehwsn_deploy.policy import PacketTable
-from ehwsn_deploy.progress import Progress, quiet
+from ehwsn_deploy.progress import Progress, within
 
 _OF_THE_LIMIT = 0.75
 """Of the limit on outages: what alike nodes may use in the mean, so that it holds another year."""
@@ -104,20 +105,31 @@ def settle(
     return Settled(run, placed(run, weights, form))
 
 
-def best_played(
-    planners: Sequence[Planner], finalists: Sequence[Sequence[Plan]], form: Form, effort: Effort
-) -> list[Plan]:
+def settle_best(
+    planners: Sequence[Planner],
+    finalists: Sequence[Sequence[Plan]],
+    form: Form,
+    effort: Effort,
+    progress: Progress,
+) -> tuple[list[Plan], Settled]:
     """Of each planner's finalists, the one with which its zones detect most in the simulation."""
     rounds = [
         [own[number % len(own)] for own in finalists] for number in range(max(map(len, finalists)))
     ]
-    if len(rounds) == 1:
-        return rounds[0]
-    found = np.array([settle(planners, each, form, effort, quiet).detections() for each in rounds])
-    return [
-        rounds[found[:, planner.zones].mean(axis=1).argmax()][place]
+    found: list[list[float]] = []
+    for number, plans in enumerate(rounds):
+        tell = within(progress, "finalists", number, len(rounds)) if len(rounds) > 1 else progress
+        settled = settle(planners, plans, form, effort, tell)
+        found.append(settled.detections())
+        if max(found, key=sum) is found[-1]:
+            best = plans, settled
+    winners = [
+        rounds[np.array(found)[:, planner.zones].mean(axis=1).argmax()][place]
         for place, planner in enumerate(planners)
     ]
+    if all(map(operator.is_, winners, best[0])):
+        return best
+    return winners, settle(planners, winners, form, effort, progress)
 
 
 def _excess_power(run: NetworkRun) -> float:

@@ -15,7 +15,7 @@ from ehwsn_deploy.packet.keeping import kept_nodes, with_earlier_tables
 from ehwsn_deploy.packet.keys import PacketNetwork
 from ehwsn_deploy.packet.retuning.retuned import lost_retuning, retune
 from ehwsn_deploy.packet.retuning.site_log import site_log_of
-from ehwsn_deploy.packet.settling import Solved, best_played, settle
+from ehwsn_deploy.packet.settling import Solved, settle_best
 from ehwsn_deploy.packet.simulation.figures import Figures, read_figures, site_of
 from ehwsn_deploy.packet.simulation.network_run import FULL, QUICK, Effort
 from ehwsn_deploy.packet.simulation.site import Site
@@ -81,9 +81,9 @@ def with_rule(policy: PacketPolicy, rule: Rule, progress: Progress) -> PacketPol
     for place, planner in enumerate(planners):
         tuning = RuleTuning(planner, form, within(progress, planner.label, place, len(planners)))
         finalists.append(
-            tuning.votes(FULL.tries) if form == "vote" else [tuning.graded_rule(FULL.tries)]
+            tuning.votes(FULL.tries) if form == "vote" else tuning.graded_rule(FULL.tries)
         )
-    settled = settle(planners, best_played(planners, finalists, form, FULL), form, FULL, progress)
+    _, settled = settle_best(planners, finalists, form, FULL, progress)
     return assemble(policy.nodes, rule, settled, read_figures(*settled), ())
 
 
@@ -98,11 +98,11 @@ def solve_site(
     tell = within(progress, "with free energy")
     by_name = ceilings_of(site, effort.tries, simulated=with_ceilings, progress=tell)
     free = [by_name[nodes[0].spec.zone] for nodes in site.zones]
-    planners, plans = planners_of(site, kept), []
+    planners, finalists = planners_of(site, kept), []
     for place, planner in enumerate(planners):
         tuning = Tuning(planner, "table", within(progress, planner.label, place, len(planners)))
-        plans.append(tuning.after(free[planner.zones[0]].knobs, effort.tries))
-    settled = settle(planners, plans, "table", effort, progress)
+        finalists.append(tuning.after(free[planner.zones[0]].knobs, effort.tries))
+    plans, settled = settle_best(planners, finalists, "table", effort, progress)
     # The real table works with free energy too, should a search have missed it.
     ceilings = [
         max(ceiling.detection, reached)

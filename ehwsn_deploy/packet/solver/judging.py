@@ -29,10 +29,10 @@ class Judge:
         self._planner, self._form = planner, form
         self._merit = functools.cache(self._merit_at)
         self._counts = functools.cache(self._counts_of)
-        self._short, self._long = (SHORT if planner.has_log else LONG), LONG
-        self._rates = _NEAR_RATES if form == "vote" else _RATES
-        if all(shares_one_log(planner.site, zone) for zone in planner.zones):
-            self._short, self._long, self._rates = CONVOLVED, CONVOLVED, _NEAR_RATES
+        is_convolved = all(shares_one_log(planner.site, zone) for zone in planner.zones)
+        self.counts_few_alarms = planner.has_log and not is_convolved
+        self._short, self._long = (SHORT, LONG) if self.counts_few_alarms else (CONVOLVED,) * 2
+        self._rates = _RATES if self.counts_few_alarms and form != "vote" else _NEAR_RATES
         self._counted: dict[Hashable, float] = {}
 
     def merit(self, knobs: Knobs) -> float:

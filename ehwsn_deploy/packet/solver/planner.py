@@ -25,8 +25,9 @@ _STAND_INS = 4
 """The knobs are relative to each kind, so a few kinds show the guide their best setting."""
 _COUNTED_AT = 0.7, 0.95
 """Of the false alarms asked for: the range in which the counted threshold will come to lie."""
-_WALKED_STEPS, _FEWEST_STEPS, _MOST_STEPS = 2**16, 2**13, 2**14
-"""For all of a zone's kinds together, whose errors average out. The fewest are a year of hours."""
+_WALKED_STEPS, _FEWEST_STEPS, _MOST_STEPS = 2**16, 366 * 24, 2**14
+"""For all of a zone's kinds together, whose errors average out. The fewest are a year of hours,
+and do along a log, where a try takes long as it is."""
 
 
 class Plan(NamedTuple):
@@ -118,7 +119,8 @@ def _planner(
     alike: dict[object, list[SiteNode]] = {}
     for node in (node for zone in zones for node in site.zones[zone]):
         alike.setdefault(_kind_key(node, kept), []).append(node)
-    steps = min(max(_WALKED_STEPS // len(alike), _FEWEST_STEPS), most_steps)
+    has_log = any(node.log_samples is not None for node in site.zones[zones[0]])
+    steps = min(max(0 if has_log else _WALKED_STEPS // len(alike), _FEWEST_STEPS), most_steps)
     kinds = [Kind(site, own, steps, kept.get(own[0].spec.name)) for own in alike.values()]
     return Planner(site, zones, kinds, [Limits(site.conditions.max_off_share)] * len(kinds))
 

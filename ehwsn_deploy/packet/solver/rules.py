@@ -23,8 +23,8 @@ _VOTES_STARTS, _VOTES_PLAYED = 3, 6
 class RuleTuning(Tuning):
     """For the forms `graded` and `vote`."""
 
-    def graded_rule(self, tries: int) -> Plan:
-        """The best rule whose packets count by their grades."""
+    def graded_rule(self, tries: int) -> list[Plan]:
+        """The best rules whose packets count by their grades."""
         return self.refined([self._rules_start()], (*GRADING, *WEIGHING, "level", "reserve"), tries)
 
     def votes(self, tries: int) -> list[Plan]:
@@ -40,7 +40,7 @@ class RuleTuning(Tuning):
             tops.append(self._stepped(rough, start))
         best = self._stepped(merit, best_of(merit, tops))
         if not self._planner.has_log:  # Samples in counts have finer teeth than scores.
-            best = self.refined([best], ("first", "level", "reserve"), tries).knobs
+            best = self.refined([best], ("first", "level", "reserve"), tries)[0].knobs
         finalists = [best, *tops, *ranked(merit, self._steps_from(best))]
         different = {round(merit(knobs), 3): knobs for knobs in reversed(finalists)}.values()
         chosen = sorted(different, key=finalists.index)[:_VOTES_PLAYED]

@@ -57,15 +57,15 @@ class Tuning:
         """The best plan, for a planner whose site has free energy."""
         start = best_of(self._judge.rough_merit, [*map(self._with_usual_learner, _FREE_STARTS)])
         names = ("low", *GRADING, *RADIO, *WEIGHING)
-        return self.refined(self._with_each_learner(start), names, round(_FREE_TRIES * tries))
+        return self.refined(self._with_each_learner(start), names, round(_FREE_TRIES * tries))[0]
 
-    def after(self, free: Knobs, tries: int) -> Plan:
-        """The best plan for the energy that the nodes have, given the best with free energy."""
+    def after(self, free: Knobs, tries: int) -> list[Plan]:
+        """The finalists for the energy that the nodes have, given the best with free energy."""
         rich = [free._replace(high=free.low, reserve=reserve) for reserve in RESERVES]
         kinds = [*zip(self._planner.kinds, self._planner.limits, strict=True)]
         for knobs in rich:
             if all(kind.affords(knobs, limits) for kind, limits in kinds):
-                return self._planner.plan(knobs, self._form)
+                return [self._planner.plan(knobs, self._form)]
         learner = free.level_shift, free.spread_shift, free.floor
         by_day = _BY_DAY._replace(last=free.last, lift=free.lift, bend=free.bend)
         by_day, even = by_day.learning_by(*learner), Knobs().learning_by(*learner)
@@ -82,8 +82,11 @@ class Tuning:
 
     def refined(
         self, starts: Sequence[Knobs], names: Sequence[str], tries: int, also: Sequence[Knobs] = ()
-    ) -> Plan:
-        """Turn only these knobs, and how the nodes learn. `also` are finalists, but no starts."""
+    ) -> list[Plan]:
+        """Turn only these knobs, and how the nodes learn. `also` may win, but are no starts.
+
+        A climb along few alarms gains mostly by their luck, so its foot is a finalist too.
+        """
         merit, rough = self._judge.merit, self._judge.rough_merit
         # Each kind costs time, and among many no one table matters much.
         planner = self._planner
@@ -92,9 +95,11 @@ class Tuning:
         first, second = (within(self._progress, "searching", half, 2) for half in range(2))
         climbed = round(_CLIMBED * tries)
         start = self._stepped(rough, best_of(rough, starts))
-        finalists = explore(rough, Space(start, names), tries - climbed, first)
-        best = self._stepped(merit, best_of(merit, [*finalists, start, *also]))
-        return self._planner.plan(climb(merit, Space(best, names), climbed, second), self._form)
+        explored = explore(rough, Space(start, names), tries - climbed, first)
+        best = self._stepped(merit, best_of(merit, [*explored, start, *also]))
+        top = climb(merit, Space(best, names), climbed, second)
+        is_in_doubt = self._judge.counts_few_alarms and top != best
+        return [planner.plan(knobs, self._form) for knobs in [top, best][: 1 + is_in_doubt]]
 
     def respent(self, starts: Sequence[Knobs], tries: int) -> Plan:
         """The best spend near one of these, for a planner whose limits have changed."""
