@@ -140,7 +140,7 @@ def test_a_walk_along_an_hourly_year_has_the_simulations_outages(tmp_path):
     policy = solved(tables, folder=tmp_path, quick=True)
     (planner,) = planners_of(site := site_of(policy), {})
     (played,) = NetworkRun(site, policy.nodes).silent_off_shares()
-    assert planner.kinds[0].lifetime.silent_off_share(None) == pytest.approx(played, rel=0.1)
+    assert planner.kinds[0].lifetime.silence(None).off_share == pytest.approx(played, rel=0.1)
     assert played > 0.003
 
 

@@ -42,9 +42,9 @@ _BUSIEST_START = 0.2
 """A search starts with reports in at most this share of the slots, however rich the node."""
 _NEARLY_ALWAYS = 0.997
 """The rest of the time costs less P_D than another search would add or lose by luck."""
-_STRONG_AIRTIME = 0.6
+_STRONG_AIRTIME = 0.25
 """Quiet samples of the grades that may use the airtime's reserve take this share of the refill.
-A quarter detects 0.004 less."""
+With 0.6, P_D is 0.004 higher, but a noisier site drains the reserve and loses far more."""
 
 
 class Limits(NamedTuple):
