@@ -22,7 +22,7 @@ _STEADY_OFF = 0.1
 _STEADY_SPENDS = np.geomspace(1e-7, 1, 128)
 """The spends in a slot that are tried, as shares of the dearest report's cost."""
 _OVERSPEND = 0.045
-"""What a cell needs. Nights need a report in hand: dearer ones alone lose 0.007 of P_D more."""
+"""For a cell, to which a report in hand is nothing. Dearer reports alone lose 0.007 of P_D."""
 _OF_WHAT_IS_LEFT = 0.8
 """So that a cautious walk still has room for a few reports."""
 

@@ -40,7 +40,7 @@ RESERVES = 0.5, 0.25, 0.0
 _BY_DAY = Knobs(low=-1.1, high=0.5, full=1.2, trickle=-1, reserve=0.05, first=0.9, brevity=0.15)
 """A start for a store that fills most days, and so spends little when low and much when full."""
 _LOWER_FLOORS = 0.75, 1.5, 2.25
-"""A high floor favours the noisy hours, which a node that is short of energy cannot afford."""
+"""The best floor with free energy is often too high for a node that is short of it."""
 _THRIFTIER = 0, 1, 2, 3
 """Starts that spend less than a node can, which is best where energy is not what is short."""
 
@@ -98,8 +98,8 @@ class Tuning:
         explored = explore(rough, Space(start, names), tries - climbed, first)
         best = self._stepped(merit, best_of(merit, [*explored, start, *also]))
         top = climb(merit, Space(best, names), climbed, second)
-        is_in_doubt = self._judge.counts_few_alarms and top != best
-        return [planner.plan(knobs, self._form) for knobs in [top, best][: 1 + is_in_doubt]]
+        finalists = [top, best] if self._judge.counts_few_alarms and top != best else [top]
+        return [planner.plan(knobs, self._form) for knobs in finalists]
 
     def respent(self, starts: Sequence[Knobs], tries: int) -> Plan:
         """The best spend near one of these, for a planner whose limits have changed."""
