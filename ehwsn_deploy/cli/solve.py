@@ -134,7 +134,7 @@ def solve(
         )
     policy, replaced = replacing(output, policy, renew)
     if depfile:
-        write_depfile(depfile, output, network)
+        write_depfile(depfile, output, network, [*filter(None, [keep_file]), *uplinks])
     save_policy(policy, output)
 
     if as_json:

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from ehwsn_deploy.errors import InputError
@@ -14,9 +15,13 @@ _AWKWARD = re.compile(r"""[\n\r\t;|\\=%'"&*?<>^`]""")
 _BEYOND_MAKE = re.compile(r"[\n\r\t;|\\]")
 
 
-def write_depfile(path: Path, policy_file: Path, network: Network) -> None:
+def write_depfile(
+    path: Path, policy_file: Path, network: Network, also_read: Sequence[Path] = ()
+) -> None:
     """A rule in the syntax that make, Ninja and CMake read, with the target spelt as given."""
-    inputs = [_plainest(file) for file in (network.path, *network.measured_files)]
+    # A policy that keeps its own tables cannot depend on itself.
+    others = [file for file in also_read if file.resolve() != policy_file.resolve()]
+    inputs = [_plainest(file) for file in (network.path, *network.measured_files, *others)]
     # CMake reads no comments here, so this opening is what marks the file as ours.
     opening = f"{_as_target(policy_file)}: \\\n   "
     # Empty rules, so that a file which the network has stopped using may be deleted.

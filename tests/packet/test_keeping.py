@@ -48,6 +48,17 @@ def solve(old, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+def test_a_depfile_lists_the_kept_policy_unless_it_is_the_output(old, solve, tmp_path):
+    def inputs(*options, keep):
+        solve(tables({}, {}, {}), "--depfile", tmp_path / "site.d", *options, keep=keep)
+        return (tmp_path / "site.d").read_text().splitlines()[1]
+
+    save_policy(old, tmp_path / "flashed.json")
+    assert "flashed.json" in inputs("--keep", tmp_path / "flashed.json", keep=False)
+    assert "site.json" not in inputs(keep=True)
+
+
+@pytest.mark.slow
 def test_nodes_come_and_go_and_only_the_gateway_and_the_new_ones_change(old, solve):
     new, result = solve(tables({}, {}, *({"name": f"new{number}"} for number in range(6))))
     assert fingerprints(old).items() - fingerprints(new).items() == {
