@@ -39,8 +39,10 @@ PACKET = np.dtype(
 ENERGY_USES = ("harvest_j", "sleep_j", "sensing_j", "reports_j", "leakage_j", "lost_j")
 _RAM = ("credit", "level", "spread", "countdown", "age", "last", "rssi_level")
 _COUNTS = ("slots", "off_slots", "mute_slots", "outage", "longest_outage", "reports", "log_row")
+_GAPS = ("gap_slots", "gap_off_slots")
+"""Of a slow store, between the segments of a run."""
 STATE = np.dtype(
-    [(name, "f8") for name in ("time", "energy_j", "full_at", "on_air_s", *ENERGY_USES)]
+    [(name, "f8") for name in ("time", "energy_j", "full_at", "on_air_s", *ENERGY_USES, *_GAPS)]
     + [(name, "i8") for name in (*_RAM, *_COUNTS, "on")]
 )
 """All that a node carries from slot to slot, with the running totals of what it has done."""

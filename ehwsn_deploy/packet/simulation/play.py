@@ -75,7 +75,9 @@ class NodeLog(NamedTuple):
 
     @property
     def off_share(self) -> float:
-        return float(self.totals["off_slots"] / self.totals["slots"])
+        totals = self.totals
+        off_slots = totals["off_slots"] + totals["gap_off_slots"]
+        return float(off_slots / (totals["slots"] + totals["gap_slots"]))
 
 
 class Played(NamedTuple):
@@ -122,6 +124,10 @@ def play(
             sent, tried = zip(*pool.map(_play, nodes, scripts, tallies), strict=True)
             if listen:
                 heard.append(pool.submit(received, sent, tried, len(site.zones)))
+    end = _end_of_life(site, schedule, segments)
+    for each, tally in zip(nodes, tallies, strict=True):
+        if each.node.has_slow_store:
+            _start(each, tally.states[0], end, schedule.has_events, phase=0)
     usual, tried_out = zip(*(each.result() for each in heard), strict=True) if heard else ((), ())
     return Played(
         days=sum(each.end - each.start for each in segments) * conditions.slot_s / DAY_S,
@@ -194,6 +200,13 @@ def _segments(site: Site, schedule: Schedule, nodes: int) -> Iterator[_Segment]:
             )
 
 
+def _end_of_life(site: Site, schedule: Schedule, segments: Sequence[_Segment]) -> _Segment:
+    """An empty segment behind the last gap, in which a cell is likeliest to run out."""
+    skipped = max(site.lifetime_passes - schedule.passes, 0)
+    skipped -= sum(each.skipped_passes for each in segments)
+    return _Segment(segments[-1].end, segments[-1].end, skipped, starts_full=False)
+
+
 def _start(
     flashed: FlashedNode, state: Any, segment: _Segment, has_events: bool, phase: float
 ) -> None:
@@ -203,8 +216,10 @@ def _start(
     state["time"] = segment.start + phase
     if segment.starts_full:
         state["energy_j"], state["on"], state["full_at"] = store.full_j, True, -np.inf
+    slots = segment.skipped_passes * rows
+    state["gap_slots"] += slots * node.has_slow_store
     # A store that was full within the last pass would only go through that pass again.
-    if (slots := segment.skipped_passes * rows) and state["full_at"] < segment.start - rows:
+    if slots and state["full_at"] < segment.start - rows:
         step_slots = min(node.step_slots, slots / _FEWEST_STEPS)
         count = min(round(slots / step_slots), _STEPS_REMEMBERED)
         harvest_j = node.supply.steps_j(segment.start - count * step_slots, step_slots, count)
@@ -212,9 +227,10 @@ def _start(
         charge = StoreState(float(state["energy_j"]), bool(state["on"]), float(state["outage"]))
         walked = walk(store, steps, flashed.loads[has_events], charge, 1.0)
         state["energy_j"], state["on"], _ = walked.end
-        if node.has_slow_store:  # Its outages can be longer than a segment.
+        if node.has_slow_store:  # Its outages last weeks, so the segments would meet them by luck.
             state["outage"] = walked.end.outage
             state["longest_outage"] = max(state["longest_outage"], walked.longest_outage)
+            state["gap_off_slots"] += slots * walked.off_share
 
 
 def _scripts(
