@@ -4,6 +4,7 @@ A few weeks hold too few false alarms to tell two tables apart, but they show we
 adds to a window. So this convolves the nodes' sums, which tries every way in which they could meet.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.compiled import compiled
 from ehwsn_deploy.policy.packet_spec import samples_within
+
+Complexes = NDArray[np.complex128]
 
 _POINTS = 256
 """Of the FFT. Higher scores share points, which blurs them by about 1% of the threshold."""
@@ -47,12 +50,7 @@ def alarms_a_slot(
 
     before, after = np.fft.rfft(sums).transpose(0, 2, 1, 3)
     windows = before + min(slots - (most - 1), 1) * (after - before)
-    # Each node's step times all the others, built up without a division.
-    crossings, others = np.zeros(1, complex), np.ones(1, complex)
-    for window, added, count in zip(windows, after - before, nodes, strict=True):
-        rest = window ** (count - 1)
-        crossings = (crossings * window + count * added * others) * rest
-        others = others * window * rest
+    crossings = crossings_of(windows, after - before, nodes)
     by_point = np.cumsum(np.fft.irfft(sizes / len(groups) @ crossings)[::-1])[::-1]
 
     thresholds = np.arange(1, highest + 2)
@@ -62,6 +60,21 @@ def alarms_a_slot(
     # A score that has just fallen back crosses again with about this chance, and raises no alarm.
     alarms: Floats = rates * (1 - mean / thresholds).clip(min=0)
     return alarms
+
+
+def crossings_of(
+    windows: Iterable[Complexes], steps: Iterable[Complexes], counts: Iterable[int]
+) -> Complexes:
+    """Each node's step times the windows of all the others, as transforms. All go by kind of node.
+
+    It is built up without a division, since a window's transform can be 0.
+    """
+    crossings, others = np.zeros(1, complex), np.ones(1, complex)
+    for window, step, count in zip(windows, steps, counts, strict=True):
+        rest = window ** (count - 1)
+        crossings = (crossings * window + count * step * others) * rest
+        others = others * window * rest
+    return crossings
 
 
 @compiled

@@ -14,12 +14,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ehwsn_deploy.model.arrays import Floats, Ints
+from ehwsn_deploy.packet.solver.crossings import Complexes, crossings_of
 from ehwsn_deploy.packet.solver.kind import Draft, Kind
-
-Complexes = NDArray[np.complex128]
 
 _MOST_POINTS = 1024
 """The longest FFT. Scores that need more are blurred by about 1% of the threshold."""
@@ -136,20 +134,12 @@ def curve_of(
         event.append(before[1] + last * added[1])
         steps.append(added[0])
 
-    def over_all(by_kind: Sequence[Complexes], fewer: int = 0) -> Complexes:
-        powers = (each ** (kind.count - fewer) for kind, each in zip(kinds, by_kind, strict=True))
-        return math.prod(powers, start=np.ones(1, complex))
-
-    # Each kind's step times all the other nodes, built up without a division.
-    crossings, others = np.zeros(1, complex), np.ones(1, complex)
-    for kind, own_quiet, own_step in zip(kinds, quiet, steps, strict=True):
-        crossings = crossings * own_quiet + kind.count * own_step * others
-        others = others * own_quiet
-    crossings = crossings * over_all(quiet, 1)
+    counts = [kind.count for kind in kinds]
+    crossings = crossings_of(quiet, steps, counts)
     if (seen := kinds[0].site.conditions.seen_by or count) >= count:
-        detected = over_all(event)
+        detected = math.prod(map(pow, event, counts), start=np.ones(1, complex))
     else:
-        shares = np.array([kind.count / count for kind in kinds])
+        shares = np.array(counts) / count
         detected = np.tensordot(shares, event, 1) ** seen * np.tensordot(shares, quiet, 1) ** (
             count - seen
         )
