@@ -130,7 +130,7 @@ def _outages(kind: Kind, figures: Figures) -> Iterator[str]:
     """Of outages beyond the limit, which no table of the solver's can cure."""
     limit = kind.site.conditions.max_off_share
     off_share = max(figures.nodes[node.spec.name].off_share for node in kind.nodes)
-    silent = kind.lifetime.silence(None).off_share
+    silent = kind.lifetime.silent_off_share(None)
     off = (
         f"off for {off_share:.2%} of the time"
         if off_share < 0.01
@@ -150,7 +150,7 @@ def _remedy(kind: Kind) -> str:
     def stays_on(resource: str, factor: float) -> bool:
         changes = Changes(store=factor) if resource == "store" else Changes(light=factor)
         site = Site(kind.site.conditions, [kind.node.spec], kind.site.timeline, changes)
-        return not Lifetime(site, site.nodes[0], _WALKED_STEPS).silence(None).off_share
+        return not Lifetime(site, site.nodes[0], _WALKED_STEPS).silent_off_share(None)
 
     remedies = []
     for resource in "store", "harvest":

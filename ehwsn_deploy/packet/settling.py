@@ -21,8 +21,8 @@ _OF_THE_LIMIT = 0.75
 """Of the limit on outages: what alike nodes may use in the mean, so that it holds another year."""
 _OF_THE_BUDGET = 0.97
 """Of what would just have met the budget: the next try, so that few are needed."""
-_MOST_ATTEMPTS, _SEARCHED_ATTEMPTS, _OF_THE_TRIES = 40, 3, 8
-"""The first attempts each get an eighth of a search. By the last, no report is left."""
+_MOST_ATTEMPTS, _SEARCHED_ATTEMPTS, _OF_THE_TRIES = 40, 4, 6
+"""The first attempts each get a sixth of a search. By the last, no report is left."""
 _OF_THE_FALSE_ALARMS = 0.9
 """What is left of them by a full run's room for its own error."""
 

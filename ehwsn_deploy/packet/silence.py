@@ -20,4 +20,4 @@ def silent_off_share(network: PacketNetwork, measurements: Measurements) -> floa
     )
     site = Site(network.conditions, specs, Timeline(records, network.conditions.slot_s))
     kinds = {node.kind: node for node in site.nodes}.values()
-    return max(Lifetime(site, node, _WALKED_STEPS).silence(None).off_share for node in kinds)
+    return max(Lifetime(site, node, _WALKED_STEPS).silent_off_share(None) for node in kinds)

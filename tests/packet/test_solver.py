@@ -1,15 +1,19 @@
 """What must hold of the packet solver's tables at any site."""
 
+from statistics import fmean
+
 import pytest
 
-from benchmarks.grid import cell_alone, site_from
+from benchmarks.grid import cell_alone, lora, site_from
 from benchmarks.sizing import SMOKE, changed, write_year
 from ehwsn_deploy.packet.settling import settle
 from ehwsn_deploy.packet.simulation import play
 from ehwsn_deploy.packet.simulation.figures import site_of
-from ehwsn_deploy.packet.simulation.network_run import FULL, NetworkRun
+from ehwsn_deploy.packet.simulation.network_run import FULL, QUICK, NetworkRun
 from ehwsn_deploy.packet.solver.knobs import Knobs
 from ehwsn_deploy.packet.solver.planner import planners_of
+from ehwsn_deploy.packet.solver.tuning import Tuning
+from ehwsn_deploy.policy import PacketTable
 from ehwsn_deploy.progress import quiet
 from tests.networks import lora_tables, solved
 from tests.packet.test_packet import CELL
@@ -133,6 +137,55 @@ def test_a_run_in_segments_drains_a_cell_as_one_that_plays_every_slot():
     assert in_segments == pytest.approx(whole, abs=0.015 * site.nodes[0].hardware.store.full_j)
 
 
+def test_a_run_in_segments_has_a_cells_outages_as_one_that_plays_every_slot():
+    tables = lora(1, light=0.19, storage=cell_alone()["defaults"]["storage"], signal_counts=70)
+    policy = solved(tables, quick=True)
+    site = site_of(policy)
+    whole = FULL._replace(slots=site.lifetime_passes * site.timeline.rows)
+    (right,) = NetworkRun(site, policy.nodes, whole).silent_off_shares()
+    assert right > 0.02
+    for segments in range(5, 10):
+        run = NetworkRun(site, policy.nodes, QUICK._replace(segments=segments))
+        assert run.silent_off_shares() == pytest.approx([right], abs=0.004)
+
+
+def test_a_cautious_walk_has_the_outages_that_a_search_hid_in_one_walks_luck():
+    site = site_from(lora(8, farads=0.4))
+    (planner,) = planners_of(site, {})
+    (plan,) = Tuning(planner).after(Knobs(own_scale=False), QUICK.tries)
+    lifetime, (draft,) = planner.kinds[0].lifetime, plan.drafts
+    table = PacketTable(**dict(draft.table) | {"alpha": draft.sending.choices.tolist()})
+    played = fmean(log.off_share for log in NetworkRun(site, [table] * 8).event_run.logs)
+    assert lifetime.walk(draft.load).off_share < 0.001 < played / 3
+    assert lifetime.walk(draft.load, caution=1).off_share == pytest.approx(played, rel=0.4)
+
+
+def test_a_store_too_small_for_the_night_still_gets_a_table_that_speaks():
+    policy = solved(lora(2, light=0.6, farads=0.4, signal_counts=55))
+    silent = NetworkRun(site_of(policy), policy.nodes).silent_off_shares()
+    assert policy.zones[0].detection_probability > 0.35
+    assert 0.03 < max(node.off_share for node in policy.nodes) <= silent.max() + 0.001
+
+
+def test_more_store_detects_no_less_where_outages_leave_little_to_spend(tmp_path):
+    write_year(tmp_path / "year.csv")
+    found = []
+    for farads in 2, 2.04:
+        tables = changed(SMOKE, slot_s=120, light=6, capacitance_f=farads)
+        del tables["node"][4:]
+        found.append(solved(tables, folder=tmp_path).zones[0].detection_probability)
+    assert found[1] > found[0] - 0.01 > 0.88
+
+
+def test_nodes_keep_their_draws_when_all_get_more_light():
+    def order(light):
+        tables = lora(0, light)
+        tables["node"] = [{"name": f"n{db}", "channel": {"path_loss_db": db}} for db in (134, 140)]
+        return tuple(node.spec.name for node in site_from(tables).nodes)
+
+    assert len({order(light) for light in (20, 21, 22, 23, 24)}) == 1
+
+
 def test_a_walk_along_an_hourly_year_has_the_simulations_outages(tmp_path):
     write_year(tmp_path / "year.csv")
     tables = changed(SMOKE, slot_s=120, light=6, capacitance_f=2.54)
@@ -140,7 +193,7 @@ def test_a_walk_along_an_hourly_year_has_the_simulations_outages(tmp_path):
     policy = solved(tables, folder=tmp_path, quick=True)
     (planner,) = planners_of(site := site_of(policy), {})
     (played,) = NetworkRun(site, policy.nodes).silent_off_shares()
-    assert planner.kinds[0].lifetime.silence(None).off_share == pytest.approx(played, rel=0.1)
+    assert planner.kinds[0].lifetime.silent_off_share(None) == pytest.approx(played, rel=0.1)
     assert played > 0.003
 
 

@@ -104,9 +104,9 @@ class Site:
         self._alike: dict[object, tuple[str, str]] = {}
 
         by_zone: dict[str, list[PacketNodeSpec]] = {}
-        for spec in sorted(specs, key=lambda spec: (self._keys(spec), spec.name)):
+        for spec in sorted(specs, key=lambda spec: (self._rank(spec), spec.name)):
             by_zone.setdefault(spec.zone, []).append(spec)
-        zones = sorted(by_zone.values(), key=lambda own: ([*map(self._keys, own)], own[0].zone))
+        zones = sorted(by_zone.values(), key=lambda own: ([*map(self._rank, own)], own[0].zone))
         records, slot_s = timeline.records, conditions.slot_s
         self._sensor_turns = Turns(records.sensors, (s.sensor.record for s in specs), slot_s)
         self._rssi_turns = Turns(records.rssi, (s.rssi_record for s in specs), slot_s)
@@ -124,6 +124,12 @@ class Site:
 
     def changed(self, changes: Changes) -> "Site":
         return Site(self.conditions, [node.spec for node in self.nodes], self.timeline, changes)
+
+    def _rank(self, spec: PacketNodeSpec) -> tuple[object, ...]:
+        """A node's place gives it its draws. They stay when all get more light, store or levels."""
+        storage = spec.storage
+        sizes = spec.harvest.mean_j, storage.capacitance_f or 0, storage.capacity_mah or 0
+        return spec.channel.mean_gain, sizes, self._keys(spec)
 
     def _keys(self, spec: PacketNodeSpec) -> tuple[str, str]:
         """The node's kind and identity. Records count by their contents, and not their places."""

@@ -55,7 +55,7 @@ class Limits(NamedTuple):
     spend_j: float = math.inf
     """The mean energy that its reports may take in a slot."""
     caution: int = 0
-    """How much bad luck it must bear and still stay on."""
+    """Doubles each time that the simulation finds outages which the walk missed."""
 
 
 class Draft(NamedTuple):
@@ -123,8 +123,8 @@ class Kind:
         ladder = ladder._replace(choices=ladder.choices.clip(self._weakest) * (ladder.choices > 0))
         usual = shares.usual(self._event_share)
         beat = self.heartbeat(int(min(ladder.choices[ladder.choices > 0], default=self.choice)))
-        silent_off, spare_j = self.lifetime.silence(beat, limits.caution)
-        most_off = silent_off + _OF_THE_LIMIT * limits.off_share + 1e-9
+        most_off = self.lifetime.silent_off_share(beat, limits.caution) + 1e-9
+        most_off += _OF_THE_LIMIT * limits.off_share / max(limits.caution, 1)
         first = round(knobs.reserve * _RESERVES)
 
         @functools.cache
@@ -137,7 +137,7 @@ class Kind:
             choices = ladder.choices[ladder.nearest(factor * spends_j)].transpose(1, 2, 0)
             sending = Sending(np.minimum(choices, bands.dearest), self.reach.level_shares, usual)
             load = load_of(self.node, bands.edges_j, sending, beat)
-            return bands, sending, load, self.lifetime.walk(load, most_off, limits.caution, spare_j)
+            return bands, sending, load, self.lifetime.walk(load, most_off, limits.caution)
 
         def is_affordable(cuts: int) -> bool:
             return _spend_j(*walked(first, cuts, 1.0)[2:]) <= limits.spend_j
@@ -248,10 +248,14 @@ class Kind:
 
 
 def _first(holds: Callable[[int], bool], lowest: int, highest: int) -> int:
-    """The first number from which something holds. The lowest often does, so it is tried first."""
-    if lowest >= highest or holds(lowest):
-        return min(lowest, highest)
-    return bisect_left(range(highest), True, lo=lowest + 1, key=holds)
+    """The first number from which something holds.
+
+    It is sought from below, since it is often near, and a walk that fails ends early.
+    """
+    stride = 1
+    while (tried := lowest + stride - 1) < highest and not holds(tried):
+        lowest, stride = tried + 1, 2 * stride
+    return bisect_left(range(min(tried, highest)), True, lo=min(lowest, highest), key=holds)
 
 
 def _spend_j(load: Load, result: Walked) -> float:

@@ -49,6 +49,10 @@ class Knobs(NamedTuple):
     def learning_by(self, level_shift: float, spread_shift: float, floor: float) -> "Knobs":
         return self._replace(level_shift=level_shift, spread_shift=spread_shift, floor=floor)
 
+    def thriftier(self, less: float) -> "Knobs":
+        """With a smaller spend in every band, and grades to suit it."""
+        return self._replace(low=self.low - less, high=self.high - less, first=self.first - less)
+
     def near_learners(self) -> list["Knobs"]:
         """One step away in how the nodes learn."""
         level, spread, floor = self.level_shift, self.spread_shift, self.floor

@@ -3,12 +3,12 @@
 import functools
 import math
 from bisect import bisect_left
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ehwsn_deploy.model.arrays import Floats, Ints
+from ehwsn_deploy.model.spec import DAY_S
 from ehwsn_deploy.packet.simulation.firmware import Sending, load_of
 from ehwsn_deploy.packet.simulation.site import Site, SiteNode
 from ehwsn_deploy.packet.simulation.store_walk import GROUPS, Load, Steps, StoreState, Walked, walk
@@ -21,18 +21,11 @@ _STEADY_OFF = 0.1
 """A steady spend is one that would add this share of outages. It only sets the knobs' scale."""
 _STEADY_SPENDS = np.geomspace(1e-7, 1, 128)
 """The spends in a slot that are tried, as shares of the dearest report's cost."""
+_CAUTIOUS_DAYS, _CAUTIOUS_STEPS = 1000, 2**17
+"""In all the walks of a cautious one: a few times the nights that the simulation plays for a node,
+as far as 5 ms allow."""
 _OVERSPEND = 0.045
-"""For a cell, to which a report in hand is nothing. Dearer reports alone lose 0.007 of P_D."""
-_OF_WHAT_IS_LEFT = 0.8
-"""So that a cautious walk still has room for a few reports."""
-
-
-class Silence(NamedTuple):
-    """What becomes of a node that sends only heartbeats."""
-
-    off_share: float
-    spare_j: float
-    """Most of what is left in its store at the worst time."""
+"""Where less bad luck is not enough, as for a cell, or a limit of no outage at all."""
 
 
 class Lifetime:
@@ -58,8 +51,10 @@ class Lifetime:
             drawn_j *= node.supply.mean_j / (drawn_j.mean() or 1)
             self._steps = self._steps._replace(harvest_j=drawn_j)
         self._darker = self._steps._replace(harvest_j=_DARKER * self._steps.harvest_j)
+        days = passes * rows * site.conditions.slot_s / DAY_S
+        self._cautious_walks = math.ceil(min(_CAUTIOUS_DAYS / days, _CAUTIOUS_STEPS / count))
         self._start = StoreState(node.hardware.store.full_j)
-        self.silence = functools.cache(self._silence)
+        self.silent_off_share = functools.cache(self._silent_off_share)
 
     def group_by_charge(self, spend_j: float) -> None:
         """Sort the steps by how full the store is at this steady spend, with no luck of its own."""
@@ -70,18 +65,20 @@ class Lifetime:
         order = np.lexsort((luck, (walked.charges_j / store.full_j).round(2)))
         groups[order] = np.arange(len(groups)) * GROUPS // len(groups)
 
-    def walk(
-        self, load: Load, most_off: float = 1.0, caution: int = 0, spare_j: float = 0
-    ) -> Walked:
-        """For each step of `caution`, reports take a little more, and the store keeps one in hand.
+    def walk(self, load: Load, most_off: float = 1.0, caution: int = 0) -> Walked:
+        """With `caution`, the mean of many walks, and from 2 on with ever dearer reports.
 
-        What it keeps is at most `spare_j`.
+        A single walk may hold only one dark night, and a search finds a table that is lucky in it.
         """
-        store = self._node.hardware.store
-        kept_j = min(caution * float(load.lumps_j[-1]), spare_j)
-        store = store._replace(min_j=store.min_j + kept_j, restart_j=store.restart_j + kept_j)
-        load = load._replace(reports_j=load.reports_j * (1 + _OVERSPEND * caution))
-        return walk(store, self._steps, load, self._start, most_off)
+        store, lucks = self._node.hardware.store, self._cautious_walks if caution else 1
+        load = load._replace(reports_j=load.reports_j * (1 + _OVERSPEND * (caution // 2)))
+        walks: list[Walked] = []
+        left = lucks * most_off
+        while len(walks) < lucks and left >= 0:
+            steps = self._steps._replace(luck=len(walks) / lucks)
+            walks.append(walk(store, steps, load, self._start, left))
+            left -= walks[-1].off_share
+        return walks[0]._replace(shares=np.sum([each.shares for each in walks], axis=0) / lucks)
 
     def darker_charges_j(self, load: Load) -> Floats:
         """The charge at each step, in a time with less harvest than the record's."""
@@ -117,11 +114,10 @@ class Lifetime:
 
         return float(spends_j[max(bisect_left(spends_j, True, key=is_too_much) - 1, 0)])
 
-    def _silence(self, beat: Heartbeat | None, caution: int = 0) -> Silence:
+    def _silent_off_share(self, beat: Heartbeat | None, caution: int = 0) -> float:
+        """That of a node that sends only heartbeats."""
         nothing = Sending(np.zeros((1, 1, 1), np.int64), np.ones(1), np.ones(1))
-        walked = self.walk(load_of(self._node, np.zeros(0), nothing, beat), caution=caution)
-        left_j = max(walked.lowest_j - self._node.hardware.store.min_j, 0)
-        return Silence(walked.off_share, _OF_WHAT_IS_LEFT * left_j)
+        return self.walk(load_of(self._node, np.zeros(0), nothing, beat), caution=caution).off_share
 
     def _steady_load(self, spend_j: float) -> Load:
         return Load(self._node.awake_j + spend_j, np.zeros(0), np.zeros(1), np.ones(1))

@@ -41,8 +41,11 @@ _BY_DAY = Knobs(low=-1.1, high=0.5, full=1.2, trickle=-1, reserve=0.05, first=0.
 """A start for a store that fills most days, and so spends little when low and much when full."""
 _LOWER_FLOORS = 0.75, 1.5, 2.25
 """The best floor with free energy is often too high for a node that is short of it."""
-_THRIFTIER = 0, 1, 2, 3
-"""Starts that spend less than a node can, which is best where energy is not what is short."""
+_THRIFTIER = range(7)
+"""Starts that spend less than a node can. The first few suit one that is not short of energy, and
+the last one whose outages leave it a few hundredths of that."""
+_NEAR_STARTS = [(less, brevity) for less in (0, 1, 2) for brevity in (0, 1)]
+"""For a changed limit: less to spend, and weaker radio levels, whose reports risk less at once."""
 
 
 class Tuning:
@@ -69,11 +72,7 @@ class Tuning:
         learner = free.level_shift, free.spread_shift, free.floor
         by_day = _BY_DAY._replace(last=free.last, lift=free.lift, bend=free.bend)
         by_day, even = by_day.learning_by(*learner), Knobs().learning_by(*learner)
-        starts = [
-            knobs._replace(low=knobs.low - less, high=knobs.high - less, first=knobs.first - less)
-            for knobs in (by_day, even)
-            for less in _THRIFTIER
-        ]
+        starts = [knobs.thriftier(less) for knobs in (by_day, even) for less in _THRIFTIER]
         if self._planner.has_log:
             starts += [by_day._replace(floor=free.floor - less) for less in _LOWER_FLOORS]
         names = (*SPENDING, *GRADING, *RADIO, *WEIGHING) if self._new else WEIGHING
@@ -103,9 +102,14 @@ class Tuning:
 
     def respent(self, starts: Sequence[Knobs], tries: int) -> Plan:
         """The best spend near one of these, for a planner whose limits have changed."""
-        knobs = best_of(self._judge.merit, starts)
+        merit = self._judge.merit
+        knobs = best_of(merit, starts)
         if tries and self._form == "table":
-            knobs = climb(self._judge.merit, Space(knobs, SPENDING), tries)
+            near = [
+                knobs.thriftier(less)._replace(brevity=knobs.brevity + brevity)
+                for less, brevity in _NEAR_STARTS
+            ]
+            knobs = climb(merit, Space(best_of(merit, near), (*SPENDING, "first", *RADIO)), tries)
         return self._planner.plan(knobs, self._form)
 
     def _stepped(self, merit: Callable[[Knobs], float], knobs: Knobs) -> Knobs:
