@@ -50,6 +50,7 @@ def detection(
 
 def sites(folder: Path) -> Iterator[tuple[str, Tables, Path]]:
     yield "Gaussian noise", lora(6, signal_counts=32), EXAMPLE
+    yield "A store that only just lasts", lora(2, 0.6, 0.7, signal_counts=55), EXAMPLE
     yield "The LoRa example", read_toml(EXAMPLE), EXAMPLE
     if traces := os.environ.get("EHWSN_TRACES"):
         record = sensors.mountain(Path(traces)).halves()[0]
