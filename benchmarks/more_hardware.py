@@ -36,7 +36,7 @@ def levels(tables: Tables, step: int) -> None:
 
 
 def nodes(tables: Tables, step: int) -> None:
-    del tables["node"][: 3 - step]
+    del tables["node"][: min(3 - step, len(tables["node"]) - 1)]
 
 
 def detection(

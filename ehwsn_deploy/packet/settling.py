@@ -23,6 +23,8 @@ _OF_THE_BUDGET = 0.97
 """Of what would just have met the budget: the next try, so that few are needed."""
 _MOST_ATTEMPTS, _SEARCHED_ATTEMPTS, _OF_THE_TRIES = 40, 4, 6
 """The first attempts each get a sixth of a search. By the last, no report is left."""
+_WORTH_A_SEARCH = 0.25
+"""The share of a zone's nodes with new limits. Fewer hardly move the knobs, which all share."""
 _OF_THE_FALSE_ALARMS = 0.9
 """What is left of them by a full run's room for its own error."""
 
@@ -98,7 +100,7 @@ def settle(
             break
         tries = effort.tries // _OF_THE_TRIES * (attempt < _SEARCHED_ATTEMPTS)
         plans = [
-            plan if new is old else Tuning(new, form).respent([plan.knobs], tries)
+            plan if new is old else _respent(plan, old, new, form, tries)
             for new, old, plan in zip(stricter, planners, plans, strict=True)
         ]
         planners = stricter
@@ -155,6 +157,13 @@ def _stricter(planner: Planner, plan: Plan, added: Floats, excess: float, attemp
             spend_j = draft.spend_j * _OF_THE_BUDGET ** (1 + attempt // 2) / excess
             limits[place] = limits[place]._replace(spend_j=max(spend_j, 1e-30))
     return planner if limits == planner.limits else replace(planner, limits=limits)
+
+
+def _respent(plan: Plan, old: Planner, new: Planner, form: Form, tries: int) -> Plan:
+    """The plan under the new limits. Tables are cut to fit, if no search is worth its time."""
+    counts = [kind.count for kind in new.kinds]
+    changed = np.average([*map(operator.ne, old.limits, new.limits)], weights=counts)
+    return Tuning(new, form).respent([plan.knobs], tries if changed >= _WORTH_A_SEARCH else 0)
 
 
 def _finished(kind: Kind, draft: Draft, weights: Ints) -> tuple[PacketTable, tuple[int, ...]]:
