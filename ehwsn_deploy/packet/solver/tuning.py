@@ -43,7 +43,7 @@ _LOWER_FLOORS = 0.75, 1.5, 2.25
 """The best floor with free energy is often too high for a node that is short of it."""
 _THRIFTIER = range(7)
 """Starts that spend less than a node can. The first few suit one that is not short of energy, and
-the last one whose outages leave it a few hundredths of that."""
+the last one whose outages leave it under a hundredth of that."""
 _NEAR_STARTS = [(less, brevity) for less in (0, 1, 2) for brevity in (0, 1)]
 """For a changed limit: less to spend, and weaker radio levels, whose reports risk less at once."""
 
