@@ -112,7 +112,8 @@ def curve_of(
     rarest: float,
 ) -> Curve:
     """Up to a threshold whose false alarms are below `rarest` a slot."""
-    slots, count = kinds[0].node.surroundings.event_slots, sum(kind.count for kind in kinds)
+    counts = [kind.count for kind in kinds]
+    slots, count = kinds[0].node.surroundings.event_slots, sum(counts)
     most = kinds[0].site.conditions.slots_an_event
     slopes = _SLOPES / max(int(w.max()) for w in weights)
     growth = sum(
@@ -134,7 +135,6 @@ def curve_of(
         event.append(before[1] + last * added[1])
         steps.append(added[0])
 
-    counts = [kind.count for kind in kinds]
     crossings = crossings_of(quiet, steps, counts)
     if (seen := kinds[0].site.conditions.seen_by or count) >= count:
         detected = math.prod(map(pow, event, counts), start=np.ones(1, complex))

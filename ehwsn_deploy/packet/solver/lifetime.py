@@ -70,7 +70,9 @@ class Lifetime:
 
         A single walk may hold only one dark night, and a search finds a table that is lucky in it.
         """
-        store, lucks = self._node.hardware.store, self._cautious_walks if caution else 1
+        store, lucks = self._node.hardware.store, self._cautious_walks
+        if not caution:
+            return walk(store, self._steps, load, self._start, most_off)
         load = load._replace(reports_j=load.reports_j * (1 + _OVERSPEND * (caution // 2)))
         walks: list[Walked] = []
         left = lucks * most_off
