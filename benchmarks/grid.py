@@ -21,10 +21,10 @@ from ehwsn_deploy.links.solving import solve_again
 from ehwsn_deploy.model.threads import one_thread
 from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.network.options import SolveOptions
-from ehwsn_deploy.packet.settling import Settled
 from ehwsn_deploy.packet.simulation.figures import site_of
 from ehwsn_deploy.packet.simulation.network_run import FULL, NetworkRun
 from ehwsn_deploy.packet.simulation.site import Site
+from ehwsn_deploy.packet.solver.settling import Settled
 from ehwsn_deploy.packet.stages import solve_site
 from ehwsn_deploy.progress import quiet
 from ehwsn_deploy.schema import read_toml

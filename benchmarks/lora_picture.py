@@ -3,7 +3,7 @@
 from benchmarks.common import PAPER
 from ehwsn_deploy import PacketPolicy, simulate, solve_network
 from ehwsn_deploy.links import rule_policy
-from ehwsn_deploy.packet.table_map import table_map
+from ehwsn_deploy.packet.advice.table_map import table_map
 from ehwsn_deploy.results.svg_charts import shades
 from ehwsn_deploy.studies import png_plots
 

@@ -17,7 +17,7 @@ from benchmarks.common import compile_package, print_table, timed
 from benchmarks.packet_run import Tables, run_network
 from ehwsn_deploy import PacketPolicy, load_policy, simulate
 from ehwsn_deploy.links import rule_policy
-from ehwsn_deploy.packet.outcome import PacketSimulation
+from ehwsn_deploy.packet.advice.outcome import PacketSimulation
 from ehwsn_deploy.policy import AnyPolicy
 from ehwsn_deploy.schema import read_toml
 

@@ -8,7 +8,7 @@ import click
 
 from ehwsn_deploy.cli import common
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.packet.regions import REGIONS
+from ehwsn_deploy.packet.description.regions import REGIONS
 
 if TYPE_CHECKING:
     from ehwsn_deploy.policy import Method

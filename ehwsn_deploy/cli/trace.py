@@ -173,7 +173,7 @@ def make(network_file: Path, node_name: str, output: Path, slots: int | None, se
 @seed_option
 def uplinks(policy_file: Path, events: int, seed: int) -> None:
     """Print made-up reports of a packet network, to pipe into `gateway`."""
-    from ehwsn_deploy.packet.made_up_uplinks import made_up_uplinks
+    from ehwsn_deploy.packet.simulation.made_up_uplinks import made_up_uplinks
     from ehwsn_deploy.policy import PacketPolicy, load_policy
 
     policy = load_policy(policy_file)

@@ -83,7 +83,8 @@ class PacketExam:
         return self._loop(inputs())
 
     def draw(self, slots: int, seed: int) -> Iterator[Slots]:
-        from ehwsn_deploy.packet import made_up_samples  # It loads SciPy, which a file can spare.
+        # It loads SciPy, which a file can spare.
+        from ehwsn_deploy.packet.simulation import made_up_samples
 
         node, eventful = self._node, self._policy.model_copy(update={"prior_h1": _EVENT_SHARE})
         log = made_up_samples.logged_samples(node, self._policy.sensor_records)

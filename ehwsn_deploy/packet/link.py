@@ -15,7 +15,7 @@ from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.network import Network
 from ehwsn_deploy.network.checked import completed
 from ehwsn_deploy.network.options import SolveOptions
-from ehwsn_deploy.packet.keys import INSTEAD, PacketFile, PacketNetwork
+from ehwsn_deploy.packet.description.keys import INSTEAD, PacketFile, PacketNetwork
 from ehwsn_deploy.policy import AnyPolicy, Method, PacketPolicy, Rule
 from ehwsn_deploy.policy.analog_spec import FALSE_ALARM
 from ehwsn_deploy.policy.packet_spec import DEFAULT_ZONE
@@ -58,8 +58,8 @@ class PacketLink:
 
     def slot_source(self, network: Network, place: int, measurements: Measurements) -> SlotSource:
         from ehwsn_deploy.model.draw import SlotSource
-        from ehwsn_deploy.packet.made_up_samples import logged_samples, made_up_slots
-        from ehwsn_deploy.packet.specs import node_spec
+        from ehwsn_deploy.packet.description.specs import node_spec
+        from ehwsn_deploy.packet.simulation.made_up_samples import logged_samples, made_up_slots
 
         assert isinstance(network, PacketNetwork)
         node = node_spec(network, network.nodes[place], measurements)
@@ -75,7 +75,7 @@ class PacketLink:
         options: SolveOptions,
         progress: Progress,
     ) -> tuple[PacketPolicy, Simulation]:
-        from ehwsn_deploy.packet.outcome import outcome_of
+        from ehwsn_deploy.packet.advice.outcome import outcome_of
         from ehwsn_deploy.packet.stages import solve
 
         assert isinstance(network, PacketNetwork)
@@ -83,7 +83,7 @@ class PacketLink:
         return policy, outcome_of(policy, figures)
 
     def succeeding(self, policy: AnyPolicy, old: AnyPolicy) -> AnyPolicy:
-        from ehwsn_deploy.packet.keeping import with_earlier_tables
+        from ehwsn_deploy.packet.changes.keeping import with_earlier_tables
 
         assert isinstance(policy, PacketPolicy)
         return with_earlier_tables(policy, old)
@@ -99,13 +99,13 @@ class PacketLink:
         return with_rule(policy, rule, progress)
 
     def rule_setting(self, policy: AnyPolicy) -> str:
-        from ehwsn_deploy.packet.rule_setting import rule_setting
+        from ehwsn_deploy.packet.advice.rule_setting import rule_setting
 
         assert isinstance(policy, PacketPolicy)
         return rule_setting(policy)
 
     def simulate(self, policy: AnyPolicy, request: Request, progress: Progress) -> Simulation:
-        from ehwsn_deploy.packet.outcome import simulate
+        from ehwsn_deploy.packet.advice.outcome import simulate
 
         assert isinstance(policy, PacketPolicy)
         if self.false_alarm != FALSE_ALARM:
@@ -133,7 +133,7 @@ class PacketLink:
         return 0.03 if any(node.sensor for node in network.nodes) else 0.01
 
     def off_share_bound(self, network: Network, measurements: Measurements) -> float:
-        from ehwsn_deploy.packet.silence import silent_off_share
+        from ehwsn_deploy.packet.advice.silence import silent_off_share
 
         assert isinstance(network, PacketNetwork)
         return silent_off_share(network, measurements) + network.conditions.max_off_share
@@ -146,7 +146,7 @@ class PacketLink:
         return replace(network, conditions=conditions), f"max_off_share = {off_share:g}"
 
     def battery_scale(self, network: Network) -> Scale:
-        from ehwsn_deploy.packet.battery_scale import battery_scale
+        from ehwsn_deploy.packet.description.battery_scale import battery_scale
 
         assert isinstance(network, PacketNetwork)
         return battery_scale(network)
@@ -154,8 +154,8 @@ class PacketLink:
     def page(
         self, policy: AnyPolicy, run: Simulation, request: Request, progress: Progress
     ) -> LinkPage:
-        from ehwsn_deploy.packet.charts import page
-        from ehwsn_deploy.packet.outcome import PacketSimulation
+        from ehwsn_deploy.packet.advice.charts import page
+        from ehwsn_deploy.packet.advice.outcome import PacketSimulation
 
         assert isinstance(policy, PacketPolicy)
         assert isinstance(run, PacketSimulation)

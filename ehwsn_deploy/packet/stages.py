@@ -7,24 +7,25 @@ from ehwsn_deploy.model.spec import DAY_S
 from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.network.options import SolveOptions
 from ehwsn_deploy.network.surroundings import blaming
-from ehwsn_deploy.packet import advice, what_if
-from ehwsn_deploy.packet.assembly import assemble
-from ehwsn_deploy.packet.common_noise import common_noise_notes
-from ehwsn_deploy.packet.free_energy import ceilings_of
-from ehwsn_deploy.packet.keeping import kept_nodes, with_earlier_tables
-from ehwsn_deploy.packet.keys import PacketNetwork
-from ehwsn_deploy.packet.retuning.retuned import lost_retuning, retune
-from ehwsn_deploy.packet.retuning.site_log import site_log_of
-from ehwsn_deploy.packet.settling import Solved, settle_best
+from ehwsn_deploy.packet.advice import warnings as advice
+from ehwsn_deploy.packet.advice import what_if
+from ehwsn_deploy.packet.advice.common_noise import common_noise_notes
+from ehwsn_deploy.packet.changes.keeping import kept_nodes, with_earlier_tables
+from ehwsn_deploy.packet.changes.retuned import lost_retuning, retune
+from ehwsn_deploy.packet.changes.site_log import site_log_of
+from ehwsn_deploy.packet.description.keys import PacketNetwork
+from ehwsn_deploy.packet.description.specs import node_specs
 from ehwsn_deploy.packet.simulation.figures import Figures, read_figures, site_of
 from ehwsn_deploy.packet.simulation.network_run import FULL, QUICK, Effort
 from ehwsn_deploy.packet.simulation.site import Site
 from ehwsn_deploy.packet.simulation.timeline import Records, Timeline
+from ehwsn_deploy.packet.solver.assembly import assemble
+from ehwsn_deploy.packet.solver.free_energy import ceilings_of
 from ehwsn_deploy.packet.solver.heartbeats import weakest_report
 from ehwsn_deploy.packet.solver.planner import Form, planners_of
 from ehwsn_deploy.packet.solver.rules import RuleTuning
+from ehwsn_deploy.packet.solver.settling import Solved, settle_best
 from ehwsn_deploy.packet.solver.tuning import Tuning
-from ehwsn_deploy.packet.specs import node_specs
 from ehwsn_deploy.policy import PacketPolicy, PacketTable, Rule
 from ehwsn_deploy.progress import Progress, within
 

@@ -11,7 +11,7 @@ from ehwsn_deploy.analog.model.process import build_process
 from ehwsn_deploy.analog.model.units import harvest_q16
 from ehwsn_deploy.model.spec import Q16
 from ehwsn_deploy.model.storage import Storage
-from ehwsn_deploy.packet.presets import PACKET_PRESETS
+from ehwsn_deploy.packet.description.presets import PACKET_PRESETS
 from ehwsn_deploy.policy.gauge import capacity_units, gauge_for
 from ehwsn_deploy.reference import ReferenceNode
 from tests.support import CONDITIONS, make_node, make_spec

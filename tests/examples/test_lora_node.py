@@ -7,8 +7,8 @@ import random
 
 import pytest
 
-from ehwsn_deploy.packet.radio import radio_spec
-from ehwsn_deploy.packet.radio_keys import PacketRadio
+from ehwsn_deploy.packet.description.radio import radio_spec
+from ehwsn_deploy.packet.description.radio_keys import PacketRadio
 from ehwsn_deploy.policy import save_policy
 from ehwsn_deploy.policy.packet_spec import PacketConditions, Payload
 from ehwsn_deploy.reference import PacketReference

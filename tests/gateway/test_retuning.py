@@ -8,8 +8,8 @@ import tomli_w
 from benchmarks.uplinks import FORMS, T0, iso, payload, plain
 from ehwsn_deploy import Gateway, InputError, save_policy
 from ehwsn_deploy.gateway import history
-from ehwsn_deploy.packet.retuning.retuned import lost_retuning, retune
-from ehwsn_deploy.packet.retuning.site_log import read_site_log
+from ehwsn_deploy.packet.changes.retuned import lost_retuning, retune
+from ehwsn_deploy.packet.changes.site_log import read_site_log
 from ehwsn_deploy.packet.simulation.network_run import QUICK
 from ehwsn_deploy.progress import quiet
 from tests.gateway.network import BARN, DAY, GATE, HOUR, POLICY, kinds

@@ -6,7 +6,7 @@ import pytest
 from benchmarks import made_up_logs, sensors
 from ehwsn_deploy import solve_network
 from ehwsn_deploy.links.solving import rule_policy
-from ehwsn_deploy.packet.common_noise import common_noise_notes
+from ehwsn_deploy.packet.advice.common_noise import common_noise_notes
 from ehwsn_deploy.packet.simulation.figures import site_of
 from ehwsn_deploy.schema import read_toml
 from tests.networks import LORA, solved

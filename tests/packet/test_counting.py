@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from benchmarks import made_up_logs, sensors
-from ehwsn_deploy.packet.settling import settle
 from ehwsn_deploy.packet.simulation.figures import site_of
 from ehwsn_deploy.packet.simulation.network_run import FULL, QUICK
 from ehwsn_deploy.packet.simulation.values import NO_VALUE, Sensed
@@ -12,6 +11,7 @@ from ehwsn_deploy.packet.solver import cues
 from ehwsn_deploy.packet.solver.counting import LONG, Count
 from ehwsn_deploy.packet.solver.knobs import Knobs
 from ehwsn_deploy.packet.solver.planner import planners_of
+from ehwsn_deploy.packet.solver.settling import settle
 from ehwsn_deploy.policy.packet import Learning
 from ehwsn_deploy.progress import quiet
 from ehwsn_deploy.reference import PacketState, _learn

@@ -9,7 +9,7 @@ import tomli_w
 from benchmarks.uplinks import T0, payload
 from ehwsn_deploy import Gateway, InputError, load_policy, save_policy
 from ehwsn_deploy.packet import stages
-from ehwsn_deploy.packet.keeping import with_earlier_tables
+from ehwsn_deploy.packet.changes.keeping import with_earlier_tables
 from ehwsn_deploy.schema import read_toml
 from tests.networks import PAPER, SITES, lora_tables, solved
 from tests.support import make_packet_node, make_packet_policy, make_policy, once, run

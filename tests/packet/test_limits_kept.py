@@ -8,8 +8,8 @@ import pytest
 
 from ehwsn_deploy import codegen
 from ehwsn_deploy.model.spec import SAMPLE_MAX
-from ehwsn_deploy.packet.radio import radio_spec
-from ehwsn_deploy.packet.radio_keys import PacketRadio
+from ehwsn_deploy.packet.description.radio import radio_spec
+from ehwsn_deploy.packet.description.radio_keys import PacketRadio
 from ehwsn_deploy.policy.packet import PacketTable, packet_node_policy
 from ehwsn_deploy.policy.packet_spec import PacketConditions, PacketNodeSpec
 from ehwsn_deploy.reference import PacketState

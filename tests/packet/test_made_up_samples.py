@@ -6,8 +6,8 @@ from collections import Counter
 import numpy as np
 
 from ehwsn_deploy.model.record import pack_log
-from ehwsn_deploy.packet.made_up_samples import logged_samples, made_up_slots
-from ehwsn_deploy.packet.made_up_uplinks import made_up_uplinks
+from ehwsn_deploy.packet.simulation.made_up_samples import logged_samples, made_up_slots
+from ehwsn_deploy.packet.simulation.made_up_uplinks import made_up_uplinks
 from tests.networks import LORA
 from tests.support import PACKET_CONDITIONS, make_featured_node, make_packet_policy, run
 

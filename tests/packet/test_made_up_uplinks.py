@@ -1,6 +1,6 @@
 """`trace uplinks` follows what the policy says of events."""
 
-from ehwsn_deploy.packet.made_up_uplinks import made_up_uplinks
+from ehwsn_deploy.packet.simulation.made_up_uplinks import made_up_uplinks
 from tests.support import make_packet_node, make_packet_policy
 
 SENSOR = {"offset_counts": 400, "signal_counts": 200, "noise_counts": 1}

@@ -19,7 +19,7 @@ from ehwsn_deploy import (
 from ehwsn_deploy.links import make_slots, rule_policy
 from ehwsn_deploy.links.loading import parse_network
 from ehwsn_deploy.network.measurements import Measurements
-from ehwsn_deploy.packet.specs import node_spec
+from ehwsn_deploy.packet.description.specs import node_spec
 from tests.networks import LORA, lora_tables, solved
 from tests.support import make_packet_node, run
 

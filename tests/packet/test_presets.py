@@ -2,7 +2,7 @@
 
 import pytest
 
-from ehwsn_deploy.packet.presets import PACKET_PRESETS
+from ehwsn_deploy.packet.description.presets import PACKET_PRESETS
 
 
 def by_code(name, payload_bytes=17, supply_v=None):

@@ -5,8 +5,8 @@ import random
 
 import pytest
 
-from ehwsn_deploy.packet.radio import keeps_limits, radio_findings, radio_spec
-from ehwsn_deploy.packet.radio_keys import PacketRadio
+from ehwsn_deploy.packet.description.radio import keeps_limits, radio_findings, radio_spec
+from ehwsn_deploy.packet.description.radio_keys import PacketRadio
 from ehwsn_deploy.policy.packet_spec import PacketConditions
 from ehwsn_deploy.schema import read_toml
 from tests.support import run

@@ -6,12 +6,12 @@ import pytest
 
 from benchmarks.grid import cell_alone, lora, site_from
 from benchmarks.sizing import SMOKE, changed, write_year
-from ehwsn_deploy.packet.settling import settle
 from ehwsn_deploy.packet.simulation import play
 from ehwsn_deploy.packet.simulation.figures import site_of
 from ehwsn_deploy.packet.simulation.network_run import FULL, QUICK, NetworkRun
 from ehwsn_deploy.packet.solver.knobs import Knobs
 from ehwsn_deploy.packet.solver.planner import planners_of
+from ehwsn_deploy.packet.solver.settling import settle
 from ehwsn_deploy.packet.solver.tuning import Tuning
 from ehwsn_deploy.policy import PacketTable
 from ehwsn_deploy.progress import quiet

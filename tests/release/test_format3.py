@@ -8,7 +8,7 @@ import pytest
 from ehwsn_deploy import load_policy, run_hil, save_policy, simulate
 from ehwsn_deploy.links.loading import load_network
 from ehwsn_deploy.network.measurements import Measurements
-from ehwsn_deploy.packet.specs import node_specs
+from ehwsn_deploy.packet.description.specs import node_specs
 from ehwsn_deploy.progress import quiet
 from tests.support import run
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.store import reading_edges_j
-from ehwsn_deploy.packet.radio import loudest_dbm
+from ehwsn_deploy.packet.description.radio import loudest_dbm
 from ehwsn_deploy.packet.simulation.node_loop import Firmware, Hardware
 from ehwsn_deploy.packet.simulation.site import SiteNode
 from ehwsn_deploy.packet.simulation.store_walk import Load

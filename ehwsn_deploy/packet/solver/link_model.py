@@ -3,7 +3,7 @@
 import numpy as np
 
 from ehwsn_deploy.model.arrays import Floats
-from ehwsn_deploy.packet.radio import loudest_dbm
+from ehwsn_deploy.packet.description.radio import loudest_dbm
 from ehwsn_deploy.packet.simulation.firmware import rssi_edges_db
 from ehwsn_deploy.packet.simulation.site import SiteNode
 from ehwsn_deploy.packet.solver.ladder import Reach

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from ehwsn_deploy.model.cc2420 import CC2420_MW
-from ehwsn_deploy.packet.regions import RegionName
+from ehwsn_deploy.packet.description.regions import RegionName
 
 PresetName = Literal[
     "cc2420", "nrf52840", "rfm95", "rn2483", "rn2903", "stm32wl", "sx1262", "sx1276"

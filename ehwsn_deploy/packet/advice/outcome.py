@@ -8,8 +8,8 @@ import numpy as np
 
 from ehwsn_deploy.model.alike import places_by_kind
 from ehwsn_deploy.model.arrays import Floats
-from ehwsn_deploy.packet import advice
-from ehwsn_deploy.packet.quiet_alarms import QuietAlarm, alarm_table, quiet_alarms
+from ehwsn_deploy.packet.advice import warnings as advice
+from ehwsn_deploy.packet.advice.quiet_alarms import QuietAlarm, alarm_table, quiet_alarms
 from ehwsn_deploy.packet.simulation.figures import Figures, ZoneFigures, figures_of
 from ehwsn_deploy.phrases import group_name, rounded, short_duration
 from ehwsn_deploy.policy import PacketPolicy, Zone

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from statistics import fmean
 
-from ehwsn_deploy.packet.settling import Settled, Solved, settle
 from ehwsn_deploy.packet.simulation.network_run import QUICK
 from ehwsn_deploy.packet.simulation.site import Site
 from ehwsn_deploy.packet.solver.planner import planners_of
+from ehwsn_deploy.packet.solver.settling import Settled, Solved, settle
 from ehwsn_deploy.packet.solver.tuning import Tuning
 from ehwsn_deploy.phrases import counted
 from ehwsn_deploy.progress import Progress, quiet

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from ehwsn_deploy.model.quantise import tidy
-from ehwsn_deploy.packet.airtime import HOUR_S, Allowance, bucket, busy_slots
-from ehwsn_deploy.packet.presets import PACKET_PRESETS, PresetLevel
-from ehwsn_deploy.packet.radio_keys import PacketRadio
-from ehwsn_deploy.packet.regions import BUSY_S, REGIONS, RegionName
+from ehwsn_deploy.packet.description.airtime import HOUR_S, Allowance, bucket, busy_slots
+from ehwsn_deploy.packet.description.presets import PACKET_PRESETS, PresetLevel
+from ehwsn_deploy.packet.description.radio_keys import PacketRadio
+from ehwsn_deploy.packet.description.regions import BUSY_S, REGIONS, RegionName
 from ehwsn_deploy.policy.packet_spec import (
     PAYLOAD_BYTES,
     DutyCycle,

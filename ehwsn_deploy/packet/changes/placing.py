@@ -8,8 +8,8 @@ import numpy as np
 
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.spec import DAY_S
-from ehwsn_deploy.packet.retuning.sensor_fit import heard_chances
-from ehwsn_deploy.packet.retuning.site_log import Heard, SiteLog
+from ehwsn_deploy.packet.changes.sensor_fit import heard_chances
+from ehwsn_deploy.packet.changes.site_log import Heard, SiteLog
 from ehwsn_deploy.packet.simulation.air import Traffic
 from ehwsn_deploy.packet.simulation.evidence import weight_table, window_of
 from ehwsn_deploy.packet.simulation.false_alarms import Exposure, FalseAlarms, Rate
@@ -18,7 +18,7 @@ from ehwsn_deploy.packet.simulation.samples import TINY, GradeShares
 from ehwsn_deploy.packet.simulation.scoring import Scores
 from ehwsn_deploy.packet.solver.grades import weights_of
 from ehwsn_deploy.packet.solver.knobs import Knobs
-from ehwsn_deploy.packet.thresholds import without_lone_alarms
+from ehwsn_deploy.packet.solver.thresholds import without_lone_alarms
 
 _PASSES = 1000
 """A log of uplinks has no fades left to draw, so it is like a sensor's log played without end."""

@@ -9,7 +9,7 @@ from ehwsn_deploy import limits
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.network import Network
 from ehwsn_deploy.network.keys import Defaults, NodeKeys
-from ehwsn_deploy.packet.radio_keys import PacketRadio
+from ehwsn_deploy.packet.description.radio_keys import PacketRadio
 from ehwsn_deploy.policy.packet_spec import Label, PacketConditions, Signal
 from ehwsn_deploy.schema import NonNegative, Number, Positive, Record
 from ehwsn_deploy.traces.source import SensorSource

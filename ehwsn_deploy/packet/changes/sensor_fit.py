@@ -10,7 +10,7 @@ import numpy as np
 
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.quantise import tidy
-from ehwsn_deploy.packet.retuning.site_log import SiteLog
+from ehwsn_deploy.packet.changes.site_log import SiteLog
 from ehwsn_deploy.packet.simulation.figures import heard_by_grade, site_of
 from ehwsn_deploy.packet.simulation.network_run import QUICK, Effort, NetworkRun
 from ehwsn_deploy.packet.simulation.play import Played

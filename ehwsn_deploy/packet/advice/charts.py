@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from ehwsn_deploy.codegen import slot_bytes
-from ehwsn_deploy.packet.log_charts import log_topic
-from ehwsn_deploy.packet.margins import STRENGTHS, detection_by_strength, margins
-from ehwsn_deploy.packet.outcome import PacketSimulation
-from ehwsn_deploy.packet.table_map import TableMap, table_map
+from ehwsn_deploy.packet.advice.log_charts import log_topic
+from ehwsn_deploy.packet.advice.margins import STRENGTHS, detection_by_strength, margins
+from ehwsn_deploy.packet.advice.outcome import PacketSimulation
+from ehwsn_deploy.packet.advice.table_map import TableMap, table_map
 from ehwsn_deploy.phrases import duration, group_name, rounded
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
 from ehwsn_deploy.progress import Progress

@@ -12,8 +12,8 @@ from ehwsn_deploy.packet.simulation.evidence import ZoneEvidence
 from ehwsn_deploy.packet.simulation.network_run import Effort, GatewaySettings, NetworkRun
 from ehwsn_deploy.packet.solver.kind import Draft, Kind
 from ehwsn_deploy.packet.solver.planner import Form, Plan, Planner
+from ehwsn_deploy.packet.solver.thresholds import placed
 from ehwsn_deploy.packet.solver.tuning import Tuning
-from ehwsn_deploy.packet.thresholds import placed
 from ehwsn_deploy.policy import PacketTable
 from ehwsn_deploy.progress import Progress, within
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ehwsn_deploy.packet.made_up_samples import logged_samples, made_up_slots
+from ehwsn_deploy.packet.simulation.made_up_samples import logged_samples, made_up_slots
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
 from ehwsn_deploy.reference import Packet, PacketReference
 

@@ -9,14 +9,14 @@ from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.model.quantise import tidy, tidy_all
 from ehwsn_deploy.model.spec import DAY_S
 from ehwsn_deploy.network.shared_advice import names
-from ehwsn_deploy.packet.assembly import assemble
-from ehwsn_deploy.packet.retuning.placing import LoggedZone, Placed
-from ehwsn_deploy.packet.retuning.sensor_fit import run_of, with_fitted_sensors
-from ehwsn_deploy.packet.retuning.site_log import SiteLog
-from ehwsn_deploy.packet.settling import Settled
+from ehwsn_deploy.packet.changes.placing import LoggedZone, Placed
+from ehwsn_deploy.packet.changes.sensor_fit import run_of, with_fitted_sensors
+from ehwsn_deploy.packet.changes.site_log import SiteLog
 from ehwsn_deploy.packet.simulation.false_alarms import ENOUGH_IN_A_LOG
 from ehwsn_deploy.packet.simulation.figures import Figures, read_figures
 from ehwsn_deploy.packet.simulation.network_run import Effort, GatewaySettings
+from ehwsn_deploy.packet.solver.assembly import assemble
+from ehwsn_deploy.packet.solver.settling import Settled
 from ehwsn_deploy.phrases import duration
 from ehwsn_deploy.policy import AnyPolicy, PacketNodePolicy, PacketPolicy, Zone
 from ehwsn_deploy.progress import Progress, step

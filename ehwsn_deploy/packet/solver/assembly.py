@@ -9,12 +9,12 @@ from ehwsn_deploy.model.alike import places_by_kind
 from ehwsn_deploy.model.arrays import Floats
 from ehwsn_deploy.model.quantise import FIGURE_DIGITS, tidy, tidy_all
 from ehwsn_deploy.model.spec import DAY_S
-from ehwsn_deploy.packet.settling import Settled
 from ehwsn_deploy.packet.simulation.figures import Figures
 from ehwsn_deploy.packet.simulation.firmware import Sending, rssi_level_shares
 from ehwsn_deploy.packet.simulation.network_run import NetworkRun
 from ehwsn_deploy.packet.simulation.samples import TINY, tails_of
 from ehwsn_deploy.packet.solver.heartbeats import keeps_wait
+from ehwsn_deploy.packet.solver.settling import Settled
 from ehwsn_deploy.policy import Method, PacketPolicy, Rule, Zone, packet_node_policy
 from ehwsn_deploy.policy.packet_spec import PacketConditions, PacketNodeSpec
 

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 from ehwsn_deploy.model.spec import Harvest
 from ehwsn_deploy.model.storage import Storage
-from ehwsn_deploy.packet.settling import settle
 from ehwsn_deploy.packet.simulation.network_run import QUICK
 from ehwsn_deploy.packet.simulation.site import Site
 from ehwsn_deploy.packet.simulation.store_walk import GROUPS
 from ehwsn_deploy.packet.simulation.timeline import Timeline
 from ehwsn_deploy.packet.solver.knobs import Knobs
 from ehwsn_deploy.packet.solver.planner import planners_of
+from ehwsn_deploy.packet.solver.settling import settle
 from ehwsn_deploy.packet.solver.tuning import Tuning
 from ehwsn_deploy.progress import Progress, quiet, within
 

@@ -9,8 +9,8 @@ from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN, Bin, Channel, Harves
 from ehwsn_deploy.network import MeasuredChannel, MeasuredHarvest
 from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.network.surroundings import blaming, channel_of, harvest_of
-from ehwsn_deploy.packet.keys import PacketNetwork, PacketNodeKeys
-from ehwsn_deploy.packet.radio import loudest_dbm, radio_spec
+from ehwsn_deploy.packet.description.keys import PacketNetwork, PacketNodeKeys
+from ehwsn_deploy.packet.description.radio import loudest_dbm, radio_spec
 from ehwsn_deploy.policy.packet_spec import DEFAULT_ZONE, PacketNodeSpec, Sensor
 from ehwsn_deploy.progress import Progress, step
 

@@ -4,7 +4,7 @@ import dataclasses
 
 from ehwsn_deploy.model.quantise import tidy
 from ehwsn_deploy.network.scales import LARGEST_STORE, REACH, Scale, common_size, resized_store
-from ehwsn_deploy.packet.keys import PacketNetwork
+from ehwsn_deploy.packet.description.keys import PacketNetwork
 from ehwsn_deploy.policy import AnyPolicy
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ehwsn_deploy.model.daylight import slot_edges_s
 from ehwsn_deploy.model.record import LogRecord
-from ehwsn_deploy.packet.quiet_alarms import QuietAlarm, alarm_table
+from ehwsn_deploy.packet.advice.quiet_alarms import QuietAlarm, alarm_table
 from ehwsn_deploy.phrases import group_name
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
 from ehwsn_deploy.results.page import Topic

@@ -1,11 +1,11 @@
 """How much nodes are off if they never report, which takes no solving."""
 
 from ehwsn_deploy.network.measurements import Measurements
-from ehwsn_deploy.packet.keys import PacketNetwork
+from ehwsn_deploy.packet.description.keys import PacketNetwork
+from ehwsn_deploy.packet.description.specs import node_specs
 from ehwsn_deploy.packet.simulation.site import Site
 from ehwsn_deploy.packet.simulation.timeline import Records, Timeline
 from ehwsn_deploy.packet.solver.lifetime import Lifetime
-from ehwsn_deploy.packet.specs import node_specs
 from ehwsn_deploy.progress import quiet
 
 _WALKED_STEPS = 2**16

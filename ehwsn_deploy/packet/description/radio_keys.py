@@ -6,8 +6,8 @@ from pydantic import Field, StrictBool, model_validator
 
 from ehwsn_deploy import limits
 from ehwsn_deploy.model.spec import DAY_S
-from ehwsn_deploy.packet.presets import PACKET_PRESETS, PresetName
-from ehwsn_deploy.packet.regions import RegionName
+from ehwsn_deploy.packet.description.presets import PACKET_PRESETS, PresetName
+from ehwsn_deploy.packet.description.regions import RegionName
 from ehwsn_deploy.schema import Decibels, Integer, NonNegative, Positive, Record, require_one
 
 _SPREADING_FACTORS = range(7, 13)

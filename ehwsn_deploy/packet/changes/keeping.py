@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from ehwsn_deploy.errors import InputError, suggest
 from ehwsn_deploy.network.options import SolveOptions
 from ehwsn_deploy.network.shared_advice import names
-from ehwsn_deploy.packet.keys import PacketNetwork, PacketNodeKeys
-from ehwsn_deploy.packet.radio import keeps_limits
+from ehwsn_deploy.packet.description.keys import PacketNetwork, PacketNodeKeys
+from ehwsn_deploy.packet.description.radio import keeps_limits
 from ehwsn_deploy.policy import AnyPolicy, PacketNodePolicy, PacketPolicy, PacketTable
 from ehwsn_deploy.policy.packet import EarlierTable
 from ehwsn_deploy.policy.packet_spec import PacketLevel, PacketNodeSpec

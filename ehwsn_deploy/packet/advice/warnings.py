@@ -9,8 +9,8 @@ import numpy as np
 
 from ehwsn_deploy.model.spec import DAY_S
 from ehwsn_deploy.network import shared_advice
-from ehwsn_deploy.packet.keys import PacketNetwork, PacketNodeKeys
-from ehwsn_deploy.packet.radio import radio_findings
+from ehwsn_deploy.packet.description.keys import PacketNetwork, PacketNodeKeys
+from ehwsn_deploy.packet.description.radio import radio_findings
 from ehwsn_deploy.packet.simulation.figures import Figures
 from ehwsn_deploy.packet.simulation.site import Changes, Site
 from ehwsn_deploy.packet.solver.kind import Kind
