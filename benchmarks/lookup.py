@@ -11,8 +11,9 @@ from benchmarks.cores import COMPILERS, avr_calls, avr_slots, build_simulator, f
 from ehwsn_deploy import codegen
 from ehwsn_deploy.links import solve_network
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy, Policy
-from ehwsn_deploy.policy.packet import Learning, PacketTable, packet_node_policy
+from ehwsn_deploy.policy.packet import packet_node_policy
 from ehwsn_deploy.policy.packet_spec import NO_RSSI
+from ehwsn_deploy.policy.packet_table import Learning, PacketTable
 
 LORA = Path(__file__).parents[1] / "examples" / "lora" / "network.toml"
 

@@ -10,14 +10,15 @@ from typing import NamedTuple
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.model.spec import Q16
 from ehwsn_deploy.policy import NodePolicy, PacketNodePolicy
-from ehwsn_deploy.policy.packet import (
+from ehwsn_deploy.policy.packet_spec import NO_RSSI
+from ehwsn_deploy.policy.packet_table import (
     HIGHEST_SCORE,
     LEARNED_SCALES,
     LEVEL_STEPS,
     SCORE_STEPS,
     Learning,
 )
-from ehwsn_deploy.policy.packet_spec import NO_RSSI, Payload
+from ehwsn_deploy.policy.payload import Payload
 
 
 class Action(NamedTuple):
@@ -165,7 +166,7 @@ def _learn(learning: Learning, state: PacketState, sample: int) -> tuple[int, Pa
     value, limit = (sample + 2**15) * LEVEL_STEPS, 2**16 * LEVEL_STEPS
     level = state.level % limit if state.age else value
     spread = state.spread % limit
-    rise, scale = value - level, spread + learning.floor
+    rise, scale = value - level, (spread >> (learning.spread_weight_shift or 0)) + learning.floor
     score, distance = 0, abs(rise)
     if state.age >= learning.warm_up_slots:
         score = min(SCORE_STEPS * max(rise, 0) // scale, HIGHEST_SCORE)
@@ -173,7 +174,11 @@ def _learn(learning: Learning, state: PacketState, sample: int) -> tuple[int, Pa
 
     # A young node learns faster, which makes both numbers about the mean of all that it has seen.
     fastest = state.age.bit_length()
-    level += _part(distance if rise > 0 else -distance, min(learning.level_shift, fastest))
+    fall_shift = learning.level_shift if learning.fall_shift is None else learning.fall_shift
+    if rise > 0:
+        level += _part(distance, min(learning.level_shift, fastest))
+    else:
+        level -= _part(distance, min(fall_shift, fastest))
     # A repeated sample never narrows the spread, so a stuck sensor is not jumpy when it returns.
     if distance > spread or sample % 256 != state.last:
         spread += _part(distance - spread, min(learning.spread_shift, fastest))

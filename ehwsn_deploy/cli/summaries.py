@@ -15,7 +15,7 @@ from ehwsn_deploy.policy import (
     PacketPolicy,
     Policy,
 )
-from ehwsn_deploy.policy.packet import SCORE_STEPS
+from ehwsn_deploy.policy.packet_table import SCORE_STEPS
 
 _MOST_MAPS_SHOWN = 4
 _MAP_COLUMNS = 11

@@ -7,7 +7,7 @@ from ehwsn_deploy.gateway.events import Event, event
 from ehwsn_deploy.gateway.timers import Timers
 from ehwsn_deploy.gateway.times import microseconds, write_time
 from ehwsn_deploy.policy import PacketNodePolicy
-from ehwsn_deploy.policy.packet_spec import Payload
+from ehwsn_deploy.policy.payload import Payload
 
 _CHARGE_STEPS = 256
 _RECOVERY_SHARE = 0.1

@@ -12,7 +12,7 @@ from ehwsn_deploy.gateway.repeats import Repeats
 from ehwsn_deploy.gateway.times import write_time
 from ehwsn_deploy.gateway.uplinks import Uplink, read_uplink, write_uplink
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
-from ehwsn_deploy.policy.packet_spec import PAYLOAD_BYTES, Payload
+from ehwsn_deploy.policy.payload import SHORT_PAYLOAD_BYTES, Payload
 
 _decode = functools.lru_cache(maxsize=4096)(Payload.decode)  # Nodes send few different payloads.
 
@@ -75,9 +75,9 @@ class Intake:
         node = (uplink.plain and self._by_name.get(device)) or self._by_device.get(device)
         if node is None:
             raise Skipped("foreign", f"no node has the device {device[:80]!r}")
-        if len(data) != PAYLOAD_BYTES:
+        if len(data) != SHORT_PAYLOAD_BYTES:
             sent = f"{node.name} sent {len(data)} bytes"
-            raise Skipped("broken", f"{sent}, and a report has {PAYLOAD_BYTES}")
+            raise Skipped("broken", f"{sent}, and a report has {SHORT_PAYLOAD_BYTES}")
         payload = _decode(data)
         weights = node.weights_by_tag.get(payload.tag)
         if weights and payload.grade >= len(weights):

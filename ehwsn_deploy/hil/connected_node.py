@@ -12,7 +12,8 @@ from ehwsn_deploy.hil.results import Check, not_checked
 from ehwsn_deploy.hil.runner import Replay, exam_for
 from ehwsn_deploy.hil.session import Session
 from ehwsn_deploy.policy import AnyPolicy, PacketNodePolicy
-from ehwsn_deploy.policy.packet_spec import NO_RSSI, PAYLOAD_BYTES
+from ehwsn_deploy.policy.packet_spec import NO_RSSI
+from ehwsn_deploy.policy.payload import SHORT_PAYLOAD_BYTES
 from ehwsn_deploy.reference import (
     Action,
     Packet,
@@ -58,12 +59,12 @@ class HilNode:
         answer = self._call(protocol.packet_slot(members), *before, sample, store_adc, rssi_dbm)
         flags, radio_code, length, payload, *after = answer
         calls, sent = divmod(flags, protocol.HOOK_CALL)
-        if calls != sent or length > PAYLOAD_BYTES:
+        if calls != sent or length > SHORT_PAYLOAD_BYTES:
             raise CheckError(
                 f"the slot returned {'true' if sent else 'false'}, but its send hook "
                 f"was called {calls} times and got {length} bytes"
             )
-        packet = Packet(radio_code, payload.to_bytes(PAYLOAD_BYTES, "little")[:length])
+        packet = Packet(radio_code, payload.to_bytes(SHORT_PAYLOAD_BYTES, "little")[:length])
         return packet if sent else None, state._replace(**dict(zip(members, after, strict=True)))
 
     def alpha(self, harvest_state: int, level: int, battery: int) -> int:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN
 from ehwsn_deploy.policy import PacketNodePolicy
-from ehwsn_deploy.policy.packet import LEVEL_STEPS, SCORE_STEPS
 from ehwsn_deploy.policy.packet_spec import NO_RSSI
+from ehwsn_deploy.policy.packet_table import LEVEL_STEPS, SCORE_STEPS
 from ehwsn_deploy.reference import PacketState
 
 Cell = tuple[int, int, int]

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from ehwsn_deploy.hil.exam import UINT16_MAX, across, around
 from ehwsn_deploy.hil.packet_calls import LEARNED_LIMIT, MOST_RISE, OLDEST, Call, TableCalls
 from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN, UINT32_MAX
-from ehwsn_deploy.policy.packet import HIGHEST_SCORE, LEARNED_SCALES, SCORE_STEPS
 from ehwsn_deploy.policy.packet_spec import NO_RSSI
+from ehwsn_deploy.policy.packet_table import HIGHEST_SCORE, LEARNED_SCALES, SCORE_STEPS
 from ehwsn_deploy.reference import PacketState
 
 _MOST_READINGS = 2**12

@@ -14,7 +14,8 @@ from ehwsn_deploy.hil.packet_edges import edge_calls
 from ehwsn_deploy.hil.protocol import HOOK_CALL, Identity, Operation, packet_slot
 from ehwsn_deploy.model.spec import SAMPLE_MAX
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
-from ehwsn_deploy.policy.packet_spec import NO_RSSI, PAYLOAD_BYTES
+from ehwsn_deploy.policy.packet_spec import NO_RSSI
+from ehwsn_deploy.policy.payload import SHORT_PAYLOAD_BYTES
 from ehwsn_deploy.reference import PacketReference, PacketState
 from ehwsn_deploy.slots import Slots
 
@@ -49,7 +50,7 @@ class PacketExam:
                 store.full_scale_v,
             ),
             Constant("GRADES", grades),
-            Constant("PAYLOAD_BYTES", PAYLOAD_BYTES),
+            Constant("PAYLOAD_BYTES", SHORT_PAYLOAD_BYTES),
             Constant("NO_RSSI", NO_RSSI, layout="<i"),
             Constant("sizeof(state)", 4 * math.ceil(sum(node.state_members.values()) / 4)),
         ]

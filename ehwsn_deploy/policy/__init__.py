@@ -9,13 +9,8 @@ from ehwsn_deploy.policy.file import (
     load_policy,
     save_policy,
 )
-from ehwsn_deploy.policy.packet import (
-    PacketNodePolicy,
-    PacketPolicy,
-    PacketTable,
-    Zone,
-    packet_node_policy,
-)
+from ehwsn_deploy.policy.packet import PacketNodePolicy, PacketPolicy, Zone, packet_node_policy
+from ehwsn_deploy.policy.packet_table import PacketTable
 
 __all__ = [
     "POLICY_MARKER",

@@ -10,7 +10,7 @@ from ehwsn_deploy.policy.analog import NodePolicy, Policy
 from ehwsn_deploy.policy.packet import PacketNodePolicy, PacketPolicy
 from ehwsn_deploy.schema import validate
 
-FORMAT = 3
+FORMAT = 4
 """The newest that this release reads."""
 
 AnyPolicy = Policy | PacketPolicy

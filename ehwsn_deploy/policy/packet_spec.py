@@ -7,7 +7,7 @@ Jones, 2008). Like `spec`, this module imports no NumPy.
 
 import math
 from collections.abc import Hashable
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -29,7 +29,6 @@ from ehwsn_deploy.schema import (
 
 NO_RSSI = -(2**15)
 """EHWSN_NO_RSSI: the node has no measure of its link."""
-PAYLOAD_BYTES = 4
 WEIGHTS_A_NAT = 16
 """The gateway adds whole numbers, so that it and the solver agree on every tie."""
 DEFAULT_ZONE = "all"
@@ -53,25 +52,6 @@ Label = Annotated[str, Field(min_length=1, max_length=limits.MAX_LABEL_LENGTH)]
 def samples_within(slots: float) -> int:
     """The most samples that one node takes in a time of so many slots."""
     return math.ceil(round(slots, 9)) or 1
-
-
-class Payload(NamedTuple):
-    """The four bytes of a report: grade, charge, and the tag's high and low byte."""
-
-    grade: int
-    charge: int
-    """The store's reading cut or stretched to 8 bits: at least charge / 256 of the full scale."""
-    tag: int
-    """The first 16 bits of the table's fingerprint."""
-
-    def encode(self) -> bytes:
-        return bytes((self.grade, self.charge, *divmod(self.tag, 256)))
-
-    @staticmethod
-    def decode(data: bytes) -> "Payload":
-        """Raises ValueError for any other length."""
-        grade, charge, high, low = data
-        return Payload(grade, charge, high << 8 | low)
 
 
 class PacketConditions(Record):
@@ -144,6 +124,18 @@ class Sensor(Record):
     record: Place | None = None
     """The log's place in the policy's `sensor_records`."""
     self_calibrating: Literal[True] | None = None
+    zero_counts: Annotated[Integer, Field(ge=-(2**31), lt=2**31)] | None = None
+    """A sample is the raw reading less this, so that it fits 16 bits. None stands for 0."""
+    counts_per_value: Signal | None = None
+    """The raw reading for a value of 1 in the log. None without a log."""
+    unit: Label | None = None
+    """Of the log's values."""
+    limit_counts: Number | None = None
+    """The raw reading from which two samples in a row raise an alarm."""
+
+    def value_of(self, sample: float) -> float:
+        """A sample in the log's values, or else in raw counts."""
+        return (sample + (self.zero_counts or 0)) / (self.counts_per_value or 1)
 
 
 class PacketLevel(Record):
@@ -204,6 +196,8 @@ class PacketNodeSpec(Record):
     """Like the duty cycle, this is kept by `duty`."""
     rssi_record: Place | None = None
     """The place of its channel's log in the policy's `rssi_records`."""
+    payload_bytes: Literal[4, 8] = 4
+    """The length of its reports, which the levels' airtimes and costs include."""
 
     @property
     def kind(self) -> Hashable:

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from ehwsn_deploy.links.loading import parse_network
 from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.packet.description.specs import node_spec
-from ehwsn_deploy.policy.packet import Heartbeat, Learning
 from ehwsn_deploy.policy.packet_spec import NO_RSSI
+from ehwsn_deploy.policy.packet_table import Heartbeat, Learning
 from ehwsn_deploy.reference import PacketReference, PacketState
 from tests.codegen.compiled import CONTEXT, Send, compile_all
 from tests.codegen.tables import packet_radio, packet_table, write_packet_encodings

@@ -10,7 +10,8 @@ import pytest
 from ehwsn_deploy.packet.description.radio import radio_spec
 from ehwsn_deploy.packet.description.radio_keys import PacketRadio
 from ehwsn_deploy.policy import save_policy
-from ehwsn_deploy.policy.packet_spec import PacketConditions, Payload
+from ehwsn_deploy.policy.packet_spec import PacketConditions
+from ehwsn_deploy.policy.payload import Payload
 from ehwsn_deploy.reference import PacketReference
 from ehwsn_deploy.schema import read_toml
 from examples.lora_node.pretend_modem import Modem

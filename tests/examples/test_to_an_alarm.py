@@ -14,7 +14,7 @@ from click.testing import CliRunner
 from benchmarks.cores import footprint
 from ehwsn_deploy.cli import cli
 from ehwsn_deploy.policy import load_policy, save_policy
-from ehwsn_deploy.policy.packet_spec import Payload
+from ehwsn_deploy.policy.payload import Payload
 from examples.lora_node.pretend_modem import Modem, uplink
 from tests.examples.bench import RESET_BUTTON, make, millivolts, run_chip
 from tests.gateway.broker import Lines, running

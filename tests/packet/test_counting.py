@@ -12,7 +12,7 @@ from ehwsn_deploy.packet.solver.counting import LONG, Count
 from ehwsn_deploy.packet.solver.knobs import Knobs
 from ehwsn_deploy.packet.solver.planner import planners_of
 from ehwsn_deploy.packet.solver.settling import settle
-from ehwsn_deploy.policy.packet import Learning
+from ehwsn_deploy.policy.packet_table import Learning
 from ehwsn_deploy.progress import quiet
 from ehwsn_deploy.reference import PacketState, _learn
 from ehwsn_deploy.schema import read_toml

@@ -10,8 +10,9 @@ from ehwsn_deploy import codegen
 from ehwsn_deploy.model.spec import SAMPLE_MAX
 from ehwsn_deploy.packet.description.radio import radio_spec
 from ehwsn_deploy.packet.description.radio_keys import PacketRadio
-from ehwsn_deploy.policy.packet import PacketTable, packet_node_policy
+from ehwsn_deploy.policy.packet import packet_node_policy
 from ehwsn_deploy.policy.packet_spec import PacketConditions, PacketNodeSpec
+from ehwsn_deploy.policy.packet_table import PacketTable
 from ehwsn_deploy.reference import PacketState
 from ehwsn_deploy.schema import read_toml
 from examples.lora_node.pretend_modem import airtime_s

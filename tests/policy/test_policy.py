@@ -72,7 +72,7 @@ def test_a_change_to_anything_that_decides_actions_is_refused(path, place):
 @pytest.mark.parametrize(
     ("text", "told"),
     [
-        ('{"format": 4, "new": 1}', "format 4 is newer .* upgrade ehwsn-deploy"),
+        ('{"format": 5, "new": 1}', "format 5 is newer .* upgrade ehwsn-deploy"),
         ('{"format": 1, "nodes": [', "damaged: .* line 1"),
         ('{"format": true}', "not a policy file"),
         ("[1]", "not a policy file"),

@@ -15,7 +15,7 @@ from ehwsn_deploy.cli import cli
 from ehwsn_deploy.codegen import render
 from ehwsn_deploy.links.link import links
 from ehwsn_deploy.packet.description.radio_keys import PacketRadio
-from ehwsn_deploy.policy.packet_spec import Payload
+from ehwsn_deploy.policy.payload import Payload
 from ehwsn_deploy.schema import key_paths
 from tests.networks import PAPER
 from tests.support import (

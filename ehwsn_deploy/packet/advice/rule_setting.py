@@ -4,7 +4,7 @@ import numpy as np
 
 from ehwsn_deploy.phrases import counted
 from ehwsn_deploy.policy import PacketPolicy
-from ehwsn_deploy.policy.packet import SCORE_STEPS
+from ehwsn_deploy.policy.packet_table import SCORE_STEPS
 
 
 def rule_setting(policy: PacketPolicy) -> str:

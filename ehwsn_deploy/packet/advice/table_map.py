@@ -6,7 +6,7 @@ import numpy as np
 
 from ehwsn_deploy.model.arrays import Floats
 from ehwsn_deploy.policy import PacketNodePolicy
-from ehwsn_deploy.policy.packet import SCORE_STEPS
+from ehwsn_deploy.policy.packet_table import SCORE_STEPS
 
 _HEADROOM = 0.25
 """The map goes this share beyond the last threshold, so that the area past it shows."""

@@ -9,13 +9,8 @@ from ehwsn_deploy.packet.description.airtime import HOUR_S, Allowance, bucket, b
 from ehwsn_deploy.packet.description.presets import PACKET_PRESETS, PresetLevel
 from ehwsn_deploy.packet.description.radio_keys import PacketRadio
 from ehwsn_deploy.packet.description.regions import BUSY_S, REGIONS, RegionName
-from ehwsn_deploy.policy.packet_spec import (
-    PAYLOAD_BYTES,
-    DutyCycle,
-    PacketConditions,
-    PacketLevel,
-    PacketNodeSpec,
-)
+from ehwsn_deploy.policy.packet_spec import DutyCycle, PacketConditions, PacketLevel, PacketNodeSpec
+from ehwsn_deploy.policy.payload import SHORT_PAYLOAD_BYTES
 
 _MOST_BUSY_SLOTS = 30_000
 """The C counts them in 15 bits."""
@@ -94,7 +89,7 @@ def _rows(keys: PacketRadio) -> list[PresetLevel]:
         preset = PACKET_PRESETS[keys.preset]
         header = preset.header_bytes if keys.header_bytes is None else keys.header_bytes
         busy_s = BUSY_S if keys.busy_s is None else keys.busy_s
-        rows = preset.levels(PAYLOAD_BYTES + header, keys.supply_v, busy_s)
+        rows = preset.levels(SHORT_PAYLOAD_BYTES + header, keys.supply_v, busy_s)
         return [row for row in rows if keys.codes is None or row.code in keys.codes]
     own = []
     for level in keys.levels or ():

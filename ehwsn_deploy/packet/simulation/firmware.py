@@ -11,7 +11,7 @@ from ehwsn_deploy.packet.simulation.node_loop import Firmware, Hardware
 from ehwsn_deploy.packet.simulation.site import SiteNode
 from ehwsn_deploy.packet.simulation.store_walk import Load
 from ehwsn_deploy.policy import PacketTable
-from ehwsn_deploy.policy.packet import Heartbeat
+from ehwsn_deploy.policy.packet_table import Heartbeat
 
 
 def firmware_of(node: SiteNode, table: PacketTable) -> Firmware:

@@ -20,7 +20,7 @@ from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.compiled import compiled
 from ehwsn_deploy.model.step import is_on, step_store
 from ehwsn_deploy.model.store import Store
-from ehwsn_deploy.policy.packet import HIGHEST_SCORE, LEARNED_SCALES, LEVEL_STEPS, SCORE_STEPS
+from ehwsn_deploy.policy.packet_table import HIGHEST_SCORE, LEARNED_SCALES, LEVEL_STEPS, SCORE_STEPS
 
 Packets = NDArray[Any]
 PACKET = np.dtype(

@@ -10,7 +10,7 @@ import numpy as np
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.packet.simulation.site import SiteNode
 from ehwsn_deploy.packet.simulation.values import NO_VALUE, Sensed, event_rises, quiet_samples
-from ehwsn_deploy.policy.packet import HIGHEST_SCORE, Learning
+from ehwsn_deploy.policy.packet_table import HIGHEST_SCORE, Learning
 
 TINY = 1e-13
 """Below any rate of false alarms that can be asked for."""

@@ -14,8 +14,8 @@ from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.compiled import compiled
 from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN
 from ehwsn_deploy.packet.simulation.node_loop import NO_SAMPLE, STATE, Surroundings, learn
-from ehwsn_deploy.policy.packet import Learning
 from ehwsn_deploy.policy.packet_spec import samples_within
+from ehwsn_deploy.policy.packet_table import Learning
 
 Values = NDArray[np.int16]
 

@@ -14,7 +14,7 @@ from ehwsn_deploy.packet.simulation.site import Site, SiteNode
 from ehwsn_deploy.packet.simulation.values import Sensed, Values, event_rises, quiet_samples
 from ehwsn_deploy.packet.solver.crossings import Alike
 from ehwsn_deploy.packet.solver.kind import Kind
-from ehwsn_deploy.policy.packet import Learning
+from ehwsn_deploy.policy.packet_table import Learning
 
 Places = NDArray[np.int32]
 

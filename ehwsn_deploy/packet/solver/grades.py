@@ -10,8 +10,8 @@ from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN
 from ehwsn_deploy.packet.simulation.samples import TINY, GradeShares, Tails
 from ehwsn_deploy.packet.simulation.site import SiteNode
 from ehwsn_deploy.packet.solver.knobs import Knobs
-from ehwsn_deploy.policy.packet import HIGHEST_SCORE, LEVEL_STEPS, Learning
 from ehwsn_deploy.policy.packet_spec import WEIGHTS_A_NAT
+from ehwsn_deploy.policy.packet_table import HIGHEST_SCORE, LEVEL_STEPS, Learning
 
 _WIDTHS = 1.08 ** np.arange(9)
 """The grades' widths. Ten lose about 1% of what samples tell. Even ones would make sums tie."""

@@ -13,8 +13,8 @@ import numpy as np
 from ehwsn_deploy.packet.simulation.site import YEAR_S, SiteNode
 from ehwsn_deploy.packet.solver.bands import reading_from
 from ehwsn_deploy.phrases import duration
-from ehwsn_deploy.policy.packet import Heartbeat
 from ehwsn_deploy.policy.packet_spec import MAX_COUNTED_SLOTS
+from ehwsn_deploy.policy.packet_table import Heartbeat
 
 _A_YEAR = 0.5
 """False silences that are planned for. The rest is for what the plan does not know."""

@@ -29,7 +29,7 @@ from ehwsn_deploy.packet.solver.lifetime import Lifetime
 from ehwsn_deploy.packet.solver.link_model import of_use_in_events, reach_of, useful_reach
 from ehwsn_deploy.policy import PacketTable
 from ehwsn_deploy.policy.common import Table
-from ehwsn_deploy.policy.packet import AirtimeReserve, Heartbeat, Learning
+from ehwsn_deploy.policy.packet_table import AirtimeReserve, Heartbeat, Learning
 
 _RESERVES, _CUTS, _CUT = 20, 19, 0.6
 """The notches of thrift: so many reserves, and then so many cuts by this factor."""

@@ -12,7 +12,7 @@ from ehwsn_deploy.model.spec import DAY_S
 from ehwsn_deploy.packet.simulation.firmware import Sending, load_of
 from ehwsn_deploy.packet.simulation.site import Site, SiteNode
 from ehwsn_deploy.packet.simulation.store_walk import GROUPS, Load, Steps, StoreState, Walked, walk
-from ehwsn_deploy.policy.packet import Heartbeat
+from ehwsn_deploy.policy.packet_table import Heartbeat
 
 _FEWEST_STEPS = 2**10
 _DARKER = 2 / 3
