@@ -1,8 +1,9 @@
 """The rule that turns a zone's packets into alarms. The solver places its threshold for it.
 
 At an arrival at time t, the score is the sum of the weights of the packets in (t − window, t],
-counting at most the latest `slots_an_event` of each node. A score that reaches the threshold
-raises an alarm, which empties the window, and no packet is scored for `hold_off_s`.
+counting of each node only as many of the latest as the window has slots. A score that reaches the
+threshold raises an alarm, which empties the window, and no packet is scored for `hold_off_s`. An
+urgent report weighs as much as the threshold.
 """
 
 from bisect import bisect_right, insort_right
@@ -15,6 +16,7 @@ import msgspec
 
 from ehwsn_deploy.gateway.times import microseconds
 from ehwsn_deploy.policy import PacketPolicy, Zone
+from ehwsn_deploy.policy.packet_spec import samples_within
 
 _TIME = attrgetter("time")
 _ALARMS_REMEMBERED = 64
@@ -32,15 +34,21 @@ class Alarm(NamedTuple):
     nodes: list[str]
 
 
+def window_slots(policy: PacketPolicy, zone: Zone) -> int:
+    """The most packets of one node that count towards the zone's score."""
+    return samples_within(policy.window_of(zone) / policy.slot_s)
+
+
 class ZoneScore:
     """Packets may come out of order: the score is then that of the right order."""
 
-    def __init__(self, policy: PacketPolicy, zone: Zone, nodes: int, hold_off_s: float) -> None:
+    def __init__(self, policy: PacketPolicy, zone: Zone, nodes: int) -> None:
         self._threshold = zone.threshold
-        self._hold_off = microseconds(hold_off_s)
-        self._window = _Window(microseconds(policy.window_s), policy.slots_an_event)
+        self._hold_off = microseconds(policy.hold_off_s(zone))
+        slots = window_slots(policy, zone)
+        self._window = _Window(microseconds(policy.window_of(zone)), slots)
         self._log: list[Evidence] = []  # The latest packets, by time.
-        self._log_length = 64 + 4 * nodes * policy.slots_an_event
+        self._log_length = 64 + 4 * nodes * slots
         self._alarm_times: list[int] = []  # The latest, in order.
         self._resumes = 0  # No packet from this time on is held off.
 

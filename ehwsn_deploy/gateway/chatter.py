@@ -8,16 +8,15 @@ so it is believed for a time.
 """
 
 import itertools
-import math
 from collections import Counter
 from dataclasses import dataclass
-from statistics import NormalDist
 
 from ehwsn_deploy.gateway.events import Event, event
 from ehwsn_deploy.gateway.intake import Report
 from ehwsn_deploy.gateway.timers import Timers
 from ehwsn_deploy.gateway.times import DAY, HOUR, MINUTE, SECOND
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
+from ehwsn_deploy.policy.migration import with_quiet_shares
 
 _MARGIN = 4
 """Times the expected reports. Real sensors are up to three times as busy for hours."""
@@ -90,7 +89,7 @@ class Chatter:
         self.noisy = False
         self._name, self._activity, self._timers = node.name, activity, timers
         # A count then takes 20 minutes to fill, and five lengths of an event.
-        self._fastest = max(float(MINUTE), policy.window_s * SECOND / 4)
+        self._fastest = max(float(MINUTE), policy.window_of(policy.zone(node.zone)) * SECOND / 4)
         self._counts = _counts_by_tag(policy, node)
         self._grade = self._times_in_a_row = 0
         self._named_at = self._last_chatter = 0
@@ -154,7 +153,7 @@ def chatter_by_node(policy: PacketPolicy, timers: Timers) -> dict[str, Chatter]:
 
 def _counts_by_tag(policy: PacketPolicy, node: PacketNodePolicy) -> dict[int, list[_Count]]:
     """For each table that the node may run, the count that each grade adds to."""
-    shares = node.quiet_shares or _gaussian_shares(node)
+    shares = with_quiet_shares(node).quiet_shares or ()
     reaching = list(itertools.accumulate(reversed(shares[1:])))[::-1]
     bands: dict[int, _Count] = {}
     counts = [_Count(0)]
@@ -169,13 +168,3 @@ def _counts_by_tag(policy: PacketPolicy, node: PacketNodePolicy) -> dict[int, li
 
     earlier = {t.tag: list(map(of_like_weight, t.weights)) for t in node.earlier_tables or ()}
     return earlier | {node.tag: counts}
-
-
-def _gaussian_shares(node: PacketNodePolicy) -> list[float]:
-    """`quiet_shares` for a policy of format 2, whose sensors are Gaussian."""
-    samples = NormalDist(node.sensor.offset_counts, node.sensor.noise_counts)
-    edges = [-math.inf, *(threshold - 0.5 for threshold in node.grade_thresholds), math.inf]
-    return [
-        (samples.cdf(high) - samples.cdf(low)) * any(rows[grade][-1] for rows in node.alpha)
-        for grade, (low, high) in enumerate(itertools.pairwise(edges))
-    ]

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import msgspec
 
+from ehwsn_deploy.gateway.alarms import window_slots
 from ehwsn_deploy.gateway.clock import Clock
 from ehwsn_deploy.gateway.lines import MAX_LINE_BYTES
 from ehwsn_deploy.gateway.masts import Masts
@@ -12,7 +13,7 @@ from ehwsn_deploy.gateway.repeats import Repeats
 from ehwsn_deploy.gateway.times import write_time
 from ehwsn_deploy.gateway.uplinks import Uplink, read_uplink, write_uplink
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
-from ehwsn_deploy.policy.payload import SHORT_PAYLOAD_BYTES, Payload
+from ehwsn_deploy.policy.payload import Payload
 
 _decode = functools.lru_cache(maxsize=4096)(Payload.decode)  # Nodes send few different payloads.
 
@@ -42,7 +43,9 @@ class _Sender:
         self.name = node.name
         self.weights_by_tag = {table.tag: table.weights for table in node.earlier_tables or ()}
         self.weights_by_tag[node.tag] = node.weights
-        self.repeats = Repeats(policy, node)
+        zone = policy.zone(node.zone)
+        self.urgent_weight = zone.threshold
+        self.repeats = Repeats(policy, node, window_slots(policy, zone))
 
 
 def parse(line: bytes) -> Uplink | Skipped | None:
@@ -64,7 +67,7 @@ class Intake:
         self._by_name = {node.name: _Sender(policy, node) for node in policy.nodes}
         self._by_device = {node.device: self._by_name[node.name] for node in policy.nodes}
         self._port, self._log = policy.lorawan_port, log
-        self.clock = Clock(policy.window_s)
+        self.clock = Clock(max(map(policy.window_of, policy.zones)))
         self._masts = Masts(self.clock.patience)
 
     def take(self, uplink: Uplink) -> Report:
@@ -75,10 +78,10 @@ class Intake:
         node = (uplink.plain and self._by_name.get(device)) or self._by_device.get(device)
         if node is None:
             raise Skipped("foreign", f"no node has the device {device[:80]!r}")
-        if len(data) != SHORT_PAYLOAD_BYTES:
-            sent = f"{node.name} sent {len(data)} bytes"
-            raise Skipped("broken", f"{sent}, and a report has {SHORT_PAYLOAD_BYTES}")
-        payload = _decode(data)
+        try:
+            payload = _decode(data)
+        except ValueError as error:
+            raise Skipped("broken", f"{node.name} sent {len(data)} bytes, and {error}") from None
         weights = node.weights_by_tag.get(payload.tag)
         if weights and payload.grade >= len(weights):
             raise Skipped("broken", f"{node.name} has no grade {payload.grade}")
@@ -97,6 +100,8 @@ class Intake:
             self._log(write_uplink(uplink, node.name))
 
         date = self._masts.date(uplink) if uplink.masts and not drill else uplink.time
-        weight = weights[payload.grade] if weights else None
+        weight = None
+        if weights:
+            weight = node.urgent_weight if payload.is_urgent else weights[payload.grade]
         time = date + self._masts.stretch
         return Report(node.name, payload, weight, date, time, drill, timing == "rewound")

@@ -60,11 +60,11 @@ class Gateway:
         self._intake = Intake(policy, log)
         self._clock = self._intake.clock
         timers, numbers = self._clock.timers, itertools.count(1)
-        sizes, hold_off_s = Counter(node.zone for node in policy.nodes), policy.hold_off_s
+        sizes = Counter(node.zone for node in policy.nodes)
         self._zones = {
             (zone.name, drill): _Zone(
-                ZoneScore(policy, zone, sizes[zone.name], hold_off_s),
-                Incidents(zone.name, quiet_time(hold_off_s), timers, numbers, drill),
+                ZoneScore(policy, zone, sizes[zone.name]),
+                Incidents(zone.name, quiet_time(policy.hold_off_s(zone)), timers, numbers, drill),
             )
             for zone in policy.zones
             for drill in (False, True)

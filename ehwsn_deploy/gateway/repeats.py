@@ -9,17 +9,17 @@ from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
 
 _RESENT_WITHIN = 10 * MINUTE
 _REMEMBERED = 64
-"""Beyond an event's own packets, since a mast may hold its copies back for hours."""
+"""Beyond a window's own packets, since a mast may hold its copies back for hours."""
 
 
 class Repeats:
     """The latest packets of one node. Counters need not rise, since a reset restarts them."""
 
-    def __init__(self, policy: PacketPolicy, node: PacketNodePolicy) -> None:
+    def __init__(self, policy: PacketPolicy, node: PacketNodePolicy, window_slots: int) -> None:
         # Packets of two slots arrive at least a slot apart, less the longest airtime.
         closest = microseconds(policy.slot_s) - max(level.airtime_us for level in node.radio)
         self._same_slot = max(closest // 2, 0)
-        self._heard: deque[Uplink] = deque(maxlen=policy.slots_an_event + _REMEMBERED)
+        self._heard: deque[Uplink] = deque(maxlen=window_slots + _REMEMBERED)
         self._latest_time = self._highest_counter = -1
 
     def remember(self, uplink: Uplink) -> None:

@@ -7,18 +7,14 @@ from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.files import StrPath, read_text, write_bytes
 from ehwsn_deploy.limits import MAX_POLICY_BYTES
 from ehwsn_deploy.policy.analog import NodePolicy, Policy
+from ehwsn_deploy.policy.migration import FORMAT, read_packet_policy
 from ehwsn_deploy.policy.packet import PacketNodePolicy, PacketPolicy
 from ehwsn_deploy.schema import validate
-
-FORMAT = 4
-"""The newest that this release reads."""
 
 AnyPolicy = Policy | PacketPolicy
 AnyNodePolicy = NodePolicy | PacketNodePolicy
 
 POLICY_MARKER = b'"silent_j_divergence"'
-_DEFAULTS_OF_FORMAT_3 = {"lifetime_years", "max_off_share"}
-"""Left out of older files, so that the release which wrote one still reads it."""
 _REMEDY = "Restore the file, or write it again with `ehwsn-deploy solve`."
 
 
@@ -38,7 +34,7 @@ def load_policy(path: StrPath) -> AnyPolicy:
         )
     try:
         return (
-            validate(PacketPolicy, data, path)
+            read_packet_policy(data, path)
             if data.get("link") == "packet"
             else validate(Policy, data, path)
         )
@@ -48,8 +44,7 @@ def load_policy(path: StrPath) -> AnyPolicy:
 
 def save_policy(policy: AnyPolicy, path: StrPath) -> None:
     """Write a policy file atomically. Any other kind of file at `path` is left alone."""
-    newer = _DEFAULTS_OF_FORMAT_3 - policy.model_fields_set if policy.format < 3 else None
-    data = {"format": policy.format} | policy.model_dump(exclude=newer, exclude_none=True)
+    data = {"format": policy.format} | policy.model_dump(exclude_none=True)
     text = f"{_layout(data)}\n".encode()
     if len(text) > MAX_POLICY_BYTES:
         raise InputError(

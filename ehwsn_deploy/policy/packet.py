@@ -68,7 +68,7 @@ class Zone(Record):
     threshold: Annotated[Integer, Field(ge=1)]
     """The score at which the gateway raises an alarm."""
     window_s: Positive | None = None
-    """How far back the gateway adds up packets. None before format 4, where it is `event_s`."""
+    """How far back the gateway adds up packets."""
     detection_probability: Share
     false_alarms_per_day: NonNegative
     false_alarms_interval: tuple[NonNegative, NonNegative] | None = None
@@ -93,7 +93,7 @@ class RealEvent(Record):
 class PacketPolicy(Solved, PacketConditions):
     """A solved packet network."""
 
-    format: Literal[2, 3, 4] = 4
+    format: Literal[4] = 4
     zones: Annotated[tuple[Zone, ...], Field(min_length=1)]
     nodes: Annotated[tuple[PacketNodePolicy, ...], Field(min_length=1, max_length=limits.MAX_NODES)]
     records: tuple[HarvestRecord, ...] | None = None
@@ -101,15 +101,22 @@ class PacketPolicy(Solved, PacketConditions):
     rssi_records: tuple[LogRecord, ...] | None = None
     real_events: tuple[RealEvent, ...] | None = None
 
-    @property
-    def hold_off_s(self) -> float:
-        """How long after an alarm packets can still tell of the same event."""
+    def window_of(self, zone: Zone) -> float:
+        """How far back the gateway adds up the zone's packets, in seconds."""
+        return zone.window_s or self.event_s or self.slot_s
+
+    def hold_off_s(self, zone: Zone) -> float:
+        """How long after an alarm the zone's packets can still tell of the same event."""
         longest_us = max(level.airtime_us for node in self.nodes for level in node.radio)
-        return self.window_s + longest_us / 1e6
+        return self.window_of(zone) + longest_us / 1e6
 
     def node(self, name: str) -> PacketNodePolicy:
         """The node of that name."""
         return find_node(self.nodes, name)
+
+    def zone(self, name: str) -> Zone:
+        """The zone of that name, which must be one of the nodes' zones."""
+        return next(zone for zone in self.zones if zone.name == name)
 
     @model_validator(mode="after")
     def _intact(self) -> Self:

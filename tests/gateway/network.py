@@ -18,6 +18,7 @@ GATE = talkative("gate", zone="north", device="eui-70b3d57e", seed=1)
 BARN = talkative("barn", zone="north", seed=2)
 WELL = talkative("well", zone="south", seed=3)
 POLICY = make_packet_policy(GATE, BARN, WELL, threshold=100)
+HOLD_OFF_S = POLICY.hold_off_s(POLICY.zones[0])
 
 
 def send(gateway, time_s, node, grade=WEAK, counter=None, **parts):

@@ -1,5 +1,6 @@
 """The rule, against a slow reading of its definition."""
 
+import math
 import random
 import tracemalloc
 
@@ -7,10 +8,12 @@ import pytest
 
 from benchmarks.uplinks import T0, iso
 from ehwsn_deploy import Gateway
+from ehwsn_deploy.policy.payload import Payload
 from tests.gateway.network import (
     BARN,
     GATE,
     HALF,
+    HOLD_OFF_S,
     POLICY,
     STRONG,
     WEAK,
@@ -33,22 +36,25 @@ def alarms_by_definition(policy, packets):
                 each.name: [
                     each.weights[g]
                     for t, sender, g in window
-                    if sender is each and t > time_s - policy.window_s
-                ][-policy.slots_an_event :]
+                    if sender is each and t > time_s - zone.window_s
+                ][-math.ceil(zone.window_s / 60) :]
                 for each in policy.nodes
             }
             if sum(map(sum, counted.values())) >= zone.threshold:
                 nodes = sorted(name for name, weights in counted.items() if any(weights))
                 yield {"event": "alarm", "time": iso(time_s), "zone": zone.name, "nodes": nodes}
-                window, quiet_until = [], time_s + policy.hold_off_s
+                window, quiet_until = [], time_s + zone.window_s + 1.3189
 
 
-@pytest.mark.parametrize("event_s", [20, 60, 150, 300])
+@pytest.mark.parametrize("window_s", [20, 60, 150, 300])
 @pytest.mark.parametrize("seed", range(3))
-def test_alarms_are_those_of_the_definition(event_s, seed):
+def test_alarms_are_those_of_the_definition(window_s, seed):
     rng = random.Random(seed)
     nodes = [talkative(f"n{i}", zone="ab"[i < 2], shape=(1, 15, 2)) for i in range(6)]
-    policy = make_packet_policy(*nodes, threshold=180, event_s=event_s)
+    policy = make_packet_policy(*nodes, threshold=180, event_s=900)
+    windows = zip(policy.zones, (window_s, 90), strict=True)
+    zones = tuple(zone.model_copy(update={"window_s": length_s}) for zone, length_s in windows)
+    policy = policy.model_copy(update={"zones": zones})
     time_s, packets = T0, []
     for _ in range(1500):
         time_s += rng.choice([0, 5, 10, 20, 60])  # Many lie just on the window's edge.
@@ -97,8 +103,21 @@ def test_an_alarm_holds_off_its_own_zone_only():
     gateway = Gateway(POLICY)
     assert kinds(send(gateway, T0, GATE, STRONG)) == ["alarm"]
     assert kinds(send(gateway, T0 + 1, WELL, STRONG)) == ["alarm"]
-    assert send(gateway, T0 + POLICY.hold_off_s - 0.001, BARN, STRONG) == []
-    assert kinds(send(gateway, T0 + POLICY.hold_off_s, GATE, STRONG)) == ["alarm"]
+    assert send(gateway, T0 + HOLD_OFF_S - 0.001, BARN, STRONG) == []
+    assert kinds(send(gateway, T0 + HOLD_OFF_S, GATE, STRONG)) == ["alarm"]
+
+
+def test_one_urgent_report_of_a_known_table_is_an_alarm_under_the_same_hold_off():
+    gateway = Gateway(POLICY)
+
+    def urgent(time_s, node, tag):
+        payload = Payload(0, 255, tag, sample=900, age=255, is_urgent=True)
+        return kinds(gateway.receive(time_s, node.name, payload.encode()))
+
+    assert urgent(T0, WELL, WELL.tag ^ 1) == ["other_table"]
+    assert urgent(T0, GATE, GATE.tag) == ["alarm"]
+    assert urgent(T0 + HOLD_OFF_S - 1, BARN, BARN.tag) == []
+    assert urgent(T0 + HOLD_OFF_S, GATE, GATE.tag) == ["alarm"]
 
 
 @pytest.mark.slow

@@ -6,9 +6,20 @@ import pytest
 
 from benchmarks.uplinks import T0, iso, payload, things_stack
 from ehwsn_deploy import Gateway
-from tests.gateway.network import BARN, GATE, HALF, HOUR, POLICY, STRONG, WEAK, WELL, kinds
+from tests.gateway.network import (
+    BARN,
+    GATE,
+    HALF,
+    HOLD_OFF_S,
+    HOUR,
+    POLICY,
+    STRONG,
+    WEAK,
+    WELL,
+    kinds,
+)
 
-QUIET_S = 10 * POLICY.hold_off_s
+QUIET_S = 10 * HOLD_OFF_S
 
 
 def hear(gateway, time_s, node, grade, **marks):

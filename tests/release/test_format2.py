@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from ehwsn_deploy import load_policy, run_hil, save_policy, simulate, solve_network
+from tests.release.stored import assert_kept
 from tests.support import run
 
 FOLDER = Path(__file__).parent.parent / "fixtures" / "format2"
@@ -20,7 +21,8 @@ def test_the_policy_opens_whole_and_its_record_gives_its_figures(link, tmp_path)
     stored, again = (
         json.loads(p.read_text()) for p in (FOLDER / f"{link}.json", tmp_path / "again.json")
     )
-    assert (stored["format"], again) == (2, stored)
+    assert stored["format"] == 2
+    assert_kept(stored, again)
     result = simulate(policy, slots=100_000)
     # The stored figures of a packet node with feedback are wrong: they hand it the fade of a packet
     # that it has not sent yet. tests/packet/test_known_sites.py has the right ones for such nodes.

@@ -10,6 +10,7 @@ from ehwsn_deploy.links.loading import load_network
 from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.packet.description.specs import node_specs
 from ehwsn_deploy.progress import quiet
+from tests.release.stored import assert_kept
 from tests.support import run
 
 FOLDER = Path(__file__).parent.parent / "fixtures" / "format3"
@@ -19,7 +20,9 @@ POLICY = FOLDER / "policy.json"
 def test_the_policy_opens_whole(tmp_path):
     save_policy(load_policy(POLICY), tmp_path / "again.json")
     stored, again = (json.loads(file.read_text()) for file in (POLICY, tmp_path / "again.json"))
-    assert (stored["format"], again) == (3, stored)
+    assert (stored["format"], again["format"]) == (3, 4)
+    assert_kept(stored, again)
+    assert [zone["window_s"] for zone in again["zones"]] == [stored["event_s"]]
 
 
 @pytest.mark.slow
