@@ -16,6 +16,7 @@ from ehwsn_deploy.lazy import exporter
 
 if TYPE_CHECKING:
     from ehwsn_deploy.traces.channel_log import ChannelLog, load_channel
+    from ehwsn_deploy.traces.event_log import Event, EventLog, load_events
     from ehwsn_deploy.traces.harvest_log import HarvestLog, load_harvest
     from ehwsn_deploy.traces.sensor_log import SensorLog, load_sensor
 else:  # A network without measured files does not pay for the reader.
@@ -23,9 +24,20 @@ else:  # A network without measured files does not pay for the reader.
         __name__,
         {
             "channel_log": "ChannelLog load_channel",
+            "event_log": "Event EventLog load_events",
             "harvest_log": "HarvestLog load_harvest",
             "sensor_log": "SensorLog load_sensor",
         },
     )
 
-__all__ = ["ChannelLog", "HarvestLog", "SensorLog", "load_channel", "load_harvest", "load_sensor"]
+__all__ = [
+    "ChannelLog",
+    "Event",
+    "EventLog",
+    "HarvestLog",
+    "SensorLog",
+    "load_channel",
+    "load_events",
+    "load_harvest",
+    "load_sensor",
+]

@@ -65,7 +65,7 @@ def read_rows(
     indices = [table.find(column) for column in source.value_columns]
     readers = [table.numbers(index) for index in indices]
     clock = find_clock(table, source, indices, dates)
-    where = _Where(table, source)
+    where = Where(table, source)
     parts: list[list[NDArray[np.float64]]] = [[np.empty(0)] for _ in indices]
     line_parts = [np.empty(0, np.int32)]
     for whole in table.blocks([*indices, *where.columns, *(clock.columns if clock else ())]):
@@ -155,7 +155,7 @@ def _blank_markers(values: NDArray[np.float64], lines: NDArray[np.int32], skippe
             values[rows] = np.nan
 
 
-class _Where:
+class Where:
     """Keeps the rows that `where` asks for, and sees whether they are of several sensors."""
 
     def __init__(self, table: Table, source: Source) -> None:

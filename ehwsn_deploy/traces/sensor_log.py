@@ -14,11 +14,12 @@ from ehwsn_deploy.traces import doubts
 from ehwsn_deploy.traces.cells.datetimes import DAY_S
 from ehwsn_deploy.traces.readings import read_readings
 from ehwsn_deploy.traces.source import SensorSource
-from ehwsn_deploy.traces.times.spacing import even_timeline
+from ehwsn_deploy.traces.times.spacing import Timeline, even_timeline
 
 _Floats = NDArray[np.float64]
 
 _INT16 = (-32768, 32767)
+_LARGEST_ZERO = 2**31 - 2**15  # A raw reading is an int32.
 _FEWEST_SAMPLES = 300  # A node spends up to a hundred on learning.
 _MOST_CLIPPED = 0.02  # Wild values are rarer than this share. More are a wrong scale.
 _LONGEST_GAP = 250_000  # Slots, which take 2 MB.
@@ -33,13 +34,18 @@ class SensorLog:
     """The sample of each slot, and what the user should know about them."""
 
     counts: _Floats
-    """Whole numbers that fit an int16, or NaN for a slot with no sample."""
+    """The counts less `zero_counts`, which fit an int16, or NaN for a slot with no sample."""
     start_s: float | None
     """When slot 0 starts, in seconds since 1970. None if the file has no dates."""
     notes: tuple[str, ...]
     """Plain facts on how the file was read."""
     warnings: tuple[str, ...]
     """Doubts that the user must hear."""
+    times_s: _Floats | None = None
+    """The true time of each slot, rising. It is in seconds since 1970 if the file has dates, and
+    else on the file's own clock. None if the file has no times and no `period_s` is given."""
+    zero_counts: int = 0
+    """What a node takes off a raw reading so that it fits in 16 bits."""
 
 
 def load_sensor(
@@ -74,8 +80,10 @@ def load_sensor(
             f"{duration(abs(drift_s))} from its own time; check slot_s"
         )
     exact = readings.values[rows] * source.counts_per_value
-    samples = np.rint(exact).clip(*_INT16)
-    notes += _clipped(exact, source, path)
+    if zero := _zero_counts(exact):
+        notes.append(f"a node takes {zero:,} counts off each reading, so that it fits in 16 bits")
+    samples = np.rint(exact - zero).clip(*_INT16)
+    notes += _clipped(exact, zero, source, path)
     warnings += _lost_noise(exact, samples, source, path)
     counts = np.full(slots[-1] + 1 + int(moments[-1] - moments[rows[-1]] + 1e-3), np.nan)
     counts[slots] = samples
@@ -84,7 +92,40 @@ def load_sensor(
         None if timeline.starts_s is None else float(timeline.starts_s[0]),
         tuple(f"{source.label}: {note}" for note in notes),
         (*readings.warnings, *(f"{source.label}: {warning}" for warning in warnings)),
+        readings.timeline and _slot_times(_row_times(timeline)[rows], slots, len(counts), slot_s),
+        zero,
     )
+
+
+def _row_times(timeline: Timeline) -> _Floats:
+    """Each row's time. Where the file's clock steps back, time is counted on instead."""
+    own_s = timeline.undated_starts_s if timeline.starts_s is None else timeline.starts_s
+    if own_s is None:
+        return np.arange(len(timeline.steps)) * timeline.period_s
+    steps_s = np.diff(own_s, prepend=-np.inf)
+    return own_s + np.cumsum(np.where(steps_s > 0, 0, timeline.period_s - steps_s))
+
+
+def _slot_times(times_s: _Floats, slots: NDArray[np.intp], count: int, slot_s: float) -> _Floats:
+    """The time of every slot, given the `times_s` of those `slots` that have a sample."""
+    every_slot = np.arange(count)
+    return every_slot * slot_s + np.interp(every_slot, slots, times_s - slots * slot_s)
+
+
+def _zero_counts(exact: _Floats) -> int:
+    """0 if the readings fit in 16 bits, and else a round number near the middle of their range."""
+    if np.mean(_is_outside(exact)) <= _MOST_CLIPPED:
+        return 0
+    low, high = np.quantile(exact, [_MOST_CLIPPED / 4, 1 - _MOST_CLIPPED / 4])
+    room = _INT16[1] - (high - low) / 2
+    # Rounding takes at most a tenth of the room that is left on each side.
+    step = 10 ** int(np.log10(max(room / 5, 1)))
+    zero = round((low + high) / 2 / step) * step
+    return int(np.clip(zero, -_LARGEST_ZERO, _LARGEST_ZERO))
+
+
+def _is_outside(counts: _Floats) -> NDArray[np.bool_]:
+    return (counts < _INT16[0] - 0.5) | (counts >= _INT16[1] + 0.5)
 
 
 def _shorten_gaps(steps: _Floats, gaps: NDArray[np.intp], slot_s: float) -> list[str]:
@@ -151,15 +192,16 @@ def _row_by_row(moments: _Floats) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     return rows, np.arange(len(rows)) + np.cumsum(lost)
 
 
-def _clipped(exact: _Floats, source: SensorSource, path: Path) -> list[str]:
-    outside = exact[(exact < _INT16[0] - 0.5) | (exact >= _INT16[1] + 0.5)]
+def _clipped(exact: _Floats, zero: int, source: SensorSource, path: Path) -> list[str]:
+    outside = exact[_is_outside(exact - zero)]
     if not len(outside):
         return []
     finding = f"{counted(len(outside), 'sample')} outside the 16 bits that a node reads"
     if len(outside) > _MOST_CLIPPED * len(exact):
         raise InputError(
-            f"{path}: {finding}, such as {outside[0]:,.0f} counts; make counts_per_value smaller "
-            f"than {abs(source.counts_per_value):g}, or subtract what the firmware subtracts"
+            f"{path}: {finding}, as the log runs from {exact.min():,.0f} to {exact.max():,.0f} "
+            f"counts; make counts_per_value smaller than {abs(source.counts_per_value):g}, and "
+            "scale the reading alike in the firmware"
         )
     return [f"{finding}; clipped, as an ADC would"]
 

@@ -94,26 +94,18 @@ _SignedScale = Annotated[Number, AfterValidator(_not_zero)]
 _Cell = Annotated[str | Integer | Number, _expecting("a text or a number")]
 
 
-class Source(Record):
-    """One column of a measurement file. What is left out is detected."""
+class FileSource(Record):
+    """A file of rows, and how it is written. What is left out is detected."""
 
     file: _Files = Field(
-        description="The measurement file, relative to the network file; or a list of them, "
+        description="The file, relative to the network file; or a list of them, "
         "which make one record"
     )
-    column: Column = Field(description="The column's name or path, or its position from 1")
     sheet: Annotated[str, Field(min_length=1)] | None = Field(
         None, description="The name of the sheet, in a workbook"
     )
     where: dict[str, _Cell] = Field(
         default_factory=dict, description="Keep only the rows in which each column has its value"
-    )
-    period_s: Positive | None = Field(
-        None, description="Time from row to row; times in the file are then not used"
-    )
-    time_column: _TimeColumns | None = Field(
-        None,
-        description="The column of times, or a list: date and time, or year, month, day, hour...",
     )
     time_format: Annotated[str, Field(max_length=100), AfterValidator(_time_format)] | None = Field(
         None, description="How times are written, in strptime's terms; a space joins columns"
@@ -128,12 +120,11 @@ class Source(Record):
     encoding: Annotated[str, AfterValidator(_text_encoding)] | None = Field(
         None, description="The text encoding, such as cp1252"
     )
-    missing: tuple[_Cell, ...] = Field((), description="Further values that mean no reading")
 
     @model_validator(mode="after")
     def _one_clock(self) -> Self:
         for pair in _RIVAL_CLOCKS:
-            if all(getattr(self, key) is not None for key in pair):
+            if all(getattr(self, key, None) is not None for key in pair):
                 raise ValueError("{} and {} both give the times; remove one".format(*pair))
         return self
 
@@ -154,6 +145,24 @@ class Source(Record):
         """What a message calls this source."""
         first, *others = self.files
         return f"{first} and {counted(len(others), 'more file')}" if others else first
+
+
+class EventsSource(FileSource):
+    """A list of real events, with columns `start` and `end`, and perhaps `zone` and `ignore`."""
+
+
+class Source(FileSource):
+    """One column of a measurement file."""
+
+    column: Column = Field(description="The column's name or path, or its position from 1")
+    period_s: Positive | None = Field(
+        None, description="Time from row to row; times in the file are then not used"
+    )
+    time_column: _TimeColumns | None = Field(
+        None,
+        description="The column of times, or a list: date and time, or year, month, day, hour...",
+    )
+    missing: tuple[_Cell, ...] = Field((), description="Further values that mean no reading")
 
     @property
     def value_columns(self) -> tuple[str | int, ...]:
@@ -267,10 +276,13 @@ class ChannelSource(Source):
 
 
 class SensorSource(Source):
-    """A sensor's quiet samples."""
+    """A sensor's log."""
 
     counts_per_value: _SignedScale = Field(
         1.0,
         description="The counts that the node reads for a value of 1, such as 100 for a log in °C "
         "and a node that reads hundredths",
+    )
+    unit: Annotated[str, Field(min_length=1, max_length=20, pattern=r"^[^\x00-\x1f]+$")] | None = (
+        Field(None, description="The unit of the log's values, such as cm, for messages and plots")
     )

@@ -30,6 +30,8 @@ class Times(NamedTuple):
     origin_s: float | None
     """What 0 is in seconds since 1970, if the times are dates."""
     how: str
+    undated_origin_s: float = 0
+    """What 0 is on the file's own clock, if the times are no dates."""
 
 
 class Clock(ABC):
@@ -102,7 +104,7 @@ class NumberClock(Clock):
         is_dated = is_serial or EPOCH_S[0] < origin_s < EPOCH_S[1]
         numbers -= first
         numbers *= SECONDS_IN[unit]
-        return Times(numbers, origin_s if is_dated else None, f"in {unit}")
+        return Times(numbers, origin_s if is_dated else None, f"in {unit}", origin_s)
 
 
 class FormatClock(Clock):
@@ -119,8 +121,9 @@ class FormatClock(Clock):
     def _times(self, numbers: _Floats) -> Times:
         how, first = f"as {self._form!r}", first_known(numbers)
         if not re.search("%[djcxUWV]", self._form):
-            return times_of_day(numbers - first)._replace(how=how)
-        return Times(numbers - first, first if re.search("%[YyGcx]", self._form) else None, how)
+            return times_of_day(numbers - first)._replace(how=how, undated_origin_s=first % DAY_S)
+        has_year = re.search("%[YyGcx]", self._form)
+        return Times(numbers - first, first if has_year else None, how, first)
 
 
 def _columns_that_fit(table: Table, form: str) -> Sequence[int]:

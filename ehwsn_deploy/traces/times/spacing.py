@@ -1,7 +1,7 @@
 """How long each reading holds, given times that may be irregular, repeated or backward."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +34,8 @@ class Timeline:
     warnings: tuple[str, ...] = ()
     starts_s: _Floats | None = None
     """Each row's time in seconds since 1970, if the file has dates."""
+    undated_starts_s: _Floats | None = None
+    """Each row's time on the file's own clock, if it has no dates."""
 
     @property
     def duration_s(self) -> float:
@@ -84,10 +86,11 @@ def timeline_of(times: Times, column: str, place: Callable[[int], str]) -> Timel
         warnings.append(
             f"irregular times; a reading holds for up to {duration(longest * period_s)}"
         )
-    starts_s = None
-    if times.origin_s is not None:
-        starts_s = times.origin_s + _starts(times_s, unknown, steps, period_s)
-    return Timeline(period_s, steps, gaps, newest_first, tuple(warnings), starts_s)
+    timeline = Timeline(period_s, steps, gaps, newest_first, tuple(warnings))
+    starts_s = _starts(times_s, unknown, steps, period_s)
+    if times.origin_s is None:
+        return replace(timeline, undated_starts_s=times.undated_origin_s + starts_s)
+    return replace(timeline, starts_s=times.origin_s + starts_s)
 
 
 def runs_backward(times_s: _Floats) -> bool:
