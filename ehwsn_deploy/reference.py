@@ -166,7 +166,7 @@ def _learn(learning: Learning, state: PacketState, sample: int) -> tuple[int, Pa
     value, limit = (sample + 2**15) * LEVEL_STEPS, 2**16 * LEVEL_STEPS
     level = state.level % limit if state.age else value
     spread = state.spread % limit
-    rise, scale = value - level, (spread >> (learning.spread_weight_shift or 0)) + learning.floor
+    rise, scale = value - level, learning.scale(spread)
     score, distance = 0, abs(rise)
     if state.age >= learning.warm_up_slots:
         score = min(SCORE_STEPS * max(rise, 0) // scale, HIGHEST_SCORE)

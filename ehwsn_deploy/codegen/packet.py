@@ -20,7 +20,7 @@ _CODE_BYTES = {
     "pairs": 94,
 }
 _FEATURE_BYTES = {"falling": 6, "learning": 540, "reserve": 30}
-_COUNTDOWN_BYTES = 104
+_COUNTDOWN_BYTES, _WEIGHT_BYTES, _FALL_BYTES = 104, 40, 20
 _MOST_SCANNED_BANDS = 16
 
 
@@ -34,6 +34,9 @@ def candidates(node: PacketNodePolicy) -> Iterator[NodeCode]:
     others = _threshold_arrays(node) | _radio_arrays(node)
     feature_bytes = sum(size for name, size in _FEATURE_BYTES.items() if getattr(node, name))
     feature_bytes += _COUNTDOWN_BYTES if "countdown" in node.state_members else 0
+    if learning := node.learning:
+        feature_bytes += _WEIGHT_BYTES if learning.spread_weight_shift else 0
+        feature_bytes += _FALL_BYTES if learning.fall_shift is not None else 0
     for part in _tables(node):
         arrays = {**part.arrays, **others}
         code_bytes = feature_bytes + sum(_CODE_BYTES.get(name, 0) for name in arrays)

@@ -100,7 +100,7 @@ class TableCalls:
     def rise_for(self, score: int) -> int:
         """The least rise with this score."""
         assert self.node.learning
-        return -(-score * (_SETTLED_SPREAD + self.node.learning.floor) // SCORE_STEPS)
+        return -(-score * self.node.learning.scale(_SETTLED_SPREAD) // SCORE_STEPS)
 
     def by_choice(self, grades: range | None = None) -> dict[int, Call]:
         """A call for each choice that the table holds at those grades, at the highest with it."""

@@ -101,7 +101,7 @@ def _spreads(table: TableCalls) -> Iterator[Call]:
     node, call = table.node, table.most_telling(axis=1)
     assert node.learning
     for spread in (0, 1, 2**8 + 1, 2**13 - 1, 2**16 + 1, 2**20 - 1, LEARNED_LIMIT - 1):
-        scale = spread + node.learning.floor
+        scale = node.learning.scale(spread)
         starts = [-(-score * scale // SCORE_STEPS) for score in node.grade_thresholds]
         for rise in around(starts, 0, MOST_RISE):
             yield table.with_value(call, rise).with_state(spread=spread)

@@ -48,6 +48,10 @@ class Learning(Record):
     """If given, only 1 / 2^this of the spread counts towards the scale. At 8 the scale is about
     constant, which suits a sensor whose events would otherwise widen its own spread."""
 
+    def scale(self, spread: int) -> int:
+        """The rise that scores SCORE_STEPS at this spread."""
+        return (spread >> (self.spread_weight_shift or 0)) + self.floor
+
 
 class Heartbeat(Record):
     """The report that a node sends when it has sent nothing for too long, and after a reset."""

@@ -168,6 +168,7 @@ def _packet_members(folder):
     short = packet_radio((-32768, 200), (0, 100), (32767, 40_000))
     quick = {"level_shift": 0, "spread_shift": 0, "floor": 1, "warm_up_slots": 1}
     slow = {"level_shift": 8, "spread_shift": 8, "floor": 2**24 - 1, "warm_up_slots": 255}
+    river = quick | {"level_shift": 8, "spread_shift": 4, "fall_shift": 0, "spread_weight_shift": 3}
     beat = {"slots": 1, "choice": 6, "from_reading": 0}
     return [
         *write("lora", shape=(1, 15, 64)),
@@ -180,6 +181,7 @@ def _packet_members(folder):
         *write("full", features=FEATURES),
         *write("quick", features=["learning"], shape=(3, 4, 5), duty=None, learning=quick)[1:2],
         *write("slow", features=["learning", "busy"], shape=(1, 3, 2), learning=slow)[-1:],
+        *write("river", features=["learning"], shape=(1, 3, 2), learning=river)[-1:],
         *write("falls", features=["falling", "reserve"], shape=(1, 4, 3))[-1:],
         *write("beats", features=["heartbeat"], shape=(1, 2, 1), duty=None, heartbeat=beat),
         *write("waits", features=["busy", "reserve"], shape=(1, 4, 2), radios=1)[-1:],

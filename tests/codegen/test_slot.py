@@ -117,15 +117,19 @@ def test_random_nodes(tmp_path_factory, samples, rssis, adc_bits, bands, radio, 
 @given(
     features=st.sets(st.sampled_from(list(FEATURES)), min_size=1),
     shifts=st.tuples(st.integers(0, 8), st.integers(0, 8)),
+    later_shifts=st.tuples(*[st.none() | st.integers(0, 8)] * 2),
     floor=st.integers(1, 600) | st.integers(1, 2**24 - 1),
     warm_up_slots=st.integers(1, 255),
     beat=st.tuples(st.integers(1, 300), st.integers(1, 6), st.integers(0, 4096)),
     seed=st.integers(0, 1000),
 )
-def test_random_features(tmp_path_factory, features, shifts, floor, warm_up_slots, beat, seed):
+def test_random_features(
+    tmp_path_factory, features, shifts, later_shifts, floor, warm_up_slots, beat, seed
+):
+    learning = (*shifts, floor, warm_up_slots, *later_shifts)
     folder = tmp_path_factory.mktemp("features")
     settings = {
-        "learning": dict(zip(Learning.model_fields, (*shifts, floor, warm_up_slots), strict=True)),
+        "learning": dict(zip(Learning.model_fields, learning, strict=True)),
         "heartbeat": dict(zip(Heartbeat.model_fields, beat, strict=True)),
     }
     members = write_packet_encodings(

@@ -101,6 +101,10 @@ def test_a_whole_run_names_the_member_that_is_wrong(plug, tmp_path):
                 "warm_up_slots": 255,
             }
         },
+        {
+            "learning": FEATURES["learning"]["learning"]
+            | {"fall_shift": 1, "spread_weight_shift": 8}
+        },
         {"features": ["heartbeat", "busy"], "duty": None, "alpha": [[[0], [0]]]},
     ],
     ids=str,
