@@ -10,6 +10,7 @@ from ehwsn_deploy.links.link import link_of
 from ehwsn_deploy.links.loading import load_network
 from ehwsn_deploy.model.quantise import tidy
 from ehwsn_deploy.network import MeasuredChannel, MeasuredHarvest
+from ehwsn_deploy.network.keys import ModelledHarvest
 from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.progress import quiet
 from ehwsn_deploy.slots import Slots
@@ -51,6 +52,9 @@ def make_slots(
             notes.append(f"the channel log lasts {lasts:,} slots, and is repeated")
     for note in notes:
         warn(note)
+    match keys.harvest:
+        case ModelledHarvest(mean_w=float(mean_w), daylight_hours=float(hours)):
+            harvest = mean_w * measurements.sunshine(hours)[1]
 
     def chunks() -> Iterator[Slots]:
         first = 0

@@ -21,9 +21,26 @@ from ehwsn_deploy.traces.source import ChannelSource, HarvestSource
 
 
 class ModelledHarvest(Record):
-    """Independent exponential harvests, as in the paper."""
+    """Days and nights with a mean power, or the paper's independent exponential harvests."""
 
-    mean_j: NonNegative = Field(description="Mean energy harvested in a slot (γe)")
+    mean_w: Positive | None = Field(
+        None, description="Mean power into the store, over day and night; needs daylight_hours"
+    )
+    daylight_hours: Annotated[Positive, Field(le=24)] | None = Field(
+        None, description="From sunrise to sunset, between which all of mean_w arrives"
+    )
+    mean_j: NonNegative | None = Field(
+        None, description="In place of those two: mean energy in a slot (γe), with no nights"
+    )
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        require_one(self, "mean_w", "mean_j")
+        if self.mean_w and not self.daylight_hours:
+            raise ValueError("daylight_hours is missing; add the hours from sunrise to sunset")
+        if self.daylight_hours and not self.mean_w:
+            raise ValueError("daylight_hours goes with mean_w; give that in place of mean_j")
+        return self
 
 
 class MeasuredHarvest(HarvestSource):
@@ -139,6 +156,13 @@ class NodeKeys(Defaults):
     """One sensor node."""
 
     name: Name = Field(description="Becomes part of C names, as in ehwsn_<name>_alpha")
+
+    @property
+    def harvests(self) -> bool:
+        """Whether anything charges its store."""
+        if isinstance(self.harvest, ModelledHarvest):
+            return bool(self.harvest.mean_w or self.harvest.mean_j)
+        return self.harvest is not None
 
     def settled_keys(self) -> set[str]:
         """The keys that the node takes no default for: its own, and those that say the same."""

@@ -8,6 +8,7 @@ from ehwsn_deploy import traces
 from ehwsn_deploy.limits import MAX_RECORD_SLOTS
 from ehwsn_deploy.model.arrays import Floats
 from ehwsn_deploy.model.record import HarvestRecord, LogRecord, pack_log, pack_record
+from ehwsn_deploy.model.sunshine import sunshine_j
 from ehwsn_deploy.network import MeasuredChannel, MeasuredHarvest, Network
 from ehwsn_deploy.progress import Progress, quiet
 from ehwsn_deploy.traces.source import ChannelSource, SensorSource
@@ -87,6 +88,13 @@ class Measurements:
                     source.label, unscaled_j, log.times_s, self._slot_s
                 )
         return self._harvest.energy_j * (source.scale / self._harvest.scale)
+
+    def sunshine(self, daylight_hours: float) -> tuple[int, Floats]:
+        """The place in `records` of made-up days with a mean of 1 W, and each slot's energy."""
+        energy_j = sunshine_j(daylight_hours, self._slot_s)
+        if (label := f"made-up days with {daylight_hours:g} hours of light") not in self._records:
+            self._records[label] = pack_record(label, energy_j, None, self._slot_s)
+        return list(self._records).index(label), energy_j
 
     def channel(self, source: MeasuredChannel) -> "ChannelLog":
         if self._channel is None or self._channel[0] != source:

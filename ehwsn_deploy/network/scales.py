@@ -34,10 +34,7 @@ class Scale(NamedTuple):
 
 def harvest_scale(network: Network) -> Scale:
     """The harvests that `size` tries, each a factor on every node's own."""
-    if not any(
-        isinstance(n.harvest, MeasuredHarvest) or (n.harvest and n.harvest.mean_j)
-        for n in network.nodes
-    ):
+    if not any(node.harvests for node in network.nodes):
         return Scale(
             1,
             1.0,
@@ -95,7 +92,8 @@ def _with_harvest(node: NodeKeys, factor: float) -> NodeKeys:
     if harvest is None:
         return node
     if not isinstance(harvest, MeasuredHarvest):
-        change = {"mean_j": harvest.mean_j * factor}
+        key = "mean_w" if harvest.mean_w else "mean_j"
+        change = {key: getattr(harvest, key) * factor}
     elif harvest.load_ohms:
         change = {"load_ohms": harvest.load_ohms / factor}
     else:

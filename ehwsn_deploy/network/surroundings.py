@@ -26,12 +26,15 @@ def harvest_of(keys: NodeKeys, measurements: Measurements) -> Harvest:
     """The node's harvest, with a single harvest state."""
     given = keys.harvest
     assert given
-    if not isinstance(given, MeasuredHarvest):
-        return Harvest(mean_j=given.mean_j)
-    harvest = fit.independent_harvest(measurements.harvest_j(given))
-    return harvest.model_copy(
-        update={"record": measurements.record_of(given), "scale": given.scale}
-    )
+    if isinstance(given, MeasuredHarvest):
+        energy_j = measurements.harvest_j(given)
+        record, scale = measurements.record_of(given), given.scale
+    elif given.mean_w and given.daylight_hours:
+        record, energy_j = measurements.sunshine(given.daylight_hours)
+        energy_j, scale = given.mean_w * energy_j, given.mean_w
+    else:
+        return Harvest(mean_j=given.mean_j or 0)
+    return fit.independent_harvest(energy_j).model_copy(update={"record": record, "scale": scale})
 
 
 def channel_of(keys: NodeKeys, measurements: Measurements) -> Channel:

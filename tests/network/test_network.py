@@ -42,7 +42,7 @@ def written(tmp_path, text):
         ("[0.1, 0.3,", "[0.1, nan,", r"'north'\.channel\.thresholds\[1\]: is nan"),
         ("[0.1, 0.3, 0.6, 1.2]", "[1], levels = 2", "thresholds and levels say the same"),
         ("mean_gain", "mean_gian", "unknown key 'mean_gian'; did you mean 'mean_gain'"),
-        ("mean_j", "mean_w", r"defaults\.harvest: unknown key 'mean_w'; did you mean 'mean_j'"),
+        ("mean_j", "mean_mj", r"defaults\.harvest: unknown key 'mean_mj'; did you mean 'mean_j'"),
         ("noise_power_w = 1.0", "noise_power = 1", "'north': unknown key .* 'noise_power_w'"),
         ("[defaults]", "[default]", "unknown key 'default'; did you mean 'defaults'"),
         ("[[node]]", "[[nodes]]", "unknown key 'nodes'; did you mean 'node'"),
