@@ -14,7 +14,6 @@ from ehwsn_deploy.packet.changes.keeping import kept_nodes, with_earlier_tables
 from ehwsn_deploy.packet.changes.retuned import lost_retuning, retune
 from ehwsn_deploy.packet.changes.site_log import site_log_of
 from ehwsn_deploy.packet.description.keys import PacketNetwork
-from ehwsn_deploy.packet.description.specs import node_specs
 from ehwsn_deploy.packet.simulation.figures import Figures, read_figures, site_of
 from ehwsn_deploy.packet.simulation.network_run import FULL, QUICK, Effort
 from ehwsn_deploy.packet.simulation.site import Site
@@ -37,7 +36,7 @@ def solve(
     network: PacketNetwork, measurements: Measurements, options: SolveOptions, progress: Progress
 ) -> tuple[PacketPolicy, Figures]:
     """The policy, and the run from which it has its figures."""
-    specs, kept = kept_nodes(network, node_specs(network, measurements, progress), options)
+    specs, kept = kept_nodes(network, measurements, options, progress)
     records = Records(
         measurements.records or (), measurements.sensor_records, measurements.rssi_records
     )

@@ -198,6 +198,9 @@ class PacketNodeSpec(Record):
     """The place of its channel's log in the policy's `rssi_records`."""
     payload_bytes: Literal[4, 8] = 4
     """The length of its reports, which the levels' airtimes and costs include."""
+    start_j: Positive | None = None
+    """What it spends each time that it comes on again, any join included."""
+    start_airtime_s: Positive | None = None
 
     @property
     def kind(self) -> Hashable:

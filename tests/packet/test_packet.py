@@ -163,7 +163,7 @@ def test_no_hour_holds_more_airtime_than_the_duty_cycle(slot_s, duty_cycle, seed
 
 def test_a_preset_takes_its_header_and_its_supply():
     def longest(**keys):
-        return spec_of(radio={"preset": "sx1276", **keys}).radio[-1]
+        return spec_of(radio={"preset": "sx1276", "region": "EU868", **keys}).radio[-1]
 
     assert longest().airtime_us == 1_318_912
     assert longest(header_bytes=0).airtime_us < longest().airtime_us

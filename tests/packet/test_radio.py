@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from ehwsn_deploy.packet.description.radio import keeps_limits, radio_findings, radio_spec
+from ehwsn_deploy.packet.description.radio import radio_findings, radio_spec
 from ehwsn_deploy.packet.description.radio_keys import PacketRadio
 from ehwsn_deploy.policy.packet_spec import PacketConditions
 from ehwsn_deploy.schema import read_toml
@@ -26,11 +26,11 @@ def checked(**keys):
     return radio
 
 
-def spec(slot_s=60, event_s=None, **keys):
+def spec(slot_s=60, event_s=None, payload_bytes=4, **keys):
     conditions = PacketConditions(
         link="packet", slot_s=slot_s, event_s=event_s, false_alarms_per_day=1
     )
-    return radio_spec(checked(**keys), conditions, spare_j=100)
+    return radio_spec(checked(**keys), conditions, spare_j=100, payload_bytes=payload_bytes)
 
 
 def own(code, output_dbm=14, airtime_s=0.1, **keys):
@@ -49,12 +49,51 @@ def test_a_longer_header_can_exceed_the_dwell_time():
     assert [level.code for level in spec(region="US915", header_bytes=21).radio] == [7, 8, 9]
 
 
-def test_without_the_keys_of_a_region_a_radio_is_that_of_release_1_1():
-    radio = spec(preset="sx1276", overhead_j=8e-3, duty_cycle=0.01)
-    assert (radio.duty.refill_us, radio.duty.cap_us) == (450_000, 9_000_000)
-    assert {(level.data_rate, level.busy_slots) for level in radio.radio} == {(None, None)}
-    assert (radio.radio[-1].airtime_us, radio.radio[-1].cost_j) == (1_318_912, 0.17730873344)
-    assert (radio.region, radio.channels, radio.airtime_per_day_s) == (None, None, None)
+@pytest.mark.parametrize("payload_bytes", [4, 8])
+@pytest.mark.parametrize("preset", ["sx1276", "sx1262", "rn2483"])
+def test_a_lora_preset_without_a_region_keeps_to_what_all_regions_allow(preset, payload_bytes):
+    radio = spec(2, preset=preset, payload_bytes=payload_bytes)
+    assert [level.code for level in radio.radio] == [7, 8, 9, 10]
+    assert max(level.airtime_us for level in radio.radio) <= 400_000
+    assert radio.duty.cap_us + 1800 * radio.duty.refill_us <= 36e6
+    assert (radio.region, {level.data_rate for level in radio.radio}) == (None, {None})
+
+
+def test_the_longer_payload_is_priced():
+    """Semtech's calculator gives 329.7 ms for 17 bytes at SF10, and 370.7 ms for 21."""
+    short, whole = (spec(region="US915", payload_bytes=length) for length in (4, 8))
+    assert (short.radio[-1].airtime_us, whole.radio[-1].airtime_us) == (329_728, 370_688)
+    more_j = whole.radio[-1].cost_j - short.radio[-1].cost_j
+    assert more_j == pytest.approx(3.3 * 83e-3 * 40.96e-3)
+    assert (short.payload_bytes, whole.payload_bytes) == (4, 8)
+
+
+@pytest.mark.parametrize(
+    ("keys", "first_mj", "last_mj"),
+    [
+        ({}, 27, 52),
+        ({"rx2_spreading_factor": 9}, 6, 30),
+        ({"stack": "lmic"}, 9.4, 18),
+        ({"stack": "none"}, 0, 0),
+        ({"header_bytes": 0}, 0, 0),
+    ],
+)
+def test_receive_windows_cost_what_the_real_stacks_took(keys, first_mj, last_mj):
+    """At SF7 and SF12, as they ran on a simulated SX1276 that listens at 12 mA."""
+    levels = spec(region="EU868", **keys).radio
+    listening_mj = [1e3 * level.cost_j - 3.3 * 83e-6 * level.airtime_us for level in levels]
+    assert listening_mj[::5] == pytest.approx([first_mj, last_mj], rel=0.05, abs=1e-3)
+
+
+def test_a_start_is_a_join_at_the_farthest_level_unless_the_keys_say_otherwise():
+    """At SF12 a request of 23 bytes takes 1.483 s, and an answer of 33 bytes 1.810 s."""
+    radio = spec(region="EU868", overhead_j=0.01)
+    assert radio.start_airtime_s == pytest.approx(1.483, abs=1e-3)
+    assert radio.start_j == pytest.approx(3.3e-3 * (83 * 1.483 + 12 * 1.810) + 0.01, 1e-3)
+    assert spec(region="EU868", codes=[7]).start_j < radio.start_j / 10
+    for keys in {"start_j": 0, "start_airtime_s": 0}, {"preset": "cc2420"}, {"header_bytes": 0}:
+        assert (spec(**keys).start_j, spec(**keys).start_airtime_s) == (None, None)
+    assert spec(levels=[own(7)], start_j=0.2).start_j == 0.2
 
 
 def test_keys_replace_the_regions_defaults():
@@ -66,7 +105,7 @@ def test_keys_replace_the_regions_defaults():
 
 
 def test_a_preset_can_be_limited_to_some_codes():
-    assert [level.code for level in spec(codes=[12, 9]).radio] == [9, 12]
+    assert [level.code for level in spec(region="EU868", codes=[12, 9]).radio] == [9, 12]
     assert [level.code for level in spec(preset="nrf52840", codes=[-8, 0]).radio] == [-8, 0]
 
 
@@ -85,6 +124,7 @@ def test_own_levels_that_are_not_lawful_are_left_out_and_named():
         ({}, "has no region"),
         ({"preset": "rn2483"}, "has no region"),
         ({"region": "EU868", "duty_cycle": 0.1}, "exceeds the 0.01 of EU868"),
+        ({"region": "EU868"}, None),
         ({"preset": "nrf52840"}, None),
         ({"levels": [own(7)]}, None),
         ({"region": "US915", "duty_cycle": 0.1}, None),
@@ -103,6 +143,8 @@ def test_what_is_warned_of(keys, finding):
             "code 12 is not lawful: US915 has no uplink at SF12",
         ),
         ({"region": "AS923", "codes": [11]}, "AS923 allows a packet 0.4 s, not 0.659"),
+        ({"codes": [12]}, "and US915 has no uplink at SF12; .* add your region"),
+        ({"preset": "rn2483", "stack": "lmic"}, "rn2483 has a stack of its own"),
         ({"codes": [6]}, r"rfm95 has no code 6; choose from \[7, 8,"),
         ({"region": "EU868", "levels": [own(7, 20)]}, "no level is lawful: EU868 allows 14 dBm"),
         ({"region": "EU868", "levels": [own(7), own(2)]}, r"levels\[0\].spreading_factor is miss"),
@@ -138,6 +180,8 @@ def test_a_node_that_sends_all_that_its_bucket_allows_keeps_every_limit(seed):
     radio = spec(
         slot_s,
         slot_s * rng.choice([1, 5, 64]),
+        region="EU868",
+        closes_band=False,
         duty_cycle=limits[3600] / 3600,
         airtime_per_day_s=limits[86_400],
     )
@@ -157,13 +201,6 @@ def test_the_days_bucket_pays_for_an_event_and_wastes_little():
     assert 24 < radio.duty.refill_us * 1440 / 1e6 < 30
 
 
-def test_an_earlier_node_keeps_limits_that_are_no_tighter():
-    earlier = spec(60, 300, region="EU868", airtime_per_day_s=30)
-    for allowed_s, kept in (30, True), (60, True), (29, False):
-        keys = checked(region="EU868", airtime_per_day_s=allowed_s)
-        assert keeps_limits(earlier, keys, slot_s=60) == kept
-
-
 @pytest.mark.parametrize("slot_s", [2, 10, 60])
 @pytest.mark.parametrize("closes_band", [False, True])
 def test_the_stack_is_ready_after_the_busy_slots_of_a_fast_clock_and_not_sooner(
@@ -171,7 +208,7 @@ def test_the_stack_is_ready_after_the_busy_slots_of_a_fast_clock_and_not_sooner(
 ):
     for level in spec(slot_s, region="EU868", closes_band=closes_band).radio:
         airtime_s, busy_slots = level.airtime_us / 1e6, level.busy_slots or 0
-        ready_s = max(airtime_s + 6.3, 100 * airtime_s * closes_band)
+        ready_s = max(airtime_s + 6.7, 100 * airtime_s * closes_band)
         assert busy_slots * 0.9 * slot_s < ready_s <= (busy_slots + 1) * 0.9 * slot_s
 
 

@@ -1,27 +1,16 @@
-"""Packet radios whose levels we ship. docs/radios.md gives the source of each figure.
+"""Packet radios whose levels we ship. docs/radios.md gives the source of each figure."""
 
-A LoRa packet of B bytes at spreading factor S, with a header, a CRC and coding rate 4/5, lasts
-
-    8 + 4.25 + 8 + 5·⌈(8B − 4S + 44) / (4·(S − 2D))⌉  symbols of 2^S / 125 kHz,
-
-where D is 1 at SF11 and SF12 (low data rate optimisation), and otherwise 0.
-"""
-
-import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from ehwsn_deploy.model.cc2420 import CC2420_MW
+from ehwsn_deploy.packet.description import lorawan
 from ehwsn_deploy.packet.description.regions import RegionName
 
 PresetName = Literal[
     "cc2420", "nrf52840", "rfm95", "rn2483", "rn2903", "stm32wl", "sx1262", "sx1276"
 ]
-
-_LORA_BANDWIDTH_HZ = 125e3
-_LORA_PREAMBLE_SYMBOLS = 8 + 4.25
-_LORAWAN_HEADER_BYTES = 13
 
 
 class PresetLevel(NamedTuple):
@@ -33,8 +22,6 @@ class PresetLevel(NamedTuple):
     airtime_s: float
     draw_w: float
     spreading_factor: int | None = None
-    waiting_j: float = 0.0
-    """What a modem takes after the packet."""
 
 
 class Mode(NamedTuple):
@@ -51,16 +38,12 @@ class Modem(NamedTuple):
 
     region: RegionName
     awake_ma: float
-    listening_ma: float
-    """The current that listening adds to `awake_ma`."""
     window_symbols: Mapping[int, int]
     """By spreading factor, how long it listens for a downlink that does not come."""
-    downlink_hz: float
 
-    def waiting_mas(self, spreading_factor: int, busy_s: float) -> float:
-        """The charge that it draws after a packet. Its second window is taken to be at SF12."""
-        chips = sum(self.window_symbols[factor] << factor for factor in (spreading_factor, 12))
-        return self.awake_ma * busy_s + self.listening_ma * chips / self.downlink_hz
+    def window_s(self, spreading_factor: int, bandwidth_hz: float) -> float:
+        symbols = self.window_symbols[spreading_factor]
+        return symbols * lorawan.symbol_s(spreading_factor, bandwidth_hz)
 
 
 @dataclass(frozen=True)
@@ -74,45 +57,38 @@ class Preset:
     airtime_s: Callable[[int, int], float]  # Of a code and a number of bytes.
     switching_regulator: bool = False
     is_lora: bool = False  # Its codes are then spreading factors.
+    listening_ma: float = 0.0  # For a modem, this comes on top of its `awake_ma`.
     modem: Modem | None = None
 
-    def levels(
-        self, payload_bytes: int, supply_v: float | None = None, busy_s: float = 0.0
-    ) -> tuple[PresetLevel, ...]:
-        """The levels for `payload_bytes`, which is all that the radio is handed, header included.
+    def draw_w(self, current_ma: float, supply_v: float | None = None) -> float:
+        """The power that the radio takes from the supply while it draws that current.
 
         At another `supply_v` the radio takes the same current, as it does behind a linear
         regulator. One that has a switching regulator saves nothing at a lower voltage.
-        A modem stays awake for `busy_s` after each packet.
         """
+        volts = self.supply_v if supply_v is None else supply_v
+        return (
+            current_ma * (max(volts, self.supply_v) if self.switching_regulator else volts) / 1000
+        )
+
+    def levels(self, payload_bytes: int, supply_v: float | None = None) -> tuple[PresetLevel, ...]:
+        """The levels for `payload_bytes`, which is all that the radio is handed, with headers."""
         if not 1 <= payload_bytes <= self.max_bytes:
             raise ValueError(
                 f"this radio sends 1 to {self.max_bytes} bytes in a packet, not {payload_bytes}; "
                 "use a shorter header"
             )
-        volts = self.supply_v if supply_v is None else supply_v
-        if self.switching_regulator:
-            volts = max(volts, self.supply_v)
-        modem = self.modem
         return tuple(
             PresetLevel(
                 code=mode.code,
                 output_dbm=mode.output_dbm,
                 sensitivity_dbm=mode.sensitivity_dbm,
                 airtime_s=self.airtime_s(mode.code, payload_bytes),
-                draw_w=mode.current_ma * volts / 1000,
+                draw_w=self.draw_w(mode.current_ma, supply_v),
                 spreading_factor=mode.code if self.is_lora else None,
-                waiting_j=modem.waiting_mas(mode.code, busy_s) * volts / 1000 if modem else 0.0,
             )
             for mode in self.modes
         )
-
-
-def _lora_airtime_s(spreading_factor: int, length: int) -> float:
-    bits_a_symbol = spreading_factor - 2 if spreading_factor >= 11 else spreading_factor
-    blocks = math.ceil((8 * length - 4 * spreading_factor + 44) / (4 * bits_a_symbol))
-    symbols = _LORA_PREAMBLE_SYMBOLS + 8 + 5 * blocks
-    return symbols * (1 << spreading_factor) / _LORA_BANDWIDTH_HZ
 
 
 def _framed(framing_bytes: int, bits_per_s: float) -> Callable[[int, int], float]:
@@ -120,31 +96,31 @@ def _framed(framing_bytes: int, bits_per_s: float) -> Callable[[int, int], float
     return lambda _code, length: 8 * (framing_bytes + length) / bits_per_s
 
 
-def _lora(current_ma: float, sensitivities_dbm: Iterable[float]) -> Preset:
+def _lora(current_ma: float, listening_ma: float, sensitivities_dbm: Iterable[float]) -> Preset:
     """SF7 to SF12 at 14 dBm."""
     return Preset(
         supply_v=3.3,
-        header_bytes=_LORAWAN_HEADER_BYTES,
+        header_bytes=lorawan.HEADER_BYTES,
         max_bytes=255,
         modes=tuple(
             Mode(spreading_factor, 14, sensitivity_dbm, current_ma)
             for spreading_factor, sensitivity_dbm in enumerate(sensitivities_dbm, start=7)
         ),
-        airtime_s=_lora_airtime_s,
+        airtime_s=lorawan.airtime_s,
         is_lora=True,
+        listening_ma=listening_ma,
     )
 
 
-def _microchip(region: RegionName, window_symbols: Iterable[int], downlink_hz: float) -> Modem:
+def _microchip(region: RegionName, window_symbols: Iterable[int]) -> Modem:
     """`window_symbols` runs from SF7 to SF12."""
-    by_factor = dict(enumerate(window_symbols, start=7))
-    return Modem(region, 2.8, listening_ma=12, window_symbols=by_factor, downlink_hz=downlink_hz)
+    return Modem(region, awake_ma=2.8, window_symbols=dict(enumerate(window_symbols, start=7)))
 
 
 _SX1276_DBM = (-123, -126, -129, -132, -133, -136)
 _SX1262_DBM = (-124, -126.5, -129, -131.5, -134, -137)
-_SX1276_ON_RFO = _lora(38.9, _SX1276_DBM)
-_SX1276_ON_PA_BOOST = _lora(83.0, _SX1276_DBM)
+_SX1276_ON_RFO = _lora(38.9, 12, _SX1276_DBM)
+_SX1276_ON_PA_BOOST = _lora(83.0, 12, _SX1276_DBM)
 
 
 # Output in dBm, which is also the code, and the current of the radio alone.
@@ -155,10 +131,10 @@ _NRF52840_REST_OF_CHIP_MA = 1.6
 PACKET_PRESETS: Mapping[PresetName, Preset] = {
     "sx1276": _SX1276_ON_RFO,
     "rfm95": _SX1276_ON_PA_BOOST,
-    "rn2483": replace(_SX1276_ON_RFO, modem=_microchip("EU868", (88, 49, 26, 14, 10, 8), 125e3)),
-    "rn2903": replace(_SX1276_ON_PA_BOOST, modem=_microchip("US915", (42, 22, 12, 7, 5, 5), 500e3)),
-    "sx1262": _lora(89.3, _SX1262_DBM),
-    "stm32wl": _lora(86.0, _SX1262_DBM),
+    "rn2483": replace(_SX1276_ON_RFO, modem=_microchip("EU868", (88, 49, 26, 14, 10, 8))),
+    "rn2903": replace(_SX1276_ON_PA_BOOST, modem=_microchip("US915", (42, 22, 12, 7, 5, 5))),
+    "sx1262": _lora(89.3, 4.6, _SX1262_DBM),
+    "stm32wl": _lora(86.0, 4.6, _SX1262_DBM),
     "nrf52840": Preset(
         supply_v=3.0,
         header_bytes=10,  # The advertiser's address, and the start of its manufacturer data.

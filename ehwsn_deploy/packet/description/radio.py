@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Final, Literal, NamedTuple
 
 from ehwsn_deploy.model.quantise import tidy
 from ehwsn_deploy.packet.description.airtime import HOUR_S, Allowance, bucket, busy_slots
+from ehwsn_deploy.packet.description.costs import default_busy_s, report_j, rows_of, start_of
 from ehwsn_deploy.packet.description.presets import PACKET_PRESETS, PresetLevel
 from ehwsn_deploy.packet.description.radio_keys import PacketRadio
-from ehwsn_deploy.packet.description.regions import BUSY_S, REGIONS, RegionName
-from ehwsn_deploy.policy.packet_spec import DutyCycle, PacketConditions, PacketLevel, PacketNodeSpec
-from ehwsn_deploy.policy.payload import SHORT_PAYLOAD_BYTES
+from ehwsn_deploy.packet.description.regions import ANY_REGION, REGIONS, Region, RegionName
+from ehwsn_deploy.policy.packet_spec import DutyCycle, PacketConditions, PacketLevel
 
+PayloadBytes = Literal[4, 8]
+
+_NEW_PAYLOAD_BYTES: Final = 4
 _MOST_BUSY_SLOTS = 30_000
 """The C counts them in 15 bits."""
 
@@ -21,44 +24,59 @@ class RadioSpec(NamedTuple):
 
     radio: tuple[PacketLevel, ...]
     duty: DutyCycle | None
-    region: RegionName | None
+    region: str | None
     channels: int | None
     airtime_per_day_s: float | None
+    payload_bytes: PayloadBytes
+    start_j: float | None
+    start_airtime_s: float | None
 
 
-def radio_spec(keys: PacketRadio, conditions: PacketConditions, spare_j: float) -> RadioSpec:
-    """`spare_j` is the most that the store can give to one report. Raises ValueError."""
-    keys = _with_defaults(keys)
+def radio_spec(
+    keys: PacketRadio,
+    conditions: PacketConditions,
+    spare_j: float,
+    payload_bytes: PayloadBytes = _NEW_PAYLOAD_BYTES,
+) -> RadioSpec:
+    """The radio of a new table. `spare_j` is the most that the store can give to one report.
+
+    Raises ValueError.
+    """
+    region = _region_of(keys)
+    keys = with_defaults(keys, region, default_busy_s(keys))
     allowances = Allowance.of(keys.duty_cycle, keys.airtime_per_day_s)
-    levels = [_level(keys, row, conditions.slot_s) for row in _lawful_rows(keys)]
+    rows = _lawful_rows(keys, region, payload_bytes)
+    levels = [level_of(keys, row, conditions.slot_s) for row in rows]
     useful = _undominated(_feasible(levels, allowances, conditions.slot_s, spare_j))
-    duty = bucket(useful, allowances, conditions)
-    return RadioSpec(useful, duty, keys.region, keys.channels, keys.airtime_per_day_s)
-
-
-def keeps_limits(node: PacketNodeSpec, keys: PacketRadio, slot_s: float) -> bool:
-    """Whether a node that was solved earlier stays within the airtime that these keys allow."""
-    allowances = Allowance.of(_with_defaults(keys).duty_cycle, keys.airtime_per_day_s)
-    return all(each.is_kept(node.radio, node.duty, slot_s) for each in allowances)
+    return RadioSpec(
+        useful,
+        bucket(useful, allowances, conditions),
+        keys.region,
+        keys.channels,
+        keys.airtime_per_day_s,
+        payload_bytes,
+        *start_of(keys, useful[-1].code),
+    )
 
 
 def radio_findings(keys: PacketRadio) -> Iterator[str]:
     """What users should know about a radio before they flash it."""
-    if keys.region is None:
-        if keys.preset and PACKET_PRESETS[keys.preset].is_lora:
-            yield (
-                "the LoRa radio has no region, so the table may use spreading factors and airtime "
-                f"that are not lawful at your site; add radio.region: {', '.join(REGIONS)}"
-            )
+    if (region := _region_of(keys)) is None:
         return
-    lawful = REGIONS[keys.region].duty_cycle
-    if lawful and (keys.duty_cycle or 0) > lawful:
+    if keys.region is None:
         yield (
-            f"duty_cycle exceeds the {lawful:g} of {keys.region}'s default channels; remove it, "
+            "the LoRa radio has no region, so a new table keeps to what every region allows, which "
+            "may cost range, and a kept table may not be lawful at your site; add radio.region: "
+            + ", ".join(REGIONS)
+        )
+    if region.duty_cycle and (keys.duty_cycle or 0) > region.duty_cycle:
+        whose = f"{keys.region}'s" if keys.region else "some regions'"
+        yield (
+            f"duty_cycle exceeds the {region.duty_cycle:g} of {whose} default channels; remove it, "
             "unless your channels and your country allow more"
         )
-    for row in _rows(keys) if keys.levels else ():
-        if fault := _unlawful(row, keys.region):
+    for row in rows_of(keys, _NEW_PAYLOAD_BYTES) if keys.levels else ():
+        if fault := unlawful(row, keys.region):
             yield f"the level with code {row.code} is never used: {fault}"
 
 
@@ -67,64 +85,25 @@ def loudest_dbm(levels: Sequence[PacketLevel]) -> float:
     return max(level.output_dbm for level in levels)
 
 
-def _with_defaults(keys: PacketRadio) -> PacketRadio:
-    """With the region's values for the keys that are left out."""
-    if keys.region is None:
-        return keys
-    region = REGIONS[keys.region]
-    defaults = {
-        "duty_cycle": region.duty_cycle,
-        "busy_s": BUSY_S,
-        "closes_band": region.duty_cycle is not None,
-        "channels": region.channels,
-    }
+def with_defaults(keys: PacketRadio, region: Region | None, busy_s: float) -> PacketRadio:
+    """With `busy_s` and the region's values for the keys that are left out."""
+    defaults: dict[str, object] = {"busy_s": busy_s}
+    if region:
+        defaults |= {
+            "duty_cycle": region.duty_cycle,
+            "closes_band": region.duty_cycle is not None,
+            "channels": region.channels,
+        }
     return keys.model_copy(
         update={key: value for key, value in defaults.items() if getattr(keys, key) is None}
     )
 
 
-def _rows(keys: PacketRadio) -> list[PresetLevel]:
-    """The chosen levels of the preset, or the user's own in the same form."""
-    if keys.preset:
-        preset = PACKET_PRESETS[keys.preset]
-        header = preset.header_bytes if keys.header_bytes is None else keys.header_bytes
-        busy_s = BUSY_S if keys.busy_s is None else keys.busy_s
-        rows = preset.levels(SHORT_PAYLOAD_BYTES + header, keys.supply_v, busy_s)
-        return [row for row in rows if keys.codes is None or row.code in keys.codes]
-    own = []
-    for level in keys.levels or ():
-        airtime_s = level.airtime_s or keys.airtime_s
-        assert airtime_s
-        assert level.sensitivity_dbm is not None
-        own.append(
-            PresetLevel(
-                code=level.code,
-                output_dbm=level.output_dbm,
-                sensitivity_dbm=level.sensitivity_dbm,
-                airtime_s=airtime_s,
-                draw_w=level.draw_w,
-                spreading_factor=level.spreading_factor or level.code,
-            )
-        )
-    return own
-
-
-def _lawful_rows(keys: PacketRadio) -> list[PresetLevel]:
-    rows = _rows(keys)
-    if keys.region is None:
-        return rows
-    faults = {row: fault for row in rows if (fault := _unlawful(row, keys.region))}
-    lawful = [row for row in rows if row not in faults]
-    for row, fault in faults.items():
-        if keys.codes:
-            raise ValueError(f"code {row.code} is not lawful: {fault}; take it out of codes")
-        if not lawful:
-            raise ValueError(f"no level is lawful: {fault}; check the levels and the region")
-    return lawful
-
-
-def _unlawful(row: PresetLevel, name: RegionName) -> str | None:
-    """Why the region forbids this level, if it does."""
+def unlawful(row: PresetLevel, name: RegionName | None) -> str | None:
+    """Why the region forbids this level, if it does. Without a name, why any region does."""
+    if name is None:
+        faults = (unlawful(row, each) for each in REGIONS)
+        return next((f"no region is given, and {fault}" for fault in faults if fault), None)
     region = REGIONS[name]
     if row.spreading_factor not in region.data_rates:
         return f"{name} has no uplink at SF{row.spreading_factor}"
@@ -135,7 +114,7 @@ def _unlawful(row: PresetLevel, name: RegionName) -> str | None:
     return None
 
 
-def _level(keys: PacketRadio, row: PresetLevel, slot_s: float) -> PacketLevel:
+def level_of(keys: PacketRadio, row: PresetLevel, slot_s: float) -> PacketLevel:
     """A length that is too great is cut to one that `_feasible` still refuses."""
     closing_duty = keys.duty_cycle if keys.closes_band else None
     busy = busy_slots(row.airtime_s, keys.busy_s or 0, closing_duty, slot_s)
@@ -145,10 +124,32 @@ def _level(keys: PacketRadio, row: PresetLevel, slot_s: float) -> PacketLevel:
         output_dbm=row.output_dbm,
         sensitivity_dbm=row.sensitivity_dbm,
         airtime_us=min(math.ceil(tidy(row.airtime_s * 1e6)), HOUR_S * 10**6 + 1),
-        cost_j=tidy(row.draw_w * row.airtime_s + row.waiting_j + keys.overhead_j),
+        cost_j=report_j(keys, row),
         data_rate=data_rates.get(row.spreading_factor or 0),
         busy_slots=min(busy, _MOST_BUSY_SLOTS + 1) or None,
     )
+
+
+def _region_of(keys: PacketRadio) -> Region | None:
+    """The limits that a new table must keep to. None for a radio that is not known to be LoRa."""
+    if keys.region:
+        return REGIONS[keys.region]
+    return ANY_REGION if keys.preset and PACKET_PRESETS[keys.preset].is_lora else None
+
+
+def _lawful_rows(keys: PacketRadio, region: Region | None, payload_bytes: int) -> list[PresetLevel]:
+    rows = rows_of(keys, payload_bytes)
+    if region is None:
+        return rows
+    faults = {row: fault for row in rows if (fault := unlawful(row, keys.region))}
+    lawful = [row for row in rows if row not in faults]
+    for row, fault in faults.items():
+        if keys.codes:
+            way = "take it out of codes" + ("" if keys.region else ", or add your region")
+            raise ValueError(f"code {row.code} is not lawful: {fault}; {way}")
+        if not lawful:
+            raise ValueError(f"no level is lawful: {fault}; check the levels and the region")
+    return lawful
 
 
 def _feasible(

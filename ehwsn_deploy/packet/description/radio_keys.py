@@ -6,6 +6,7 @@ from pydantic import Field, StrictBool, model_validator
 
 from ehwsn_deploy import limits
 from ehwsn_deploy.model.spec import DAY_S
+from ehwsn_deploy.packet.description.lorawan import StackName
 from ehwsn_deploy.packet.description.presets import PACKET_PRESETS, PresetName
 from ehwsn_deploy.packet.description.regions import RegionName
 from ehwsn_deploy.schema import Decibels, Integer, NonNegative, Positive, Record, require_one
@@ -33,7 +34,10 @@ class PacketRadioSetting(Record):
 
 
 class PacketRadio(Record):
-    """A radio with a few levels. A report costs draw_w × airtime_s + overhead_j."""
+    """A radio with a few levels. A report costs draw_w × airtime_s + overhead_j.
+
+    A LoRaWAN preset adds its receive windows to that.
+    """
 
     preset: PresetName | None = Field(None, description="A radio whose levels we ship")
     levels: tuple[PacketRadioSetting, ...] | None = Field(
@@ -48,7 +52,7 @@ class PacketRadio(Record):
     airtime_s: Positive | None = Field(None, description="Time on the air for one report")
     overhead_j: NonNegative = Field(0.0, description="Fixed cost of a report, such as waking up")
     header_bytes: Annotated[Integer, Field(ge=0, le=255)] | None = Field(
-        None, description="Presets: what your stack adds to our 4 bytes; LoRaWAN adds 13"
+        None, description="Presets: what your stack adds to our payload; LoRaWAN adds 13"
     )
     supply_v: Positive | None = Field(
         None, description="Presets: the voltage at which the radio's current is drawn"
@@ -56,7 +60,25 @@ class PacketRadio(Record):
     region: RegionName | None = Field(
         None,
         description="LoRaWAN's region. It sets the lawful levels, and the defaults of duty_cycle, "
-        "busy_s, closes_band and channels",
+        "busy_s, closes_band and channels. A LoRa preset without it keeps to what all allow",
+    )
+    stack: StackName | None = Field(
+        None,
+        description="Presets of bare LoRa radios: the LoRaWAN library, which decides how long the "
+        'receive windows last. It is "radiolib", or "none" if header_bytes is below 13',
+    )
+    rx2_spreading_factor: Annotated[Integer, Field(ge=7, le=12)] | None = Field(
+        None,
+        description="LoRa presets: that of the second receive window; the region's if left out. "
+        "The Things Network sets 9 in EU868",
+    )
+    start_j: NonNegative | None = Field(
+        None,
+        description="What the node spends each time that it comes on again, any join included. "
+        "For a LoRaWAN preset it is a join at the farthest level plus overhead_j, and else 0",
+    )
+    start_airtime_s: Annotated[NonNegative, Field(le=DAY_S)] | None = Field(
+        None, description="Time on the air for each start. For a LoRaWAN preset it is that join's"
     )
     duty_cycle: Annotated[Positive, Field(le=1)] | None = Field(
         None, description="The most of any hour on the air; the region's, or else 1"
@@ -92,7 +114,10 @@ class PacketRadio(Record):
         preset = PACKET_PRESETS[name]
         self._refuse("airtime_s", "a preset works it out from header_bytes")
         if not preset.is_lora:
-            self._refuse("region", f"{name} is no LoRa radio")
+            for key in "region", "stack", "rx2_spreading_factor":
+                self._refuse(key, f"{name} is no LoRa radio")
+        if preset.modem:
+            self._refuse("stack", f"{name} has a stack of its own")
         if preset.modem and self.region not in (None, preset.modem.region):
             raise ValueError(
                 f"radio.preset: {name} is a modem for {preset.modem.region}, not for "
@@ -103,7 +128,7 @@ class PacketRadio(Record):
             raise ValueError(f"radio.codes: {name} has no code {min(unknown)}; choose from {known}")
 
     def _check_levels(self) -> None:
-        for key in "header_bytes", "supply_v", "codes":
+        for key in "header_bytes", "supply_v", "codes", "stack", "rx2_spreading_factor":
             self._refuse(key, "it is for a preset")
         levels = self.levels or ()
         codes_are_factors = all(level.code in _SPREADING_FACTORS for level in levels)

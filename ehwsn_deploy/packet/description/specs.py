@@ -1,16 +1,18 @@
 """From the keys that users write to the numbers that the solver needs."""
 
+from collections.abc import Hashable, Mapping
+
 import numpy as np
 
 from ehwsn_deploy.model import fit
-from ehwsn_deploy.model.alike import once_a_kind
+from ehwsn_deploy.model.alike import kind_of
 from ehwsn_deploy.model.quantise import tidy
 from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN, Bin, Channel, Harvest
-from ehwsn_deploy.network import MeasuredChannel, MeasuredHarvest
+from ehwsn_deploy.network import MeasuredChannel
 from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.network.surroundings import blaming, channel_of, harvest_of
 from ehwsn_deploy.packet.description.keys import PacketNetwork, PacketNodeKeys
-from ehwsn_deploy.packet.description.radio import loudest_dbm, radio_spec
+from ehwsn_deploy.packet.description.radio import RadioSpec, loudest_dbm, radio_spec
 from ehwsn_deploy.policy.packet_spec import DEFAULT_ZONE, PacketNodeSpec, Sensor
 from ehwsn_deploy.progress import Progress, step
 
@@ -19,28 +21,35 @@ _SIGMAS_THAT_FIT = 4
 
 
 def node_specs(
-    network: PacketNetwork, measurements: Measurements, progress: Progress
+    network: PacketNetwork,
+    measurements: Measurements,
+    progress: Progress,
+    flashed: Mapping[str, RadioSpec] | None = None,
 ) -> list[PacketNodeSpec]:
-    """Each node's spec, in the order of the file."""
+    """Each node's spec, in the order of the file. `flashed` has the radios of the kept nodes."""
     owners: dict[str, str] = {}
     for keys in network.nodes:
         if (owner := owners.setdefault(device := keys.device or keys.name, keys.name)) != keys.name:
             with blaming(network, keys, "device"):
                 raise ValueError(f"node {owner!r} has the device {device!r} too; give each its own")
 
-    def prepared(place: int) -> PacketNodeSpec:
-        keys = network.nodes[place]
-        progress(step(f"preparing node {keys.name}", place, len(network.nodes)))
-        return node_spec(network, keys, measurements)
-
-    return [
-        spec.model_copy(update={"name": keys.name, "device": keys.device or keys.name})
-        for keys, spec in zip(network.nodes, once_a_kind(network.nodes, prepared), strict=True)
-    ]
+    by_kind: dict[Hashable, PacketNodeSpec] = {}
+    specs = []
+    for place, keys in enumerate(network.nodes):
+        radio = flashed.get(keys.name) if flashed else None
+        if (kind := (kind_of(keys), radio)) not in by_kind:
+            progress(step(f"preparing node {keys.name}", place, len(network.nodes)))
+            by_kind[kind] = node_spec(network, keys, measurements, radio)
+        names = {"name": keys.name, "device": keys.device or keys.name}
+        specs.append(by_kind[kind].model_copy(update=names))
+    return specs
 
 
 def node_spec(
-    network: PacketNetwork, keys: PacketNodeKeys, measurements: Measurements
+    network: PacketNetwork,
+    keys: PacketNodeKeys,
+    measurements: Measurements,
+    flashed: RadioSpec | None = None,
 ) -> PacketNodeSpec:
     slot_s, storage = network.conditions.slot_s, keys.storage
     assert storage
@@ -53,16 +62,13 @@ def node_spec(
         if (spare_j := spare_j - (keys.sample_j or 0)) <= 0:
             raise ValueError("one sample takes the whole store; check the units")
     with blaming(network, keys, "radio"):
-        radio = radio_spec(keys.radio, network.conditions, spare_j)
+        radio = flashed or radio_spec(keys.radio, network.conditions, spare_j)
     with blaming(network, keys, "channel"):
         channel = _channel(keys, measurements, loudest_dbm(radio.radio))
         log = keys.channel if isinstance(keys.channel, MeasuredChannel) else None
         rssi_record = measurements.rssi_record_of(log) if log else None
     with blaming(network, keys, "harvest"):
-        harvests = isinstance(keys.harvest, MeasuredHarvest) or (
-            keys.harvest and keys.harvest.mean_j
-        )
-        harvest = harvest_of(keys, measurements) if harvests else _NO_HARVEST
+        harvest = harvest_of(keys, measurements) if keys.harvests else _NO_HARVEST
     with blaming(network, keys, "sensor" if keys.sensor else "noise_counts"):
         sensor = _sensor(keys, measurements)
     with blaming(network, keys):
