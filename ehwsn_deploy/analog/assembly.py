@@ -51,12 +51,10 @@ def assemble(
     """The policy of these tables. `bound` and `in_chain` leave out the J of silence."""
     silent = SILENT_J[conditions.model] * len(tables.specs)
     nodes = tuple(_with_table(conditions, *node) for node in zip(*tables, strict=True))
-    # The oldest format that holds it, so that older releases read what they can.
-    is_new = records or in_chain is not None or any(map(_needs_format_2, nodes))
     cost = sum(table.cost for table in tables.rated)
     return Policy(
         **conditions.model_dump(include=set(Conditions.model_fields)),
-        format=2 if is_new else 1,
+        format=2,
         method=method,
         j_divergence=tidy(silent + sum(table.reward for table in tables.rated), FIGURE_DIGITS),
         upper_bound=tidy(silent + bound, FIGURE_DIGITS),
@@ -78,8 +76,3 @@ def _with_table(
         tidy(SILENT_J[conditions.model] + table.reward, FIGURE_DIGITS),
         tidy(table.cost * conditions.unit_power_w, FIGURE_DIGITS),
     )
-
-
-def _needs_format_2(node: NodeSpec) -> bool:
-    """A measured channel brings notes on its file."""
-    return bool(node.storage or node.idle_power_w or node.radio or node.channel.measured)
