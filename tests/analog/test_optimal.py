@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from benchmarks.peers import pairs, programme
@@ -18,27 +18,55 @@ from tests.networks import paper_tables, processes_of, solved
 from tests.support import CONDITIONS, make_spec
 
 OUTAGE = {"keep_fraction": 0.5, "probability": 0.8}
+RADIO = ((3, 1), (4, 2), (7, 3))
 
 
-@st.composite
-def processes(draw):
-    """Small nodes with any mix of features."""
-    spec = make_spec(
-        shape=(draw(st.integers(1, 3)), draw(st.integers(1, 3)), draw(st.integers(8, 16))),
-        radio=draw(st.sampled_from([(), ((3, 1), (4, 2), (7, 3))])),
-        idle_q16=draw(st.sampled_from([0, 20_000, 90_000])),
-        outage=draw(st.sampled_from([None, OUTAGE])),
-        noise_power_w=draw(st.floats(0.05, 20)),
-    )
-    if draw(st.booleans()):
+def small_process(model, shape, noise_power_w, fades=False, **features):
+    spec = make_spec(shape=shape, noise_power_w=noise_power_w, **features)
+    if fades:
         spec = spec.model_copy(update={"channel": with_doppler(spec.channel, 0.05)})
-    model = draw(st.sampled_from(["physical", "published"]))
     return build_process(CONDITIONS.model_copy(update={"model": model}), spec)
+
+
+def processes():
+    """Small nodes with any mix of features."""
+    return st.builds(
+        small_process,
+        model=st.sampled_from(["physical", "published"]),
+        shape=st.tuples(st.integers(1, 3), st.integers(1, 3), st.integers(8, 16)),
+        noise_power_w=st.floats(0.05, 20),
+        fades=st.booleans(),
+        radio=st.sampled_from([(), RADIO]),
+        idle_q16=st.sampled_from([0, 20_000, 90_000]),
+        outage=st.sampled_from([None, OUTAGE]),
+    )
+
+
+# With a budget of almost nothing, the gap from these nodes' tables to the bound is rounding error.
+GAP_OF_ROUNDING = [
+    small_process("physical", (3, 2, 8), 3.076659789012975, radio=RADIO, outage=OUTAGE),
+    small_process("published", (1, 2, 15), 0.99999, fades=True, outage=OUTAGE),
+]
+BOUND_BELOW_ZERO = [
+    small_process(
+        "physical",
+        (3, 2, 13),
+        15.981238595616324,
+        True,
+        radio=RADIO,
+        idle_q16=20_000,
+        outage=OUTAGE,
+    ),
+    *[small_process("published", (1, 2, 16), 15.981238595616324, True, radio=RADIO, outage=OUTAGE)]
+    * 2,
+]
 
 
 @pytest.mark.slow
 @settings(max_examples=80)
 @given(st.lists(processes(), min_size=1, max_size=3), st.none() | st.floats(0, 6))
+@example(GAP_OF_ROUNDING, 2.225073858507203e-309)
+@example(BOUND_BELOW_ZERO, 2.225073858507203e-309)
 def test_the_bound_is_the_linear_programmes_and_the_tables_keep_the_limits(nodes, budget):
     tables, bound, *_ = optimal(nodes, budget)
     assert bound == pytest.approx(programme(nodes).solve(budget), rel=1e-5, abs=1e-7)

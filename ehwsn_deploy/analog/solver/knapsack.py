@@ -69,7 +69,10 @@ def choices(
 
 
 def pack(cells: Sequence[Choice], spare: float, price: float, gap: float) -> list[int]:
-    """An option for each cell, by Pareto fronts. `spare` may be negative."""
+    """An option for each cell, by Pareto fronts.
+
+    `spare` may be negative. `gap` sets the resolution, so it must be well above rounding error.
+    """
     rewards, costs = np.zeros(1), np.zeros(1)
     history = []
     savings = -sum(choice.costs.min() for choice in cells)

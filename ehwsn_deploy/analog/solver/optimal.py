@@ -60,7 +60,8 @@ def optimal(
     def offer(price: float) -> Offer[_Tables]:
         nonlocal latest, bound, converged
         latest, value, converged = _at_price(counts, price, latest.tables, progress)
-        bound = min(bound, value + price * budget)
+        # Silence earns 0 at any price, so only rounding can make the value negative.
+        bound = min(bound, max(value, 0.0) + price * budget)
         return latest
 
     under, over, price, closed = by_crossing(offer, budget, Offer(silent, 0.0, 0.0), latest)

@@ -22,6 +22,8 @@ Pair = tuple[Scored, Scored]
 _Table = TypeVar("_Table", bound=Rated)
 
 _GOOD_GAP = 1e-4
+_ROUNDING = 1e-9
+"""A gap to the bound below this share of the highest reward is rounding error, and counts as 0."""
 _REAL_GAIN = 6e-4
 """A table may spend less with more in the store only if that gains this share of the bound."""
 _MOST_NODES = 8
@@ -33,7 +35,7 @@ def spend_the_rest(
 ) -> list[Scored]:
     """The best tables found within the budget, from pairs on either side of it."""
     tables, stuck = move_nodes(pairs, budget)
-    good = _GOOD_GAP * bound
+    good = max(_GOOD_GAP * bound, _ROUNDING * max(p.rewards.max() for p in processes))
     if bound - _reward(tables) <= good:
         return tables
 
