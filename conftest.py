@@ -1,16 +1,28 @@
 """What tests/ and hil/ share: the quick tier, the rule for what is missing, and seeded tests."""
 
 import os
+import platform
 import shutil
 import signal
 import tempfile
 from pathlib import Path
 
+# OpenBLAS and NumPy pick their kernels by processor, and kernels differ in the last bits. So that
+# a seeded test has one verdict, use those that every x86-64 since 2015 has. This must come before
+# NumPy is imported. To try another processor's, set OPENBLAS_CORETYPE=SkylakeX.
+if platform.machine() in ("x86_64", "AMD64"):
+    os.environ.setdefault("OPENBLAS_CORETYPE", "Haswell")
+    os.environ.setdefault("NPY_DISABLE_CPU_FEATURES", "X86_V4 AVX512_ICL AVX512_SPR")
+
 import pytest
 from hypothesis import settings
+from hypothesis.internal.conjecture import providers
 
 from tests.support import RUN_FOLDER, unavailable
 
+# Hypothesis mixes in constants from whichever of our modules have been imported, so its examples
+# would depend on which tests ran before, and on unrelated edits. It has no setting against that.
+providers.is_local_module_file = lambda path: False
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 
