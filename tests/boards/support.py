@@ -15,7 +15,7 @@ from tests.support import unavailable
 NANO = Path(__file__).parents[2] / "examples" / "nano" / "board.toml"
 MICROCONTROLLERS = ["uno", "microbit", "hifive1", "stm32f4"]
 BOARDS = ["host", *MICROCONTROLLERS]
-PORTLESS = ["nrf52840dk", "stm32l0", "pico", "esp32"]
+PORTLESS = ["nrf52840dk", "stm32l0", "stm32wl", "pico", "esp32"]
 
 
 def require(board):

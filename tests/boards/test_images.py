@@ -98,6 +98,8 @@ def test_a_bad_hex_file(text, complaint, tmp_path):
         ("uno", 0x810000, False),  # The EEPROM.
         ("nrf52840dk", 0x10001014, True),
         ("stm32l0", 0, False),
+        ("stm32wl", 0x0803FFF0, True),
+        ("stm32wl", 0x1FFF7000, False),  # It can be written only once.
         ("hifive1", 0x20010000, False),
         ("esp32", 0x400D0000, False),
     ],

@@ -110,6 +110,7 @@ def real(board, tool, last_words):
         real("pico", "openocd", "unable to find a matching CMSIS-DAP device"),
         real("hifive1", "openocd", "at bus location '255-9.9'"),
         real("stm32f4", "openocd", "open failed"),
+        real("stm32wl", "openocd", "open failed"),
         real("nrf52840dk", "openocd", "No J-Link device found"),
     ],
 )
