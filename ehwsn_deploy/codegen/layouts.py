@@ -19,6 +19,7 @@ Layout = Literal["c", "arduino", "cmake"]
 _AGENT_FOLDER = "hil_agent/"
 _ARDUINO_SOURCES = "src/"
 _SKETCHES = {"SensorNode": "arduino/{link}/SensorNode.ino", "HilAgent": "arduino/HilAgent.ino"}
+_ADAPTERS = "EhwsnUplink.h", "EhwsnRadioLib.h", "EhwsnLmic.h"
 
 SUBFOLDERS = ("", _AGENT_FOLDER, _ARDUINO_SOURCES, *(f"examples/{name}/" for name in _SKETCHES))
 """Every place in an output folder where some format puts a file."""
@@ -72,6 +73,7 @@ def render(
         library = f"ehwsn_{names[0]}" if len(names) == 1 else "ehwsn"
         for path in ("library.properties", "library.json"):
             files[path] = fill(f"arduino/{path}", path, library=library, version=__version__)
+        files |= _lorawan_files(policy, chosen, renamed=renamed)
         first, code = chosen[0], code_for(chosen[0], plain=True)
         for sketch, template in _SKETCHES.items():
             path = f"examples/{sketch}/{sketch}.ino"
@@ -113,6 +115,26 @@ def _as_one(policy: AnyPolicy, nodes: Sequence[AnyNodePolicy], name: str) -> Any
                 f"both be {name!r}; choose one with --node, and give each kind its own folder"
             )
     return first
+
+
+def _lorawan_files(
+    policy: AnyPolicy, nodes: Sequence[AnyNodePolicy], *, renamed: bool
+) -> dict[str, str]:
+    """The adapters for LoRaWAN stacks, if some node has the data rates that they need.
+
+    They are headers, so a sketch that includes neither needs neither library.
+    """
+    files = {}
+    for node in nodes:
+        if isinstance(node, PacketNodePolicy) and None not in {r.data_rate for r in node.radio}:
+            path, code = f"{_ARDUINO_SOURCES}EhwsnLoRaWAN_{node.name}.h", code_for(node, plain=True)
+            files[path] = fill_for_node(
+                "arduino/lorawan/node.h", path, policy, node, code, renamed=renamed
+            )
+    for name in _ADAPTERS if files else ():
+        path = _ARDUINO_SOURCES + name
+        files[path] = fill(f"arduino/lorawan/{name}", path)
+    return files
 
 
 def _agent_files(prefix: str) -> dict[str, str]:

@@ -6,6 +6,7 @@ which E is linear in V². Decimal inputs are taken as exact fractions, so that w
 from them goes the safe way every time.
 """
 
+import bisect
 import functools
 import itertools
 import math
@@ -86,6 +87,13 @@ class Storage(Record):
         """What the ADC reads at a voltage."""
         counts = 1 << self.adc_bits
         return min(math.floor(exact(volts) / exact(self.full_scale_v) * counts), counts - 1)
+
+    def reading_with(self, spare_j: float) -> int:
+        """The least reading that proves so much energy above `min_v`, or else a full store's."""
+        needed_j = self.joules(exact(self.min_v)) + exact(spare_j)
+        volts_a_count = exact(self.full_scale_v) / (1 << self.adc_bits)
+        readings = range(self.reading(self.max_v))
+        return bisect.bisect_left(readings, needed_j, key=lambda n: self.joules(n * volts_a_count))
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
