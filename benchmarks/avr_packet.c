@@ -1,5 +1,5 @@
 /*
- * Calls SLOT for each line of CASES, and passes all that came of it through `tell`, where a
+ * Calls SLOT for each line of CASES, and passes all that came of it through `tell` byte by byte, where a
  * simulator can read it. The build defines the upper-case names.
  */
 #include <avr/pgmspace.h>
@@ -16,7 +16,7 @@ typedef struct {
 
 typedef struct {
     int16_t radio_code;
-    uint8_t payload[4];
+    uint8_t payload[PAYLOAD_BYTES];
 } packet_t;
 
 static const case_t cases[] PROGMEM = {
@@ -47,11 +47,13 @@ int main(void)
         memcpy_P(&next, &cases[i], sizeof next);
 
         tell(SLOT(&next.state, next.sample, next.store_adc, next.rssi_dbm, send, &packet));
-        tell(packet.radio_code);
-        tell((uint16_t)packet.payload[0] << 8 | packet.payload[1]);
-        tell((uint16_t)packet.payload[2] << 8 | packet.payload[3]);
-        for (uint8_t word = sizeof next.state / 2; word > 0; word--) { /* The last one first. */
-            tell(((const uint16_t *)&next.state)[word - 1]);
+        tell((uint8_t)packet.radio_code);
+        tell((uint16_t)packet.radio_code >> 8);
+        for (uint8_t at = 0; at < PAYLOAD_BYTES; at++) {
+            tell(packet.payload[at]);
+        }
+        for (uint8_t at = 0; at < sizeof next.state; at++) {
+            tell(((const uint8_t *)&next.state)[at]);
         }
     }
     sleep_mode();

@@ -13,7 +13,7 @@ from elftools.elf.elffile import ELFFile
 from ehwsn_deploy.hil.packet_calls import Call as SlotCall
 from ehwsn_deploy.hil.packet_calls import TableCalls
 from ehwsn_deploy.policy import NodePolicy, PacketNodePolicy
-from ehwsn_deploy.reference import Packet, PacketState
+from ehwsn_deploy.reference import SUSPECTED, Packet, PacketState
 
 HERE = Path(__file__).parent
 SIMAVR_HEADERS = Path("/usr/include/simavr")
@@ -25,7 +25,7 @@ COMPILERS = {
     "MSP430": ["clang", "--target=msp430"],
 }
 _FLAGS = ["-std=c99", "-Os", "-ffreestanding", "-ffunction-sections", "-fdata-sections"]
-_CASES_AN_IMAGE = 1000  # With the largest state, these take 22 kB of its 32.
+_CASES_AN_IMAGE = 1000  # With the largest state, these take 26 kB of its 32.
 
 
 class Footprint(NamedTuple):
@@ -87,8 +87,9 @@ def slot_cases(node: PacketNodePolicy) -> list[SlotCall]:
             calls += [table.at(cells[0]), table.at(cells[-1], (0, -1, -1))]
         calls.append(calls[-1]._replace(store_adc=2**16 - 1))
     # Some credit pays only for the cheapest level, and a heartbeat is due at a countdown of 0.
-    cheapest = node.radio[0].airtime_us - (node.duty.refill_us if node.duty else 0)
-    changes = [{"credit": 0}, {"credit": 2**32 - 1}, {"credit": max(cheapest, 0), "countdown": 0}]
+    short = {"credit": table.least_credit, "countdown": 0}
+    changes = [{"credit": 0}, {"credit": node.duty.cap_us if node.duty else 0}, short]
+    changes += [short | {"alarm": SUSPECTED}] if node.safety_net else []
     return [call.with_state(**change) for call in calls for change in changes]
 
 
@@ -98,10 +99,9 @@ def avr_slots(
     """What came of each case, and the most cycles of any, with a hook that copies the packet."""
     listing, symbol = source.with_suffix(".cases"), f"ehwsn_{node.name}_slot"
     macros = {"SLOT": symbol, "STATE": f"ehwsn_{node.name}_state_t", "CASES": f'"{listing.name}"'}
-    members = node.state_members
-    layout = ">Hh4s" + "".join(
-        {1: "B", 2: "H", 4: "I"}[size] for size in reversed(members.values())
-    )
+    macros["PAYLOAD_BYTES"], members = str(node.payload_bytes), node.state_members
+    layout = f"<Bh{node.payload_bytes}s"
+    layout += "".join({1: "B", 2: "H", 4: "I"}[size] for size in members.values())
     outcomes, cycles = [], 0
     for start in range(0, len(cases), _CASES_AN_IMAGE):
         with listing.open("w") as lines:
@@ -109,9 +109,9 @@ def avr_slots(
                 values = ", ".join(f"{getattr(state, member)}UL" for member in members)
                 print("{{ {{ {} }}, {}, {}U, {} }},".format(values, *readings), file=lines)
         image = _avr_image("avr_packet.c", source, macros)
-        told = b"".join(call.result.to_bytes(2, "big") for call in _calls(simulator, image, "tell"))
+        told = bytes(call.result for call in _calls(simulator, image, "tell"))
         for sent, radio_code, payload, *after in struct.iter_unpack(layout, told):
-            state = PacketState(**dict(zip(reversed(members), after, strict=True)))
+            state = PacketState(**dict(zip(members, after, strict=True)))
             outcomes.append((Packet(radio_code, payload) if sent else None, state))
         cycles = max(cycles, max(_calls(simulator, image, symbol)).cycles)
     return outcomes, cycles

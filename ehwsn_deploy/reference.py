@@ -8,17 +8,26 @@ from bisect import bisect_right
 from typing import NamedTuple
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.model.spec import Q16
+from ehwsn_deploy.model.spec import Q16, SAMPLE_MAX, SAMPLE_MIN
 from ehwsn_deploy.policy import NodePolicy, PacketNodePolicy
-from ehwsn_deploy.policy.packet_spec import NO_RSSI
+from ehwsn_deploy.policy.packet_spec import NO_RSSI, PacketLevel
 from ehwsn_deploy.policy.packet_table import (
+    FIRST_CALL_AGE,
     HIGHEST_SCORE,
     LEARNED_SCALES,
     LEVEL_STEPS,
+    OLDEST,
     SCORE_STEPS,
+    URGENT_REPORTS,
     Learning,
+    SafetyNet,
 )
-from ehwsn_deploy.policy.payload import Payload
+from ehwsn_deploy.policy.payload import CHANGES_WRAP, Payload
+
+LEARNED_LIMIT = 2**16 * LEVEL_STEPS
+"""A level and a spread stay below this."""
+SUSPECTED = 255
+"""The state's `alarm` after a first sample beyond the safety net."""
 
 
 class Action(NamedTuple):
@@ -113,64 +122,190 @@ class PacketState(NamedTuple):
     age: int = 0
     """8 bits: the samples since the reset, up to 255."""
     last: int = 0
-    """8 bits: the low byte of the latest sample, which shows a sensor that is stuck."""
+    """8 bits: the low byte of the latest sample. Only tables with the short payload have it."""
+    previous: int = 0
+    """16 bits: the latest sample above −32768, once it is turned over."""
+    changes: int = 0
+    """8 bits, which wrap: how many samples have differed from the one before."""
+    hold: int = 0
+    """8 bits: for how many more slots the latest sample counts as a glitch, if it repeats."""
+    alarm: int = 0
+    """8 bits: 0 while the safety net is armed, and SUSPECTED after one sample beyond it. When it
+    fires, `rearm_slots` plus the urgent reports still to send. Then the slots until it is armed."""
+
+
+class _Wish(NamedTuple):
+    """The report that a node would send if it had the airtime."""
+
+    choice: int
+    waits: bool = False
+    """It would rather wait than send at a cheaper level."""
+    kept_us: int = 0
+    """The credit that it must leave."""
 
 
 class PacketReference:
-    """`ehwsn_<node>_slot`, the whole of a packet node's slot."""
+    """The functions of a packet node's header. `slot` is the whole of its slot."""
 
     def __init__(self, node: PacketNodePolicy) -> None:
         self.node = node
         self.start = PacketState()
         self._period = node.heartbeat.slots if node.heartbeat else 0
-        self._counts_slots = bool(node.heartbeat) or any(each.busy_slots for each in node.radio)
+        self._longest_countdown = node.longest_countdown
+        self._members = node.state_members
+
+    def sample(self, reading: int) -> int:
+        """A raw reading of any width as a sample."""
+        return max(SAMPLE_MIN, min(reading - (self.node.sensor.zero_counts or 0), SAMPLE_MAX))
 
     def slot(
         self, state: PacketState, sample: int, store_adc: int, rssi_dbm: int = NO_RSSI
     ) -> tuple[Packet | None, PacketState]:
         """What is sent, if anything, and the next state. Too high a reading counts as full."""
-        node, bits = self.node, self.node.storage.adc_bits
-        value = -1 - sample if node.falling else sample
-        if node.learning:
-            value, state = _learn(node.learning, state, value)
+        node, net, bits = self.node, self.node.safety_net, self.node.storage.adc_bits
         reading = min(store_adc, 2**bits - 1)
-        grade = bisect_right(node.grade_thresholds, value)
-        by_grade = node.alpha[bisect_right(node.rssi_thresholds_dbm, rssi_dbm)]
-        choice = by_grade[grade][bisect_right(node.charge_thresholds, reading)]
-        kept_us = node.reserve.credit_us if node.reserve and grade < node.reserve.from_grade else 0
+        value = -1 - sample if node.falling else sample
+        if node.sends_readings and self._is_impossible(state):
+            state = state._replace(**{name: 0 for name in self._members if name in _RESET})
 
-        if self._counts_slots:
-            is_busy = state.countdown > self._period
-            state = state._replace(countdown=max(state.countdown - 1, 0))
-            if is_busy:
-                choice = 0
-            elif (beat := node.heartbeat) and not state.countdown and reading >= beat.from_reading:
-                choice, kept_us = max(choice, beat.choice), 0
+        is_beyond = self._is_beyond(state, value)
+        value, state = self._take_in(state, value)
+        grade, band = (
+            bisect_right(node.grade_thresholds, value),
+            bisect_right(node.charge_thresholds, reading),
+        )
+        wish = _Wish(node.alpha[bisect_right(node.rssi_thresholds_dbm, rssi_dbm)][grade][band])
+        if node.reserve and grade < node.reserve.from_grade:
+            wish = wish._replace(kept_us=node.reserve.credit_us)
 
-        # The chosen level or, if the credit is too low for it, the best cheaper one.
-        allowed = list(node.radio[:choice])
-        if node.duty:
-            credit = min(state.credit + node.duty.refill_us, node.duty.cap_us)
-            allowed = [each for each in allowed if each.airtime_us + kept_us <= credit]
-            state = state._replace(credit=credit - (allowed[-1].airtime_us if allowed else 0))
-        if not allowed:
+        is_urgent, owed = False, 0
+        if net:
+            is_urgent, alarm = _watch(net, state.alarm, is_beyond)
+            state = state._replace(alarm=alarm)
+            if owed := is_urgent * (alarm - net.rearm_slots):
+                # The first reports go at once with whatever airtime there is. The last one waits.
+                wish = _Wish(net.choices[band], waits=owed == 1)
+        if self._longest_countdown:
+            wish, state = self._count_down(state, wish, reading)
+        level, state = self._pay(state, wish)
+        if not level:
             return None, state
-        if self._counts_slots:
-            state = state._replace(countdown=self._period + (allowed[-1].busy_slots or 0))
+
+        if self._longest_countdown:
+            state = state._replace(countdown=self._period + (level.busy_slots or 0))
+        if owed:
+            state = state._replace(alarm=state.alarm - 1)
         payload = Payload(grade, reading * 256 // 2**bits, node.tag)
-        return Packet(allowed[-1].code, payload.encode()), state
+        if node.sends_readings:
+            payload = Payload(
+                *payload[:3], sample, state.age, state.changes % CHANGES_WRAP, is_urgent
+            )
+        return Packet(level.code, payload.encode()), state
+
+    def _is_impossible(self, state: PacketState) -> bool:
+        """Whether no slot can have left this state, so that it is what RAM held at power-up."""
+        if "countdown" in self._members and state.countdown > self._longest_countdown:
+            return True
+        if self.node.learning:
+            return max(state.level, state.spread) >= LEARNED_LIMIT
+        return state.credit > (self.node.duty.cap_us if self.node.duty else 0)
+
+    def _is_beyond(self, state: PacketState, value: int) -> bool:
+        if not (net := self.node.safety_net):
+            return False
+        if net.limit is not None and value >= net.limit:
+            return True
+        if not net.rise_counts or state.age < self.node.check_in_age:
+            return False
+        return (value - SAMPLE_MIN - net.rise_counts) * LEVEL_STEPS >= state.level
+
+    def _take_in(self, state: PacketState, value: int) -> tuple[int, PacketState]:
+        """What is graded, and the state that has counted the sample and learned from it."""
+        node, learning, counts = self.node, self.node.learning, value - SAMPLE_MIN
+        age = min(state.age + 1, OLDEST)
+        if not node.sends_readings:
+            if not learning:
+                return value, state
+            level = state.level % LEARNED_LIMIT if state.age else counts * LEVEL_STEPS
+            state = state._replace(level=level, spread=state.spread % LEARNED_LIMIT)
+            learned = _learn(learning, state, counts, is_repeat=counts % 256 == state.last)
+            return _score(learning, state, counts), learned._replace(age=age, last=counts % 256)
+
+        step, hold = abs(counts - state.previous), 0
+        if glitches := node.glitches:
+            if min(step, 2**16 - step) >= glitches.step_counts:
+                hold = glitches.slots
+            elif not step:
+                hold = max(state.hold - 1, 0)
+        if learning:
+            value = _score(learning, state, counts)
+            # Many sensors' first reading is wild, so the second one starts the level afresh. So
+            # does the end of a glitch in the warm-up, when the node cannot tell which side is real.
+            glitch_ends = glitches and state.hold and not hold
+            if state.age < (learning.warm_up_slots if glitch_ends else 2):
+                state = state._replace(level=counts * LEVEL_STEPS)
+            if not hold:
+                state = _learn(learning, state, counts, is_repeat=not step)
+        changes = (state.changes + bool(step)) % 256
+        state = state._replace(hold=hold) if glitches else state
+        return value, state._replace(previous=counts, age=age, changes=changes)
+
+    def _count_down(
+        self, state: PacketState, wish: _Wish, reading: int
+    ) -> tuple[_Wish, PacketState]:
+        """A busy stack takes nothing, and a heartbeat that is due makes a report."""
+        node, beat = self.node, self.node.heartbeat
+        if state.countdown > self._period:
+            return _Wish(0), state._replace(countdown=state.countdown - 1)
+        checks_in = node.sends_readings and state.age == node.check_in_age
+        state = state._replace(countdown=0 if checks_in else max(state.countdown - 1, 0))
+        if not beat or state.countdown or reading < beat.from_reading:
+            return wish, state
+        # At a cheaper level it might not be heard, and would put the next heartbeat off.
+        is_first_call = FIRST_CALL_AGE <= state.age < node.check_in_age
+        waits = wish.waits if wish.choice else node.sends_readings and not is_first_call
+        return _Wish(max(wish.choice, beat.choice), waits), state
+
+    def _pay(self, state: PacketState, wish: _Wish) -> tuple[PacketLevel | None, PacketState]:
+        """The chosen level or, if the credit is too low for it, the best cheaper one."""
+        levels, duty = self.node.radio[: wish.choice], self.node.duty
+        allowed = list(levels[-1:] if wish.waits else levels)
+        if duty:
+            credit = min(state.credit + duty.refill_us, duty.cap_us)
+            allowed = [each for each in allowed if each.airtime_us + wish.kept_us <= credit]
+            state = state._replace(credit=credit - (allowed[-1].airtime_us if allowed else 0))
+        return allowed[-1] if allowed else None, state
 
 
-def _learn(learning: Learning, state: PacketState, sample: int) -> tuple[int, PacketState]:
-    """The sample's score, and the state that has learned from it."""
-    value, limit = (sample + 2**15) * LEVEL_STEPS, 2**16 * LEVEL_STEPS
-    level = state.level % limit if state.age else value
-    spread = state.spread % limit
-    rise, scale = value - level, learning.scale(spread)
-    score, distance = 0, abs(rise)
+_RESET = {"credit", "spread", "countdown", "age", "alarm"}
+"""With these at 0 a node starts afresh, whatever the other members hold."""
+
+
+def _watch(net: SafetyNet, alarm: int, is_beyond: bool) -> tuple[bool, int]:
+    """Whether a report in this slot is urgent, and the state's next `alarm`."""
+    resting, fired = net.rearm_slots, net.rearm_slots + URGENT_REPORTS
+    if alarm > fired:
+        return is_beyond, fired if is_beyond else 0
+    if alarm > resting:
+        return True, alarm
+    if is_beyond:
+        return alarm == resting, resting if alarm else SUSPECTED
+    return False, max(alarm - 1, 0)
+
+
+def _score(learning: Learning, state: PacketState, counts: int) -> int:
+    if state.age < learning.warm_up_slots:
+        return 0
+    rise = max(counts * LEVEL_STEPS - state.level, 0)
+    return min(SCORE_STEPS * rise // learning.scale(state.spread), HIGHEST_SCORE)
+
+
+def _learn(learning: Learning, state: PacketState, counts: int, *, is_repeat: bool) -> PacketState:
+    """The state with a level and a spread that have moved towards the sample."""
+    level, spread, rise = state.level, state.spread, counts * LEVEL_STEPS - state.level
+    distance = abs(rise)
     if state.age >= learning.warm_up_slots:
-        score = min(SCORE_STEPS * max(rise, 0) // scale, HIGHEST_SCORE)
-        distance = min(distance, LEARNED_SCALES * scale)
+        distance = min(distance, LEARNED_SCALES * learning.scale(spread))
 
     # A young node learns faster, which makes both numbers about the mean of all that it has seen.
     fastest = state.age.bit_length()
@@ -180,10 +315,9 @@ def _learn(learning: Learning, state: PacketState, sample: int) -> tuple[int, Pa
     else:
         level -= _part(distance, min(fall_shift, fastest))
     # A repeated sample never narrows the spread, so a stuck sensor is not jumpy when it returns.
-    if distance > spread or sample % 256 != state.last:
+    if distance > spread or not is_repeat:
         spread += _part(distance - spread, min(learning.spread_shift, fastest))
-    age = min(state.age + 1, 255)
-    return score, state._replace(level=level, spread=spread, age=age, last=sample % 256)
+    return state._replace(level=level, spread=spread)
 
 
 def _part(change: int, shift: int) -> int:

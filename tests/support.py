@@ -188,7 +188,7 @@ def make_packet_node(
         "rssi_thresholds_dbm": [NO_RSSI + 1, *range(-130, 0, 2)][: levels - 1],
         "grade_thresholds": [516 + 5 * grade for grade in range(grades - 1)],
         "charge_thresholds": sorted(rng.sample(readings, bands - 1)),
-        **dict.fromkeys(("falling", "learning", "heartbeat", "reserve")),
+        **dict.fromkeys(("falling", "learning", "heartbeat", "reserve", "glitches", "safety_net")),
         "alpha": alpha
         or [
             [[0] * bands] + [_rising_levels(bands, radios, rng) for _ in range(grades - 1)]
@@ -202,7 +202,8 @@ def make_packet_node(
         "weights": [0, *(9 * grade for grade in range(1, grades))],
         "silent_after_s": 6 * 3600,
         "low_charge_v": 2.5,
-        **dict.fromkeys(("quiet_shares", "earlier_tables")),
+        "quiet_shares": [1 / grades] * grades,
+        "earlier_tables": None,
     }
     figures |= {key: changes.pop(key) for key in list(changes) if key in figures}
     return packet_node_policy(
@@ -222,17 +223,41 @@ FEATURES = {
     "reserve": {"reserve": {"credit_us": 3_000_000, "from_grade": 3}},
     "busy": {},
 }
+GUARDS = {
+    "readings": {"payload_bytes": 8},
+    "glitches": {"payload_bytes": 8, "glitches": {"step_counts": 150, "slots": 180}},
+    "safety_net": {"payload_bytes": 8},
+    "zero": {
+        "sensor": {
+            "offset_counts": 512,
+            "signal_counts": 30,
+            "noise_counts": 15,
+            "zero_counts": 101_325,
+        }
+    },
+}
+"""The features of format 4. `glitches` needs `learning`."""
+EVERY_FEATURE = FEATURES | GUARDS
 
 
 def make_featured_node(name="gate", features=FEATURES, **changes):
-    """A LoRa node with these features, or else with all, and by default 12 grades of 10 bands."""
+    """A LoRa node with these features, by default those of format 3, in 12 grades of 10 bands."""
     if "alpha" not in changes:
         changes.setdefault("shape", (1, 13, 10))
-    plain = make_packet_node(name, **changes | {"learning": None})
-    defaults = {key: value for feature in features for key, value in FEATURES[feature].items()}
+    plain = make_packet_node(
+        name, **changes | dict.fromkeys(("learning", "glitches", "safety_net"))
+    )
+    defaults = {key: value for feature in features for key, value in EVERY_FEATURE[feature].items()}
     if "learning" in features:
         grades = len(plain.grade_thresholds)
         defaults["grade_thresholds"] = [20 + grade * (235 // grades) for grade in range(grades)]
+    if "safety_net" in features:
+        defaults["safety_net"] = {
+            "limit": 2000,
+            "rise_counts": 240 if "learning" in features else None,
+            "choices": [min(1 + band, len(plain.radio)) for band in range(plain.shape[2])],
+            "rearm_slots": 60,
+        }
     if "busy" in features:
         defaults["region"] = "EU868"
         defaults["radio"] = [
@@ -251,7 +276,13 @@ def make_packet_policy(*nodes, threshold=200, **changes):
     """A policy of these nodes, or of one default node. Its scores are placeholders."""
     nodes = nodes or (make_packet_node(),)
     zones = [
-        Zone(name=name, threshold=threshold, detection_probability=0.5, false_alarms_per_day=0.01)
+        Zone(
+            name=name,
+            threshold=threshold,
+            window_s=changes.get("event_s") or 60,
+            detection_probability=0.5,
+            false_alarms_per_day=0.01,
+        )
         for name in dict.fromkeys(node.zone for node in nodes)
     ]
     return PacketPolicy(

@@ -19,8 +19,17 @@ _CODE_BYTES = {
     "first_run": 30,
     "pairs": 94,
 }
-_FEATURE_BYTES = {"falling": 6, "learning": 540, "reserve": 30}
-_COUNTDOWN_BYTES, _WEIGHT_BYTES, _FALL_BYTES = 104, 40, 20
+_FEATURE_BYTES = {
+    "falling": 6,
+    "learning": 580,
+    "longest_countdown": 56,
+    "heartbeat": 44,
+    "reserve": 30,
+    "sends_readings": 100,
+    "glitches": 30,
+    "safety_net": 110,
+}
+_WEIGHT_BYTES, _FALL_BYTES = 20, 20
 _MOST_SCANNED_BANDS = 16
 
 
@@ -33,7 +42,6 @@ def candidates(node: PacketNodePolicy) -> Iterator[NodeCode]:
     """Every way to write the node, the plain array first."""
     others = _threshold_arrays(node) | _radio_arrays(node)
     feature_bytes = sum(size for name, size in _FEATURE_BYTES.items() if getattr(node, name))
-    feature_bytes += _COUNTDOWN_BYTES if "countdown" in node.state_members else 0
     if learning := node.learning:
         feature_bytes += _WEIGHT_BYTES if learning.spread_weight_shift else 0
         feature_bytes += _FALL_BYTES if learning.fall_shift is not None else 0
@@ -44,8 +52,9 @@ def candidates(node: PacketNodePolicy) -> Iterator[NodeCode]:
 
 
 def _tables(node: PacketNodePolicy) -> Iterator[Part]:
-    """Grade 0 never sends, so it has no rows."""
-    rows = [row for by_grade in node.alpha for row in by_grade[1:]]
+    """Grade 0 never sends, so it has no rows. The urgent reports' row follows the highest grade."""
+    urgent = [node.safety_net.choices] if node.safety_net else []
+    rows = [row for by_grade in node.alpha for row in (*by_grade[1:], *urgent)]
     band_starts = (0, *node.charge_thresholds)
     bands = {"band_start": listed(band_starts)}
     if all(len(set(row)) == 1 for row in rows):  # The charge decides nothing.
@@ -66,7 +75,7 @@ def _tables(node: PacketNodePolicy) -> Iterator[Part]:
 def _threshold_arrays(node: PacketNodePolicy) -> dict[str, Array]:
     arrays = {"grade_start": listed(node.grade_thresholds, signed=not node.learning)}
     if node.rssi_thresholds_dbm:
-        rows_a_level = len(node.grade_thresholds)
+        rows_a_level = len(node.grade_thresholds) + bool(node.safety_net)
         arrays["level_start"] = listed(node.rssi_thresholds_dbm, signed=True)
         arrays["first_row"] = listed(level * rows_a_level for level in range(len(node.alpha)))
     return arrays

@@ -11,6 +11,7 @@ from ehwsn_deploy.codegen.arrays import Array, NodeCode, top_quotient_bit, unsig
 from ehwsn_deploy.policy import AnyNodePolicy, Table
 from ehwsn_deploy.policy.analog_spec import Conditions
 from ehwsn_deploy.policy.packet_spec import PacketConditions
+from ehwsn_deploy.policy.packet_table import FIRST_CALL_AGE, URGENT_REPORTS
 from ehwsn_deploy.resources import TEMPLATES
 
 _LINE_LENGTH = 100
@@ -129,5 +130,9 @@ def _jinja() -> jinja2.Environment:
         "top_quotient_bit": top_quotient_bit,
         "values": _values,
     }
-    jinja.globals["type"] = unsigned_type
+    jinja.globals |= {
+        "type": unsigned_type,
+        "FIRST_CALL_AGE": FIRST_CALL_AGE,
+        "URGENT_REPORTS": URGENT_REPORTS,
+    }
     return jinja

@@ -13,7 +13,6 @@ from ehwsn_deploy.hil.runner import Replay, exam_for
 from ehwsn_deploy.hil.session import Session
 from ehwsn_deploy.policy import AnyPolicy, PacketNodePolicy
 from ehwsn_deploy.policy.packet_spec import NO_RSSI
-from ehwsn_deploy.policy.payload import SHORT_PAYLOAD_BYTES
 from ehwsn_deploy.reference import (
     Action,
     Packet,
@@ -28,8 +27,8 @@ from ehwsn_deploy.slots import Slots
 class HilNode:
     """The methods of the node's reference, answered by firmware, and the checks of `hil`.
 
-    A packet node has `slot`, and an analog node the other five. A check returns the number of
-    cases that it ran, and raises CheckError at a mismatch.
+    A packet node has `slot` and `sample`, and an analog node the other five. A check returns the
+    number of cases that it ran, and raises CheckError at a mismatch.
     """
 
     def __init__(self, link: Session, policy: AnyPolicy, name: str) -> None:
@@ -53,19 +52,25 @@ class HilNode:
         self, state: PacketState, sample: int, store_adc: int, rssi_dbm: int = NO_RSSI
     ) -> tuple[Packet | None, PacketState]:
         """Call `ehwsn_<node>_slot` from `state`. Gives what the send hook got, and the state."""
-        # An analog node has no members, and `_call` says which calls it has.
-        members = self.node.state_members if isinstance(self.node, PacketNodePolicy) else {}
+        if not isinstance(self.node, PacketNodePolicy):
+            raise self._other_link()
+        members, payload_bytes = self.node.state_members, self.node.payload_bytes
         before = (getattr(state, member) for member in members)
-        answer = self._call(protocol.packet_slot(members), *before, sample, store_adc, rssi_dbm)
+        operation = protocol.packet_slot(members, payload_bytes)
+        answer = self._call(operation, *before, sample, store_adc, rssi_dbm)
         flags, radio_code, length, payload, *after = answer
         calls, sent = divmod(flags, protocol.HOOK_CALL)
-        if calls != sent or length > SHORT_PAYLOAD_BYTES:
+        if calls != sent or length > payload_bytes:
             raise CheckError(
                 f"the slot returned {'true' if sent else 'false'}, but its send hook "
                 f"was called {calls} times and got {length} bytes"
             )
-        packet = Packet(radio_code, payload.to_bytes(SHORT_PAYLOAD_BYTES, "little")[:length])
+        packet = Packet(radio_code, payload.to_bytes(payload_bytes, "little")[:length])
         return packet if sent else None, state._replace(**dict(zip(members, after, strict=True)))
+
+    def sample(self, reading: int) -> int:
+        """Call `ehwsn_<node>_sample`."""
+        return self._call(protocol.SAMPLE, reading)[0]
 
     def alpha(self, harvest_state: int, level: int, battery: int) -> int:
         """Call `ehwsn_<node>_alpha`."""
@@ -118,10 +123,14 @@ class HilNode:
 
     def _require_link(self, operation: protocol.Operation) -> None:
         if operation not in self._exam.operations:
-            raise InputError(
-                f"node {self.node.name!r} is on the other link: a packet node has only `slot`, "
-                "and an analog node has `alpha`, `step`, `harvest_state`, `battery` and `advance`"
-            )
+            raise self._other_link()
+
+    def _other_link(self) -> InputError:
+        return InputError(
+            f"node {self.node.name!r} is on the other link: a packet node has only `slot` and "
+            "`sample`, and an analog node has `alpha`, `step`, `harvest_state`, `battery` and "
+            "`advance`"
+        )
 
 
 def require(check: Check) -> int:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN
 from ehwsn_deploy.policy import PacketNodePolicy
 from ehwsn_deploy.policy.packet_spec import NO_RSSI
-from ehwsn_deploy.policy.packet_table import LEVEL_STEPS, SCORE_STEPS
-from ehwsn_deploy.reference import PacketState
+from ehwsn_deploy.policy.packet_table import LEVEL_STEPS, OLDEST, SCORE_STEPS
+from ehwsn_deploy.reference import LEARNED_LIMIT, PacketState
 
 Cell = tuple[int, int, int]
 """Channel level, grade, band of charge."""
@@ -17,10 +17,7 @@ Cell = tuple[int, int, int]
 CORNERS = ((0, 0, 0), (0, -1, -1), (-1, 0, -1), (-1, -1, 0))
 """Four of a cell's eight, which between them pair each end of an axis with each of another."""
 
-LEARNED_LIMIT = 2**16 * LEVEL_STEPS
-"""A level and a spread stay below this."""
 MOST_RISE = LEARNED_LIMIT - LEVEL_STEPS
-OLDEST = 255
 _SETTLED_SPREAD = 1235
 """About 5 counts: wide enough for every score to occur, and odd, so that rounding shows."""
 
@@ -52,6 +49,9 @@ class TableCalls:
             credit=node.duty.cap_us - node.duty.refill_us if node.duty else 0,
             countdown=node.heartbeat.slots if node.heartbeat else 0,
         )
+        refill_us = node.duty.refill_us if node.duty else node.radio[0].airtime_us
+        self.least_credit = max(node.radio[0].airtime_us - refill_us, 0)
+        """With a slot's refill, this just pays for the cheapest level."""
         self.grade_starts = list(node.grade_thresholds)
         self.value_range = SAMPLE_MIN, SAMPLE_MAX
         if node.learning:
@@ -91,7 +91,14 @@ class TableCalls:
             lowest, highest = -(-value // LEVEL_STEPS), (LEARNED_LIMIT - 1 + value) // LEVEL_STEPS
             counts = min(max(-SAMPLE_MIN, lowest), highest)
             sample, call = counts + SAMPLE_MIN, call.with_state(level=counts * LEVEL_STEPS - value)
-        return call._replace(sample=self.turned(sample))
+        return self.after_step(call._replace(sample=self.turned(sample)), 1)
+
+    def after_step(self, call: Call, step: int) -> Call:
+        """The same call, in which the sample has just risen by `step` as the node sees it."""
+        previous = (self.turned(call.sample) - SAMPLE_MIN - step) % 2**16
+        if self.node.sends_readings:
+            return call.with_state(previous=previous)
+        return call.with_state(last=previous % 256) if self.node.learning else call
 
     def turned(self, sample: int) -> int:
         """A sample as the node sees it, and the other way round."""

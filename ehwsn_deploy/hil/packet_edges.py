@@ -5,15 +5,25 @@ import random
 from collections.abc import Iterator
 
 from ehwsn_deploy.hil.exam import UINT16_MAX, across, around
-from ehwsn_deploy.hil.packet_calls import LEARNED_LIMIT, MOST_RISE, OLDEST, Call, TableCalls
+from ehwsn_deploy.hil.packet_calls import CORNERS, MOST_RISE, Call, TableCalls
 from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN, UINT32_MAX
+from ehwsn_deploy.policy import PacketNodePolicy
 from ehwsn_deploy.policy.packet_spec import NO_RSSI
-from ehwsn_deploy.policy.packet_table import HIGHEST_SCORE, LEARNED_SCALES, SCORE_STEPS
-from ehwsn_deploy.reference import PacketState
+from ehwsn_deploy.policy.packet_table import (
+    HIGHEST_SCORE,
+    LEARNED_SCALES,
+    LEVEL_STEPS,
+    OLDEST,
+    SCORE_STEPS,
+    URGENT_REPORTS,
+)
+from ehwsn_deploy.reference import LEARNED_LIMIT, SUSPECTED, PacketState
 
 _MOST_READINGS = 2**12
 _RADIO_RSSI_DBM = range(-200, 31)
 _ARBITRARY_STATES = 300
+_POSSIBLE_SHARE = 0.8
+"""Of those, for a node that would clear nearly all the others."""
 
 
 def edge_calls(table: TableCalls) -> Iterator[Call]:
@@ -26,8 +36,21 @@ def edge_calls(table: TableCalls) -> Iterator[Call]:
     if node.learning:
         yield from _ages(table)
         yield from _spreads(table)
+    if node.sends_readings:
+        yield from _steps(table)
+        yield from _young_heartbeats(table)
+        yield from _impossible_states(table)
+    if node.safety_net:
+        yield from _net_bounds(table)
+        yield from _alarms(table)
     if len(node.state_members) > 1:
         yield from _arbitrary_states(table)
+
+
+def edge_readings(node: PacketNodePolicy) -> list[int]:
+    """Raw readings all over their range, and where a sample saturates."""
+    zero = node.sensor.zero_counts or 0
+    return across([zero + SAMPLE_MIN, zero, zero + SAMPLE_MAX + 1], -(2**31), 2**31 - 1)
 
 
 def _inputs(table: TableCalls) -> Iterator[Call]:
@@ -106,13 +129,87 @@ def _spreads(table: TableCalls) -> Iterator[Call]:
         for rise in around(starts, 0, MOST_RISE):
             yield table.with_value(call, rise).with_state(spread=spread)
         # Steps round towards 0, so each limit has its neighbours a whole step away too.
-        step = 2**node.learning.spread_shift
-        marks = [spread // 2, spread - step + 1, spread + 1, spread + step]
+        whole = 2**node.learning.spread_shift
+        marks = [spread // 2, spread - whole + 1, spread + 1, spread + whole]
         marks += [scales * scale + 1 for scales in range(1, LEARNED_SCALES + 2)]
         for distance, sign in itertools.product(around(marks, 0, MOST_RISE), (1, -1)):
             moved = table.with_value(call, sign * distance).with_state(spread=spread)
-            for change in (0, 0x01, 0x80):
-                yield moved.with_state(last=table.turned(moved.sample) % 256 ^ change)
+            yield from (table.after_step(moved, step) for step in (0, 0x01, 0x80))
+
+
+def _steps(table: TableCalls) -> Iterator[Call]:
+    """Steps that are and are not glitches, as a hold starts and ends, in and after the warm-up."""
+    node, call = table.node, table.most_telling(axis=1)
+    call = table.with_value(call, min(table.grade_starts[-1], table.value_range[1]))
+    sizes, holds = [0, 1, 2**8, 2**15], [0]
+    if glitches := node.glitches:
+        sizes += [glitches.step_counts - 1, glitches.step_counts]
+        holds += [1, 2, glitches.slots]
+    ages = around([1, 2, node.check_in_age], 0, OLDEST)
+    for size, sign, hold, age in itertools.product(sizes, (1, -1), holds, ages):
+        yield table.after_step(call, sign * size).with_state(hold=hold, age=age)
+    for step, changes in itertools.product((0, 1), around([1, 127, 128, 255], 0, 255)):
+        yield table.after_step(call, step).with_state(changes=changes, countdown=0)
+
+
+def _young_heartbeats(table: TableCalls) -> Iterator[Call]:
+    """At each age: a heartbeat that is not due, and one with airtime for a cheaper level only."""
+    call = table.quiet._replace(store_adc=UINT16_MAX)
+    for age in range(OLDEST + 1):
+        yield call.with_state(age=age)
+        yield call.with_state(age=age, countdown=0, credit=table.least_credit)
+
+
+def _impossible_states(table: TableCalls) -> Iterator[Call]:
+    """Each sign of random RAM by itself, in a state in which all that is then cleared shows."""
+    node, call = table.node, table.most_telling(axis=1)
+    call = call.with_state(age=OLDEST, alarm=1)
+    for countdown in around([node.longest_countdown + 1], 0, UINT16_MAX):
+        yield call.with_state(countdown=countdown)
+    for member, bit in itertools.product(("level", "spread"), range(23, 32)):
+        yield call.with_state(**{member: 2**bit})
+    for credit in around([node.duty.cap_us + 1 if node.duty else 1], 0, UINT32_MAX):
+        yield call.with_state(credit=credit)
+
+
+def _net_bounds(table: TableCalls) -> Iterator[Call]:
+    """A second sample just within and just beyond each bound, in the warm-up and after it."""
+    node, net, calls = table.node, table.node.safety_net, []
+    assert net
+    for value in around([] if net.limit is None else [net.limit], SAMPLE_MIN, SAMPLE_MAX):
+        call = table.quiet._replace(sample=table.turned(value))
+        calls.append(call.with_state(level=(value - SAMPLE_MIN) * LEVEL_STEPS))
+    if net.rise_counts:
+        rise = net.rise_counts * LEVEL_STEPS
+        for value in (rise - 1, rise, MOST_RISE, -rise):
+            # As low as it can lie, so that the limit does not hide the rise.
+            call = table.with_value(table.quiet, value)
+            spare = min(call.state.level // LEVEL_STEPS, table.turned(call.sample) - SAMPLE_MIN)
+            lowered = call._replace(sample=table.turned(table.turned(call.sample) - spare))
+            calls.append(lowered.with_state(level=call.state.level - spare * LEVEL_STEPS))
+    for call, age in itertools.product(calls, around([node.check_in_age], 0, OLDEST)):
+        yield call.with_state(alarm=SUSPECTED, age=age)
+
+
+def _alarms(table: TableCalls) -> Iterator[Call]:
+    """Every stage of the safety net, and its reports at every charge and with little airtime."""
+    node, net = table.node, table.node.safety_net
+    assert net
+    ends = [table.with_value(table.quiet, value) for value in table.value_range]
+    for call, alarm in itertools.product(ends, range(SUSPECTED + 1)):
+        # A heartbeat shows the mark where the table is silent.
+        yield call._replace(store_adc=UINT16_MAX).with_state(alarm=alarm, countdown=0)
+    last, first = net.rearm_slots + 1, net.rearm_slots + URGENT_REPORTS
+    for cell, corner in itertools.product(table.cells(), CORNERS[:2]):
+        if cell[1] == 0:
+            yield table.at(cell, corner).with_state(alarm=first)
+    credits = (0, table.least_credit, table.ready.credit)
+    countdowns = (0, table.ready.countdown, node.longest_countdown)
+    for store_adc, alarm, credit, countdown in itertools.product(
+        (0, UINT16_MAX), range(last, first + 1), credits, countdowns
+    ):
+        call = table.quiet._replace(store_adc=store_adc)
+        yield call.with_state(alarm=alarm, credit=credit, countdown=countdown)
 
 
 def _arbitrary_states(table: TableCalls) -> Iterator[Call]:
@@ -122,5 +219,12 @@ def _arbitrary_states(table: TableCalls) -> Iterator[Call]:
         # Any number of bits, or nearly every countdown would be busy and every sample wild.
         bits = {name: rng.choice([8 * n, rng.randint(1, 8 * n)]) for name, n in members.items()}
         state = PacketState(**{name: rng.getrandbits(count) for name, count in bits.items()})
+        if table.node.sends_readings and rng.random() < _POSSIBLE_SHARE:
+            state = state._replace(
+                credit=state.credit % (table.ready.credit + 1),
+                level=state.level % LEARNED_LIMIT,
+                spread=state.spread % LEARNED_LIMIT,
+                countdown=state.countdown % (table.node.longest_countdown + 1),
+            )
         sample, rssi = (rng.randint(SAMPLE_MIN, SAMPLE_MAX) for _ in range(2))
         yield Call(state, sample, rng.randint(0, UINT16_MAX), rssi)

@@ -1,6 +1,6 @@
 """The exam of a node on the packet link, whose answers come from `PacketReference`.
 
-Every question is one call of `ehwsn_<node>_slot`, and carries the state to start it from.
+A question that calls `ehwsn_<node>_slot` carries the state to start it from.
 """
 
 import math
@@ -10,12 +10,11 @@ import numpy as np
 
 from ehwsn_deploy.hil.exam import Case, Constant, Question, Round, Values, common_constants
 from ehwsn_deploy.hil.packet_calls import CORNERS, Call, TableCalls
-from ehwsn_deploy.hil.packet_edges import edge_calls
-from ehwsn_deploy.hil.protocol import HOOK_CALL, Identity, Operation, packet_slot
+from ehwsn_deploy.hil.packet_edges import edge_calls, edge_readings
+from ehwsn_deploy.hil.protocol import HOOK_CALL, SAMPLE, Identity, Operation, packet_slot
 from ehwsn_deploy.model.spec import SAMPLE_MAX
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
 from ehwsn_deploy.policy.packet_spec import NO_RSSI
-from ehwsn_deploy.policy.payload import SHORT_PAYLOAD_BYTES
 from ehwsn_deploy.reference import PacketReference, PacketState
 from ehwsn_deploy.slots import Slots
 
@@ -27,15 +26,15 @@ _EVENT_SHARE = 0.2
 
 
 class PacketExam:
-    """An `Exam` of the one function in the node's header."""
+    """An `Exam` of the functions in the node's header."""
 
     def __init__(self, policy: PacketPolicy, node: PacketNodePolicy) -> None:
         self.identity = Identity(node.name, node.fingerprint)
         self._policy, self._node = policy, node
         self._members = tuple(node.state_members)
-        self._slot = packet_slot(node.state_members)
+        self._slot = packet_slot(node.state_members, node.payload_bytes)
         self._reference, self._calls = PacketReference(node), TableCalls(node)
-        self.operations: Sequence[Operation] = (self._slot,)
+        self.operations: Sequence[Operation] = (self._slot, SAMPLE)
         self.cell_count = self._calls.cell_count
 
     def constants(self) -> list[Constant]:
@@ -50,7 +49,7 @@ class PacketExam:
                 store.full_scale_v,
             ),
             Constant("GRADES", grades),
-            Constant("PAYLOAD_BYTES", SHORT_PAYLOAD_BYTES),
+            Constant("PAYLOAD_BYTES", node.payload_bytes),
             Constant("NO_RSSI", NO_RSSI, layout="<i"),
             Constant("sizeof(state)", 4 * math.ceil(sum(node.state_members.values()) / 4)),
         ]
@@ -62,6 +61,9 @@ class PacketExam:
     def edges(self) -> Iterator[Round]:
         yield self._ask(edge_calls(self._calls))
         yield Round(self._slot, self._flood())
+        # Firmware for an older table may have been built before there was such a function.
+        if self._node.sends_readings or self._node.sensor.zero_counts:
+            yield self._ask_samples(edge_readings(self._node))
 
     def replay(self, trace: Iterable[Slots]) -> Round:
         """The store's reading is a test pattern that visits every value, not a model of it."""
@@ -92,12 +94,17 @@ class PacketExam:
         return made_up_samples.made_up_slots(eventful, node, [node.name], log, slots, seed)
 
     def alone(self, case: Case) -> Round:
+        if case.operation is SAMPLE:
+            return self._ask_samples(case.values)
         *members, sample, store_adc, rssi_dbm = case.values
         state = PacketState(**dict(zip(self._members, members, strict=True)))
         return self._ask([Call(state, sample, store_adc, rssi_dbm)])
 
     def _ask(self, calls: Iterable[Call]) -> Round:
         return Round(self._slot, (self._question(call)[0] for call in calls))
+
+    def _ask_samples(self, readings: Iterable[int]) -> Round:
+        return Round(SAMPLE, (((each,), (self._reference.sample(each),)) for each in readings))
 
     def _loop(self, inputs: Iterable[Values]) -> Round:
         """Slots from a reset, each from the state that the one before it must leave."""

@@ -71,17 +71,21 @@ HARVEST_STATE = _operation("harvest_state", 4, {"harvest_q16": "I"}, {"harvest_s
 BATTERY = _operation("battery", 5, {"adc_reading": "H"}, {"battery": "H"})
 SLOT = _operation("slot", 6, {"sample": "h", "level": "B", "harvest_q16": "I"}, _ACTION | _STATE)
 CONSTANT = _operation("constant", 0x10, {"number": "B"}, {"value": "I"})
+SAMPLE = _operation("sample", 0x12, {"reading": "i"}, {"sample": "h"})
+
+_UNSIGNED = {1: "B", 2: "H", 4: "I", 8: "Q"}
 
 
-def packet_slot(member_bytes: Mapping[str, int]) -> Operation:
-    """The slot of a packet node whose state has these members."""
-    state = {name: {1: "B", 2: "H", 4: "I"}[size] for name, size in member_bytes.items()}
+def packet_slot(member_bytes: Mapping[str, int], payload_bytes: int) -> Operation:
+    """The slot of a packet node whose state has these members, and whose reports this length."""
+    state = {name: _UNSIGNED[size] for name, size in member_bytes.items()}
     readings = {"sample": "h", "store_adc": "H", "rssi_dbm": "h"}
-    sending = {"sent": "B", "hook_radio_code": "h", "hook_length": "B", "hook_payload": "I"}
+    sending = {"sent": "B", "hook_radio_code": "h", "hook_length": "B"}
+    sending["hook_payload"] = _UNSIGNED[payload_bytes]
     return _operation("packet_slot", 0x11, state | readings, sending | state)
 
 
-PACKET_SLOT = packet_slot({"credit": 4})
+PACKET_SLOT = packet_slot({"credit": 4}, 4)
 """The slot operation of protocol 2, whose state is the airtime credit alone."""
 
 FLAGS = ("detected", "sent")

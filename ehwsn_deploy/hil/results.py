@@ -1,5 +1,6 @@
 """What a run found, as data and in words."""
 
+import struct
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -65,12 +66,13 @@ def _short(value: float) -> int | str:
 
 
 def _named(operation: protocol.Operation, answer: Values) -> Iterator[tuple[str, int | str]]:
-    for name, value in zip(operation.outputs, answer, strict=True):
+    codes = operation.answer.format.removeprefix("<")
+    for name, code, value in zip(operation.outputs, codes, answer, strict=True):
         if name in protocol.FLAGS:
             yield name, value % protocol.HOOK_CALL
             yield "hook_calls", value // protocol.HOOK_CALL
         elif name == "hook_payload":
-            yield name, value.to_bytes(4, "little").hex()
+            yield name, struct.pack(f"<{code}", value).hex()
         else:
             yield name, value
 

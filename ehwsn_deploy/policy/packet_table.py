@@ -14,6 +14,7 @@ from ehwsn_deploy.policy.packet_spec import (
     PacketConditions,
     PacketNodeSpec,
 )
+from ehwsn_deploy.policy.payload import PAYLOAD_BYTES
 from ehwsn_deploy.schema import Integer, Record, Uint32
 
 LEVEL_STEPS = 256
@@ -22,9 +23,20 @@ SCORE_STEPS, HIGHEST_SCORE = 16, 255
 """A score is the rise in sixteenths of the scale, up to what a byte holds."""
 LEARNED_SCALES = 3
 """A sample further off than this many scales teaches no more, so a wild one does little harm."""
+OLDEST = 255
+"""A node counts its samples since the reset up to this age."""
+URGENT_REPORTS = 4
+"""How often a node tells that its safety net has fired, since a packet or two may be lost."""
+MOST_REARM_SLOTS = 254 - URGENT_REPORTS
+"""The rest of the safety net's byte counts its reports, and marks a first sample beyond it."""
+FIRST_CALL_AGE = 8
+"""From this age a node that has just been reset sends its heartbeat at any radio level that its
+airtime pays for. If it waited for the full level, one that keeps resetting would never send."""
+_CHECK_IN_AGE = 32
 
 _OF_FORMAT_4 = {"fall_shift", "spread_weight_shift"}
 _Shift = Annotated[Integer, Field(ge=0, le=8)]
+_Counts = Annotated[Integer, Field(ge=1, le=2**16 - 1)]
 
 
 class Learning(Record):
@@ -71,6 +83,35 @@ class AirtimeReserve(Record):
     from_grade: Annotated[Integer, Field(ge=2, le=limits.MAX_GRADES)]
 
 
+class Glitches(Record):
+    """What a node does not learn from: a sudden step, and the same value again after it.
+
+    That is how a sensor's error codes look. Such samples are still graded and reported.
+    """
+
+    step_counts: Annotated[Integer, Field(ge=1, le=2**15)]
+    """The least difference from the sample before, up or down, modulo 2^16."""
+    slots: Annotated[Integer, Field(ge=1, le=255)]
+    """A value that lasts longer than this is taken to be real."""
+
+
+class SafetyNet(Record):
+    """Two samples in a row beyond either bound make the node send URGENT_REPORTS urgent reports.
+
+    They go at any grade and any charge, and may use all of the airtime credit. After them
+    the node reports as usual, and marks its reports as urgent while the samples stay beyond.
+    """
+
+    limit: Annotated[Int16, Field(gt=-(2**15))] | None = None
+    """A sample, which a node with `falling` has turned over."""
+    rise_counts: _Counts | None = None
+    """A rise over the learned level. It is not watched during the warm-up."""
+    choices: tuple[Annotated[Integer, Field(ge=1)], ...]
+    """By band of charge, the radio level of those reports, counted from 1."""
+    rearm_slots: Annotated[Integer, Field(ge=1, le=MOST_REARM_SLOTS)]
+    """The net fires again only after so many samples in a row within its bounds."""
+
+
 class PacketTable(Record):
     """From three raw readings to a radio level.
 
@@ -86,7 +127,7 @@ class PacketTable(Record):
         tuple[Int16, ...], Field(min_length=1, max_length=limits.MAX_GRADES), AfterValidator(rising)
     ]
     charge_thresholds: Annotated[
-        tuple[Annotated[Integer, Field(ge=1, le=2**16 - 1)], ...],
+        tuple[_Counts, ...],
         Field(max_length=limits.MAX_CHARGE_THRESHOLDS),
         AfterValidator(rising),
     ]
@@ -98,6 +139,13 @@ class PacketTable(Record):
     """With this, `grade_thresholds` are scores and not counts."""
     heartbeat: Heartbeat | None = None
     reserve: AirtimeReserve | None = None
+    glitches: Glitches | None = None
+    safety_net: SafetyNet | None = None
+
+    @property
+    def check_in_age(self) -> int:
+        """The age at which a heartbeat tells the gateway that the node has outlived its warm-up."""
+        return self.learning.warm_up_slots if self.learning else _CHECK_IN_AGE
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -113,17 +161,31 @@ class NodeWithTable(PacketTable, PacketNodeSpec):
     """A node as it is flashed."""
 
     @property
+    def sends_readings(self) -> bool:
+        """False for tables from before format 4, which also lack all that guards against faults."""
+        return self.payload_bytes == PAYLOAD_BYTES
+
+    @property
+    def longest_countdown(self) -> int:
+        """The most slots from a report to the next heartbeat, or else to a free stack."""
+        busy_slots = max(level.busy_slots or 0 for level in self.radio)
+        return busy_slots + (self.heartbeat.slots if self.heartbeat else 0)
+
+    @property
     def state_members(self) -> dict[str, int]:
         """The bytes of each member of `ehwsn_<node>_state_t`, in order. The widest come first."""
-        learns = bool(self.learning)
-        counts_slots = bool(self.heartbeat) or any(level.busy_slots for level in self.radio)
+        learns, tells = bool(self.learning), self.sends_readings
         members = [
             ("credit", 4, True),
             ("level", 4, learns),
             ("spread", 4, learns),
-            ("countdown", 2, counts_slots),
-            ("age", 1, learns),
-            ("last", 1, learns),
+            ("countdown", 2, self.longest_countdown > 0),
+            ("previous", 2, tells),
+            ("age", 1, learns or tells),
+            ("last", 1, learns and not tells),
+            ("changes", 1, tells),
+            ("hold", 1, self.glitches),
+            ("alarm", 1, self.safety_net),
         ]
         return {name: size for name, size, present in members if present}
 
@@ -158,9 +220,30 @@ class NodeWithTable(PacketTable, PacketNodeSpec):
             raise ValueError("reserve and a report's airtime should add up within 32 bits")
         return self
 
+    @model_validator(mode="after")
+    def _guards_fit(self) -> Self:
+        net = self.safety_net
+        if not self.sends_readings:
+            if net or self.glitches:
+                raise ValueError(f"safety_net and glitches need {PAYLOAD_BYTES} payload_bytes")
+            return self
+        if not self.learning and (self.glitches or (net and net.rise_counts)):
+            raise ValueError("glitches and safety_net.rise_counts need learning")
+        if net and net.limit is None and net.rise_counts is None:
+            raise ValueError("safety_net should have a limit or rise_counts")
+        if net and len(net.choices) != self.shape[2]:
+            raise ValueError("safety_net should have a choice for each band of charge")
+        if net and max(net.choices) > len(self.radio):
+            raise ValueError("safety_net names a level that the radio lacks")
+        if not 1 < self.check_in_age < OLDEST:
+            raise ValueError(f"warm_up_slots should be from 2 to {OLDEST - 1}")
+        if self.duty and self.duty.cap_us < max(level.airtime_us for level in self.radio):
+            raise ValueError("the cap of duty should pay for a report at every level")
+        return self
+
 
 def fingerprint_of(conditions: PacketConditions, node: PacketNodeSpec, table: PacketTable) -> str:
-    """Over all that decides the node's actions. Frozen, with the features of format 3 last."""
+    """Over all that decides the node's actions. Frozen, with the features of later formats last."""
     parts = table.learning, table.heartbeat, table.reserve
     busy = [level.busy_slots for level in node.radio]
     features = [
@@ -172,6 +255,11 @@ def fingerprint_of(conditions: PacketConditions, node: PacketNodeSpec, table: Pa
     newer = (
         table.learning.model_dump(include=_OF_FORMAT_4, exclude_none=True) if table.learning else {}
     )
+    newer |= table.model_dump(include={"glitches", "safety_net"}, exclude_none=True)
+    if node.payload_bytes == PAYLOAD_BYTES:
+        newer["payload_bytes"] = node.payload_bytes
+    if node.sensor.zero_counts:
+        newer["zero_counts"] = node.sensor.zero_counts
     features += [newer] if newer else []
     return digest(
         conditions.slot_s,

@@ -50,7 +50,7 @@ int main(void)
         /* Sleep comes first, or a node that kept resetting would exceed its duty cycle. */
         sleep_out_slot();
 
-        const int16_t sample = (int16_t)board_read_adc(SENSOR_PIN);
+        const int16_t sample = ehwsn_node_sample(board_read_adc(SENSOR_PIN));
         const uint16_t store =
             board_read_store(STORE_PIN, EHWSN_NODE_ADC_BITS, EHWSN_NODE_ADC_FULL_SCALE_MV);
 

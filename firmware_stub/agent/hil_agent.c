@@ -13,7 +13,6 @@
 #define STATE_VERSION 3u  /* one with more */
 #define FINGERPRINT_BYTES 16u
 #define NAME_BYTES 32u
-#define PAYLOAD_BYTES 4u
 #define MOST_CALLS 127u
 
 /* Every message starts with its kind, the session and a sequence number. */
@@ -30,6 +29,7 @@
 #define SLOT 0x06u
 #define CONSTANT 0x10u
 #define PACKET_SLOT 0x11u
+#define SAMPLE 0x12u
 #define REPLY 0x80u
 #define REFUSED 0xFDu
 #define NO_SESSION 0xFEu
@@ -38,7 +38,11 @@
 /* The first byte of an action holds a truth in bit 0, and above it the number of hook calls. */
 #define ONE_CALL 2u
 
-/* The two radio hooks write what they are given into the answer, which is their context. */
+/* A report is that byte, the radio code, the payload's length, and then the payload. */
+#define LENGTH_AT 3u
+#define PAYLOAD_AT 4u
+
+/* The two radio hooks write what they are given into the answer, which their context leads to. */
 static uint8_t *count_call(void *context)
 {
     uint8_t *answer = (uint8_t *)context;
@@ -57,14 +61,20 @@ static void note_transmit(void *context, uint16_t energy_units, uint16_t radio_c
     put16(&answer[5], radio_code);
 }
 
+typedef struct {
+    uint8_t *answer;
+    uint8_t payload_bytes; /* the room for it in the answer */
+} report_t;
+
 static void note_send(void *context, int16_t radio_code, const uint8_t *payload, uint8_t length)
 {
-    uint8_t *answer = count_call(context);
+    const report_t *report = (const report_t *)context;
+    uint8_t *answer = count_call(report->answer);
 
     put16(&answer[1], (uint16_t)radio_code);
-    answer[3] = length;
-    for (uint8_t at = 0u; at < PAYLOAD_BYTES; at++) {
-        answer[4u + at] = (at < length) ? payload[at] : 0u;
+    answer[LENGTH_AT] = length;
+    for (uint8_t at = 0u; (at < length) && (at < report->payload_bytes); at++) {
+        answer[PAYLOAD_AT + at] = payload[at];
     }
 }
 
@@ -108,17 +118,18 @@ static void answer_slot(uint8_t *out, hil_agent_t *agent, const uint8_t *in)
     out[11] = agent->harvest_state;
 }
 
-static uint32_t layout_of(const hil_node_t *node)
+/* Of the member of the state that a digit of its layout stands for. */
+static uint8_t member_bytes(char digit)
 {
-    return (node->state_layout != 0u) ? node->state_layout : HIL_CREDIT_LAYOUT;
+    return (uint8_t)digit & 0xFu;
 }
 
 static uint8_t state_bytes(const hil_node_t *node)
 {
     uint8_t sum = 0u;
 
-    for (uint32_t layout = layout_of(node); layout != 0u; layout >>= 4u) {
-        sum = (uint8_t)(sum + (layout & 0xFu));
+    for (const char *digit = node->state_layout; *digit != '\0'; digit++) {
+        sum = (uint8_t)(sum + member_bytes(*digit));
     }
     return sum;
 }
@@ -130,8 +141,8 @@ static void reorder_state(uint8_t *to, const uint8_t *from, const hil_node_t *no
     const bool low_byte_first = *(const uint8_t *)&one == 1u;
     uint8_t start = 0u;
 
-    for (uint32_t layout = layout_of(node); layout != 0u; layout >>= 4u) {
-        const uint8_t end = (uint8_t)(start + (layout & 0xFu));
+    for (const char *digit = node->state_layout; *digit != '\0'; digit++) {
+        const uint8_t end = (uint8_t)(start + member_bytes(*digit));
 
         for (uint8_t at = start; at < end; at++) {
             to[at] = low_byte_first ? from[at] : from[(end - 1u - at) + start];
@@ -153,16 +164,22 @@ void hil_copy_state(uint8_t *to, const uint8_t *from, size_t bytes)
 static void answer_packet_slot(uint8_t *out, const hil_node_t *node, const uint8_t *in)
 {
     const uint8_t *readings = &in[state_bytes(node)];
+    const uint8_t state_at = (uint8_t)(PAYLOAD_AT + node->payload_bytes);
+    volatile uint8_t *cleared = out; /* Or a compiler may call memset, which a port need not have. */
     uint32_t memory[HIL_STATE_BYTES / 4u];
+    report_t report;
 
+    report.answer = out;
+    report.payload_bytes = node->payload_bytes;
     reorder_state((uint8_t *)memory, in, node);
-    put32(out, 0u);
-    put32(&out[4], 0u);
+    for (uint8_t at = 0u; at < state_at; at++) {
+        cleared[at] = 0u;
+    }
     if (node->slot(memory, get_signed16(readings), get16(&readings[2]), get_signed16(&readings[4]),
-                   note_send, out)) {
+                   note_send, &report)) {
         out[0] |= 1u;
     }
-    reorder_state(&out[8], (const uint8_t *)memory, node);
+    reorder_state(&out[state_at], (const uint8_t *)memory, node);
 }
 
 /* The integers by their number, and for any higher number the bits of the float. */
@@ -211,6 +228,9 @@ static void answer_record(uint8_t *out, hil_agent_t *agent, uint8_t kind, const 
     case CONSTANT:
         put32(out, constant(node->constants, in[0]));
         break;
+    case SAMPLE:
+        put16(out, (uint16_t)node->sample(get_signed32(in)));
+        break;
     default:
         answer_packet_slot(out, node, in);
         break;
@@ -239,7 +259,10 @@ static sizes_t sizes_of(const hil_node_t *node, uint8_t kind)
         sizes.answer = 4u;
     } else if ((kind == PACKET_SLOT) && (node->slot != NULL)) {
         sizes.record = (uint8_t)(state_bytes(node) + 6u);
-        sizes.answer = (uint8_t)(sizes.record + 2u);
+        sizes.answer = (uint8_t)(PAYLOAD_AT + node->payload_bytes + state_bytes(node));
+    } else if ((kind == SAMPLE) && (node->sample != NULL)) {
+        sizes.record = 4u;
+        sizes.answer = 2u;
     } else {
         sizes.record = 0u;
         sizes.answer = 0u;
@@ -307,7 +330,7 @@ static uint8_t version_for(const hil_node_t *node)
     uint8_t version = ANALOG_VERSION;
 
     if (node->slot != NULL) {
-        version = (layout_of(node) == HIL_CREDIT_LAYOUT) ? CREDIT_VERSION : STATE_VERSION;
+        version = (state_bytes(node) == 4u) ? CREDIT_VERSION : STATE_VERSION;
     }
     return version;
 }

@@ -65,11 +65,13 @@ typedef struct {
     uint16_t (*gauge)(uint16_t adc_reading);
     uint32_t idle_q16;
     uint16_t battery_units;
-    /* and a packet node has this, which takes its state from `memory` and puts it back. */
+    /* and a packet node has these. `slot` takes its state from `memory` and puts it back. */
     bool (*slot)(uint32_t *memory, int16_t sample, uint16_t store_adc, int16_t rssi_dbm,
                  hil_send_fn send, void *context);
+    int16_t (*sample)(int32_t reading);
+    const char *state_layout; /* a digit for the bytes of each member */
+    uint8_t payload_bytes;
     const hil_constants_t *constants;
-    uint32_t state_layout; /* a hex digit for the bytes of each member; 0 for the credit alone */
 } hil_node_t;
 
 #ifdef __cplusplus

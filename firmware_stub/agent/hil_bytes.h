@@ -23,6 +23,14 @@ static inline int16_t get_signed16(const uint8_t *in)
     return (int16_t)((int32_t)raised - 32768L);
 }
 
+static inline int32_t get_signed32(const uint8_t *in)
+{
+    const uint32_t bits = get32(in);
+    const uint32_t low_bits = bits & 0x7FFFFFFFu;
+
+    return (bits == low_bits) ? (int32_t)low_bits : (((int32_t)low_bits - 0x7FFFFFFFL) - 1L);
+}
+
 static inline void put16(uint8_t *out, uint16_t value)
 {
     out[0] = (uint8_t)value;

@@ -45,15 +45,10 @@
     }                                                                                           \
     static const hil_node_t variable = {                                                        \
         (text), DEF##FINGERPRINT, fn##alpha, hil_step_of_##variable, fn##harvest_state,         \
-        (gauge), DEF##IDLE_Q16, DEF##BATTERY_UNITS, NULL, (constants), 0u,                      \
+        (gauge), DEF##IDLE_Q16, DEF##BATTERY_UNITS, NULL, NULL, NULL, 0u, (constants),          \
     }
 
-/* A header gives its state's layout, in brackets, only if there is more than the credit. Then
- * HIL_GIVEN is called, and pushes the default out of second place. */
-#define HIL_LAYOUT(layout) HIL_SECOND(HIL_GIVEN layout, HIL_CREDIT_LAYOUT, 0)
-#define HIL_GIVEN(layout) 0, (layout)
-#define HIL_CREDIT_LAYOUT 0x4u
-#define HIL_STATE_BYTES 32u /* the most that a layout's eight digits can add up to */
+#define HIL_STATE_BYTES 32u /* more than any node's state takes */
 
 /* Compilers pad the end of a state differently, so its size is rounded up to a multiple of 4. */
 #define HIL_DESCRIBE_PACKET(variable, text, fn, DEF, gauge)                                     \
@@ -75,7 +70,8 @@
     }                                                                                           \
     static const hil_node_t variable = {                                                        \
         (text), DEF##FINGERPRINT, NULL, NULL, NULL, NULL, 0u, 0u,                               \
-        hil_slot_of_##variable, &hil_constants_of_##variable, HIL_LAYOUT(DEF##STATE_LAYOUT),    \
+        hil_slot_of_##variable, fn##sample, DEF##STATE_LAYOUT, (uint8_t)(DEF##PAYLOAD_BYTES),   \
+        &hil_constants_of_##variable,                                                           \
     }
 
 #endif

@@ -1,7 +1,18 @@
 """A packet node's C, compiled and called from Python."""
 
 import ctypes
-from ctypes import POINTER, Structure, byref, c_bool, c_int16, c_uint8, c_uint16, c_uint32, c_void_p
+from ctypes import (
+    POINTER,
+    Structure,
+    byref,
+    c_bool,
+    c_int16,
+    c_int32,
+    c_uint8,
+    c_uint16,
+    c_uint32,
+    c_void_p,
+)
 
 from ehwsn_deploy.policy.packet_spec import NO_RSSI
 from ehwsn_deploy.reference import Packet, PacketState
@@ -18,6 +29,7 @@ class Compiled:
 
     def __init__(self, library, node):
         self.routine, self.calls = Slot((f"ehwsn_{node.name}_slot", library)), []
+        self.sample = ctypes.CFUNCTYPE(c_int16, c_int32)((f"ehwsn_{node.name}_sample", library))
         self.hook = Send(self._send)
         kinds = {1: c_uint8, 2: c_uint16, 4: c_uint32}
         fields = [(member, kinds[size]) for member, size in node.state_members.items()]

@@ -12,6 +12,7 @@ from ehwsn_deploy.model.storage import Storage
 from ehwsn_deploy.policy.gauge import gauge_for
 from tests.support import (
     CONDITIONS,
+    EVERY_FEATURE,
     FEATURES,
     PACKET_CONDITIONS,
     make_featured_node,
@@ -182,6 +183,9 @@ def _packet_members(folder):
         *write("quick", features=["learning"], shape=(3, 4, 5), duty=None, learning=quick)[1:2],
         *write("slow", features=["learning", "busy"], shape=(1, 3, 2), learning=slow)[-1:],
         *write("river", features=["learning"], shape=(1, 3, 2), learning=river)[-1:],
+        *write("guarded", features=EVERY_FEATURE)[-2:],
+        *write("limit", features=["safety_net"], shape=(2, 3, 2), duty=None)[:1],
+        *write("tells", features=["readings", "learning", "heartbeat"], shape=(1, 2, 1)),
         *write("falls", features=["falling", "reserve"], shape=(1, 4, 3))[-1:],
         *write("beats", features=["heartbeat"], shape=(1, 2, 1), duty=None, heartbeat=beat),
         *write("waits", features=["busy", "reserve"], shape=(1, 4, 2), radios=1)[-1:],

@@ -16,6 +16,7 @@ static volatile uint8_t any8;
 static volatile uint16_t any16;
 static volatile int16_t any_sample;
 static volatile uint32_t any32;
+static volatile int32_t any_reading;
 
 static void transmit(void *context, uint16_t energy_units, uint16_t radio_code) {}
 
@@ -38,6 +39,7 @@ ANALOG_CALLS = """
 """
 PACKET_CALLS = """
     ehwsn_{0}_state_t {0} = {{ {1} }};
+    ehwsn_{0}_sample(any_reading);
     ehwsn_{0}_slot(any8 ? &{0} : NULL, any_sample, any16, any_sample,
         any8 ? send : NULL, NULL);
 """

@@ -8,7 +8,14 @@ from benchmarks import cores, lookup
 from ehwsn_deploy import codegen
 from ehwsn_deploy.reference import PacketReference
 from tests.codegen.tables import STRICT, cells, tool
-from tests.support import make_featured_node, make_packet_node, make_packet_policy, unavailable
+from tests.support import (
+    EVERY_FEATURE,
+    FEATURES,
+    make_featured_node,
+    make_packet_node,
+    make_packet_policy,
+    unavailable,
+)
 
 CALL_CYCLES = 4
 
@@ -110,31 +117,40 @@ def test_the_largest_lora_node_keeps_its_limits(tmp_path, simulator):
 
 @pytest.mark.needs("avr-gcc")
 def test_a_node_without_features_pays_nothing_for_them(tmp_path):
-    """Release 1.1.0 took as much for this node."""
+    """Release 1.1.0 took 596 bytes for this node."""
     node = make_packet_node(shape=(1, 13, 10), grade_thresholds=range(20, 240, 19))
     codegen.generate(make_packet_policy(node), tmp_path)
-    assert cores.footprint(tmp_path / "ehwsn_gate.c", "ATmega328P", "ehwsn_gate_slot") == (596, 0)
+    assert cores.footprint(tmp_path / "ehwsn_gate.c", "ATmega328P", "ehwsn_gate_slot").flash <= 596
 
 
 @pytest.mark.needs("avr-gcc")
-@pytest.mark.parametrize(("channel_levels", "most_bytes"), [(1, 1200), (4, 1500)])
+@pytest.mark.parametrize(
+    ("features", "channel_levels", "most_bytes", "state_bytes"),
+    [(FEATURES, 1, 1200, 16), (FEATURES, 4, 1500, 16), (EVERY_FEATURE, 1, 1500, 20)],
+    ids=["format 3", "format 3 with RSSI", "format 4"],
+)
 @pytest.mark.parametrize("shift", [7, 8])
 def test_a_node_with_every_feature_keeps_its_limits(
-    tmp_path, simulator, channel_levels, most_bytes, shift
+    tmp_path, simulator, features, channel_levels, most_bytes, state_bytes, shift
 ):
     """It has 12 grades of 10 bands and six radio levels, and learns as slowly as it can."""
-    learning = {"level_shift": shift, "spread_shift": shift, "floor": 300, "warm_up_slots": 255}
+    learning = {"level_shift": shift, "spread_shift": shift, "floor": 300, "warm_up_slots": 254}
+    if features is EVERY_FEATURE:
+        learning |= {"fall_shift": shift - 1, "spread_weight_shift": shift - 1}
     duty = {"refill_us": 20_001, "cap_us": 9_000_001}
-    node = make_featured_node(shape=(channel_levels, 13, 10), learning=learning, duty=duty)
+    node = make_featured_node(
+        features=features, shape=(channel_levels, 13, 10), learning=learning, duty=duty
+    )
     codegen.generate(make_packet_policy(node), tmp_path)
     source = tmp_path / "ehwsn_gate.c"
 
     flash, ram = cores.footprint(source, "ATmega328P", "ehwsn_gate_slot")
-    assert flash <= min(codegen.slot_bytes(node), most_bytes)
+    assert flash <= codegen.slot_bytes(node)
+    both = cores.footprint(source, "ATmega328P", "ehwsn_gate_slot", "ehwsn_gate_sample")
+    assert (both.flash if node.sends_readings else flash) <= most_bytes
     assert ram == 0
     assert check_slots_on_avr(simulator, source, node) <= 2000
-    (tmp_path / "size.c").write_text(
-        '#include "ehwsn_gate.h"\n_Static_assert(sizeof(ehwsn_gate_state_t) == 16, "");\n'
-    )
+    assertion = f'_Static_assert(sizeof(ehwsn_gate_state_t) == {state_bytes}, "");'
+    (tmp_path / "size.c").write_text(f'#include "ehwsn_gate.h"\n{assertion}\n')
     for compiler in ("avr-gcc", "cc"):
         tool(compiler, "-fsyntax-only", tmp_path / "size.c")

@@ -30,7 +30,7 @@ HEAD = """\
 
 def requests(exam):
     """The title, kind and payload of each."""
-    [slot] = exam.operations
+    slot = exam.operations[0]
     yield "hello", HELLO, b""
     yield "start, which opens the session", START.kind, bytes(5)
     yield "constant", CONSTANT.kind, bytes(range(9))

@@ -6,6 +6,7 @@ from ehwsn_deploy.hil import run_hil
 from ehwsn_deploy.model.spec import Q16
 from tests.boards.support import MICROCONTROLLERS, require
 from tests.support import (
+    EVERY_FEATURE,
     make_featured_node,
     make_node,
     make_packet_policy,
@@ -24,9 +25,10 @@ LARGE = make_node(
 # Every feature, with feedback, negative codes, and airtimes and a credit past 16 bits. The suite in
 # hil/ takes packet nodes without the features to every board.
 PACKET = make_featured_node(
+    features=EVERY_FEATURE,
     shape=(2, 5, 4),
     adc_bits=7,
-    heartbeat={"slots": 30, "choice": 1, "from_reading": 99},
+    heartbeat={"slots": 30, "choice": 2, "from_reading": 99},
     radio=[
         level.model_dump() | {"code": 1000 * (level.code - 8)}
         for level in make_featured_node(radios=3).radio

@@ -96,7 +96,7 @@ def test_todays_harness_holds_the_extended_conversation(
         identity = check_identity(session, exam)
         assert (identity.mismatches, identity.unchecked) == (0, {})
         for message in messages[:-2]:
-            [slot], records = exam.operations, message[HEADER.size :]
+            slot, records = exam.operations[0], message[HEADER.size :]
             answers = slot.answer.iter_unpack(session.call(slot, records))
             for record, answer in zip(slot.record.iter_unpack(records), answers, strict=True):
                 assert list(exam.alone(Case(slot, record)).questions) == [(record, answer)]
