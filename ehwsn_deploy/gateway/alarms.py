@@ -8,14 +8,15 @@ urgent report weighs as much as the threshold.
 
 from bisect import bisect_right, insort_right
 from collections import defaultdict, deque
-from itertools import chain
+from collections.abc import Collection, Iterable
+from itertools import chain, compress
 from operator import attrgetter
 from typing import NamedTuple
 
 import msgspec
 
-from ehwsn_deploy.gateway.times import microseconds
-from ehwsn_deploy.policy import PacketPolicy, Zone
+from ehwsn_deploy.gateway.times import DAY, microseconds
+from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy, Zone
 from ehwsn_deploy.policy.packet_spec import samples_within
 
 _TIME = attrgetter("time")
@@ -23,7 +24,7 @@ _ALARMS_REMEMBERED = 64
 """So that one mast's backlog does not raise again what another mast's packets have raised."""
 
 
-class Evidence(msgspec.Struct):
+class Evidence(msgspec.Struct, array_like=True):
     time: int
     node: str
     weight: int
@@ -34,23 +35,52 @@ class Alarm(NamedTuple):
     nodes: list[str]
 
 
+class ScoreState(msgspec.Struct):
+    """What outlives a restart."""
+
+    log: list[Evidence]
+    alarm_times: list[int]
+
+
 def window_slots(policy: PacketPolicy, zone: Zone) -> int:
     """The most packets of one node that count towards the zone's score."""
     return samples_within(policy.window_of(zone) / policy.slot_s)
 
 
+def highest_score(policy: PacketPolicy, zone: Zone, nodes: Iterable[PacketNodePolicy]) -> int:
+    """No reports of these nodes' tables can add up to more, unless one of them is urgent."""
+    slots, score = window_slots(policy, zone), 0
+    for node in nodes:
+        sent = [any(any(rows[grade]) for rows in node.alpha) for grade in range(len(node.weights))]
+        slots_apart = 1 + min(level.busy_slots or 0 for level in node.radio)
+        score += max(compress(node.weights, sent), default=0) * -(-slots // slots_apart)
+    return score
+
+
 class ZoneScore:
     """Packets may come out of order: the score is then that of the right order."""
 
-    def __init__(self, policy: PacketPolicy, zone: Zone, nodes: int) -> None:
+    def __init__(
+        self, policy: PacketPolicy, zone: Zone, nodes: Collection[str], saved: ScoreState | None
+    ) -> None:
         self._threshold = zone.threshold
         self._hold_off = microseconds(policy.hold_off_s(zone))
         slots = window_slots(policy, zone)
         self._window = _Window(microseconds(policy.window_of(zone)), slots)
         self._log: list[Evidence] = []  # The latest packets, by time.
-        self._log_length = 64 + 4 * nodes * slots
+        self._log_length = 64 + 4 * len(nodes) * slots
         self._alarm_times: list[int] = []  # The latest, in order.
         self._resumes = 0  # No packet from this time on is held off.
+        if saved:
+            self._log = [packet for packet in saved.log if packet.node in nodes]
+            self._set_alarm_times(saved.alarm_times)
+            for packet in self._log:
+                self._window.slide(packet)
+
+    def state(self) -> ScoreState:
+        """Older packets could only matter to a radio gateway's backlog of over a day."""
+        start = self._log[-1].time - self._window.length - DAY if self._log else 0
+        return ScoreState(self._log[bisect_right(self._log, start, key=_TIME) :], self._alarm_times)
 
     def add(self, packet: Evidence) -> list[Alarm]:
         if packet.time < self._resumes and self._is_held_off(packet.time):
@@ -73,15 +103,16 @@ class ZoneScore:
         return [alarm]
 
     def forget_after(self, time: int) -> None:
-        while self._alarm_times and self._alarm_times[-1] > time:
-            self._alarm_times.pop()
-        self._resumes = self._alarm_times[-1] + self._hold_off if self._alarm_times else 0
+        self._set_alarm_times([each for each in self._alarm_times if each <= time])
         del self._log[bisect_right(self._log, time, key=_TIME) :]
         self._recount(time)
 
     def forget_node(self, node: str) -> None:
         self._log = [packet for packet in self._log if packet.node != node]
         self._recount(self._log[-1].time if self._log else 0)
+
+    def _set_alarm_times(self, times: list[int]) -> None:
+        self._alarm_times, self._resumes = times, times[-1] + self._hold_off if times else 0
 
     def _is_held_off(self, time: int) -> bool:
         """A packet from just before an alarm tells of the same event too."""

@@ -8,14 +8,18 @@ packets are live. Silence is measured by the packets' spacing and by the monoton
 import time as computer
 from typing import Literal
 
+import msgspec
+
 from ehwsn_deploy.gateway.events import Event
-from ehwsn_deploy.gateway.timers import Timers
+from ehwsn_deploy.gateway.timers import Timers, TimersState
 from ehwsn_deploy.gateway.times import DAY, HOUR, MINUTE, SECOND, microseconds
 
 _LEAST_PATIENCE = 5 * SECOND
 """Servers reorder packets by this much, however short an event is."""
 _SKEW = MINUTE
 """A stamp this close to this computer's clock is live."""
+_USUAL_ERROR = HOUR
+"""A server's clock that nobody sets is seldom further off than this."""
 _JUMP = DAY
 """Few networks are quiet for so long."""
 _LONGEST_BLINDNESS = HOUR
@@ -29,58 +33,94 @@ Timing = Literal["timely", "late", "future", "rewound"]
 timely, and says that whatever seemed to happen after it had wrong times."""
 
 
-class Clock:
-    """A packet is late if it is `window_s` or more behind the newest."""
+class _Stamp(msgspec.Struct):
+    time: int
+    wall: int
+    """When it came, by this computer's clock."""
 
-    def __init__(self, window_s: float) -> None:
-        self.timers = Timers()
+
+class ClockState(msgspec.Struct):
+    """What outlives a restart."""
+
+    now: int
+    wall: int
+    """When `now` was last set, by this computer's clock."""
+    origin: int
+    """The date at which the timers' time was 0."""
+    live: bool = True
+    in_step: bool = False
+    """The stamps keep pace with this computer's clock, so `now - wall` is the server's error."""
+    packets: int = 0
+    """Since the time was last taken afresh."""
+    late_until: int = -1
+    jump: _Stamp | None = None
+    """A stamp that waits for the next one to agree."""
+    idle: int = 0
+    """In a saved state, for how long the gateway had listened since `wall`."""
+    timers: TimersState | None = None
+
+
+class Clock:
+    """A packet is late if it is `window_s` or more behind the newest.
+
+    A clock that goes on from a saved state is paused, and has been since that was saved.
+    """
+
+    def __init__(self, window_s: float, saved: ClockState | None = None) -> None:
+        wall = wall_time()
+        self._state = state = saved or ClockState(now=wall, wall=wall, origin=wall)
+        self.timers = Timers(state.timers)
         self.patience = max(microseconds(window_s), _LEAST_PATIENCE)
-        self._wall, self._uptime = wall_time(), _uptime()  # When the time was last set.
-        self._now = self._wall
-        self._origin = self._wall  # The date at which `timers.now` was 0.
-        self._live = True
-        self._packets = 0  # Since the time was last taken afresh.
-        self._late_until = -1
-        self._jump: int | None = None
-        self._paused_at: int | None = None
+        self._uptime = _uptime() - (wall - state.wall)  # When `now` was last set.
+        self._paused_at = self._uptime + state.idle if saved else None
+        self._paused_for = 0  # Since `now` was last set.
+        self._backlog_until: int | None = None  # After a pause, older stamps were kept for us.
+
+    def state(self) -> ClockState:
+        idle, timers = self._idle(_uptime()), self.timers.state()
+        return msgspec.structs.replace(self._state, idle=idle, timers=timers)
 
     def admit(self, time: int) -> Timing:
         """Judge a packet's time, and move the clock by it."""
-        wall, uptime = wall_time(), _uptime()
-        follows_on = 0 <= time - self._now <= _LONGEST_BLINDNESS and self._jump is None
-        if follows_on and self._packets > 1 and time < wall - _SKEW:
+        state, wall, uptime = self._state, wall_time(), _uptime()
+        if (
+            0 <= time - state.now <= _LONGEST_BLINDNESS
+            and time < wall - _USUAL_ERROR
+            and wall - state.wall < SECOND
+            and state.packets > 1
+            and not (state.jump or state.in_step or self._backlog_until or self._paused_at)
+        ):
             # What the rest would do for nearly all lines of a file, in a third of the time.
-            self._now, self._late_until = time, time - self.patience
-            self._wall, self._uptime, self._live = wall, uptime, False
-            self.timers.advance(time - self._origin)
+            state.now, state.late_until = time, time - self.patience
+            state.wall, self._uptime, state.live = wall, uptime, False
+            self.timers.advance(time - state.origin)
             return "timely"
-        live, jump = abs(time - wall) <= _SKEW, self._jump
-        if self._is_jump(time, wall, live):
-            agrees = jump is not None and jump - self.patience < time <= max(jump + _JUMP, wall)
-            if jump is None or not agrees:
-                self._jump = time
-                self._count_real_time(uptime, live)
-                self.timers.doubt()
-                return "future" if time > wall + _IMPOSSIBLY_AHEAD else "timely"
-            self._set(jump, afresh=self._starts_afresh(jump, wall, uptime, live))
-            rewound, afresh = False, False
-        else:
+
+        live, jump = abs(time - wall) <= _SKEW, state.jump
+        if not self._is_jump(time, wall, live):
             afresh = self._starts_afresh(time, wall, uptime, live)
             if afresh:
                 self._count_real_time(uptime, live)
-            elif time <= self._late_until:
+            elif time <= state.late_until:
                 return "late"
-            rewound = jump is not None or time <= self._now - self.patience
-        self._set(time, afresh)
-        self._wall, self._uptime, self._live, self._jump = wall, uptime, live, None
+            rewound = jump is not None or time <= state.now - self.patience
+        elif jump and jump.time - self.patience < time <= max(jump.time + _JUMP, wall):
+            self._set(jump, self._starts_afresh(jump.time, wall, uptime, live), uptime, live)
+            if state.in_step and self._is_jump(time, wall, live):
+                return self._doubt(_Stamp(time, wall), uptime, live)
+            rewound, afresh = False, False
+        else:
+            return self._doubt(_Stamp(time, wall), uptime, live)
+        self._set(_Stamp(time, wall), afresh, uptime, live)
         return "rewound" if rewound else "timely"
 
     def expired(self, idle: bool = False) -> list[Event]:
         """What the timers have to tell. `idle` counts the real time since the last packet too."""
-        now = self._present(_uptime(), self._live) if idle else self.timers.now
+        now = self._present(_uptime(), self._state.live) if idle else self.timers.now
         if now <= self.timers.next_due:
             return []
-        return [action(self._origin + due) for action, due in self.timers.expire(now)]
+        origin = wall_time() - now if idle and self._paused_for else self._state.origin
+        return self.timers.expire(now, origin)
 
     def pause(self) -> None:
         """Stop the timers, since no packet can come."""
@@ -88,40 +128,76 @@ class Clock:
             self._paused_at = _uptime()
 
     def resume(self) -> None:
+        """A backlog moves the timers by its stamps. The rest of the pause never counts."""
         if self._paused_at is not None:
-            pause, self._paused_at = _uptime() - self._paused_at, None
-            self._origin += pause
+            self._paused_for += _uptime() - self._paused_at
+            self._paused_at = None
+            self._backlog_until = wall_time() + min(self._server_error(), 0) - _USUAL_ERROR
+
+    def _server_error(self) -> int:
+        return self._state.now - self._state.wall if self._state.in_step else 0
 
     def _is_jump(self, time: int, wall: int, live: bool) -> bool:
-        leaves_the_present = self._now <= wall + _SKEW < time
-        return leaves_the_present or (time > self._now + _JUMP and not live and self._packets > 1)
+        state, by_the_server = self._state, wall + self._server_error()
+        leaves_the_present = state.now <= by_the_server + _SKEW < time
+        return not live and (leaves_the_present or (time > state.now + _JUMP and state.packets > 1))
 
     def _starts_afresh(self, time: int, wall: int, uptime: int, live: bool) -> bool:
         """Whether the last time says nothing of how much has passed since."""
-        if self._packets < 2:  # The first line may be one that a broker kept long ago.
-            far = abs(time - self._now) > _JUMP or (live and not self._live)
-            if far or not self._packets:
+        state = self._state
+        if state.packets < 2:  # The first line may be one that a broker kept long ago.
+            far = abs(time - state.now) > _JUMP or (live and not state.live)
+            if far or not state.packets:
                 return True
-        if live and self._live:  # A server on this computer steps with it.
-            return abs(wall - self._wall - (uptime - self._uptime)) > _SKEW
-        return time <= wall + _SKEW < self._now  # A server that was ahead has been put right.
+        if live and state.live:  # A server on this computer steps with it.
+            return abs(wall - state.wall - (uptime - self._uptime)) > _SKEW
+        return time <= wall + _SKEW < state.now  # A server that was ahead has been put right.
 
-    def _set(self, time: int, afresh: bool) -> None:
+    def _doubt(self, stamp: _Stamp, uptime: int, live: bool) -> Timing:
+        """Keep the clock as it is, until the next packet shows whether this stamp is right."""
+        earlier, self._state.jump = self._state.jump, stamp
+        self._count_real_time(uptime, live)
+        self.timers.doubt()
+        if stamp.time > stamp.wall + _IMPOSSIBLY_AHEAD:
+            return "future"
+        return "rewound" if earlier and stamp.time < earlier.time else "timely"
+
+    def _set(self, stamp: _Stamp, afresh: bool, uptime: int, live: bool) -> None:
+        state, time = self._state, stamp.time
+        if self._backlog_until is not None and time > self._backlog_until:
+            listened = max(self.timers.now, self._present(uptime, live=True))
+            state.origin, self._backlog_until = max(state.origin, time - listened), None
+        state.in_step = self._is_in_step(stamp)
         if afresh:
-            self._origin, self._now, self._packets = time - self.timers.now, time, 0
-        before = self._now
+            state.origin, state.now, state.packets = time - self.timers.now, time, 0
+        before = state.now
         if not before - self.patience < time < before:  # Else it is only out of order.
-            self._now = time
-        self._late_until = min(self._now, before + _LONGEST_BLINDNESS) - self.patience
-        self._packets += 1
-        self.timers.advance(self._now - self._origin)
+            state.now = time
+        state.late_until = min(state.now, before + _LONGEST_BLINDNESS) - self.patience
+        state.packets += 1
+        state.wall, state.live, state.jump = stamp.wall, live, None
+        self._uptime, self._paused_for = uptime, 0
+        if self._paused_at is not None:
+            self._paused_at = uptime
+        self.timers.advance(state.now - state.origin)
+
+    def _is_in_step(self, stamp: _Stamp) -> bool:
+        """The stamps of a file never are, and no file is from the coming hour."""
+        state, error = self._state, stamp.time - stamp.wall
+        allowed = _SKEW if state.in_step else min(_SKEW, (stamp.wall - state.wall) // 10)
+        return abs(error - (state.now - state.wall)) < allowed or _SKEW < error <= _USUAL_ERROR
 
     def _count_real_time(self, uptime: int, live: bool) -> None:
         self.timers.advance(self._present(uptime, live))
 
+    def _idle(self, uptime: int) -> int:
+        """For how long the gateway has listened since the time was last set."""
+        until = uptime if self._paused_at is None else self._paused_at
+        return until - self._uptime - self._paused_for
+
     def _present(self, uptime: int, live: bool) -> int:
-        idle = (uptime if self._paused_at is None else self._paused_at) - self._uptime
-        return self._now - self._origin + (idle if live or idle > _OLD_LINES_PAUSE else 0)
+        state, idle = self._state, self._idle(uptime)
+        return state.now - state.origin + (idle if live or idle > _OLD_LINES_PAUSE else 0)
 
 
 def wall_time() -> int:

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.gateway.chatter import chatter_by_node
+from ehwsn_deploy.gateway.chatter import ZoneActivity
 from ehwsn_deploy.gateway.intake import Intake, Report, Skipped, parse
 from ehwsn_deploy.gateway.lines import batches
+from ehwsn_deploy.gateway.sensor_watch import SensorWatch
 from ehwsn_deploy.gateway.timers import Timers
 from ehwsn_deploy.gateway.times import read_time
 from ehwsn_deploy.gateway.uplinks import Uplink
@@ -58,7 +59,11 @@ def read_history(policy: PacketPolicy, files: Iterable[Path]) -> History:
                 raise InputError(
                     f"{file}: the limit is {MOST_UPLINKS:,} uplinks; give the latest ones"
                 )
-    intake, tags, reports = Intake(policy), {node.name: node.tag for node in policy.nodes}, []
+    intake, tags, reports = (
+        Intake(_with_its_zones(policy)),
+        {node.name: node.tag for node in policy.nodes},
+        [],
+    )
     for uplink in sorted(uplinks, key=attrgetter("time")):
         try:
             report = intake.take(uplink)
@@ -73,19 +78,33 @@ def read_history(policy: PacketPolicy, files: Iterable[Path]) -> History:
 
 
 def noisy_spells(policy: PacketPolicy, reports: Sequence[Report]) -> list[tuple[str, Span]]:
-    """Each node that the gateway would name noisy, from when it began to chatter to its end."""
-    timers = Timers()
-    chatter, ends = chatter_by_node(policy, timers), dict[tuple[str, int], int]()
+    """Each node that the gateway would mute as noisy or stuck, with the span of its fault."""
+    policy, timers = _with_its_zones(policy), Timers()
+    zones = {zone.name: ZoneActivity(None, ()) for zone in policy.zones}
+    sensors = {
+        node.name: SensorWatch(policy, node, zones[node.zone], timers) for node in policy.nodes
+    }
+    ends = dict[tuple[str, int], int]()
     for report in reports:
         timers.advance(report.time)
         if timers.now > timers.next_due:
-            for action, due in timers.expire(timers.now):
-                action(due)
-        own = chatter[report.node]
-        own.hear(report)
-        if own.noisy:
-            ends[report.node, own.since] = report.time
+            timers.expire(timers.now, origin=0)
+        sensor = sensors[report.node]
+        sensor.hear(report)
+        if sensor.is_muted:
+            stuck, chatter = sensor.state.stuck, sensor.chatter.state
+            ends[report.node, chatter.since if chatter.is_noisy else stuck.since] = report.time
     return [(node, Span(start, end)) for (node, start), end in ends.items()]
+
+
+def _with_its_zones(policy: PacketPolicy) -> PacketPolicy:
+    """Kept nodes may have been moved to a zone that their policy lacks. It is like the first."""
+    known = {zone.name: zone for zone in policy.zones}
+    zones = tuple(
+        known.get(name) or policy.zones[0].model_copy(update={"name": name})
+        for name in dict.fromkeys(node.zone for node in policy.nodes)
+    )
+    return policy.model_copy(update={"zones": zones})
 
 
 def _lines(file: Path) -> Iterator[bytes]:

@@ -1,21 +1,20 @@
 """From a line to a dated report of a known node, or to the reason why it is none."""
 
-import functools
 from collections.abc import Callable
 
 import msgspec
 
 from ehwsn_deploy.gateway.alarms import window_slots
-from ehwsn_deploy.gateway.clock import Clock
+from ehwsn_deploy.gateway.clock import Clock, ClockState
 from ehwsn_deploy.gateway.lines import MAX_LINE_BYTES
-from ehwsn_deploy.gateway.masts import Masts
-from ehwsn_deploy.gateway.repeats import Repeats
+from ehwsn_deploy.gateway.masts import Masts, MastsState
+from ehwsn_deploy.gateway.repeats import Repeats, RepeatsState
 from ehwsn_deploy.gateway.times import write_time
 from ehwsn_deploy.gateway.uplinks import Uplink, read_uplink, write_uplink
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
 from ehwsn_deploy.policy.payload import Payload
 
-_decode = functools.lru_cache(maxsize=4096)(Payload.decode)  # Nodes send few different payloads.
+_decode = Payload.decode
 
 
 class Skipped(Exception):
@@ -36,16 +35,28 @@ class Report(msgspec.Struct):
     drill: bool
     rewound: bool
     """Whatever seemed to happen after it had wrong times."""
+    is_newest: bool = True
+    """No later packet of its node has come before it."""
+
+
+class IntakeState(msgspec.Struct):
+    """What outlives a restart."""
+
+    clock: ClockState | None = None
+    masts: MastsState = msgspec.field(default_factory=MastsState)
+    repeats: dict[str, RepeatsState] = {}
 
 
 class _Sender:
-    def __init__(self, policy: PacketPolicy, node: PacketNodePolicy) -> None:
+    def __init__(
+        self, policy: PacketPolicy, node: PacketNodePolicy, saved: RepeatsState | None
+    ) -> None:
         self.name = node.name
         self.weights_by_tag = {table.tag: table.weights for table in node.earlier_tables or ()}
         self.weights_by_tag[node.tag] = node.weights
         zone = policy.zone(node.zone)
         self.urgent_weight = zone.threshold
-        self.repeats = Repeats(policy, node, window_slots(policy, zone))
+        self.repeats = Repeats(policy, node, window_slots(policy, zone), saved)
 
 
 def parse(line: bytes) -> Uplink | Skipped | None:
@@ -63,12 +74,24 @@ def parse(line: bytes) -> Uplink | Skipped | None:
 class Intake:
     """Screens uplinks in the order of their arrival. `log` gets a line for each real report."""
 
-    def __init__(self, policy: PacketPolicy, log: Callable[[str], object] | None = None) -> None:
-        self._by_name = {node.name: _Sender(policy, node) for node in policy.nodes}
+    def __init__(
+        self,
+        policy: PacketPolicy,
+        log: Callable[[str], object] | None = None,
+        saved: IntakeState | None = None,
+    ) -> None:
+        saved = saved or IntakeState()
+        self._by_name = {
+            node.name: _Sender(policy, node, saved.repeats.get(node.name)) for node in policy.nodes
+        }
         self._by_device = {node.device: self._by_name[node.name] for node in policy.nodes}
         self._port, self._log = policy.lorawan_port, log
-        self.clock = Clock(max(map(policy.window_of, policy.zones)))
-        self._masts = Masts(self.clock.patience)
+        self.clock = Clock(max(map(policy.window_of, policy.zones)), saved.clock)
+        self._masts = Masts(self.clock.patience, saved.masts)
+
+    def state(self) -> IntakeState:
+        repeats = {name: sender.repeats.state() for name, sender in self._by_name.items()}
+        return IntakeState(self.clock.state(), self._masts.state(), repeats)
 
     def take(self, uplink: Uplink) -> Report:
         """Raises Skipped for an uplink that is no fresh report."""

@@ -5,7 +5,7 @@ in a second. So the server gives the date, and a mast's clock the spacing of tha
 each mast has an offset to the server, and a packet that took longer than that was held back.
 """
 
-from dataclasses import dataclass
+import msgspec
 
 from ehwsn_deploy.gateway.times import DAY, SECOND
 from ehwsn_deploy.gateway.uplinks import Uplink
@@ -19,8 +19,7 @@ _LONGEST_BACKLOG = 7 * DAY
 _MOST_MASTS = 1024
 
 
-@dataclass(slots=True)
-class _Mast:
+class _Mast(msgspec.Struct, array_like=True):
     offset: int
     stamp: int
     """The time of its last packet, by its own clock."""
@@ -29,18 +28,28 @@ class _Mast:
     """Since then, its packets have arrived at the pace of its own clock."""
 
 
+class MastsState(msgspec.Struct):
+    """What outlives a restart."""
+
+    stretch: int = 0
+    masts: dict[str, _Mast] = {}
+
+
 class Masts:
     """Dates packets by the clocks of the masts that heard them."""
 
-    def __init__(self, patience: int) -> None:
-        self.stretch = 0
+    def __init__(self, patience: int, saved: MastsState) -> None:
+        self.stretch = saved.stretch
         """Add this to a packet's date to score it.
 
         A backlog from a mast whose offset is unknown can only be dated by its arrival. This grows
         by the spacing of its packets, which keeps them apart.
         """
         self._patience = patience
-        self._masts: dict[str, _Mast] = {}
+        self._masts = saved.masts
+
+    def state(self) -> MastsState:
+        return MastsState(self.stretch, self._masts)
 
     def date(self, uplink: Uplink) -> int:
         """The latest time that any of its masts gives, which is never after the server's."""

@@ -1,20 +1,19 @@
 """The gateway itself: it hands each report to its node and its zone."""
 
-import itertools
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.gateway.alarms import Evidence, ZoneScore
-from ehwsn_deploy.gateway.chatter import Chatter, chatter_by_node
+from ehwsn_deploy.gateway.clock import wall_time
 from ehwsn_deploy.gateway.events import Event, event
 from ehwsn_deploy.gateway.health import Health
-from ehwsn_deploy.gateway.incidents import Incidents, quiet_time
 from ehwsn_deploy.gateway.intake import Intake, Report, Skipped, parse
+from ehwsn_deploy.gateway.state import GatewayState, NodeState, ZoneState, read_state, write_state
+from ehwsn_deploy.gateway.status import NodeStatus, Status
 from ehwsn_deploy.gateway.times import read_time
 from ehwsn_deploy.gateway.uplinks import Uplink
+from ehwsn_deploy.gateway.zones import ZoneWatch
 from ehwsn_deploy.policy import AnyPolicy, PacketPolicy
 
 _FATES = (
@@ -30,21 +29,6 @@ _FATES = (
 )
 
 
-@dataclass(frozen=True, slots=True)
-class _Zone:
-    score: ZoneScore
-    incidents: Incidents
-
-
-@dataclass(frozen=True, slots=True)
-class _Node:
-    health: Health
-    chatter: Chatter
-    zone: _Zone
-    drill_zone: _Zone
-    """Drills are scored apart, so that they neither add to a real event nor hide one."""
-
-
 class Gateway:
     """Turns a packet network's reports into alarms, in bounded memory.
 
@@ -53,38 +37,88 @@ class Gateway:
     server must authenticate them. Use a gateway from one thread at a time.
 
     `log` is called with a line in the plain form for each report, as `solve --uplinks` reads them.
+
+    `state` is what an earlier gateway's `state()` gave, under this policy or another. The gateway
+    goes on from it, and is paused until `resume`. A state that cannot be read raises ValueError.
     """
 
-    def __init__(self, policy: AnyPolicy, *, log: Callable[[str], object] | None = None) -> None:
-        policy = packet_policy(policy)
-        self._intake = Intake(policy, log)
-        self._clock = self._intake.clock
-        timers, numbers = self._clock.timers, itertools.count(1)
-        sizes = Counter(node.zone for node in policy.nodes)
+    def __init__(
+        self,
+        policy: AnyPolicy,
+        *,
+        log: Callable[[str], object] | None = None,
+        state: dict[str, Any] | None = None,
+    ) -> None:
+        policy, saved = (
+            packet_policy(policy),
+            GatewayState() if state is None else read_state(state),
+        )
+        self._intake = Intake(policy, log, saved.intake)
+        self._clock, self._last_incident = self._intake.clock, saved.last_incident
+        timers = self._clock.timers
         self._zones = {
-            (zone.name, drill): _Zone(
-                ZoneScore(policy, zone, sizes[zone.name]),
-                Incidents(zone.name, quiet_time(policy.hold_off_s(zone)), timers, numbers, drill),
+            zone.name: ZoneWatch(
+                policy,
+                zone,
+                timers,
+                self._next_incident,
+                saved.zones.get(zone.name, ZoneState()),
+                saved.nodes,
             )
             for zone in policy.zones
-            for drill in (False, True)
         }
-        chatter = chatter_by_node(policy, timers)
         self._nodes = {
-            node.name: _Node(
-                Health(node, timers),
-                chatter[node.name],
-                zone=self._zones[node.zone, False],
-                drill_zone=self._zones[node.zone, True],
+            node.name: (
+                Health(node, timers, saved.nodes.get(node.name, NodeState()).health),
+                self._zones[node.zone],
             )
             for node in policy.nodes
         }
-        self._counts = dict.fromkeys(("lines", *_FATES, "alarms"), 0)
+        self._counts = dict.fromkeys(("lines", *_FATES), 0)
 
     @property
     def counts(self) -> dict[str, int]:
-        """How many lines came, what became of them, and how many alarms they raised."""
-        return dict(self._counts)
+        """How many lines it has taken, what became of them, and how many alarms they raised."""
+        return self._counts | {"alarms": sum(zone.alarms for zone in self._zones.values())}
+
+    def check_policy(self) -> list[Event]:
+        """The event `cannot_alarm` for each zone whose reports can never reach its threshold."""
+        return [
+            event(
+                "cannot_alarm",
+                wall_time(),
+                zone=name,
+                threshold=zone.threshold,
+                highest_score=zone.highest_score,
+            )
+            for name, zone in self._zones.items()
+            if zone.status().cannot_alarm
+        ]
+
+    def status(self) -> Status:
+        """What stands now: each zone's alarm, and each node's reading, voltage and troubles."""
+        nodes = {}
+        for name, (health, zone) in self._nodes.items():
+            sensor, volts = zone.sensors[name], health.state.volts
+            nodes[name] = NodeStatus(
+                reading=sensor.readings.value,
+                unit=sensor.readings.unit,
+                volts=None if volts is None else round(volts, 2),
+                troubles=frozenset((*health.troubles, *sensor.troubles)),
+            )
+        return Status({name: zone.status() for name, zone in self._zones.items()}, nodes)
+
+    def state(self) -> dict[str, Any]:
+        """All that another gateway needs to go on from here, as data that `json.dumps` takes."""
+        nodes = {
+            name: NodeState(health.state, zone.sensors[name].state)
+            for name, (health, zone) in self._nodes.items()
+        }
+        zones = {name: zone.state() for name, zone in self._zones.items()}
+        intake = self._intake.state()
+        return write_state(
+            GatewayState(last_incident=self._last_incident, intake=intake, zones=zones, nodes=nodes)
+        )
 
     def feed(self, line: str | bytes) -> list[Event]:
         """Take one message, as a network server publishes it or in the plain form."""
@@ -130,34 +164,29 @@ class Gateway:
     def _use(self, report: Report) -> list[Event]:
         if report.rewound:
             self._forget_after(report)
-        node, timers = self._nodes[report.node], self._clock.timers
+        (health, zone), timers = self._nodes[report.node], self._clock.timers
         events = self._clock.expired() if timers.now > timers.next_due else []
         if report.drill:
             events.append(event("drill", report.date, node=report.node, weight=report.weight))
+        elif health.is_newest(report.date):
+            events += health.hear(report)
         else:
-            events += node.health.hear(report.date, report.payload)
+            report.is_newest = False
         if report.weight is None:
             self._counts["other_table"] += 1
             return events
         self._counts["accepted"] += 1
-
-        zone = node.drill_zone if report.drill else node.zone
-        if not report.drill:
-            events += (news := node.chatter.hear(report))
-            if node.chatter.noisy:
-                if news:
-                    zone.score.forget_node(report.node)
-                return events
-        for alarm in zone.score.add(Evidence(report.time, report.node, report.weight)):
-            self._counts["alarms"] += 1
-            events += zone.incidents.tell(alarm, report)
-        return events
+        return events + zone.hear(report, report.weight)
 
     def _forget_after(self, report: Report) -> None:
-        for node in self._nodes.values():
-            node.health.forget_after(report.date)
+        for health, _ in self._nodes.values():
+            health.forget_after(report.date)
         for zone in self._zones.values():
-            zone.score.forget_after(report.time)
+            zone.forget_after(report.time)
+
+    def _next_incident(self) -> int:
+        self._last_incident += 1
+        return self._last_incident
 
     def _skip(self, skipped: Skipped) -> list[Event]:
         self._counts[skipped.kind] += 1

@@ -3,7 +3,9 @@
 import itertools
 from collections import deque
 
-from ehwsn_deploy.gateway.times import MINUTE, microseconds
+import msgspec
+
+from ehwsn_deploy.gateway.times import DAY, MINUTE, microseconds
 from ehwsn_deploy.gateway.uplinks import Uplink
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
 
@@ -12,15 +14,38 @@ _REMEMBERED = 64
 """Beyond a window's own packets, since a mast may hold its copies back for hours."""
 
 
+class RepeatsState(msgspec.Struct):
+    """What outlives a restart."""
+
+    heard: list[tuple[int, bytes, int | None, dict[str, int]]]
+    """The time, payload, counter and masts of each packet of the node's last day."""
+    highest_counter: int
+
+
 class Repeats:
     """The latest packets of one node. Counters need not rise, since a reset restarts them."""
 
-    def __init__(self, policy: PacketPolicy, node: PacketNodePolicy, window_slots: int) -> None:
+    def __init__(
+        self,
+        policy: PacketPolicy,
+        node: PacketNodePolicy,
+        window_slots: int,
+        saved: RepeatsState | None,
+    ) -> None:
         # Packets of two slots arrive at least a slot apart, less the longest airtime.
         closest = microseconds(policy.slot_s) - max(level.airtime_us for level in node.radio)
         self._same_slot = max(closest // 2, 0)
         self._heard: deque[Uplink] = deque(maxlen=window_slots + _REMEMBERED)
         self._latest_time = self._highest_counter = -1
+        if saved:
+            self._heard.extend(Uplink(each[0], node.name, *each[1:]) for each in saved.heard)
+            self._latest_time = max((each.time for each in self._heard), default=-1)
+            self._highest_counter = saved.highest_counter
+
+    def state(self) -> RepeatsState:
+        start = self._heard[-1].time - DAY if self._heard else 0
+        heard = [(u.time, u.payload, u.counter, u.masts) for u in self._heard if u.time >= start]
+        return RepeatsState(heard, self._highest_counter)
 
     def remember(self, uplink: Uplink) -> None:
         if uplink.counter is not None:

@@ -6,6 +6,7 @@ SECOND = 10**6
 MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
+WEEK = 7 * DAY
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _LAST_S = datetime(9000, 1, 1, tzinfo=UTC).timestamp()

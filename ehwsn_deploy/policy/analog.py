@@ -43,7 +43,7 @@ class NodePolicy(NodeSpec):
 class Policy(Solved, Conditions):
     """A solved network on the analog link."""
 
-    format: Literal[1, 2] = 1
+    format: Literal[2] = 2
     nodes: Annotated[tuple[NodePolicy, ...], Field(min_length=1, max_length=limits.MAX_NODES)]
     records: tuple[HarvestRecord, ...] | None = None
 

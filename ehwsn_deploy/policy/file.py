@@ -7,9 +7,8 @@ from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.files import StrPath, read_text, write_bytes
 from ehwsn_deploy.limits import MAX_POLICY_BYTES
 from ehwsn_deploy.policy.analog import NodePolicy, Policy
-from ehwsn_deploy.policy.migration import FORMAT, read_packet_policy
+from ehwsn_deploy.policy.migration import FORMAT, read_policy
 from ehwsn_deploy.policy.packet import PacketNodePolicy, PacketPolicy
-from ehwsn_deploy.schema import validate
 
 AnyPolicy = Policy | PacketPolicy
 AnyNodePolicy = NodePolicy | PacketNodePolicy
@@ -33,11 +32,7 @@ def load_policy(path: StrPath) -> AnyPolicy:
             "upgrade ehwsn-deploy"
         )
     try:
-        return (
-            read_packet_policy(data, path)
-            if data.get("link") == "packet"
-            else validate(Policy, data, path)
-        )
+        return read_policy(data, path)
     except InputError as error:
         raise InputError(f"{error}\nThe policy is damaged. {_REMEDY}") from None
 

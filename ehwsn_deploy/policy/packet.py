@@ -21,11 +21,24 @@ class EarlierTable(Record):
 
     fingerprint: Annotated[str, Field(pattern="^[0-9a-f]{16}$")]
     weights: _Weights
+    zero_counts: Integer | None = None
+    """Its sensor's, which its samples are measured from."""
 
     @property
     def tag(self) -> int:
         """What its payloads carry of the fingerprint."""
         return _tag(self.fingerprint)
+
+
+class UsualReadings(Record):
+    """What a node's log shows of a working sensor. The gateway judges the readings by it."""
+
+    noise_counts: NonNegative
+    """The standard deviation of a sample around its neighbours."""
+    change_counts: NonNegative
+    """The largest usual change within half a day, outside events."""
+    steady_s: NonNegative
+    """The longest time for which no sample differed from the one before."""
 
 
 class PacketNodePolicy(NodeWithTable):
@@ -40,8 +53,10 @@ class PacketNodePolicy(NodeWithTable):
     """A working node is all but sure to be heard within this time. None if there is none."""
     low_charge_v: NonNegative
     """Below this, the gateway says that the node is low on charge."""
-    quiet_shares: tuple[Share, ...] | None = None
+    quiet_shares: tuple[Share, ...]
     """By grade, the share of quiet slots with such a report when the store is full."""
+    usual_readings: UsualReadings | None = None
+    """None without a log."""
     earlier_tables: tuple[EarlierTable, ...] | None = None
     reports_per_day: NonNegative | None = None
     on_air_per_day_s: NonNegative | None = None
@@ -56,7 +71,7 @@ class PacketNodePolicy(NodeWithTable):
     def _one_entry_a_grade(self) -> Self:
         grades = self.shape[1]
         for name, by_grade in ("weights", self.weights), ("quiet_shares", self.quiet_shares):
-            if by_grade is not None and len(by_grade) != grades:
+            if len(by_grade) != grades:
                 raise ValueError(f"{name} should have one entry for each of the {grades} grades")
         return self
 

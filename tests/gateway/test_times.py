@@ -72,6 +72,33 @@ def test_a_live_server_whose_clock_is_put_right_is_believed_at_once(computer, ah
     assert "alarm" in kinds(send(gateway, computer.now_s, WELL, STRONG))
 
 
+@pytest.mark.parametrize("error_s", [0, 120, 1500, -120, -2 * HOUR, 3 * HOUR])
+@pytest.mark.parametrize("apart_s", [10, 400])
+@pytest.mark.parametrize("packets_before", [4, 5])
+def test_one_stamp_ahead_of_a_live_server_costs_no_alarm(
+    computer, error_s, apart_s, packets_before
+):
+    gateway = Gateway(POLICY)
+
+    def live(node, grade=0, ahead_s=0):
+        computer.now_s += apart_s
+        return send(gateway, computer.now_s + error_s + ahead_s, node, grade, round(computer.now_s))
+
+    assert [live(GATE) for _ in range(packets_before)] == [[]] * packets_before
+    assert live(WELL, ahead_s=1800) == []
+    assert kinds(live(GATE, STRONG) + live(WELL, STRONG)) == ["alarm"] * 2
+
+
+@pytest.mark.parametrize("packets_before", [1, 2, 3])
+def test_a_server_that_is_minutes_ahead_is_known_at_once(computer, packets_before):
+    gateway, stamp_s = Gateway(POLICY), computer.now_s + 120
+    for count in range(packets_before):
+        send(gateway, stamp_s, GATE, 0, count + 2)
+    send(gateway, stamp_s + 1800, WELL)
+    assert send(gateway, stamp_s + 1, BARN, HALF) == []
+    assert kinds(send(gateway, stamp_s + 2, GATE, HALF)) == ["alarm"]
+
+
 @pytest.mark.parametrize(("first", "late"), [(False, 6), (True, 0)])
 def test_a_believable_but_wrong_time_costs_an_hour_at_most(first, late):
     gateway = Gateway(POLICY) if first else started()

@@ -7,6 +7,7 @@ import pytest
 
 from ehwsn_deploy import load_policy, run_hil, save_policy, simulate, solve_network
 from ehwsn_deploy.traces.slotfile import read_slots
+from tests.release.stored import assert_kept
 
 FOLDER = Path(__file__).parent.parent / "fixtures" / "format1"
 
@@ -18,7 +19,7 @@ def test_the_policy_opens_whole(tmp_path):
     stored, again = (
         json.loads(p.read_text()) for p in (FOLDER / "policy.json", tmp_path / "again.json")
     )
-    assert again == stored
+    assert_kept(stored, again)
     assert simulate(policy, slots=50_000).j_divergence == pytest.approx(policy.j_divergence, 0.03)
 
 

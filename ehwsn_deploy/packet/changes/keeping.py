@@ -72,13 +72,16 @@ def with_earlier_tables(policy: PacketPolicy, old: AnyPolicy) -> PacketPolicy:
             return node
         tables = [
             *(was.earlier_tables or ()),
-            EarlierTable(fingerprint=was.fingerprint, weights=was.weights),
+            EarlierTable(
+                fingerprint=was.fingerprint, weights=was.weights, zero_counts=was.sensor.zero_counts
+            ),
         ]
         factor = after[node.zone] / before[was.zone]
         earlier = {
             table.tag: EarlierTable(
                 fingerprint=table.fingerprint,
                 weights=tuple(min(round(factor * weight), 2**15) for weight in table.weights),
+                zero_counts=table.zero_counts,
             )
             for table in [*tables[:-1][: _MOST_EARLIER_TABLES - 1], tables[-1]]
             if table.tag != node.tag
