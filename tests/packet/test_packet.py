@@ -165,7 +165,7 @@ def test_a_preset_takes_its_header_and_its_supply():
     def longest(**keys):
         return spec_of(radio={"preset": "sx1276", "region": "EU868", **keys}).radio[-1]
 
-    assert longest().airtime_us == 1_318_912
+    assert longest().airtime_us == 1_482_752
     assert longest(header_bytes=0).airtime_us < longest().airtime_us
     assert longest(supply_v=3.0).cost_j == pytest.approx(longest().cost_j * 3.0 / 3.3)
 

@@ -14,7 +14,7 @@ from ehwsn_deploy.policy.packet_spec import DutyCycle, PacketConditions, PacketL
 
 PayloadBytes = Literal[4, 8]
 
-_NEW_PAYLOAD_BYTES: Final = 4
+_NEW_PAYLOAD_BYTES: Final = 8
 _MOST_BUSY_SLOTS = 30_000
 """The C counts them in 15 bits."""
 
