@@ -49,6 +49,10 @@ def pytest_configure(config):
         folder = tempfile.TemporaryDirectory(prefix="ehwsn-tests-")
         config.add_cleanup(folder.cleanup)
         os.environ[RUN_FOLDER] = folder.name
+        # No test may write to a developer's own gateway state, or ring their phone.
+        os.environ["XDG_STATE_HOME"] = str(Path(folder.name, "state"))
+        for name in ("STATE_DIRECTORY", "EHWSN_NOTIFY_URLS", "EHWSN_WEBHOOK_URL"):
+            os.environ.pop(name, None)
 
 
 def pytest_collection_modifyitems(config, items):
