@@ -36,7 +36,19 @@ def compiled(function: _Function) -> _Function:
 
     The compiled function releases the GIL, so threads can run it side by side.
     """
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    return _cached(function)
+
+
+def compiled_inner_loop(function: _Function) -> _Function:
+    """The same for a function that allocates nothing, and is called once a slot.
+
+    Numba would otherwise count references to each of its arrays on every call.
+    """
+    return _cached(function, _nrt=False, forceinline=True)
+
+
+def _cached(function: _Function, **options: Any) -> _Function:
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
     with contextlib.suppress(RuntimeError, OSError):  # No folder to write to, or no source file.
         dispatcher._cache = _CheckedCache(function)
     return cast(_Function, dispatcher)
