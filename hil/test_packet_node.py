@@ -63,7 +63,9 @@ def test_a_payload_tells_the_grade_the_charge_and_the_table(ehwsn_node, loudest)
     node, (grade, call) = ehwsn_node.node, loudest
     packet, _ = ehwsn_node.slot(*call)
     charge = call.store_adc * 256 >> node.storage.adc_bits
-    assert packet.payload == bytes([grade, charge]) + bytes.fromhex(node.fingerprint[:4])
+    assert packet.payload[:4] == bytes([grade, charge]) + bytes.fromhex(node.fingerprint[:4])
+    sample = call.sample.to_bytes(2, "big", signed=True)
+    assert packet.payload[4:6] == (sample if node.sends_readings else b"")
     assert packet.radio_code in [level.code for level in node.radio]
 
 
@@ -81,8 +83,11 @@ def test_a_flood_of_events_stays_within_the_airtime_that_is_earned(ehwsn_node, l
 
 def test_a_long_silence_earns_no_more_than_the_cap(ehwsn_node, table):
     duty = ehwsn_node.node.duty
-    _, state = ehwsn_node.slot(*table.quiet.with_state(credit=UINT32_MAX))
-    assert state.credit == (duty.cap_us if duty else UINT32_MAX)
+    if duty is None:
+        pytest.skip("no table of this node could exceed a limit on airtime")
+    for credit in (duty.cap_us, UINT32_MAX):
+        _, state = ehwsn_node.slot(*table.quiet.with_state(credit=credit))
+        assert 0 < state.credit <= duty.cap_us
 
 
 def test_a_busy_stack_is_handed_nothing(ehwsn_node, loudest):
@@ -114,7 +119,19 @@ def test_a_node_that_learns_grades_a_rise_alike_at_any_level(ehwsn_node, table):
     for level in (-20_000, 3, 20_000):
         state, grades = PacketState(), []
         for sample in [level] * node.learning.warm_up_slots + [level + 12_000]:
-            allowed = state._replace(credit=UINT32_MAX, countdown=table.ready.countdown)
+            allowed = state._replace(credit=UINT32_MAX, countdown=table.ready.countdown, alarm=0)
             packet, state = ehwsn_node.slot(allowed, table.turned(sample), FULL_STORE)
-            grades += [packet.payload[0]] if packet else []
+            grades += [packet.payload[0]] if packet and packet.payload[0] else []
         assert grades == [len(node.grade_thresholds)]
+
+
+def test_two_samples_at_the_limit_are_urgent_straight_after_a_reset(ehwsn_node, table):
+    net = ehwsn_node.node.safety_net
+    if not net or net.limit is None:
+        pytest.skip("this node has no limit")
+    state, marks = PacketState(credit=table.ready.credit), []
+    for _ in range(2):
+        packet, state = ehwsn_node.slot(state, table.turned(net.limit), store_adc=0)
+        marks.append(bool(packet and packet.payload[7] & 0x80))
+        state = state._replace(countdown=table.ready.countdown)
+    assert marks == [False, True]

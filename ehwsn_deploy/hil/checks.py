@@ -11,16 +11,12 @@ from ehwsn_deploy.hil import results
 from ehwsn_deploy.hil.exam import Case, Exam, Round, Values
 from ehwsn_deploy.hil.protocol import CONSTANT, START
 from ehwsn_deploy.hil.results import Check, Mismatch
-from ehwsn_deploy.hil.session import RefusedError, Session
+from ehwsn_deploy.hil.session import Session
 from ehwsn_deploy.progress import Progress, quiet, step
 from ehwsn_deploy.slots import Slots
 
 _MOST_EXAMPLES = 3
 _FRAMES_TO_A_REPORT = 64
-_NO_CONSTANTS = (
-    "the firmware does not report SLOT_MS, CHANNEL_LEVELS, ADC_BITS and the rest of its header, "
-    "as none from release 1.0.0 does; generate its sources again and rebuild it"
-)
 
 _Frame = tuple[Values, ...]
 
@@ -42,10 +38,7 @@ def check_identity(session: Session, exam: Exam) -> Check:
         problem = Mismatch("the firmware is not this policy's", {}, expected, found)
         return Check(results.IDENTITY, 1, 1, (problem,), 0.0)
     tally, constants = _Tally(session), exam.constants()
-    try:
-        reported = session.call(CONSTANT, bytes(range(len(constants))))
-    except RefusedError:
-        return tally.close(results.IDENTITY, 1, {"constants": _NO_CONSTANTS})
+    reported = session.call(CONSTANT, bytes(range(len(constants))))
     for place, constant in enumerate(constants):
         [value] = struct.unpack_from(constant.layout, reported, place * CONSTANT.answer.size)
         if not abs(value - constant.value) <= constant.slack:  # Which a NaN is not.

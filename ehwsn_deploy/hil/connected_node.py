@@ -8,7 +8,7 @@ from ehwsn_deploy.errors import CheckError, InputError
 from ehwsn_deploy.files import StrPath
 from ehwsn_deploy.hil import checks, protocol
 from ehwsn_deploy.hil.exam import Values
-from ehwsn_deploy.hil.results import Check, not_checked
+from ehwsn_deploy.hil.results import Check
 from ehwsn_deploy.hil.runner import Replay, exam_for
 from ehwsn_deploy.hil.session import Session
 from ehwsn_deploy.policy import AnyPolicy, PacketNodePolicy
@@ -40,13 +40,12 @@ class HilNode:
             PacketReference(node) if isinstance(node, PacketNodePolicy) else ReferenceNode(node)
         )
         self._session, self._exam = link, exam_for(policy, name)
-        self._identity = checks.check_identity(link, self._exam)
-        require(self._identity)
+        require(checks.check_identity(link, self._exam))
 
     @property
     def warnings(self) -> list[str]:
-        """What could not be checked, and what the connection has survived so far."""
-        return [*not_checked(self._identity.unchecked), *self._session.stats.warnings()]
+        """What the connection has survived so far."""
+        return self._session.stats.warnings()
 
     def slot(
         self, state: PacketState, sample: int, store_adc: int, rssi_dbm: int = NO_RSSI

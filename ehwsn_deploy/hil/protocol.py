@@ -1,4 +1,4 @@
-"""The messages of docs/protocol.md. What a release has spoken is frozen."""
+"""The messages of docs/protocol.md. A version's messages never change."""
 
 import re
 import secrets
@@ -8,8 +8,8 @@ from struct import Struct
 
 from ehwsn_deploy.hil import frames
 
-VERSIONS = (1, 2, 3)
-"""What a node says in its greeting: analog, packet with only a credit, packet with more state."""
+VERSIONS = (1, 3)
+"""What an analog node and a packet node say in their greetings."""
 BAUD = 115_200
 RECEIVE_BUFFER_BYTES = 64
 MOST_ANSWER_BYTES = 84
@@ -25,7 +25,7 @@ REFUSED = 0xFD
 NO_SESSION = 0xFE
 DAMAGED = 0xFF
 
-GREETING = re.compile(rb"[\x01-\x03]([\x01-\x80])([0-9a-f]{16})([A-Za-z]\w{0,31})")
+GREETING = re.compile(rb"[\x01\x03]([\x01-\x80])([0-9a-f]{16})([A-Za-z]\w{0,31})")
 """The payload of a reply to HELLO: version, window, fingerprint, node."""
 
 
@@ -84,9 +84,6 @@ def packet_slot(member_bytes: Mapping[str, int], payload_bytes: int) -> Operatio
     sending["hook_payload"] = _UNSIGNED[payload_bytes]
     return _operation("packet_slot", 0x11, state | readings, sending | state)
 
-
-PACKET_SLOT = packet_slot({"credit": 4}, 4)
-"""The slot operation of protocol 2, whose state is the airtime credit alone."""
 
 FLAGS = ("detected", "sent")
 HOOK_CALL = 2

@@ -133,7 +133,8 @@ class Session:
         if oldest.refused:
             raise RefusedError(
                 f"{self._transport.port.name}: the firmware does not serve "
-                f"`{oldest.operation.name}` requests. Build it again; if it embeds the agent, "
+                f"`{oldest.operation.name}` requests. It may be from an older release, so "
+                "generate its sources, build it and flash it again. If it embeds the agent, "
                 "check HIL_DESCRIBE_NODE"
             )
         if oldest.operation is START or oldest.operation is SLOT:

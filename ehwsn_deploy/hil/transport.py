@@ -142,14 +142,15 @@ class Transport:
             self._greeted = True
             return Identity(node.decode(), fingerprint.decode()), window[0]
         symptom = f"its greeting is malformed ({greeting!r})"
+        remedy = "flash it again with this release's `ehwsn-deploy flash`"
         if greeting and greeting[0] in protocol.VERSIONS:
             symptom += f" for protocol version {greeting[0]}"
         elif greeting:
             symptom = f"it speaks protocol version {greeting[0]}, which this release does not"
+            if greeting[0] > max(protocol.VERSIONS):
+                remedy = f"upgrade ehwsn-deploy, or {remedy}"
         raise OtherFirmwareError(
-            f"{self.port.name}: the board runs other firmware: {symptom}; "
-            "upgrade ehwsn-deploy, or program the board with `ehwsn-deploy flash`",
-            symptom,
+            f"{self.port.name}: the board runs other firmware: {symptom}; {remedy}", symptom
         )
 
     def _sort(self, decoded: list[bytes | None]) -> list[Message | None]:

@@ -6,15 +6,11 @@
 #ifndef HIL_DESCRIBE_H
 #define HIL_DESCRIBE_H
 
-/* Picks the macro for a header's EHWSN_<NODE>_LINK. A known digit becomes two arguments, and so
- * pushes the default out of second place. The headers of release 1.0.0 have no digit. */
+/* Picks the macro for a header's EHWSN_<NODE>_LINK, which must first be expanded to its digit. */
 #define HIL_DESCRIBER(link) HIL_DESCRIBER_OF_DIGIT(link)
-#define HIL_DESCRIBER_OF_DIGIT(link) HIL_SECOND(HIL_LINK_##link, HIL_DESCRIBE_WITHOUT_CONSTANTS, 0)
-#define HIL_LINK_1 0, HIL_DESCRIBE_ANALOG
-#define HIL_LINK_2 0, HIL_DESCRIBE_PACKET
-#define HIL_SECOND(...) HIL_RESCAN(HIL_SECOND_OF(__VA_ARGS__))
-#define HIL_SECOND_OF(first, second, ...) second
-#define HIL_RESCAN(tokens) tokens /* MSVC splits __VA_ARGS__ only at a second scan. */
+#define HIL_DESCRIBER_OF_DIGIT(link) HIL_DESCRIBE_LINK_##link
+#define HIL_DESCRIBE_LINK_1 HIL_DESCRIBE_ANALOG
+#define HIL_DESCRIBE_LINK_2 HIL_DESCRIBE_PACKET
 
 /* The constants that both kinds have. All are in the order of docs/protocol.md. */
 #define HIL_COMMON_CONSTANTS(DEF)                                                               \
@@ -28,12 +24,6 @@
          (uint32_t)(DEF##IDLE_Q16)},                                                            \
         (float)(DEF##UNIT_POWER_W),                                                             \
     };                                                                                          \
-    HIL_ANALOG_NODE(variable, text, fn, DEF, gauge, &hil_constants_of_##variable)
-
-#define HIL_DESCRIBE_WITHOUT_CONSTANTS(variable, text, fn, DEF, gauge)                          \
-    HIL_ANALOG_NODE(variable, text, fn, DEF, gauge, NULL)
-
-#define HIL_ANALOG_NODE(variable, text, fn, DEF, gauge, constants)                              \
     static void hil_step_of_##variable(hil_action_t *action, int16_t sample,                    \
                                        uint8_t harvest_state, uint8_t level, uint16_t battery,  \
                                        hil_transmit_fn transmit, void *context)                 \
@@ -45,7 +35,8 @@
     }                                                                                           \
     static const hil_node_t variable = {                                                        \
         (text), DEF##FINGERPRINT, fn##alpha, hil_step_of_##variable, fn##harvest_state,         \
-        (gauge), DEF##IDLE_Q16, DEF##BATTERY_UNITS, NULL, NULL, NULL, 0u, (constants),          \
+        (gauge), DEF##IDLE_Q16, DEF##BATTERY_UNITS, NULL, NULL, NULL, 0u,                       \
+        &hil_constants_of_##variable,                                                           \
     }
 
 #define HIL_STATE_BYTES 32u /* more than any node's state takes */

@@ -2,8 +2,8 @@
 #include "ehwsn_north.h"
 #include "hil_agent.h"
 
-/* As an application of release 1.0.0 has it. A packet node ignores the gauge. */
-#ifdef EHWSN_NORTH_ADC_BITS
+/* A packet node ignores the gauge. */
+#if defined(EHWSN_NORTH_ADC_BITS) && !defined(WITHOUT_GAUGE)
 HIL_DESCRIBE_NODE(north, north, NORTH, ehwsn_north_battery);
 #else
 HIL_DESCRIBE_NODE(north, north, NORTH, HIL_NO_GAUGE);

@@ -15,6 +15,8 @@ from ehwsn_deploy.hil import frames, protocol, run_hil
 from ehwsn_deploy.hil.analog_exam import AnalogExam
 from ehwsn_deploy.resources import FIRMWARE
 from tests.support import (
+    EVERY_FEATURE,
+    FEATURES,
     make_featured_node,
     make_node,
     make_packet_node,
@@ -43,8 +45,19 @@ FEATURED_NODE = make_featured_node(
 )
 FEATURED_POLICY = make_packet_policy(FEATURED_NODE)
 
-AS_IN_1_0_0 = ("#define EHWSN_NORTH_LINK .*", "")
-"""An edit after which the agent refuses what release 1.0.0's did."""
+# The same with all that format 4 adds, and a heartbeat that the least airtime does not pay for.
+GUARDED_NODE = make_featured_node(
+    "north",
+    EVERY_FEATURE,
+    shape=(1, 6, 8),
+    adc_bits=8,
+    heartbeat={"slots": 40, "choice": 2, "from_reading": 100},
+    learning=FEATURES["learning"]["learning"] | {"fall_shift": 1, "spread_weight_shift": 2},
+    duty={"refill_us": 20_000, "cap_us": 9_000_000},
+)
+GUARDED_POLICY = make_packet_policy(GUARDED_NODE)
+
+PACKET_SLOT = protocol.packet_slot(PACKET_NODE.state_members, PACKET_NODE.payload_bytes)
 
 
 def write_sources(policy, folder, *edits):

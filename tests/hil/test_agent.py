@@ -13,7 +13,6 @@ from ehwsn_deploy.hil.protocol import (
     CONSTANT,
     HEADER,
     HELLO,
-    PACKET_SLOT,
     REPLY,
     SLOT,
     START,
@@ -27,6 +26,7 @@ from tests.hil.bench import (
     NODE,
     PACKET_NODE,
     PACKET_POLICY,
+    PACKET_SLOT,
     POLICY,
     write_sources,
 )
@@ -109,9 +109,9 @@ def test_a_malformed_request_is_refused_whole(agent, kind, payload):
     assert agent.harvests() == []
 
 
-def test_a_packet_node_speaks_version_2_and_refuses_the_analog_kinds(packet_agent):
+def test_a_packet_node_speaks_version_3_and_refuses_the_analog_kinds(packet_agent):
     start(packet_agent)
-    greeting = b"\x02\x02" + PACKET_NODE.fingerprint.encode() + b"north"
+    greeting = b"\x03\x02" + PACKET_NODE.fingerprint.encode() + b"north"
     assert ask(packet_agent, HELLO, 0) == (REPLY | HELLO, greeting)
     for sequence, operation in enumerate(EXAM.operations, 1):
         reply = ask(packet_agent, operation.kind, sequence, bytes(operation.record.size))

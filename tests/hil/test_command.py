@@ -19,7 +19,7 @@ from ehwsn_deploy.hil.target import Target
 from ehwsn_deploy.model.draw import draw_slots
 from ehwsn_deploy.policy import save_policy
 from ehwsn_deploy.traces.slotfile import write_slots
-from tests.hil.bench import AS_IN_1_0_0, EXAM, NODE, POLICY, Agent, after, write_sources
+from tests.hil.bench import EXAM, NODE, POLICY, Agent, after, write_sources
 from tests.support import make_node, make_policy, run
 
 SOUTH = make_node("south", shape=(1, 2, 11))
@@ -180,14 +180,6 @@ def test_a_run_with_resets_says_so(plug, policy_file, tmp_path):
     assert reasons == {
         "steady link": "the node was reset, and resumed from its last verified state (2 times)"
     }
-
-
-def test_an_older_agent_passes_and_its_constants_are_not_checked(plug, policy_file, tmp_path):
-    plug(agent=Agent(POLICY, tmp_path, AS_IN_1_0_0))
-    reasons, result = skipped(policy_file, tmp_path, "--slots", 10)
-    assert list(reasons) == ["constants"]
-    assert "north: constants not checked: the firmware does not report SLOT_MS" in result.stderr
-    assert "passed: cells 732, slots 10" in result.stdout
 
 
 def test_an_interrupted_run_leaves_no_earlier_pass(policy_file, firmware, tmp_path, monkeypatch):

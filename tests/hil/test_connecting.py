@@ -14,7 +14,7 @@ from ehwsn_deploy.hil.diagnosis import (
     SilenceError,
 )
 from ehwsn_deploy.hil.session import RefusedError
-from tests.hil.bench import AS_IN_1_0_0, BOOT_MESSAGE, NODE, POLICY, Agent, Board
+from tests.hil.bench import BOOT_MESSAGE, NODE, POLICY, Agent, Board
 from tests.support import run
 
 NORTH = Identity("north", NODE.fingerprint)
@@ -160,7 +160,11 @@ def test_a_loopback_is_not_a_node(plug):
 @pytest.mark.parametrize(
     ("greeting", "complaint"),
     [
-        (b"\x04anything", "speaks protocol version 4"),
+        (b"\x04anything", "speaks protocol version 4.*upgrade"),
+        (
+            b"\x02\x020123456789abcdefnorth",
+            "protocol version 2.*; flash it again",
+        ),
         (b"\x01\0junk", "malformed"),
         (b"", "malformed"),
     ],
@@ -175,11 +179,20 @@ def test_another_protocol_version_is_recognised(plug, greeting, complaint):
         identify("sim")
 
 
+def test_an_agent_that_reports_no_constants_is_to_be_flashed_again(plug):
+    def from_node(data):
+        [message] = frames.Decoder().feed(data)
+        if message[0] != protocol.REPLY | protocol.CONSTANT.kind:
+            return data
+        return frames.encode(bytes([protocol.REFUSED]) + message[1 : protocol.HEADER.size])
+
+    plug().from_node = from_node
+    with pytest.raises(RefusedError, match=r"older release.*flash it again"):
+        run_hil(POLICY, port="sim", slots=10)
+
+
 def test_an_embedded_agent_without_its_gauge_cannot_pass(plug, tmp_path):
-    plug(
-        agent=Agent(
-            POLICY, tmp_path, ("#define EHWSN_NORTH_ADC_BITS ", "#define HIDDEN "), AS_IN_1_0_0
-        )
-    )
+    edit = ("#define EHWSN_NORTH_ADC_BITS ", r"#define WITHOUT_GAUGE\n\g<0>")
+    plug(agent=Agent(POLICY, tmp_path, edit))
     with pytest.raises(RefusedError, match=r"`battery` requests.*HIL_DESCRIBE_NODE"):
         run_hil(POLICY, port="sim", slots=10)

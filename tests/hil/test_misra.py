@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from ehwsn_deploy import codegen
-from tests.hil.bench import FEATURED_POLICY, POLICY
+from tests.hil.bench import GUARDED_POLICY, POLICY
 
 MANUAL = Path(__file__).parents[2] / "docs" / "porting.md"
 OPTIONS = "--addon=misra --enable=style --std=c99 --platform=avr8 --quiet -I. -Ihil_agent"
@@ -47,5 +47,5 @@ def test_the_manual_lists_each_finding_with_its_file(tmp_path):
         for rule, where in rows
         for file in re.findall(r"`(.+?)`", where)
     }
-    found = findings(POLICY, tmp_path / "analog") | findings(FEATURED_POLICY, tmp_path / "packet")
+    found = findings(POLICY, tmp_path / "analog") | findings(GUARDED_POLICY, tmp_path / "packet")
     assert found == listed

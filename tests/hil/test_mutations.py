@@ -9,7 +9,7 @@ import pytest
 from ehwsn_deploy import boards
 from ehwsn_deploy.hil import run_hil
 from ehwsn_deploy.policy import node_policy
-from tests.hil.bench import AS_IN_1_0_0, POLICY, Agent, assert_caught, plus, write_sources
+from tests.hil.bench import POLICY, Agent, assert_caught, plus, write_sources
 from tests.support import CONDITIONS, make_policy, make_spec, run
 
 GAUGE_BODY = r"ehwsn_north_battery\(uint16_t adc_reading\)\s+\{"
@@ -61,13 +61,6 @@ def test_a_mutation_is_caught_and_its_case_fails_alone(plug, tmp_path, name):
     case = assert_caught(plug, Agent(POLICY, tmp_path, edit), POLICY, catcher)
     plug()
     assert run_hil(POLICY, port="sim", case=case).mismatches == 0
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("macro", "by"), [("IDLE_Q16", 1), ("IDLE_Q16", -1), ("BATTERY_UNITS", 1)])
-def test_the_closed_loop_catches_a_constant_that_an_older_agent_hides(plug, tmp_path, macro, by):
-    edit = (rf"(define EHWSN_NORTH_{macro} )(\d+)", plus(by))
-    assert_caught(plug, Agent(POLICY, tmp_path, edit, AS_IN_1_0_0), POLICY, "edges")
 
 
 def test_a_wrong_cell_counts_once(plug, tmp_path):

@@ -7,7 +7,7 @@ import pytest
 
 from ehwsn_deploy import boards
 from ehwsn_deploy.policy import save_policy
-from tests.hil.bench import AS_IN_1_0_0, NODE, POLICY, write_sources
+from tests.hil.bench import NODE, POLICY, write_sources
 from tests.support import make_node, make_policy
 
 CASES = """
@@ -100,16 +100,12 @@ def test_no_port_image_board_or_mark_is_dropped(project, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_wrong_header_fails_every_case_and_an_older_agent_is_warned_of(project, tmp_path):
-    def image(*edits):
-        write_sources(POLICY, tmp_path, (r"(define EHWSN_NORTH_SLOT_MS )100", r"\g<1>1000"), *edits)
-        elf = boards.compile_firmware(tmp_path, "north", "host", tmp_path / "build").elf
-        return f"--ehwsn-firmware={elf}"
-
-    output = project(image(), status=1)
+def test_a_wrong_header_fails_every_case(project, tmp_path):
+    write_sources(POLICY, tmp_path, (r"(define EHWSN_NORTH_SLOT_MS )100", r"\g<1>1000"))
+    elf = boards.compile_firmware(tmp_path, "north", "host", tmp_path / "build").elf
+    output = project(f"--ehwsn-firmware={elf}", status=1)
     assert "wrong SLOT_MS" in output
     assert "2 errors" in output
-    assert "north: constants not checked" in project(image(AS_IN_1_0_0))
 
 
 @pytest.mark.slow

@@ -6,7 +6,7 @@ import serial
 from ehwsn_deploy.hil import run_hil, session
 from ehwsn_deploy.hil.checks import check_replay
 from ehwsn_deploy.hil.port import PortLostError
-from tests.hil.bench import AS_IN_1_0_0, EXAM, PACKET_POLICY, POLICY, Agent
+from tests.hil.bench import EXAM, PACKET_POLICY, POLICY, Agent
 
 QUEUE_BYTES = 1024
 WRITABLE_AT_BYTES = 256
@@ -55,18 +55,18 @@ class MacPty:
 
 
 @pytest.fixture(scope="module")
-def stub_of_1_0_0(tmp_path_factory):
-    return Agent(POLICY, tmp_path_factory.mktemp("stub"), AS_IN_1_0_0, window=32)
+def wide_stub(tmp_path_factory):
+    return Agent(POLICY, tmp_path_factory.mktemp("stub"), window=32)
 
 
-def test_a_stub_that_announces_a_window_of_32_passes(plug, stub_of_1_0_0):
-    plug(MacPty, agent=stub_of_1_0_0)
+def test_a_stub_that_announces_a_window_of_32_passes(plug, wide_stub):
+    plug(MacPty, agent=wide_stub)
     [node] = run_hil(POLICY, port="sim", slots=1000).nodes
     assert (node.mismatches, node.link.retries, node.link.reconnects) == (0, 0, 0)
 
 
-def test_the_model_stalls_a_harness_that_takes_the_whole_window(plug, stub_of_1_0_0, monkeypatch):
-    plug(MacPty, agent=stub_of_1_0_0)
+def test_the_model_stalls_a_harness_that_takes_the_whole_window(plug, wide_stub, monkeypatch):
+    plug(MacPty, agent=wide_stub)
     monkeypatch.setattr(session, "_WIDEST_WINDOW", 32)
     with (
         session.open_transport("sim", 115_200, 5, reopen=False) as transport,
@@ -76,7 +76,9 @@ def test_the_model_stalls_a_harness_that_takes_the_whole_window(plug, stub_of_1_
 
 
 @pytest.mark.parametrize("policy", [POLICY, PACKET_POLICY], ids=["analog", "packet"])
-def test_the_host_stubs_own_window_suits_a_harness_of_1_0_0(plug, tmp_path, monkeypatch, policy):
+def test_the_host_stubs_own_window_suits_a_harness_that_takes_all_of_it(
+    plug, tmp_path, monkeypatch, policy
+):
     plug(MacPty, agent=Agent(policy, tmp_path, window=None))
     monkeypatch.setattr(session, "_WIDEST_WINDOW", 128)
     [node] = run_hil(policy, port="sim", slots=1000).nodes

@@ -13,7 +13,6 @@ from ehwsn_deploy.hil.protocol import (
     BATTERY,
     HARVEST_STATE,
     HEADER,
-    PACKET_SLOT,
     SLOT,
     START,
     STEP,
@@ -22,6 +21,7 @@ from ehwsn_deploy.hil.runner import exam_for
 from ehwsn_deploy.hil.session import RefusedError, Session, open_transport
 from ehwsn_deploy.policy import load_policy
 from ehwsn_deploy.reference import State
+from tests.hil.bench import PACKET_SLOT
 from tests.hil.record_transcript import FIXTURES, build_stub
 
 FORMAT1 = FIXTURES / "format1"
@@ -62,6 +62,16 @@ def test_todays_harness_sends_the_recorded_requests_and_accepts_the_replies(plug
             assert answers == [expected for _, expected in questions]
 
 
+def as_version_3(reply):
+    """Version 2 was version 3 for a node whose state is its credit, with another greeting."""
+    [message] = frames.Decoder().feed(reply)
+    header, payload = message[: HEADER.size], message[HEADER.size :]
+    is_greeting = message[0] == protocol.REPLY | protocol.HELLO
+    return (
+        frames.encode(header + b"\x03" + payload[1:]) if is_greeting and payload[0] == 2 else reply
+    )
+
+
 def extended():
     """Each later conversation: the policy's file, the node, and each request's reply."""
     for folder in (FIXTURES / "format2", FIXTURES / "format3"):
@@ -69,7 +79,7 @@ def extended():
             first, *lines = part.splitlines()
             file, name = first.split()
             wire = [bytes.fromhex(line[1:]) for line in lines if line[:1] in (">", "<")]
-            replies = dict(zip(wire[::2], wire[1::2], strict=True))
+            replies = dict(zip(wire[::2], map(as_version_3, wire[1::2]), strict=True))
             yield pytest.param(folder / file, name, replies, id=name)
 
 
