@@ -13,7 +13,7 @@ from ehwsn_deploy.links import solve_network
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy, Policy
 from ehwsn_deploy.policy.packet import packet_node_policy
 from ehwsn_deploy.policy.packet_spec import NO_RSSI
-from ehwsn_deploy.policy.packet_table import Learning, PacketTable
+from ehwsn_deploy.policy.packet_table import Glitches, Learning, PacketTable, SafetyNet
 
 LORA = Path(__file__).parents[1] / "examples" / "lora" / "network.toml"
 
@@ -87,14 +87,14 @@ def _packet_rows(folder: Path, simulator: Path) -> Iterator[list[str]]:
             codegen.generate(policy.model_copy(update={"nodes": (node,)}), folder, plain=plain)
             _, cycles = avr_slots(simulator, source, node, slot_cases(node))
             table = "{}: {} × {} × {}".format(title, *node.shape)
-            yield _row(table, plain, source, "ehwsn_gate_slot", [cycles])
+            yield _row(table, plain, source, ["ehwsn_gate_slot", "ehwsn_gate_sample"], [cycles])
 
 
 def _largest(
     policy: PacketPolicy, node: PacketNodePolicy, channel_levels: int, *, features: bool
 ) -> PacketNodePolicy:
     """That node with as many grades and bands as `solve` gives, and rows that rise at random."""
-    rng, grades, bands = random.Random(0), 12, 9
+    rng, grades, bands = random.Random(0), 12, 10
 
     def row() -> list[int]:
         return sorted(rng.choices(range(len(node.radio) + 1), k=bands))
@@ -106,14 +106,24 @@ def _largest(
         "alpha": [[[0] * bands, *(row() for _ in range(grades))] for _ in range(channel_levels)],
     }
     if features:
-        slowest = Learning(level_shift=7, spread_shift=7, floor=1000, warm_up_slots=32)
+        slowest = Learning(
+            level_shift=7,
+            spread_shift=7,
+            floor=1000,
+            warm_up_slots=32,
+            fall_shift=6,
+            spread_weight_shift=7,
+        )
+        strongest = (len(node.radio),) * (bands - 1)
+        net = SafetyNet(limit=900, rise_counts=300, choices=(1, *strongest), rearm_slots=60)
         keys |= node.model_dump(include={"heartbeat", "reserve"})
-        keys |= {"falling": True, "learning": slowest}
+        keys |= {"falling": True, "learning": slowest, "safety_net": net}
+        keys["glitches"] = Glitches(step_counts=100, slots=180)
     else:
         radio = tuple(level.model_copy(update={"busy_slots": None}) for level in node.radio)
         node = node.model_copy(update={"radio": radio})
     figures = node.model_dump(include={"j_divergence", "average_power_w", "low_charge_v"})
-    figures["weights"] = range(grades + 1)
+    figures |= {"weights": range(grades + 1), "quiet_shares": [0.0] * (grades + 1)}
     return packet_node_policy(policy, node, PacketTable.model_validate(keys), figures)
 
 
@@ -128,11 +138,13 @@ def _analog_rows(folder: Path, simulator: Path) -> Iterator[list[str]]:
                 for routine in ("alpha", "step")
             ]
             table = f"K = {case.battery_units}, {len(case.thresholds) + 1} levels"
-            yield _row(table, plain, source, "ehwsn_north_alpha", cycles)
+            yield _row(table, plain, source, ["ehwsn_north_alpha"], cycles)
 
 
-def _row(table: str, plain: bool, source: Path, routine: str, cycles: list[int]) -> list[str]:
-    sizes = [footprint(source, core, routine) for core in COMPILERS]
+def _row(
+    table: str, plain: bool, source: Path, routines: list[str], cycles: list[int]
+) -> list[str]:
+    sizes = [footprint(source, core, *routines) for core in COMPILERS]
     figures = [*(size.flash for size in sizes), sizes[0].ram, *cycles]
     return [table, "plain" if plain else "packed", *(f"{figure:,}" for figure in figures)]
 

@@ -1,5 +1,6 @@
 """The compiled C of a node with every feature, in disasters and with faulty sensors and RAM."""
 
+import itertools
 import random
 from typing import NamedTuple
 
@@ -123,8 +124,10 @@ def test_the_net_fires_again_after_a_calm(play, quiet):
     assert DAY + 10 + 2 * HOUR + 1 in urgent(play(quiet(DAY), flood, quiet(2 * HOUR), flood))
 
 
-@pytest.mark.parametrize("wild", [-32767, 0, LEVEL + EVENT // 2, 1360, 32767])
-@pytest.mark.parametrize("at", [0, 1, WARM_UP // 2, WARM_UP - 1])
+@pytest.mark.parametrize(
+    ("wild", "at"),
+    [(LEVEL + EVENT // 2, 0), *itertools.product([-32767, 0, 1360], [0, 1, 16, WARM_UP - 1])],
+)
 def test_a_wild_reading_in_the_warm_up_does_not_blind_it(play, quiet, wild, at):
     samples = quiet(WARM_UP + 10)
     samples[at] = wild

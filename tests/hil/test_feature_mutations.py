@@ -11,10 +11,7 @@ from tests.hil.test_packet_mutations import entry, first
 from tests.support import FEATURES, make_featured_node, make_packet_policy
 
 OF_FORMAT_3 = {
-    "only seven bits show a change": (
-        r"counts != state->last",
-        "counts << 1U != state->last << 1U",
-    ),
+    "only seven bits show a change": (r"counts != state->last", "(2U * (counts ^ state->last))"),
     "the first sample is not the level": (r"state->age > 0U", "true"),
     "the level's top byte counts": (r"state->level & 0xFFFFFFU", "state->level"),
     "the spread's top byte counts": (r"state->spread &= 0xFFFFFFU;", ""),

@@ -133,7 +133,7 @@ def test_a_node_has_only_the_calls_of_its_link(plug, packet_agent):
     "edit",
     [
         (r"\(\*send\)\(context, .*", r"\g<0> \g<0>"),
-        (r"return choice > 0U;", "return false;"),
+        (r"return sent;", "return false;"),
         (r"payload, EHWSN_NORTH_PAYLOAD_BYTES", "payload, 5U"),
     ],
 )
