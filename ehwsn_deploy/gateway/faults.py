@@ -6,7 +6,7 @@ Each class follows one node's payloads. `is_present` says whether the node has t
 
 import msgspec
 
-from ehwsn_deploy.gateway.times import HOUR, microseconds
+from ehwsn_deploy.gateway.times import DAY, HOUR, microseconds
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
 from ehwsn_deploy.policy.packet_table import OLDEST
 from ehwsn_deploy.policy.payload import CHANGES_WRAP, Payload
@@ -45,22 +45,25 @@ class Stuck(msgspec.Struct):
     changes: int = 0
     since: int = 0
     until: int = 0
+    length: int = 0
     payloads: int = 0
-    """How many have had this `sample` and count of `changes`, from `since` to `until`."""
+    """How many have had this `sample` and count of `changes`, from `since` to `until`.
+    The spell's `length` leaves out most of any long silence, when the node may have been off."""
     longest_steady: int = 0
     """The longest spell on site after which the reading moved on by a small step."""
 
     def hear(self, payload: Payload, now: int, limits: FaultLimits, is_busy: bool) -> None:
         if payload.sample == self.sample and payload.changes == self.changes:
+            self.length += min(now - self.until, DAY)
             self.until, self.payloads = now, self.payloads + 1
             least = _STUCK_AFTER_IF_BUSY if is_busy else _STUCK_AFTER
             wait = max(least, limits.steady, _STEADY_SPELLS * self.longest_steady)
-            self.is_present |= self.payloads >= _SAME_PAYLOADS and now - self.since >= wait
+            self.is_present |= self.payloads >= _SAME_PAYLOADS and self.length >= wait
             return
         if self.payloads > 1 and self._is_small_step(payload, limits):
-            self.longest_steady = max(self.longest_steady, self.until - self.since)
+            self.longest_steady = max(self.longest_steady, self.length)
         self.is_present, self.sample, self.changes = False, payload.sample, payload.changes
-        self.since, self.until, self.payloads = now, now, 1
+        self.since, self.until, self.length, self.payloads = now, now, 0, 1
 
     def _is_small_step(self, payload: Payload, limits: FaultLimits) -> bool:
         """A coarse sensor moves on with a few small changes. A mended one jumps, or is noisy."""

@@ -42,6 +42,7 @@ class IncidentState(msgspec.Struct):
     last_date: int = 0
     """With `last_time`, of the latest alarm."""
     is_quiet: bool = False
+    """The alarms have stopped, but for those that only repeat a level which people know of."""
     is_told_high: bool = False
     rises_again: bool = False
     """A witness has begun a fresh rise, so the next alarm opens a new incident."""
@@ -77,7 +78,7 @@ class Incidents:
             if rise and sensor.is_muted and not state.is_quiet:
                 rise.is_high = True  # Its alarms stop because it is muted, which is no evidence.
         elif rise:
-            rise.follow(height, now, sensor.readings)
+            rise.follow(height, report.payload.grade > 0, now, sensor.readings)
             state.rises_again |= rise.rises_again(self._quiet, sensor.readings)
             self._until_unheard.start(self._quiet + WEEK)
         elif not (state.is_quiet or sensor.is_muted) and (report.weight or sensor.state.is_far):
@@ -92,7 +93,7 @@ class Incidents:
                 events = self._end("all_clear", min(state.last_date + self._quiet, report.date))
         if self._is_new(alarm):
             state.number, state.alarms, state.opened_at = self._next_number(), 0, now
-            state.last_time, state.is_told_high = alarm.time, False
+            state.last_time, state.is_quiet, state.is_told_high = alarm.time, False, False
         state.alarms += 1
         state.alarmed_at, state.last_time = now, max(state.last_time, alarm.time)
         state.last_date = alarm.time - report.time + report.date
@@ -100,7 +101,7 @@ class Incidents:
             self._join(self._sensors[name])
         state.witnesses.sort()
         self._witnesses.note_alarm()
-        state.is_quiet = state.rises_again = False
+        state.rises_again = False
         self._until_quiet.start(self._quiet)
         self._until_in_doubt.start(self._quiet + _LONGEST_DOUBT)
         self._until_unheard.start(self._quiet + WEEK)
@@ -134,12 +135,11 @@ class Incidents:
             return True
         if state.rises_again and self._timers.now - state.opened_at > self._quiet:
             return True
-        if not state.is_quiet:
+        # A node that stays beyond its limit says so again in each heartbeat, which is no news.
+        if not state.is_quiet or self._witnesses.stays_beyond_limit(alarm.nodes):
             return False
         if not (rises := self._witnesses.unchanged(alarm.nodes)):
             return True
-        if all(rise.stays_beyond_limit for rise in rises):
-            return False  # Such a node says so again in each heartbeat.
         # Either a second event is as high as the first, or the first goes on while the node is
         # short of airtime. So people are told, but each time after twice as long.
         since = min(rise.since for rise in rises)

@@ -20,6 +20,8 @@ _FIRST_SAMPLES = 2
 _SPANS_KEPT, _SPANS_OF_THE_LEVEL = 24, 5
 _LEAST_NOISE = 0.5
 """In counts. A reading on the edge between two counts flickers by this much."""
+_PICKED_NOISES = 2.5
+"""A quiet node reports only its highest samples, which lie about this far above its level."""
 _FAR_EVENTS, _FAR_NOISES, _FAR_CHANGES = 3, 8, 1.5
 """A reading is far from the recent ones if it is beyond them by all of: so many times the event,
 so many times the noise, and so many times the largest usual change in the node's log."""
@@ -64,8 +66,11 @@ class Readings:
         self.signal = abs(sensor.signal_counts)
         """The height of the event that the policy was made for."""
         self.noise = max(usual.noise_counts if usual else sensor.noise_counts, _LEAST_NOISE)
-        self.limit = math.inf if sensor.limit_counts is None else self._sign * sensor.limit_counts
+        limit = sensor.limit_counts
+        self.limit = math.inf if limit is None else math.ceil(self._sign * limit)
         change = usual.change_counts if usual else 0
+        self.ordinary = max(self.signal, change)
+        """A smaller change is either no event, or within the readings' usual wandering."""
         self._far = max(_FAR_EVENTS * self.signal, _FAR_NOISES * self.noise, _FAR_CHANGES * change)
 
         scale = self._sign * (sensor.counts_per_value or 1)
@@ -110,7 +115,9 @@ class Readings:
                 return
         level = self._level_at_most(height, payload)
         if not recent or now - recent[-1].start >= self._span:
-            recent.append(_Span(now, height, level))
+            recent.append(
+                _Span(now, height - _PICKED_NOISES * self.noise * bool(payload.grade), level)
+            )
             del recent[:-_SPANS_KEPT]
             self._set_range()
         elif level < recent[-1].lowest:
@@ -119,13 +126,12 @@ class Readings:
     def level_before(self, height: float) -> float:
         """Where the readings were before the rise that has brought them to `height`.
 
-        The median is blind to noise, but may be hours old. So a lower level since then prevails,
-        if noise cannot explain it. Too low a level delays an all-clear, and too high a one could
-        give it during the event.
+        The median is blind to noise, but may be hours old. So a lower level since then prevails.
+        Too low a level delays an all-clear, but too high a one could give it during the event.
         """
         if not (recent := self.state.recent):
             return self._described if self._is_level_fixed else height - self.signal
-        lowest = min(span.lowest for span in recent[-2:]) + 2 * self.noise
+        lowest = min(span.lowest for span in recent[-2:])
         return min(median(span.first for span in recent[-_SPANS_OF_THE_LEVEL:]), lowest)
 
     def is_steady(self, height: float, rise: float) -> bool:
@@ -133,17 +139,22 @@ class Readings:
         days = self.state.days
         if len(days) < 4 or days[-1].start - days[0].start < WEEK:
             return False
-        allowed = max(self.signal / 2, 4 * self.noise, abs(rise) / 10)
-        return max(height, days[0].lowest) - min(day.lowest for day in days) <= allowed
+        allowed = max(self.ordinary / 2, 4 * self.noise, abs(rise) / 10)
+        highest = max(height - 4 * self.noise, days[0].lowest)
+        return highest - min(day.lowest for day in days) <= allowed
 
     def accept_level(self) -> None:
         """Forget the earlier level, so that the last week's is the ordinary one."""
         days = self.state.days[-_SPANS_OF_THE_LEVEL:]
-        self.state.recent = [_Span(day.start, day.first, day.first) for day in days]
+        self.state.recent = [
+            _Span(day.start, day.first, day.first + 2 * self.noise) for day in days
+        ]
         self._set_range()
 
     def _level_at_most(self, height: float, payload: Payload) -> float:
-        """A report's grade shows that the level which the node has learned is lower still."""
+        """A heartbeat may be low by noise. A report's grade shows how much lower the level is."""
+        if not payload.grade:
+            return height + 2 * self.noise
         return height - self._least_rises[payload.grade] if payload.tag == self._tag else height
 
     def _set_range(self) -> None:

@@ -9,7 +9,7 @@ from ehwsn_deploy.gateway.events import Event, event
 from ehwsn_deploy.gateway.faults import FaultLimits, Restarts, Stuck
 from ehwsn_deploy.gateway.intake import Report
 from ehwsn_deploy.gateway.readings import Readings, ReadingsState
-from ehwsn_deploy.gateway.rise import Rise
+from ehwsn_deploy.gateway.rise import SETTLING, Rise
 from ehwsn_deploy.gateway.timers import Timers
 from ehwsn_deploy.gateway.times import microseconds
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
@@ -18,7 +18,8 @@ from ehwsn_deploy.policy.payload import Payload
 _TURNS_AVERAGED = 16
 _JUMPY_SHARE = 0.15
 """Readings are jumpy if they turn back, in the mean, by more than the sensor's noise and by more
-than this share of their rise. Gaussian noise turns back by 0.6 of its standard deviation."""
+than this share of an ordinary change and of their rise. Gaussian noise turns back by 0.6 of its
+standard deviation, and a river's waves by a small share of its flood."""
 
 
 class SensorState(msgspec.Struct):
@@ -32,6 +33,7 @@ class SensorState(msgspec.Struct):
     """While the node is a witness of an incident."""
     is_far: bool = False
     """Whether the latest reading is far from the recent ones."""
+    far_at: int = 0
     is_out_of_range: bool = False
     height: float = 0
     step: float = 0
@@ -114,9 +116,8 @@ class SensorWatch:
         turn = min(abs(step), abs(before)) if step * before < 0 else 0
         state.height, state.step = height, step
         state.mean_turn += (turn - state.mean_turn) / _TURNS_AVERAGED
-        if state.mean_turn <= self.readings.noise:
-            return False
-        return not state.rise or state.mean_turn > _JUMPY_SHARE * (height - state.rise.level)
+        readings, rise = self.readings, height - state.rise.level if state.rise else 0
+        return state.mean_turn > max(readings.noise, _JUMPY_SHARE * max(rise, readings.ordinary))
 
     def _check_faults(self, payload: Payload, now: int, date: int) -> list[Event]:
         stuck, restarts, events = self.state.stuck, self.state.restarts, []
@@ -137,10 +138,12 @@ class SensorWatch:
     def _check_range(self, height: float, payload: Payload, now: int, date: int) -> list[Event]:
         state, readings = self.state, self.readings
         if readings.far_below <= height <= readings.far_above:
-            if not state.rise:
+            if not (state.rise or self.is_faulty):
                 readings.remember(height, payload, now)
+            if state.is_out_of_range and payload.grade and now - state.far_at <= SETTLING:
+                return []
             return self._come_into_range(date) if state.is_far else []
-        was_far, state.is_far = state.is_far, True
+        was_far, state.is_far, state.far_at = state.is_far, True, now
         if state.is_out_of_range:
             has_moved = not (state.rise or state.stuck.is_present) and readings.is_steady(height, 0)
             return self.accept_level(date) if has_moved else []
@@ -150,8 +153,8 @@ class SensorWatch:
         return []
 
     def _tell_out_of_range(self, date: int) -> list[Event]:
-        if self.state.rise and self.state.height > self.readings.far_below:
-            return []  # The alarm has told of it.
+        if self.is_faulty or (self.state.rise and self.state.height > self.readings.far_below):
+            return []  # Another event has told of it.
         self.state.is_out_of_range = True
         return [self._begun("out_of_range", date)]
 

@@ -3,7 +3,7 @@
 A node whose table sends no readings is never among them. Times are those of the `Timers`.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 
 from ehwsn_deploy.gateway.events import Event
 from ehwsn_deploy.gateway.readings import Readings
@@ -35,6 +35,7 @@ class Witnesses:
             peak=height,
             latest=height,
             heard_at=now,
+            high_at=now,
             trough=height,
             plateau=height,
             rose_at=now,
@@ -46,6 +47,10 @@ class Witnesses:
     def note_alarm(self) -> None:
         for _, rise, _ in self._rises():
             rise.trough = rise.latest
+
+    def stays_beyond_limit(self, names: Container[str]) -> bool:
+        """Whether one of these nodes was beyond its limit already in its packet before."""
+        return any(rise.stays_beyond_limit for name, rise, _ in self._rises() if name in names)
 
     def unchanged(self, names: Iterable[str]) -> list[Rise]:
         """The rises of these nodes if each may be where it was at the last alarm, and else none."""

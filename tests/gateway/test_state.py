@@ -1,12 +1,15 @@
 """A gateway that goes on from another's state, under the same policy or a changed one."""
 
 import json
+import random
 
 import pytest
 
 from benchmarks.uplinks import T0, iso
 from ehwsn_deploy import Gateway
 from ehwsn_deploy.gateway.status import NodeStatus, ZoneStatus
+from tests.gateway.field import noisy, play
+from tests.gateway.made_up_site import site_policy
 from tests.gateway.network import (
     BARN,
     DAY,
@@ -34,6 +37,49 @@ def restarted(gateway, policy=POLICY, computer=None, after_s=0):
     assert gateway.poll() == []
     gateway.resume()
     return gateway
+
+
+@pytest.mark.needs("cc")
+@pytest.mark.parametrize("learns", [True, False])
+def test_restarts_at_any_moment_change_no_event(learns):
+    policy, rng = site_policy(learns=learns), random.Random(0)
+    healthy = noisy(
+        rise=lambda name, hour: 10 * (12 < hour < 20) + 2 * (60 < hour < 60.2),
+        noise=lambda name, hour: 20 if name == "n1" and 30 < hour < 45 else 1,
+    )
+
+    def sample(node, hour):
+        faults = {"n0": 1023, "n2": None}
+        return faults[node.name] if node.name in faults and 28 < hour < 56 else healthy(node, hour)
+
+    def memory(name, slot):
+        return b"" if name == "n3" and 1500 < slot < 2000 and slot % 10 == 0 else None
+
+    lines = play(policy, 70, sample, memory)
+    unbroken, gateway, names = Gateway(policy), Gateway(policy), set()
+    for line in lines:
+        events = gateway.feed(line)
+        assert events == unbroken.feed(line)
+        names |= {event["event"] for event in events}
+        if rng.random() < 80 / len(lines):
+            gateway = restarted(gateway, policy)
+            assert kinds(gateway.feed(line)) == ["repeated"]
+            assert gateway.status() == unbroken.status()
+    assert names >= {"still_high", "all_clear", "stuck", "noisy", "restarting", "silent"}
+    assert len(json.dumps(gateway.state())) < 50_000
+
+
+@pytest.mark.needs("cc")
+def test_an_incident_whose_witness_is_removed_ends_without_an_all_clear():
+    policy, rise = site_policy(), lambda name, hour: 20 * (name == "n3" and hour > 10)
+    lines = play(policy, 30, noisy(rise))
+    gateway = Gateway(policy)
+    for line in lines[:-12]:
+        gateway.feed(line)
+    assert gateway.status().zones["all"].alarm
+    gateway = restarted(gateway, site_policy(3))
+    told = [event for line in lines[-12:] for event in gateway.feed(line) if "zone" in event]
+    assert [(event["event"], event["unverified"]) for event in told] == [("level_accepted", ["n3"])]
 
 
 def test_a_window_a_hold_off_and_the_numbers_outlive_a_restart():
