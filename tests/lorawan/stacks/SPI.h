@@ -1,0 +1,5 @@
+#pragma once
+
+struct {
+  void begin(int, int, int) {}
+} SPI;
