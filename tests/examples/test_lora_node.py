@@ -209,7 +209,9 @@ def test_one_fault_on_the_line_in_each_slot_loses_and_repeats_no_report(build, f
     assert 0.8 * SLOT_S < min(gaps_s(sent)) <= max(gaps_s(sent)) < 1.2 * SLOT_S
     assert {packet.spreading_factor for packet in sent} == {7}
     if fault != "lost":  # A report that has lost a digit is still a valid command.
-        assert len({packet.payload for packet in sent}) == 1
+        payloads = [Payload.decode(packet.payload) for packet in sent]
+        assert len({payload._replace(age=0) for payload in payloads}) == 1
+        assert all(low.age < high.age for low, high in itertools.pairwise(payloads))
 
 
 @pytest.mark.parametrize("answer", [[], [b"U" * 40]])
