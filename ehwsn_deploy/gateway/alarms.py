@@ -24,7 +24,7 @@ _ALARMS_REMEMBERED = 64
 """So that one mast's backlog does not raise again what another mast's packets have raised."""
 
 
-class Evidence(msgspec.Struct, array_like=True):
+class Evidence(msgspec.Struct, array_like=True, gc=False):
     time: int
     node: str
     weight: int

@@ -4,7 +4,7 @@ A node learns a level that stays high, and then stops reporting it. So the end o
 not show that the event is over, and the incident stays open until its witnesses' readings are back.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import msgspec
 
@@ -20,6 +20,8 @@ _QUIET_HOLD_OFFS = 10
 """A lasting event that half of the windows detect is then split once in some hundred alarms."""
 _LONG_WAIT, _FEWEST_HOLD_OFFS = HOUR, 3
 """Where events are slow, nobody wants to wait for ten of them."""
+_REVIEW_EVERY = HOUR
+"""How often the gateway asks whether a level is to be accepted."""
 _LONGEST_DOUBT = DAY
 """If no reading shows by then that the event is over, people are told that it may not be."""
 
@@ -38,6 +40,7 @@ class IncidentState(msgspec.Struct):
     """0 while no incident is open."""
     opened_at: int = 0
     alarmed_at: int = 0
+    reviewed_at: int = 0
     last_time: int = 0
     last_date: int = 0
     """With `last_time`, of the latest alarm."""
@@ -97,9 +100,8 @@ class Incidents:
         state.alarms += 1
         state.alarmed_at, state.last_time = now, max(state.last_time, alarm.time)
         state.last_date = alarm.time - report.time + report.date
-        for name in self._sensors.keys() & alarm.nodes:
+        for name in filter(self._sensors.__contains__, alarm.nodes):
             self._join(self._sensors[name])
-        state.witnesses.sort()
         self._witnesses.note_alarm()
         state.rises_again = False
         self._until_quiet.start(self._quiet)
@@ -110,24 +112,27 @@ class Incidents:
             details |= readings
         return [*events, event("alarm", state.last_date, **details, **self._marks)]
 
-    def review(self, date: int) -> list[Event]:
-        """While an incident is open, what the witnesses' readings now say of it."""
+    def review(self, heard: Iterable[str], date: int) -> list[Event]:
+        """While an incident is open, what the latest readings of these nodes say of it."""
         state, witnesses, now = self.state, self._witnesses, self._timers.now
         if state.is_quiet and witnesses.are_back(heard_since=state.alarmed_at + self._hold_off):
             return self._end("all_clear", date)
-        # Alarms need not have stopped, since a node with fixed thresholds reports a level for ever.
-        is_due = state.is_quiet or (now - state.opened_at >= WEEK and bool(witnesses.high()))
-        if is_due and witnesses.have_settled(now):
-            return self._accept(date, witnesses.unverified(now))
-        if state.is_quiet and witnesses.is_one_staying_high(state.alarmed_at + self._quiet // 2):
+        if now - state.reviewed_at >= _REVIEW_EVERY:
+            state.reviewed_at = now
+            # Alarms need not have stopped, since fixed thresholds report a level for ever.
+            is_lasting = now - state.opened_at >= WEEK and witnesses.high()
+            if (state.is_quiet or is_lasting) and witnesses.have_settled(now):
+                return self._accept(date, witnesses.unverified(now))
+        if not state.is_quiet or state.is_told_high:
+            return []
+        lately = state.alarmed_at + self._quiet // 2
+        if any(witnesses.stays_high(name, lately) for name in heard):
             return self._tell_still_high(date)
         return []
 
     def _join(self, sensor: SensorWatch) -> None:
-        if not sensor.state.rise:
-            self._witnesses.add(sensor.name, self._timers.now)
-            if rise := sensor.state.rise:
-                self.state.rises_again |= rise.is_large(sensor.readings)
+        if rise := self._witnesses.add(sensor, self._timers.now):
+            self.state.rises_again |= rise.is_large(sensor.readings)
 
     def _is_new(self, alarm: Alarm) -> bool:
         state = self.state
@@ -138,22 +143,21 @@ class Incidents:
         # A node that stays beyond its limit says so again in each heartbeat, which is no news.
         if not state.is_quiet or self._witnesses.stays_beyond_limit(alarm.nodes):
             return False
-        if not (rises := self._witnesses.unchanged(alarm.nodes)):
+        if (since := self._witnesses.unchanged_since(alarm.nodes)) is None:
             return True
         # Either a second event is as high as the first, or the first goes on while the node is
         # short of airtime. So people are told, but each time after twice as long.
-        since = min(rise.since for rise in rises)
         return self._timers.now - since >= 2 * (state.opened_at - since)
 
     def _fall_quiet(self, date: int) -> list[Event]:
         self.state.is_quiet = True
-        return self.review(date)
+        return self.review(self.state.witnesses, date)
 
     def _tell_still_high(self, date: int) -> list[Event]:
         if self.state.is_told_high:
             return []
         self.state.is_told_high = True
-        names = self._witnesses.high() or self.state.witnesses
+        names = self._witnesses.high() or sorted(self.state.witnesses)
         return [self._event("still_high", date, **self._witnesses.readings_of(names))]
 
     def _give_up(self, date: int) -> list[Event]:

@@ -14,8 +14,6 @@ from ehwsn_deploy.gateway.uplinks import Uplink, read_uplink, write_uplink
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
 from ehwsn_deploy.policy.payload import Payload
 
-_decode = Payload.decode
-
 
 class Skipped(Exception):
     """A line that is not used. Its `kind` is one of the gateway's counts."""
@@ -102,7 +100,7 @@ class Intake:
         if node is None:
             raise Skipped("foreign", f"no node has the device {device[:80]!r}")
         try:
-            payload = _decode(data)
+            payload = Payload.decode(data)
         except ValueError as error:
             raise Skipped("broken", f"{node.name} sent {len(data)} bytes, and {error}") from None
         weights = node.weights_by_tag.get(payload.tag)

@@ -20,6 +20,7 @@ _FIRST_SAMPLES = 2
 _SPANS_KEPT, _SPANS_OF_THE_LEVEL = 24, 5
 _LEAST_NOISE = 0.5
 """In counts. A reading on the edge between two counts flickers by this much."""
+_LARGE_NOISES = 6
 _PICKED_NOISES = 2.5
 """A quiet node reports only its highest samples, which lie about this far above its level."""
 _FAR_EVENTS, _FAR_NOISES, _FAR_CHANGES = 3, 8, 1.5
@@ -66,6 +67,8 @@ class Readings:
         self.signal = abs(sensor.signal_counts)
         """The height of the event that the policy was made for."""
         self.noise = max(usual.noise_counts if usual else sensor.noise_counts, _LEAST_NOISE)
+        self.large = max(self.signal, _LARGE_NOISES * self.noise)
+        """A change of this size is as high as the event, and no noise."""
         limit = sensor.limit_counts
         self.limit = math.inf if limit is None else math.ceil(self._sign * limit)
         change = usual.change_counts if usual else 0

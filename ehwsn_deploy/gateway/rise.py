@@ -8,13 +8,13 @@ from ehwsn_deploy.gateway.times import HOUR
 SETTLING = HOUR
 """Of a run of reports, one is low by chance. So a report shows that a node is back only this long
 after its last high one. A heartbeat shows it at once, since the node has been quiet before it."""
-_MARGIN_NOISES, _REPORT_NOISES = 2, 3.5
+_HEARTBEAT_NOISES, _REPORT_NOISES = 2, 3.5
 """Noise carries few heartbeats, and few reports, further than so many standard deviations. A quiet
 node reports only its highest samples."""
 _VISIBLE_NOISES = 3
-_FRESH_NOISES, _FRESH_SHARE = 6, 0.25
-"""A fresh rise is as high as the event, as so many times the noise, and as this share of the rise
-so far. The share keeps a river that rises for days to a handful of incidents."""
+_FRESH_SHARE = 0.25
+"""A fresh rise is a large one that is also this share of the rise so far. That keeps a river which
+rises for days to a handful of incidents."""
 
 
 class Rise(msgspec.Struct):
@@ -35,40 +35,61 @@ class Rise(msgspec.Struct):
     """The height from which a fresh rise is measured."""
     rose_at: int
     """When it last rose by as much as a fresh rise."""
-    is_report: bool = True
-    """Whether `latest` came in a report, and not in a heartbeat."""
-    is_high: bool = True
+    excess: float = 0
+    """How far `latest` is from being back, in standard deviations of the noise."""
+    is_high: bool = False
+    """It has been too high, and has not been seen to come back since."""
+    is_clearly_high: bool = False
+    """Whether `latest` is higher than noise could make a reading that is back."""
     stays_beyond_limit: bool = False
     """Whether the latest two readings were both at the node's `limit_counts` or beyond."""
 
-    def back_at(self, readings: Readings) -> float:
-        """A reading is back once half of its rise is gone, and what is left is ordinary."""
-        left = min((self.peak - self.level) / 2, readings.ordinary)
-        noise = (_REPORT_NOISES if self.is_report else _MARGIN_NOISES) * readings.noise
-        return min(self.level + max(left, noise), readings.limit - 1)
-
-    def is_clearly_high(self, readings: Readings) -> bool:
-        """Whether the latest reading is higher than noise could make one that is back."""
-        beyond = self.back_at(readings) + _MARGIN_NOISES * readings.noise
-        return self.latest > beyond or self.latest >= readings.limit
+    @staticmethod
+    def begin(height: float, now: int, readings: Readings) -> "Rise":
+        """From the reading with which a node becomes a witness."""
+        rise = Rise(
+            since=now,
+            level=readings.level_before(height),
+            peak=height,
+            latest=height,
+            heard_at=now,
+            high_at=now,
+            trough=height,
+            plateau=height,
+            rose_at=now,
+        )
+        rise.follow(height, True, now, readings)
+        rise.is_high, rise.stays_beyond_limit = rise.is_high or rise.excess > 0, False
+        return rise
 
     def follow(self, height: float, is_report: bool, now: int, readings: Readings) -> None:
-        """Take a reading that can be trusted."""
-        self.stays_beyond_limit = min(self.latest, height) >= readings.limit
-        self.latest, self.is_report, self.heard_at = height, is_report, now
+        """Take a reading that can be trusted.
+
+        It is back if it is within the node's limit, half of the rise is gone, and what is left is
+        an ordinary change. It is also back if noise explains what is left.
+        """
+        is_beyond = height >= readings.limit
+        self.stays_beyond_limit = is_beyond and self.latest >= readings.limit
+        self.latest, self.heard_at = height, now
         if height > self.peak:
             self.peak = height
         elif height < self.trough:
             self.trough = height
-        if height > self.back_at(readings):
+
+        half, left = (self.peak - self.level) / 2, height - self.level
+        allowed = (half if half < readings.ordinary else readings.ordinary) / readings.noise
+        by_noise = _REPORT_NOISES if is_report else _HEARTBEAT_NOISES
+        self.excess = left / readings.noise - (allowed if allowed > by_noise else by_noise)
+        self.is_clearly_high = is_beyond or self.excess > _HEARTBEAT_NOISES
+        if is_beyond or self.excess > 0:
             self.high_at = now
-            self.is_high = self.is_high or self.is_clearly_high(readings)
+            self.is_high |= self.is_clearly_high
         elif not is_report or now - self.high_at > SETTLING:
             self.is_high = False
 
     def is_large(self, readings: Readings) -> bool:
-        """Whether the rise so far would count as a fresh one."""
-        return self.latest - self.level > _least_fresh_rise(readings)
+        """Whether the latest reading is so far up that it must be an event."""
+        return self.latest - self.level > readings.large
 
     def may_be_unchanged(self, readings: Readings) -> bool:
         """Whether it is far up, and has not been seen to rise since the zone's latest alarm."""
@@ -77,15 +98,13 @@ class Rise(msgspec.Struct):
 
     def rises_again(self, pause: int, readings: Readings) -> bool:
         """Whether the latest reading begins a fresh rise, at least `pause` after the last one."""
-        height, has_paused = self.latest, self.heard_at - self.rose_at > pause
-        step = max(_least_fresh_rise(readings), _FRESH_SHARE * (self.plateau - self.level))
-        if height > self.plateau + step:
-            self.plateau, self.rose_at = height, self.heard_at
-            return has_paused
-        if height < self.plateau - step or (height > self.plateau and not has_paused):
-            self.plateau = height
+        change, has_paused = self.latest - self.plateau, self.heard_at - self.rose_at > pause
+        size = abs(change)
+        if size > readings.large and size > _FRESH_SHARE * (self.plateau - self.level):
+            self.plateau = self.latest
+            if change > 0:
+                self.rose_at = self.heard_at
+                return has_paused
+        elif change > 0 and not has_paused:
+            self.plateau = self.latest
         return False
-
-
-def _least_fresh_rise(readings: Readings) -> float:
-    return max(readings.signal, _FRESH_NOISES * readings.noise)

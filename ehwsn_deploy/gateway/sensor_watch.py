@@ -116,8 +116,10 @@ class SensorWatch:
         turn = min(abs(step), abs(before)) if step * before < 0 else 0
         state.height, state.step = height, step
         state.mean_turn += (turn - state.mean_turn) / _TURNS_AVERAGED
-        readings, rise = self.readings, height - state.rise.level if state.rise else 0
-        return state.mean_turn > max(readings.noise, _JUMPY_SHARE * max(rise, readings.ordinary))
+        if state.mean_turn <= self.readings.noise:
+            return False
+        rise = height - state.rise.level if state.rise else 0
+        return state.mean_turn > _JUMPY_SHARE * max(rise, self.readings.ordinary)
 
     def _check_faults(self, payload: Payload, now: int, date: int) -> list[Event]:
         stuck, restarts, events = self.state.stuck, self.state.restarts, []

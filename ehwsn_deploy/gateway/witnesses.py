@@ -3,10 +3,9 @@
 A node whose table sends no readings is never among them. Times are those of the `Timers`.
 """
 
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from ehwsn_deploy.gateway.events import Event
-from ehwsn_deploy.gateway.readings import Readings
 from ehwsn_deploy.gateway.rise import Rise
 from ehwsn_deploy.gateway.sensor_watch import SensorWatch
 from ehwsn_deploy.gateway.times import WEEK
@@ -19,99 +18,80 @@ class Witnesses:
     """
 
     def __init__(self, names: list[str], sensors: Mapping[str, SensorWatch]) -> None:
-        self.names, self._sensors = names, sensors
+        self._names, self._sensors = names, sensors
         for name in sensors.keys() - names:
             sensors[name].state.rise = None
+        rises = {name: sensors[name].state.rise for name in names if name in sensors}
+        self._rises = {name: rise for name, rise in rises.items() if rise}
 
-    def add(self, name: str, now: int) -> None:
-        sensor = self._sensors[name]
+    def add(self, sensor: SensorWatch, now: int) -> Rise | None:
+        """The node's new `Rise`. None if it is a witness already, or has sent no reading."""
         height = sensor.readings.state.height
         if sensor.state.rise or height is None:
-            return
-        level = sensor.readings.level_before(height)
-        sensor.state.rise = rise = Rise(
-            since=now,
-            level=level,
-            peak=height,
-            latest=height,
-            heard_at=now,
-            high_at=now,
-            trough=height,
-            plateau=height,
-            rose_at=now,
-        )
-        rise.is_high = height > rise.back_at(sensor.readings)
-        if name not in self.names:
-            self.names.append(name)
+            return None
+        if sensor.name not in self._names:
+            self._names.append(sensor.name)
+        sensor.state.rise = self._rises[sensor.name] = Rise.begin(height, now, sensor.readings)
+        return sensor.state.rise
 
     def note_alarm(self) -> None:
-        for _, rise, _ in self._rises():
+        for rise in self._rises.values():
             rise.trough = rise.latest
 
-    def stays_beyond_limit(self, names: Container[str]) -> bool:
-        """Whether one of these nodes was beyond its limit already in its packet before."""
-        return any(rise.stays_beyond_limit for name, rise, _ in self._rises() if name in names)
-
-    def unchanged(self, names: Iterable[str]) -> list[Rise]:
-        """The rises of these nodes if each may be where it was at the last alarm, and else none."""
-        rises = {name: rise for name, rise, own in self._rises() if rise.may_be_unchanged(own)}
-        return [rises[name] for name in names] if rises.keys() >= set(names) else []
-
     def release(self) -> None:
-        for name, _, _ in list(self._rises()):
+        for name in self._rises:
             self._sensors[name].state.rise = None
-        self.names.clear()
+        self._rises.clear()
+        self._names.clear()
 
     def are_back(self, heard_since: int) -> bool:
         """Each has come back, one has been heard lately, and together they are low.
 
         The last is for a rise so small that noise takes each node back now and then.
         """
-        rises = list(self._rises())
-        return not self.names or (
-            len(rises) == len(self.names)
-            and not any(rise.is_high for _, rise, _ in rises)
-            and any(rise.heard_at > heard_since for _, rise, _ in rises)
-            and sum((rise.latest - rise.back_at(own)) / own.noise for _, rise, own in rises) <= 0
+        rises = self._rises.values()
+        return not self._names or (
+            len(rises) == len(self._names)
+            and not any(rise.is_high for rise in rises)
+            and any(rise.heard_at > heard_since for rise in rises)
+            and sum(rise.excess for rise in rises) <= 0
         )
 
     def high(self) -> list[str]:
         """Those that have not been seen to come back."""
-        return sorted(name for name, rise, _ in self._rises() if rise.is_high)
+        return sorted(name for name, rise in self._rises.items() if rise.is_high)
 
-    def is_one_staying_high(self, heard_since: int) -> bool:
-        """Whether one has lately been clearly high, or was high when its sensor failed."""
-        return any(
-            (rise.heard_at > heard_since and rise.is_clearly_high(readings))
-            or (rise.is_high and self._sensors[name].is_faulty)
-            for name, rise, readings in self._rises()
-        )
+    def stays_high(self, name: str, heard_since: int) -> bool:
+        """Whether this node has lately been clearly high, or was high when its sensor failed."""
+        rise = self._rises.get(name)
+        if not (rise and rise.is_high):
+            return False
+        is_recent = rise.heard_at > heard_since
+        return (is_recent and rise.is_clearly_high) or self._sensors[name].is_faulty
+
+    def stays_beyond_limit(self, names: Iterable[str]) -> bool:
+        """Whether one of these nodes was beyond its limit already in its packet before."""
+        return any(self._rises[name].stays_beyond_limit for name in self._rises.keys() & names)
+
+    def unchanged_since(self, names: Collection[str]) -> int | None:
+        """When these nodes rose, if each of them may still be where it was at the last alarm."""
+        for name in names:
+            rise = self._rises.get(name)
+            if not (rise and rise.may_be_unchanged(self._sensors[name].readings)):
+                return None
+        return min((self._rises[name].since for name in names), default=None)
 
     def unverified(self, now: int) -> list[str]:
         """Those of which no reading to trust is to be expected any more."""
-        known = {
-            name
-            for name, rise, _ in self._rises()
-            if not rise.is_high or now - rise.heard_at < WEEK
-        }
-        return sorted(set(self.names) - known)
+        lost = (name for name in self.high() if now - self._rises[name].heard_at >= WEEK)
+        return sorted({*lost, *(self._names - self._rises.keys())})
 
     def have_settled(self, now: int) -> bool:
         """Whether each that is still high has been steady for a week, or else is unverified."""
-        waited_for = [
-            (rise, readings)
-            for _, rise, readings in self._rises()
-            if rise.is_high and now - rise.heard_at < WEEK
-        ]
-        if not waited_for:
-            rises = [rise for _, rise, _ in self._rises()]
-            return bool(self.unverified(now)) or all(now - rise.since >= WEEK for rise in rises)
-        return all(
-            now - rise.since >= WEEK
-            and rise.latest < readings.limit
-            and readings.is_steady(rise.latest, rise.latest - rise.level)
-            for rise, readings in waited_for
-        )
+        unverified = self.unverified(now)
+        if waited_for := set(self.high()).difference(unverified):
+            return all(self._has_settled(name, now) for name in waited_for)
+        return bool(unverified) or all(now - rise.since >= WEEK for rise in self._rises.values())
 
     def accept_levels(self, names: Iterable[str], date: int) -> list[Event]:
         return [told for name in names for told in self._sensors[name].accept_level(date)]
@@ -125,7 +105,7 @@ class Witnesses:
         units: dict[str, object] = {name: known[name].unit for name in values if known[name].unit}
         return {"readings": values, "units": units}
 
-    def _rises(self) -> Iterator[tuple[str, Rise, Readings]]:
-        for name in self.names:
-            if (sensor := self._sensors.get(name)) and sensor.state.rise:
-                yield name, sensor.state.rise, sensor.readings
+    def _has_settled(self, name: str, now: int) -> bool:
+        rise, readings = self._rises[name], self._sensors[name].readings
+        is_allowed = now - rise.since >= WEEK and rise.latest < readings.limit
+        return is_allowed and readings.is_steady(rise.latest, rise.latest - rise.level)

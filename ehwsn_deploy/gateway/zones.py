@@ -57,7 +57,7 @@ class ZoneWatch:
         elif events:  # It may have been muted just now.
             self._score.forget_node(report.node)
         if incidents.state.alarms:
-            events += incidents.review(report.date)
+            events += incidents.review((report.node,), report.date)
         return events
 
     def forget_after(self, time: int) -> None:
