@@ -29,7 +29,7 @@ if TYPE_CHECKING:
         save_policy,
     )
     from ehwsn_deploy.reference import PacketReference, PacketState, ReferenceNode
-    from ehwsn_deploy.studies import simulate, size, sweep
+    from ehwsn_deploy.studies import backtest, simulate, size, sweep
 else:
     __getattr__ = _exporter(
         __name__,
@@ -46,7 +46,7 @@ else:
             "links": "solve_network",
             "policy": "NodePolicy PacketNodePolicy PacketPolicy Policy load_policy save_policy",
             "reference": "PacketReference PacketState ReferenceNode",
-            "studies": "simulate size sweep",
+            "studies": "backtest simulate size sweep",
         },
     )
 
@@ -66,6 +66,7 @@ __all__ = [
     "ReferenceNode",
     "SetupError",
     "Threshold",
+    "backtest",
     "build",
     "emulate",
     "flash",

@@ -1,9 +1,12 @@
 """How every message words a number, a share, a group and a length of time."""
 
 from collections.abc import Sequence
+from datetime import datetime, timedelta
 
 # Each unit, its seconds, and from how many of it on it is used.
 _UNITS = (("years", 365 * 86_400, 1), ("days", 86_400, 2), ("hours", 3600, 1), ("min", 60, 2))
+_LAST_DATE_S = 2**35
+"""Over a thousand years from 1970, and within what `datetime` takes."""
 _PREFIXES = (("k", 1e3), ("", 1.0), ("m", 1e-3), ("u", 1e-6), ("n", 1e-9), ("p", 1e-12))
 
 
@@ -53,3 +56,10 @@ def short_duration(seconds: float) -> str:
     """A measured time to two digits, such as "31 s" or "2.5 min"."""
     size = time_unit_for(seconds)[1]
     return duration(float(f"{seconds / size:.2g}") * size)
+
+
+def log_time(time_s: float, *, is_dated: bool) -> str:
+    """A time in a sensor's log, such as "2026-03-10 09:00:00", or "5,400 s" from its start."""
+    if not (is_dated and abs(time_s) < _LAST_DATE_S):
+        return f"{time_s:,.0f} s"
+    return str(datetime(1970, 1, 1) + timedelta(seconds=round(time_s)))

@@ -12,6 +12,7 @@ from types import FrameType
 import click
 
 from ehwsn_deploy.cli import (
+    backtest,
     boards,
     flash,
     gateway,
@@ -34,6 +35,7 @@ _STAGES: dict[str, tuple[click.Command, ...]] = {
     "Solve it": (solve.solve,),
     "Judge the tables": (
         simulate.simulate,
+        backtest.backtest,
         simulate.report,
         replay.replay,
         studies.size,

@@ -6,7 +6,7 @@ from functools import singledispatch
 import click
 
 from ehwsn_deploy.cli import common
-from ehwsn_deploy.phrases import duration, group_name
+from ehwsn_deploy.phrases import counted, duration, group_name
 from ehwsn_deploy.policy import (
     AnyNodePolicy,
     AnyPolicy,
@@ -15,7 +15,6 @@ from ehwsn_deploy.policy import (
     PacketPolicy,
     Policy,
 )
-from ehwsn_deploy.policy.packet_table import SCORE_STEPS
 
 _MOST_MAPS_SHOWN = 4
 _MAP_COLUMNS = 11
@@ -27,7 +26,7 @@ def print_policy(policy: AnyPolicy) -> None:
     for node in policy.nodes:
         by_table.setdefault(node.fingerprint, []).append(node)
     for alike in by_table.values() if len(by_table) <= _MOST_MAPS_SHOWN else ():
-        _print_map(alike[0], group_name([node.name for node in alike]))
+        _print_map(alike[0], policy, group_name([node.name for node in alike]))
         click.echo()
     _print_nodes(policy.nodes)
     click.echo()
@@ -37,12 +36,12 @@ def print_policy(policy: AnyPolicy) -> None:
 
 
 @singledispatch
-def _print_map(node: AnyNodePolicy, label: str) -> None:
+def _print_map(node: AnyNodePolicy, policy: AnyPolicy, label: str) -> None:
     raise TypeError(type(node))
 
 
 @_print_map.register
-def _(node: NodePolicy, label: str) -> None:
+def _(node: NodePolicy, policy: AnyPolicy, label: str) -> None:
     last = _MAP_COLUMNS - 1
     batteries = sorted({round(node.battery_units * step / last) for step in range(_MAP_COLUMNS)})
     labels = "state {0}, level {1}" if len(node.alpha) > 1 else "level {1}"
@@ -58,7 +57,9 @@ def _(node: NodePolicy, label: str) -> None:
 
 
 @_print_map.register
-def _(node: PacketNodePolicy, label: str) -> None:
+def _(node: PacketNodePolicy, policy: PacketPolicy, label: str) -> None:
+    from ehwsn_deploy.packet.advice.own_units import OwnUnits
+
     store, last = node.storage, _MAP_COLUMNS - 1
     volts = [store.min_v + (store.max_v - store.min_v) * step / last for step in range(1, last + 1)]
     bands = [sum(edge <= store.reading(v) for edge in node.charge_thresholds) for v in volts]
@@ -68,17 +69,20 @@ def _(node: PacketNodePolicy, label: str) -> None:
         heading = "fall from" if node.falling else "rise from"
     elif node.falling:
         heading = "sample up to"
-    rows: dict[tuple[str, ...], str] = {}
+    units, rows = OwnUnits(policy, node), dict[tuple[str, ...], list[str]]()
     for value, row in zip(node.grade_thresholds, node.alpha[0][1:], strict=True):
         if any(row[band] for band in bands):
-            sample = str(-1 - value if node.falling else value)
-            shown = f"{value / SCORE_STEPS:.2f}" if node.learning else sample
+            shown = [units.number(value), *([units.spreads(value)] if node.learning else [])]
             rows.setdefault(tuple(codes[row[band]] for band in bands), shown)
-    by = f"the sample's {heading.split()[0]} in spreads" if node.learning else "sample"
+    by = f"the sample's {heading.split()[0]} over the learned level" if node.learning else "sample"
     without = ", with no RSSI" if node.rssi_thresholds_dbm else ""
+    headings = [
+        f"{heading} ({units.unit})" if units.unit else heading,
+        *["spreads"] * bool(node.learning),
+    ]
     click.echo(f"{label}: the radio code of a report, by {by} and volts{without}")
     common.print_table(
-        [heading, *(f"{v:.2f}" for v in volts)], [[shown, *row] for row, shown in rows.items()]
+        [*headings, *(f"{v:.2f}" for v in volts)], [[*shown, *row] for row, shown in rows.items()]
     )
 
 
@@ -129,10 +133,23 @@ def _(policy: PacketPolicy) -> None:
         ceiling = "" if zone.ceiling is None else f" ({zone.ceiling:.1%} if energy were free)"
         interval = zone.false_alarms_interval
         within = f" ({interval[0]:.2g} to {interval[1]:.2g})" if interval else ""
+        detected = f"{zone.detection_probability:.1%} of events{ceiling}"
+        if zone.real_events and zone.detection_interval:
+            low, high = zone.detection_interval
+            events = counted(zone.real_events, "real event")
+            detected = (
+                f"{zone.detection_probability:.1%} of the {events} (95%: {low:.0%} to {high:.0%})"
+            )
+        if zone.made_up_detection is not None:
+            detected += f" and {zone.made_up_detection:.1%} of described ones"
         click.echo(
-            f"zone {zone.name}: detects {zone.detection_probability:.1%} of events{ceiling}, with "
-            f"{zone.false_alarms_per_day:.2g} false alarms a day{within}"
+            f"zone {zone.name}: detects {detected}, with {zone.false_alarms_per_day:.2g} false "
+            f"alarms a day{within}"
         )
+    if policy.method != "optimal":
+        from ehwsn_deploy.packet.advice.rule_setting import rule_setting
+
+        click.echo(f"the rule: {rule_setting(policy)}")
     if policy.power_budget_w is not None:
         click.echo(
             f"reports take {policy.average_power_w:.3g} W, budget {policy.power_budget_w:g} W"

@@ -13,6 +13,7 @@ from ehwsn_deploy.model.threads import one_thread
 from ehwsn_deploy.network import Network
 from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.network.options import SolveOptions
+from ehwsn_deploy.packet.link import PacketLink
 from ehwsn_deploy.policy import AnyPolicy, Method, Rule
 from ehwsn_deploy.progress import Progress, quiet
 
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 def solve_network(
     network: Network | StrPath,
     *,
-    method: Method = "optimal",
+    method: Method | Rule = "optimal",
     keep: AnyPolicy | None = None,
     renew: Iterable[str] = (),
     uplinks: StrPath | Iterable[StrPath] = (),
@@ -32,16 +33,25 @@ def solve_network(
 ) -> AnyPolicy:
     """The tables of a network or a network file. `progress` is told what is going on.
 
+    On the packet link, `method` may also name a simple rule, such as "trigger_and_vote".
+
     Each node that the packet policy `keep` has keeps its table, unless it is named in `renew`.
     With `uplinks`, which are logs of those nodes, the gateway's settings are placed on the site's
     own traffic. `leave_out` has the times of real events in them, each as START/END in ISO 8601.
     """
-    if method not in get_args(Method):
-        raise InputError(f"there is no method {method!r}; {suggest(method, get_args(Method))}")
+    known = (*get_args(Method), *PacketLink.RULES)
+    if method not in known:
+        raise InputError(f"there is no method {method!r}; {suggest(method, known)}")
     if not isinstance(network, Network):
         network = load_network(network)
     logs = tuple(map(Path, [uplinks] if isinstance(uplinks, str | PathLike) else uplinks))
-    options = SolveOptions(method, keep, frozenset(renew), uplinks=logs, leave_out=tuple(leave_out))
+    options = SolveOptions(
+        keep=keep, renew=frozenset(renew), uplinks=logs, leave_out=tuple(leave_out)
+    )
+    if method == "optimal" or method == "published":
+        options = options._replace(method=method)
+    else:
+        options = options._replace(rule=method)
     if logs and keep is None:
         raise InputError("--uplinks needs --keep, with the packet policy that the nodes run")
     if options.leave_out and not logs:
@@ -61,9 +71,10 @@ def solve_with_run(
 ) -> "tuple[AnyPolicy, Simulation | None]":
     """`solve_again`, with what `simulate` gives by default if solving has worked that out."""
     link = link_of(network.conditions)
-    if options.method not in link.METHODS:
+    if options.method not in link.METHODS or options.rule not in (None, *link.RULES):
         raise InputError(
-            f"{network.path}: the {options.method} method is for the analog link; leave it out"
+            f"{network.path}: the {options.rule or options.method} method is not for the "
+            f"{link.NAME} link; leave it out"
         )
     with one_thread():
         policy, run = link.solve(network, measurements, options, progress)

@@ -7,11 +7,11 @@ A node that is on goes off when E < min_j, and is on again at E ≥ restart_j.
 
 import math
 
-from ehwsn_deploy.model.compiled import compiled
+from ehwsn_deploy.model.compiled import compiled_inner_loop
 from ehwsn_deploy.model.store import Store
 
 
-@compiled
+@compiled_inner_loop
 def volts_at(store: Store, energy_j: float) -> float:
     """The store's voltage when it holds that energy."""
     low, high = 0, len(store.knots_j) - 1
@@ -24,13 +24,13 @@ def volts_at(store: Store, energy_j: float) -> float:
     return math.sqrt(store.knots_v2[low] + slope * (energy_j - store.knots_j[low]))
 
 
-@compiled
+@compiled_inner_loop
 def is_on(store: Store, energy_j: float, was_on: bool) -> bool:
     """Whether the node runs in a slot that starts with that energy."""
     return energy_j >= (store.min_j if was_on else store.restart_j)
 
 
-@compiled
+@compiled_inner_loop
 def step_store(
     store: Store, energy_j: float, harvest_j: float, load_j: float
 ) -> tuple[float, float, float]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import os
 import sys
 from collections.abc import Iterator
 from typing import Any
@@ -20,3 +21,8 @@ def one_thread() -> Iterator[None]:
 def _pools(_with_scipy: bool) -> Any:
     """Looking for the libraries is slow, so look again only once SciPy has loaded its own."""
     return ThreadpoolController()
+
+
+def cores() -> int:
+    """How many this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -11,10 +11,10 @@ from ehwsn_deploy.model.record import HarvestRecord, LogRecord, pack_log, pack_r
 from ehwsn_deploy.model.sunshine import sunshine_j
 from ehwsn_deploy.network import MeasuredChannel, MeasuredHarvest, Network
 from ehwsn_deploy.progress import Progress, quiet
-from ehwsn_deploy.traces.source import ChannelSource, SensorSource
+from ehwsn_deploy.traces.source import ChannelSource, EventsSource, SensorSource
 
 if TYPE_CHECKING:
-    from ehwsn_deploy.traces import ChannelLog
+    from ehwsn_deploy.traces import ChannelLog, EventLog, SensorLog
 
 _FEWEST_FADES = 256
 """Slots. A shorter log of a link says too little of its order, and its values are drawn."""
@@ -38,7 +38,9 @@ class Measurements:
         self.choices: dict[str, tuple[int, ...]] = {}
         """By node, what a link chose by trying it on the files, which a search need not repeat."""
         self._records: dict[str, HarvestRecord] = {}
-        self._sensors: dict[str, LogRecord] = {}
+        self._sensor_logs: dict[str, SensorLog] = {}
+        self._sensors: dict[tuple[str, int], LogRecord] = {}
+        self._events: tuple[EventsSource, EventLog] | None = None
         self._links: dict[str, LogRecord] = {}
         # Only the latest of each: neighbouring nodes share files, and a fleet's may be large.
         self._harvest: _Read | None = None
@@ -103,13 +105,26 @@ class Measurements:
             self._channel = source, log
         return self._channel[1]
 
-    def sensor_record_of(self, source: SensorSource) -> int:
-        """The place of a sensor's log in `sensor_records`."""
-        if (key := source.model_dump_json()) not in self._sensors:
+    def sensor_log(self, source: SensorSource) -> "SensorLog":
+        if (key := source.model_dump_json()) not in self._sensor_logs:
             log = traces.load_sensor(source, self._folder, self._slot_s, self._progress)
             self._hear(log.notes, log.warnings)
-            self._sensors[key] = pack_log(source.label, log.counts, log.start_s)
+            self._sensor_logs[key] = log
+        return self._sensor_logs[key]
+
+    def sensor_record_of(self, source: SensorSource, zero_counts: int) -> int:
+        """The place in `sensor_records` of a sensor's log, as a node with this zero reads it."""
+        if (key := (source.model_dump_json(), zero_counts)) not in self._sensors:
+            log = self.sensor_log(source)
+            counts = log.counts + (log.zero_counts - zero_counts)
+            self._sensors[key] = pack_log(source.label, counts, log.start_s)
         return list(self._sensors).index(key)
+
+    def events(self, source: EventsSource) -> "EventLog":
+        if self._events is None or self._events[0] != source:
+            self._events = source, traces.load_events(source, self._folder)
+            self._hear(self._events[1].notes, self._events[1].warnings)
+        return self._events[1]
 
     def rssi_record_of(self, source: MeasuredChannel) -> int | None:
         """The place of a link's log in `rssi_records`, or None if it is too short to be one."""

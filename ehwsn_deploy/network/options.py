@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from ehwsn_deploy.policy import AnyPolicy, Method
+from ehwsn_deploy.policy import AnyPolicy, Method, Rule
 
 
 class SolveOptions(NamedTuple):
@@ -22,3 +22,5 @@ class SolveOptions(NamedTuple):
     """Logs of the kept nodes' traffic, on which to place the gateway's settings."""
     leave_out: tuple[str, ...] = ()
     """Their real events, as START/END in ISO 8601."""
+    rule: Rule | None = None
+    """A simple rule to solve for, in the place of the method's tables."""

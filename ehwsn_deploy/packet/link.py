@@ -50,7 +50,8 @@ class PacketLink:
         self, tables: Mapping[str, object], path: Path, misplaced: Callable[[str], str | None]
     ) -> PacketNetwork:
         file = validate(PacketFile, tables, path, misplaced)
-        return PacketNetwork(path, file.network, completed(file.node, file.defaults, path))
+        nodes = completed(file.node, file.defaults, path)
+        return PacketNetwork(path, file.network, nodes, file.network.events)
 
     def why_not(self, key: str, owner: str) -> str:
         reason = INSTEAD.get(key, f'it is for link = "{owner}"')
@@ -58,10 +59,13 @@ class PacketLink:
 
     def slot_source(self, network: Network, place: int, measurements: Measurements) -> SlotSource:
         from ehwsn_deploy.model.draw import SlotSource
+        from ehwsn_deploy.packet.description.events import real_events
         from ehwsn_deploy.packet.description.specs import node_spec
+        from ehwsn_deploy.packet.description.usual_event import with_usual_event
         from ehwsn_deploy.packet.simulation.made_up_samples import logged_samples, made_up_slots
 
         assert isinstance(network, PacketNetwork)
+        network = with_usual_event(network, real_events(network, measurements), measurements)
         node = node_spec(network, network.nodes[place], measurements)
         zone = [keys.name for keys in network.nodes if (keys.zone or DEFAULT_ZONE) == node.zone]
         log = logged_samples(node, measurements.sensor_records)
@@ -89,8 +93,10 @@ class PacketLink:
         return with_earlier_tables(policy, old)
 
     def simple_rule(self, policy: AnyPolicy) -> Rule:
+        from ehwsn_deploy.packet.advice.rule_setting import simple_rule
+
         assert isinstance(policy, PacketPolicy)
-        return "trigger_and_vote" if any(node.learning for node in policy.nodes) else "graded"
+        return simple_rule(policy)
 
     def with_rule(self, policy: AnyPolicy, rule: Rule, progress: Progress) -> PacketPolicy:
         from ehwsn_deploy.packet.stages import with_rule
@@ -123,20 +129,22 @@ class PacketLink:
                 "without sample_j a sample costs nothing, which flatters short slots; give its "
                 "energy there, and leave it out of idle_power_w"
             )
-        if network.conditions.event_s is None:
+        if network.conditions.event_s is None and not network.events:
             doubts.append("without event_s an event lasts one slot, however long; set event_s")
         return doubts
 
     def solver_noise(self, network: Network) -> float:
-        """As `benchmarks.more_hardware` measures it."""
+        """Along a log, a threshold rests on a few peaks, and each table meets other ones."""
         assert isinstance(network, PacketNetwork)
         return 0.03 if any(node.sensor for node in network.nodes) else 0.01
 
     def off_share_bound(self, network: Network, measurements: Measurements) -> float:
-        from ehwsn_deploy.packet.advice.silence import silent_off_share
+        from ehwsn_deploy.packet.solver.lifetime import silent_off_share
+        from ehwsn_deploy.packet.stages import described_site
 
         assert isinstance(network, PacketNetwork)
-        return silent_off_share(network, measurements) + network.conditions.max_off_share
+        site, _ = described_site(network, measurements, SolveOptions())
+        return silent_off_share(site) + network.conditions.max_off_share
 
     def staying_on(self, network: Network, off_share: float) -> tuple[Network, str]:
         assert isinstance(network, PacketNetwork)

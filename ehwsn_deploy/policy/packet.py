@@ -88,6 +88,12 @@ class Zone(Record):
     false_alarms_per_day: NonNegative
     false_alarms_interval: tuple[NonNegative, NonNegative] | None = None
     """The range of the false alarms a day, with 95% confidence."""
+    real_events: Annotated[Integer, Field(ge=1)] | None = None
+    """How many real events `detection_probability` was counted on. None for made-up events."""
+    detection_interval: tuple[Share, Share] | None = None
+    """The range of `detection_probability`, with 95% confidence."""
+    made_up_detection: Share | None = None
+    """Beside real events, the share of the described events that is detected."""
     ceiling: Share | None = None
     """What the same nodes would detect if their energy were free."""
     uplink_days: Positive | None = None

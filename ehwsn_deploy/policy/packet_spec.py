@@ -90,23 +90,33 @@ class PacketConditions(Record):
 
     @property
     def window_s(self) -> float:
-        """`event_s` or its default: how far back the gateway adds up packets."""
+        """`event_s` or its default. The gateway's own windows are those of the policy's zones."""
         return self.event_s or self.slot_s
+
+    @property
+    def event_slots(self) -> float:
+        """The same in slots."""
+        return self.window_s / self.slot_s
 
     @property
     def slots_an_event(self) -> int:
         """The most samples that one node takes during an event."""
         return samples_within(self.window_s / self.slot_s)
 
+    @property
+    def longest_rise_s(self) -> float:
+        """The most that `rise_s` may be."""
+        return self.window_s
+
     @model_validator(mode="after")
     def _event_fits(self) -> Self:
         if self.slots_an_event > limits.MAX_EVENT_SLOTS:
             raise ValueError(
                 f"an event lasts {self.slots_an_event:,} slots and the limit is "
-                f"{limits.MAX_EVENT_SLOTS}; lengthen slot_s, or give as event_s the time within "
+                f"{limits.MAX_EVENT_SLOTS:,}; lengthen slot_s, or give as event_s the time within "
                 "which you want the alarm"
             )
-        if (self.rise_s or 0) > self.window_s:
+        if (self.rise_s or 0) > self.longest_rise_s:
             raise ValueError(
                 f"rise_s is longer than the event's {self.window_s:g} s; raise event_s, or give "
                 "as signal_counts what the event has reached by then"
@@ -118,12 +128,15 @@ class Sensor(Record):
     """Quiet samples are a log's, or else Gaussian. An event adds `signal_counts` to them."""
 
     offset_counts: Number
+    """As a sample, so less `zero_counts`."""
     signal_counts: Signal
     noise_counts: Positive
     """With a log, this and the offset only describe it."""
     record: Place | None = None
     """The log's place in the policy's `sensor_records`."""
     self_calibrating: Literal[True] | None = None
+    signal_is_from_events: Literal[True] | None = None
+    """The network file gives no `signal_counts`, so this is that of a usual real event."""
     zero_counts: Annotated[Integer, Field(ge=-(2**31), lt=2**31)] | None = None
     """A sample is the raw reading less this, so that it fits 16 bits. None stands for 0."""
     counts_per_value: Signal | None = None

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from ehwsn_deploy.files import StrPath
 from ehwsn_deploy.model.arrays import Floats
-from ehwsn_deploy.phrases import duration, percent, rounded
-from ehwsn_deploy.policy import Rule
+from ehwsn_deploy.phrases import counted, duration, percent, rounded
+from ehwsn_deploy.policy import AnyPolicy, Rule
 from ehwsn_deploy.results.nodes import Alike, NodeOutcome
 from ehwsn_deploy.results.wording import Headline, Table
 
@@ -21,6 +21,7 @@ RULE_NAMES: dict[Rule, str] = {
     "yes_no": "best yes/no rule",
     "trigger_and_vote": "best trigger and vote rule",
 }
+_WRITTEN_BY_SOLVE = "graded", "yes_no", "trigger_and_vote"
 _SLIGHT = 0.005
 """A gain in P_D that is not worth a table."""
 _TOO_WIDE = 0.025
@@ -55,6 +56,7 @@ class Comparison:
     is_better: bool
     is_decided: bool
     """False if the run is too short to tell the two apart, or to call them equal."""
+    on_real_events: bool = False
 
     @staticmethod
     def of(name: Rule, setting: str, rule: "Simulation", table: "Simulation") -> "Comparison":
@@ -73,6 +75,7 @@ class Comparison:
             is_as_good=is_decided and gain <= doubt,
             is_better=gain < -doubt,
             is_decided=is_decided,
+            on_real_events=table.real_events > 0,
         )
 
     @property
@@ -81,12 +84,15 @@ class Comparison:
 
     @property
     def verdict(self) -> str:
+        if not self.is_decided and self.on_real_events:
+            return "The real events are too few to tell the table from the simple rule."
         if not self.is_decided:
             return "The run is too short to compare the table with the simple rule; raise --slots."
+        how = f" `solve --method {self.name}` writes it." * (self.name in _WRITTEN_BY_SOLVE)
         if self.is_better:
-            return "The simple rule detects more than this table."
+            return f"The simple rule detects more than this table.{how}"
         if self.is_as_good:
-            return "The simple rule is as good as the table here, so you can do without the table."
+            return f"The simple rule is as good as the table here, so it will do.{how}"
         return "The table detects more than the simple rule."
 
 
@@ -105,7 +111,11 @@ class Simulation(ABC):
     """What `hours_off` and the plots are of: the measured record, or else the run."""
     warnings: tuple[str, ...]
     notes: tuple[str, ...] = ()
+    real_events: int = 0
+    """How many P_D was counted on, if not on made-up ones. The tables were fitted to these."""
     rule: Comparison | None = None
+    rule_policy: AnyPolicy | None = dataclasses.field(default=None, compare=False, repr=False)
+    """The simple rule that `rule` tells of."""
     groups: tuple[Alike, ...] = dataclasses.field(compare=False, repr=False)
     dates_s: Floats | None = dataclasses.field(default=None, compare=False, repr=False)
     """Seconds since 1970 at even steps along the span, if its record has dates."""
@@ -143,6 +153,9 @@ class Simulation(ABC):
             f"{self.detection_probability:.1%}",
             f"P_D {self.detection_probability:.4f} (95%: {low:.4f} to {high:.4f})",
         )
+        if self.real_events:
+            fitted = f", on the {counted(self.real_events, 'real event')} that it was fitted to"
+            detected = detected._replace(detail=detected.detail + fitted)
         if (ceiling := self.detection_ceiling) is not None:
             free = f"; {max(ceiling, self.detection_probability):.0%} with free energy"
             detected = detected._replace(detail=detected.detail + free)

@@ -1,10 +1,11 @@
-"""What users ask of a network on either link: simulate, size, sweep and the report."""
+"""What users ask of a network: simulate, backtest, size, sweep and the report."""
 
 from typing import TYPE_CHECKING
 
 from ehwsn_deploy.lazy import exporter
 
 if TYPE_CHECKING:
+    from ehwsn_deploy.studies.backtesting import backtest
     from ehwsn_deploy.studies.simulation import simulate
     from ehwsn_deploy.studies.sizing import size
     from ehwsn_deploy.studies.sweeps import sweep
@@ -12,10 +13,11 @@ else:
     __getattr__ = exporter(
         __name__,
         {
+            "backtesting": "backtest",
             "simulation": "simulate",
             "sizing": "size",
             "sweeps": "sweep",
         },
     )
 
-__all__ = ["simulate", "size", "sweep"]
+__all__ = ["backtest", "simulate", "size", "sweep"]

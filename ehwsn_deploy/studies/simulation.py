@@ -53,9 +53,8 @@ def simulate(
     name, tell = link.simple_rule(policy), within(progress, "a simple rule", 1, 2)
     rule = rule_policy(policy, name, tell)
     peer = link.simulate(rule, request, tell)
-    return dataclasses.replace(
-        result, rule=Comparison.of(name, link.rule_setting(rule), peer, result)
-    )
+    comparison = Comparison.of(name, link.rule_setting(rule), peer, result)
+    return dataclasses.replace(result, rule=comparison, rule_policy=rule)
 
 
 class Runs(NamedTuple):

@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Sequence
 
 from ehwsn_deploy.codegen import slot_bytes
-from ehwsn_deploy.packet.advice.log_charts import log_topic
 from ehwsn_deploy.packet.advice.margins import STRENGTHS, detection_by_strength, margins
 from ehwsn_deploy.packet.advice.outcome import PacketSimulation
 from ehwsn_deploy.packet.advice.table_map import TableMap, table_map
+from ehwsn_deploy.packet.backtest import charts as backtest_charts
+from ehwsn_deploy.packet.backtest.stages import backtest
 from ehwsn_deploy.phrases import duration, group_name, rounded
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
 from ehwsn_deploy.progress import Progress
@@ -45,8 +46,9 @@ def page(
         ),
         _margins(policy, run, request, progress),
     ]
-    if run.log_alarms is not None:
-        topics.append(log_topic(policy, run.log_alarms))
+    if policy.sensor_records:
+        result = backtest(policy, None, request.seed, lambda: run.rule_policy, progress)
+        topics[1:1] = backtest_charts.topics(result)
     return LinkPage(_HOW_TO_READ, [], list(node_pages(run.groups, draw, progress)), topics)
 
 

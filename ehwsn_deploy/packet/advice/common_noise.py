@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from ehwsn_deploy.model.arrays import Floats
-from ehwsn_deploy.packet.simulation.node_loop import NO_SAMPLE
 from ehwsn_deploy.packet.simulation.site import Site, SiteNode
 
 _LARGEST = 0.02
@@ -17,7 +16,7 @@ _MOST_NODES = 16
 
 def common_noise_notes(site: Site) -> Iterator[str]:
     for nodes in site.zones:
-        logged = [node for node in nodes if node.log_samples and node.log_turn.sharers == 1]
+        logged = [node for node in nodes if node.logs and not node.logs.is_dealt]
         if len(logged) < 2:
             continue
         rises = np.array([_rises(site, node) for node in logged[:_MOST_NODES]])
@@ -34,9 +33,9 @@ def common_noise_notes(site: Site) -> Iterator[str]:
 
 
 def _rises(site: Site, node: SiteNode) -> Floats:
-    """Over an event's length and in its direction, along the time line. 0 across a gap."""
+    """Over an event's length and in its direction. 0 where the zone is not quiet."""
+    assert node.logs
     own, slots = node.surroundings, site.conditions.slots_an_event
-    samples = own.log[own.log_rows].astype(float)
-    samples[samples == NO_SAMPLE] = np.nan
-    rises: Floats = np.nan_to_num(np.sign(own.signal_counts) * (samples - np.roll(samples, slots)))
-    return rises
+    samples, is_quiet = own.log - own.log_offsets, node.logs.is_quiet_row
+    rises: Floats = np.sign(own.signal_counts) * (samples - np.roll(samples, slots))
+    return rises * (is_quiet & np.roll(is_quiet, slots))

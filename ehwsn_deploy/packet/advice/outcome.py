@@ -9,7 +9,8 @@ import numpy as np
 from ehwsn_deploy.model.alike import places_by_kind
 from ehwsn_deploy.model.arrays import Floats
 from ehwsn_deploy.packet.advice import warnings as advice
-from ehwsn_deploy.packet.advice.quiet_alarms import QuietAlarm, alarm_table, quiet_alarms
+from ehwsn_deploy.packet.backtest.outcome import LIKELY, OtherAlarm, alarm_table
+from ehwsn_deploy.packet.backtest.playing import Runs
 from ehwsn_deploy.packet.simulation.figures import Figures, ZoneFigures, figures_of
 from ehwsn_deploy.phrases import group_name, rounded, short_duration
 from ehwsn_deploy.policy import PacketPolicy, Zone
@@ -51,8 +52,8 @@ class PacketSimulation(Simulation):
     ceiling: float | None
     """The P_D of the same nodes with free energy. None if the policy does not carry it."""
     zones: tuple[ZoneOutcome, ...]
-    log_alarms: tuple[QuietAlarm, ...] | None
-    """The alarms that the sensors' logs raise with no event added. None without logs."""
+    log_alarms: tuple[OtherAlarm, ...] | None = None
+    """The likely alarms that the sensors' logs raise outside real events. None without logs."""
     guessed_share: float = 0.0
     """A gateway never guesses. The key is part of what `simulate --json` promises."""
 
@@ -108,6 +109,9 @@ class PacketSimulation(Simulation):
 def simulate(policy: PacketPolicy, request: Request, progress: Progress) -> PacketSimulation:
     """Play the network out, and gather its figures."""
     run = outcome_of(policy, figures_of(policy, request, progress=progress))
+    if policy.sensor_records:
+        alarms = Runs(policy, request.seed, progress).outcome().alarms
+        run = replace(run, log_alarms=tuple(alarm for alarm in alarms if alarm.chance >= LIKELY))
     if not request.traces:
         return run
     return replace(run, notes=(*run.notes, "of each trace, only the harvest is used"))
@@ -126,7 +130,8 @@ def outcome_of(policy: PacketPolicy, figures: Figures) -> PacketSimulation:
     return PacketSimulation(
         slots=figures.slots,
         detection_probability=detection,
-        detection_interval=wilson(detection, min(zone.events for zone in zones)),
+        detection_interval=wilson(detection, max(min(zone.events for zone in zones), 1)),
+        real_events=sum(zone.real_events for zone in measured),
         false_alarms_per_day=sum(zone.false_alarms_per_day for zone in zones),
         false_alarms_interval=(low, high),
         false_alarms_target=policy.false_alarms_per_day,
@@ -134,7 +139,6 @@ def outcome_of(policy: PacketPolicy, figures: Figures) -> PacketSimulation:
         alarm_90_s=late_s,
         ceiling=fmean(ceilings) if ceilings else None,
         zones=zones,
-        log_alarms=quiet_alarms(policy, figures) if policy.sensor_records else None,
         j_divergence=sum(node.j_divergence for node in nodes),
         average_power_w=sum(node.average_power_w for node in nodes),
         nodes=nodes,
@@ -163,9 +167,10 @@ def _zone_outcome(zone: Zone, own: ZoneFigures) -> ZoneOutcome:
 def _alarm_times_s(zones: Sequence[ZoneFigures]) -> tuple[float, float] | tuple[None, None]:
     """The median and the 90th percentile, with events as likely in one zone as in another."""
     delays_s: Floats = np.concatenate([zone.delays_s for zone in zones])
-    if not len(delays_s):
+    weights = np.concatenate([np.ones(len(z.delays_s)) / max(len(z.delays_s), 1) for z in zones])
+    if not (is_detected := np.isfinite(delays_s)).any():
         return None, None
-    weights = np.concatenate([np.full(len(z.delays_s), 1 / max(z.events, 1)) for z in zones])
+    delays_s, weights = delays_s[is_detected], weights[is_detected]
     order = np.argsort(delays_s)
     shares = np.cumsum(weights[order]) / weights.sum()
     median_s, late_s = delays_s[order[np.searchsorted(shares, [0.5, 0.9])]].tolist()

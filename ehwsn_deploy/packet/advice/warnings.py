@@ -9,20 +9,20 @@ import numpy as np
 
 from ehwsn_deploy.model.spec import DAY_S
 from ehwsn_deploy.network import shared_advice
+from ehwsn_deploy.packet.advice.large_peaks import asking_for_events, large_peaks
 from ehwsn_deploy.packet.description.keys import PacketNetwork, PacketNodeKeys
 from ehwsn_deploy.packet.description.radio import radio_findings
 from ehwsn_deploy.packet.simulation.figures import Figures
 from ehwsn_deploy.packet.simulation.site import Changes, Site
 from ehwsn_deploy.packet.solver.kind import Kind
-from ehwsn_deploy.packet.solver.lifetime import Lifetime
+from ehwsn_deploy.packet.solver.lifetime import silent_off_share
 from ehwsn_deploy.packet.solver.planner import Planner
-from ehwsn_deploy.phrases import duration, rounded
+from ehwsn_deploy.phrases import counted, duration, rounded
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
 
 _HARDLY_HEARD = 0.01
 _FACTORS = np.geomspace(1.05, 1e4, 200)
 """The larger stores and harvests that are tried for a node that goes off: 5% apart."""
-_WALKED_STEPS = 2**15
 
 
 def warnings(
@@ -45,6 +45,13 @@ def warnings(
     yield from shared_advice.grouped(
         (n.name, outages[n.name]) for n in policy.nodes if n.name in outages
     )
+    if peaks := large_peaks(planners[0].site):
+        yield asking_for_events(peaks)
+    if network.events and policy.sensor_records and not policy.real_events:
+        yield (
+            f"no event of {network.events.label} falls within the sensors' logs, so all of those "
+            "count as quiet; check that the files have the same dates and time zone"
+        )
     for zone in policy.zones:
         if zone.detection_probability < _HARDLY_HEARD:
             yield (
@@ -64,22 +71,27 @@ def warnings(
 
 def notes(policy: PacketPolicy, figures: Figures) -> Iterator[str]:
     """What the figures rest on."""
+    if events := sum(zone.real_events or 0 for zone in policy.zones):
+        yield (
+            f"the share detected is counted on the {counted(events, 'real event')} that the tables "
+            "were fitted to, so it is optimistic; `backtest` along other weeks gives a fair one"
+        )
     drawn = [node.name for node in policy.nodes if node.sensor.record is None]
     if drawn:
         whose = "" if len(drawn) == len(policy.nodes) else f" of {shared_advice.names(drawn)}"
         yield (
             f"the figures assume that the noise{whose} is Gaussian and independent, which few real "
-            "sensors' is; give a log of quiet samples as `sensor`"
+            "sensors' is; give a log of yours as `sensor`"
         )
     sharing = Counter((node.zone, node.sensor.record) for node in policy.nodes)
     for place in sorted(
         {place for (_, place), count in sharing.items() if count > 1 and place is not None}
     ):
         assert policy.sensor_records
-        yield (
-            f"nodes share the log {policy.sensor_records[place].file}, and each plays it from "
-            "another day, so noise that is common to them is missing from the figures"
-        )
+        how = "each plays it from another day, so noise that is common to them is missing from"
+        if policy.real_events:
+            how = "all play it in step to meet its events, so their noise is all common in"
+        yield f"nodes share the log {policy.sensor_records[place].file}, and {how} the figures"
     sharing_rssi = Counter(n.rssi_record for n in policy.nodes if n.rssi_record is not None)
     for place in sorted(place for place, count in sharing_rssi.items() if count > 1):
         assert policy.rssi_records
@@ -150,7 +162,7 @@ def _remedy(kind: Kind) -> str:
     def stays_on(resource: str, factor: float) -> bool:
         changes = Changes(store=factor) if resource == "store" else Changes(light=factor)
         site = Site(kind.site.conditions, [kind.node.spec], kind.site.timeline, changes)
-        return not Lifetime(site, site.nodes[0], _WALKED_STEPS).silent_off_share(None)
+        return not silent_off_share(site)
 
     remedies = []
     for resource in "store", "harvest":

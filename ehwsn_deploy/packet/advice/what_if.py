@@ -1,11 +1,10 @@
 """What a network would detect on other terms, each from a short search and a short simulation."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from statistics import fmean
 
 from ehwsn_deploy.packet.simulation.network_run import QUICK
-from ehwsn_deploy.packet.simulation.site import Site
-from ehwsn_deploy.packet.solver.planner import planners_of
 from ehwsn_deploy.packet.solver.settling import Settled, Solved, settle
 from ehwsn_deploy.packet.solver.tuning import Tuning
 from ehwsn_deploy.phrases import counted
@@ -21,24 +20,19 @@ def cost_of_staying_on(solved: Solved, progress: Progress) -> Iterator[str]:
     """A warning, if `max_off_share` costs much."""
     planners, plans, settled, ceilings = solved
     reached = fmean(settled.detections())
-    kept = {
-        node.spec.name: kind.kept
-        for planner in planners
-        for kind in planner.kinds
-        for node in kind.nodes
-        if kind.kept
-    }
-    if fmean(ceilings) - reached <= _NOTABLE or len(kept) == len(settled.run.site.nodes):
+    is_all_kept = all(kind.kept for planner in planners for kind in planner.kinds)
+    if not ceilings or fmean(ceilings) - reached <= _NOTABLE or is_all_kept:
         return
     progress("without the limit on outages")
     limited = settled.run.site
-    conditions = limited.conditions.model_copy(update={"max_off_share": 1.0})
-    site = Site(conditions, [node.spec for node in limited.nodes], limited.timeline)
-    loose, loose_plans = planners_of(site, kept), []
+    loose = [
+        replace(planner, limits=[own._replace(off_share=1.0) for own in planner.limits])
+        for planner in planners
+    ]
+    loose_plans = []
     for planner, plan in zip(loose, plans, strict=True):
-        freely = plan.knobs._replace(low=0, high=0.3, full=1, trickle=-1.5, reserve=0)
-        freely = freely if plan.knobs.own_scale else freely._replace(first=0.7, own_scale=True)
-        loose_plans.append(Tuning(planner).respent([plan.knobs, freely], _TRIES))
+        freely = plan.parameters._replace(low=0, high=0.3, full=1, trickle=-1.5, reserve=0)
+        loose_plans.append(Tuning(planner).respent([plan.parameters, freely], _TRIES))
     unlimited = settle(loose, loose_plans, "table", QUICK, quiet)
     possible = fmean(unlimited.likely_detections())
     off, was_off = (

@@ -17,7 +17,7 @@ from ehwsn_deploy.packet.simulation.network_run import NetworkRun
 from ehwsn_deploy.packet.simulation.samples import TINY, GradeShares
 from ehwsn_deploy.packet.simulation.scoring import Scores
 from ehwsn_deploy.packet.solver.grades import weights_of
-from ehwsn_deploy.packet.solver.knobs import Knobs
+from ehwsn_deploy.packet.solver.parameters import Parameters
 from ehwsn_deploy.packet.solver.thresholds import without_lone_alarms
 
 _PASSES = 1000
@@ -47,7 +47,8 @@ class LoggedZone:
 
     def __init__(self, run: NetworkRun, zone: int, log: SiteLog) -> None:
         self._run, self._zone, self._nodes = run, zone, run.site.zones[zone]
-        self._allowed = run.site.conditions.false_alarms_per_day / len(run.site.zones)
+        self._allowed = run.site.allowed_per_day
+        self._window = window_of(run.site, run.windows_s[zone])
         self._days = log.length_s / DAY_S
         self._heard = [log.of(node.spec.name) for node in self._nodes]
         parts = [
@@ -55,7 +56,7 @@ class LoggedZone:
             for node, heard in zip(self._nodes, self._heard, strict=True)
             for part in self._traffic_of(node.number, heard)
         ]
-        times_s, nodes, grades = Traffic.joined(parts)
+        times_s, nodes, grades, _ = Traffic.joined(parts)
         order = np.argsort(times_s, kind="stable")
         self._traffic = Traffic(times_s[order], nodes[order], grades[order])
 
@@ -70,7 +71,7 @@ class LoggedZone:
         ]
         needed = best.detection + _CLEARLY_BETTER
         for bend in _BENDS:
-            weights = weights_of(shares, [in_event[n] for n in numbers], Knobs(bend=bend))
+            weights = weights_of(shares, [in_event[n] for n in numbers], Parameters(bend=bend))
             other = self._with([tuple(own.tolist()) for own in weights])
             if other.detection > max(best.detection, needed):
                 best = other
@@ -79,12 +80,11 @@ class LoggedZone:
 
     def _with(self, weights: _Weights, threshold: int | None = None) -> Placed:
         site, events = self._run.site, self._run.evidence([self._zone], weights)
-        scores = Scores(self._traffic, weight_table(site, self._zone, weights), window_of(site))
+        scores = Scores(self._traffic, weight_table(site, self._zone, weights), self._window)
         exposure = Exposure(_PASSES * self._days, self._days)
         lowest, counts = scores.counts(math.ceil(exposure.most(self._allowed) / _PASSES), threshold)
-        rates = FalseAlarms(lowest, _PASSES * np.append(counts, 0), exposure)
-        possible = sum(map(max, weights)) * site.conditions.slots_an_event
-        threshold = threshold or math.ceil(rates.threshold(self._allowed, possible))
+        rates = FalseAlarms(lowest, _PASSES * counts, exposure)
+        threshold = threshold or math.ceil(rates.threshold(self._allowed, events.highest))
         few = lowest + int(np.count_nonzero(counts > _PEAKS_NAMED))
         peaks_s = scores.alarms_s(few).tolist()
         return Placed(
@@ -119,4 +119,4 @@ def _as_logged(shares: GradeShares, exposure: Floats, heard: Heard) -> GradeShar
     logged = reaching(np.bincount(heard.grades, minlength=len(exposure)))
     excess = (logged - np.sqrt(logged)) / reaching(shares.quiet * exposure).clip(min=TINY)
     raised = np.minimum.accumulate((reaching(shares.quiet) * excess.clip(min=1)).clip(max=1))
-    return GradeShares(-np.diff(raised, append=0), shares.event)
+    return shares._replace(quiet=-np.diff(raised, append=0))

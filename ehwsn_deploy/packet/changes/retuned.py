@@ -9,11 +9,12 @@ from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.model.quantise import tidy, tidy_all
 from ehwsn_deploy.model.spec import DAY_S
 from ehwsn_deploy.network.shared_advice import names
+from ehwsn_deploy.packet.advice.refusals import is_nearly_blind
 from ehwsn_deploy.packet.changes.placing import LoggedZone, Placed
-from ehwsn_deploy.packet.changes.sensor_fit import run_of, with_fitted_sensors
+from ehwsn_deploy.packet.changes.sensor_fit import with_fitted_sensors
 from ehwsn_deploy.packet.changes.site_log import SiteLog
 from ehwsn_deploy.packet.simulation.false_alarms import ENOUGH_IN_A_LOG
-from ehwsn_deploy.packet.simulation.figures import Figures, read_figures
+from ehwsn_deploy.packet.simulation.figures import Figures, read_figures, run_of, site_of
 from ehwsn_deploy.packet.simulation.network_run import Effort, GatewaySettings
 from ehwsn_deploy.packet.solver.assembly import assemble
 from ehwsn_deploy.packet.solver.settling import Settled
@@ -37,7 +38,8 @@ def retune(solved: PacketPolicy, log: SiteLog, effort: Effort, progress: Progres
     """No table changes."""
     progress("fitting the sensors to the uplinks")
     fitted = with_fitted_sensors(solved, log)
-    run, by_name = run_of(fitted, effort), {node.name: node for node in solved.nodes}
+    run, _ = run_of(fitted, site_of(fitted), effort)
+    by_name = {node.name: node for node in solved.nodes}
     weights = [by_name[node.spec.name].weights for node in run.site.nodes]
     thresholds, placed = {zone.name: zone.threshold for zone in solved.zones}, {}
     for zone, nodes in enumerate(run.site.zones):
@@ -51,14 +53,29 @@ def retune(solved: PacketPolicy, log: SiteLog, effort: Effort, progress: Progres
             f"{log.name}: no zone has {_FEWEST_REPORTS} reports in it; keep the log for longer"
         )
 
+    for name, own in placed.items():
+        _refuse_if_blinded(solved.zone(name), own, log)
+
     settings = GatewaySettings(weights, [thresholds[own[0].spec.zone] for own in run.site.zones])
     figures = read_figures(run, settings)
-    policy = assemble(fitted.nodes, solved.method, Settled(run, settings), figures, ())
+    policy = assemble(
+        [node.name for node in fitted.nodes], solved.method, Settled(run, settings), figures, ()
+    )
     zones = tuple(_as_counted(zone, placed.get(zone.name), log) for zone in policy.zones)
     expecting = tuple(_expecting(node, by_name[node.name], log, policy) for node in policy.nodes)
     policy = policy.model_copy(update={"zones": zones, "nodes": expecting})
     notes = [*log.notes, *_notes(solved, policy, placed, log)]
     return Retuned(policy, figures, notes, list(_warnings(solved, policy, log)))
+
+
+def _refuse_if_blinded(solved: Zone, placed: Placed, log: SiteLog) -> None:
+    if is_nearly_blind(placed.detection, solved.detection_probability):
+        raise InputError(
+            f"{log.name}: zone {solved.name} would detect only {placed.detection:.0%} of events, "
+            f"and not {solved.detection_probability:.0%}, as its threshold must hide the peaks "
+            f"at {', '.join(map(log.date, placed.peaks_s))} (UTC); list the real events in "
+            "network.events or give them to --leave-out, or else allow more false alarms"
+        )
 
 
 def lost_retuning(kept: AnyPolicy | None) -> list[str]:
@@ -111,7 +128,7 @@ def _notes(
         if own.peaks_s:
             yield (
                 f"zone {name} scored highest at {', '.join(map(log.date, own.peaks_s))} (UTC); "
-                "give real events to --leave-out, or they raise its threshold"
+                "list real events in network.events, or they raise its threshold"
             )
     pairs = zip(solved.nodes, policy.nodes, strict=True)
     if changed := [new for old, new in pairs if new.sensor != old.sensor]:
@@ -135,7 +152,7 @@ def _warnings(solved: PacketPolicy, policy: PacketPolicy, log: SiteLog) -> Itera
             yield (
                 f"on these uplinks zone {new.name} detects {new.detection_probability:.0%} of "
                 f"events, and by the network file {old.detection_probability:.0%}; check that "
-                "each real event is given to --leave-out, or allow more false alarms"
+                "network.events lists each real event, or allow more false alarms"
             )
     unplaced = [zone.name for zone in policy.zones if zone.uplink_days is None]
     if unplaced:

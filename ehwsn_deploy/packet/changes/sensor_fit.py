@@ -11,8 +11,8 @@ import numpy as np
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.quantise import tidy
 from ehwsn_deploy.packet.changes.site_log import SiteLog
-from ehwsn_deploy.packet.simulation.figures import heard_by_grade, site_of
-from ehwsn_deploy.packet.simulation.network_run import QUICK, Effort, NetworkRun
+from ehwsn_deploy.packet.simulation.figures import heard_by_grade, run_of, site_of
+from ehwsn_deploy.packet.simulation.network_run import QUICK
 from ehwsn_deploy.packet.simulation.play import Played
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
 from ehwsn_deploy.policy.packet_spec import Sensor
@@ -40,7 +40,7 @@ def with_fitted_sensors(policy: PacketPolicy, log: SiteLog) -> PacketPolicy:
     if all(node.learning for node in described):
         return policy
     for _ in range(_ROUNDS):
-        run = run_of(policy, QUICK)
+        run, _ = run_of(policy, site_of(policy), QUICK)
         chances = dict(
             zip((n.spec.name for n in run.site.nodes), heard_chances(run.quiet_run), strict=True)
         )
@@ -55,11 +55,6 @@ def with_fitted_sensors(policy: PacketPolicy, log: SiteLog) -> PacketPolicy:
             break
         policy = policy.model_copy(update={"nodes": tuple(nodes)})
     return policy
-
-
-def run_of(policy: PacketPolicy, effort: Effort) -> NetworkRun:
-    site, tables = site_of(policy), {node.name: node for node in policy.nodes}
-    return NetworkRun(site, [tables[node.spec.name] for node in site.nodes], effort)
 
 
 def heard_chances(played: Played) -> Sequence[Floats]:

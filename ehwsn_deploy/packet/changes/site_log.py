@@ -12,13 +12,16 @@ import numpy as np
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.gateway.history import Span, noisy_spells, read_history
 from ehwsn_deploy.gateway.intake import Report
-from ehwsn_deploy.gateway.times import SECOND, write_time
+from ehwsn_deploy.gateway.times import SECOND, microseconds, write_time
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.spec import DAY_S
+from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.network.options import SolveOptions
+from ehwsn_deploy.packet.description.keys import PacketNetwork
+from ehwsn_deploy.packet.simulation.site import Site
 from ehwsn_deploy.phrases import duration
 from ehwsn_deploy.policy import PacketPolicy
-from ehwsn_deploy.policy.packet_spec import PacketConditions, PacketNodeSpec
+from ehwsn_deploy.policy.packet_spec import PacketConditions
 
 _USUAL_GAPS = 30
 """A gap of over a day, and of so many usual ones, is time in which nobody kept the log."""
@@ -59,9 +62,10 @@ class SiteLog(NamedTuple):
 
 
 def site_log_of(
-    conditions: PacketConditions,
-    specs: Sequence[PacketNodeSpec],
+    network: PacketNetwork,
+    site: Site,
     kept: Container[str],
+    measurements: Measurements,
     options: SolveOptions,
 ) -> SiteLog | None:
     """Of the kept nodes, under the devices and on the port that the network file has today."""
@@ -70,15 +74,23 @@ def site_log_of(
     flashed = {node.name: node for node in old.nodes}
     nodes = tuple(
         flashed[spec.name].model_copy(update={"device": spec.device, "zone": spec.zone})
-        for spec in specs
+        for spec in (node.spec for node in site.nodes)
         if spec.name in kept
     )
-    policy = old.model_copy(update={**dict(conditions), "nodes": nodes})
-    return read_site_log(policy, options.uplinks, options.leave_out)
+    conditions = site.conditions.model_dump(include=set(PacketConditions.model_fields))
+    policy = old.model_copy(update={**conditions, "nodes": nodes})
+    listed = measurements.events(network.events).events if network.events else ()
+    events = [Span(microseconds(each.start_s), microseconds(each.end_s)) for each in listed]
+    return read_site_log(policy, options.uplinks, options.leave_out, events)
 
 
-def read_site_log(policy: PacketPolicy, files: Sequence[Path], leave_out: Sequence[str]) -> SiteLog:
-    """`leave_out` has the spans of real events."""
+def read_site_log(
+    policy: PacketPolicy,
+    files: Sequence[Path],
+    leave_out: Sequence[str],
+    events: Sequence[Span] = (),
+) -> SiteLog:
+    """Real events are left out. Those of `leave_out` must be in the log, and `events` may be."""
     spans, name = list(map(Span.read, leave_out)), ", ".join(map(str, files))
     reports, unused = read_history(policy, files)
     passed_over = ", ".join(f"{kind.replace('_', ' ')}: {n:,}" for kind, n in unused.items())
@@ -97,6 +109,7 @@ def read_site_log(policy: PacketPolicy, files: Sequence[Path], leave_out: Sequen
                 f"{text} is outside {name}, which is from {write_time(int(dates.min()))[:16]} to "
                 f"{write_time(int(dates.max()))[:16]} in UTC; check --leave-out"
             )
+    for span in (*spans, *events):
         is_quiet &= (dates < span.start) | (dates > span.end)
         start, end = np.interp(span, np.sort(dates), times).tolist()
         cuts.append((start, end))

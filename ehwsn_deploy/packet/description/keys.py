@@ -1,6 +1,9 @@
 """The keys of a network file on the packet link, with their units and bounds."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from pydantic import Field, model_validator
@@ -10,9 +13,9 @@ from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.network import Network
 from ehwsn_deploy.network.keys import Defaults, NodeKeys
 from ehwsn_deploy.packet.description.radio_keys import PacketRadio
-from ehwsn_deploy.policy.packet_spec import Label, PacketConditions, Signal
+from ehwsn_deploy.policy.packet_spec import Label, PacketConditions, PacketNodeSpec, Signal
 from ehwsn_deploy.schema import NonNegative, Number, Positive, Record
-from ehwsn_deploy.traces.source import SensorSource
+from ehwsn_deploy.traces.source import EventsSource, SensorSource
 
 INSTEAD = {
     "false_alarm": "the solver chooses the thresholds for false_alarms_per_day",
@@ -35,10 +38,17 @@ class PacketDefaults(Defaults):
     RIVALS = ("sensor", "noise_counts"), ("sensor", "offset_counts")
 
     signal_counts: Signal | None = Field(
-        None, description="What an event adds to a sample; negative for a reading that falls"
+        None,
+        description="What an event adds to a sample; negative for a reading that falls. Optional "
+        "for a node whose log has real events",
+    )
+    limit_counts: Number | None = Field(
+        None,
+        description="Two readings in a row at or beyond this raise an alarm, whatever the node "
+        "has learned",
     )
     sensor: SensorSource | None = Field(
-        None, description="A log of quiet samples, in place of offset_counts and noise_counts"
+        None, description="A log of the sensor, in place of offset_counts and noise_counts"
     )
     self_calibrating: bool | None = Field(
         None, description="The node learns its sensor's level and spread; implied by sensor"
@@ -73,10 +83,10 @@ class PacketNodeKeys(PacketDefaults, NodeKeys):
         return bool(self.sensor or self.self_calibrating)
 
     def check(self) -> None:
-        self.require("signal_counts", "storage")
+        self.require(*() if self.sensor else ("signal_counts",), "storage")
         if not (self.sensor or self.noise_counts):
             raise ValueError(
-                "noise_counts is missing; add it, or a log of quiet samples as sensor, to the node "
+                "noise_counts is missing; add it, or a log of the sensor as sensor, to the node "
                 "or to [defaults]"
             )
         if self.sensor and self.self_calibrating is False:
@@ -87,10 +97,24 @@ class PacketNodeKeys(PacketDefaults, NodeKeys):
         self.radio.check()
 
 
+class PacketNetworkKeys(PacketConditions):
+    """What all the nodes of a packet network share."""
+
+    events: EventsSource | None = Field(
+        None,
+        description="The real events in the sensors' logs. With it, signal_counts, event_s, rise_s "
+        "and prior_h1 are optional",
+    )
+
+    @property
+    def longest_rise_s(self) -> float:
+        return math.inf if self.events and not self.event_s else self.window_s
+
+
 class PacketFile(Record):
     """A network of energy-harvesting sensor nodes with packet radios, such as LoRa."""
 
-    network: PacketConditions
+    network: PacketNetworkKeys
     defaults: PacketDefaults | None = None
     node: tuple[PacketNodeKeys, ...] = Field(min_length=1, max_length=limits.MAX_NODES)
 
@@ -117,8 +141,28 @@ class PacketNetwork(Network):
 
     conditions: PacketConditions
     nodes: tuple[PacketNodeKeys, ...]
+    events: EventsSource | None = None
+    signals_from_events: frozenset[str] = frozenset()
+    """The nodes whose `signal_counts` was taken from the real events."""
+    zeros: Mapping[str, int] = field(default_factory=dict)
+    """By their names, the zeros that flashed nodes take off their readings."""
+
+    @property
+    def measured_files(self) -> list[Path]:
+        events = self.events.files if self.events else ()
+        return [*super().measured_files, *(self.path.parent / name for name in events)]
+
+    def with_zeros_of(self, flashed: Iterable[PacketNodeSpec]) -> "PacketNetwork":
+        return replace(self, zeros={node.name: node.sensor.zero_counts or 0 for node in flashed})
 
     def __post_init__(self) -> None:
+        if self.events:
+            return
+        for node in (node for node in self.nodes if node.signal_counts is None):
+            raise InputError(
+                f"{self.path}: node {node.name!r}: signal_counts is missing; add it to the node or "
+                "to [defaults], or list the real events of its log in network.events"
+            )
         if self.conditions.rise_s is None and any(node.learns for node in self.nodes):
             raise InputError(
                 f"{self.path}: network.rise_s is missing; nodes that calibrate themselves follow "

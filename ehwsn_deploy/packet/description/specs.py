@@ -37,7 +37,7 @@ def node_specs(
     specs = []
     for place, keys in enumerate(network.nodes):
         radio = flashed.get(keys.name) if flashed else None
-        if (kind := (kind_of(keys), radio)) not in by_kind:
+        if (kind := (kind_of(keys), radio, network.zeros.get(keys.name))) not in by_kind:
             progress(step(f"preparing node {keys.name}", place, len(network.nodes)))
             by_kind[kind] = node_spec(network, keys, measurements, radio)
         names = {"name": keys.name, "device": keys.device or keys.name}
@@ -70,7 +70,9 @@ def node_spec(
     with blaming(network, keys, "harvest"):
         harvest = harvest_of(keys, measurements) if keys.harvests else _NO_HARVEST
     with blaming(network, keys, "sensor" if keys.sensor else "noise_counts"):
-        sensor = _sensor(keys, measurements)
+        sensor = _sensor(network, keys, measurements)
+    with blaming(network, keys, "limit_counts"):
+        _check_limit(sensor)
     with blaming(network, keys):
         return PacketNodeSpec(
             name=keys.name,
@@ -87,31 +89,66 @@ def node_spec(
         )
 
 
-def _sensor(keys: PacketNodeKeys, measurements: Measurements) -> Sensor:
+def _sensor(network: PacketNetwork, keys: PacketNodeKeys, measurements: Measurements) -> Sensor:
     assert keys.signal_counts
-    offset, noise, place = keys.offset_counts or 0, keys.noise_counts or 0, None
+    zero, place = network.zeros.get(keys.name), None
     if keys.sensor:
-        place = measurements.sensor_record_of(keys.sensor)
+        zero = measurements.sensor_log(keys.sensor).zero_counts if zero is None else zero
+        place = measurements.sensor_record_of(keys.sensor, zero)
         samples = measurements.sensor_records[place].values()
         samples = samples[~np.isnan(samples)]
         # From one sample to the next, so that drift is not taken for noise.
-        offset, noise = np.median(samples), tidy(max(np.diff(samples).std() / 2**0.5, 0.1), 4)
-    means, reach = (
-        (offset, offset + keys.signal_counts),
-        0 if keys.sensor else _SIGMAS_THAT_FIT * noise,
-    )
-    if min(means) - reach < SAMPLE_MIN or max(means) + reach > SAMPLE_MAX:
+        offset, noise = (
+            float(np.median(samples)),
+            tidy(max(np.diff(samples).std() / 2**0.5, 0.1), 4),
+        )
+        reach = 0.0
+    else:
+        offset, noise = keys.offset_counts or 0, keys.noise_counts or 0
+        reach = _SIGMAS_THAT_FIT * noise
+        if zero is None:
+            fits = _fits(offset, keys.signal_counts, reach) or abs(offset) >= 2**31
+            zero = 0 if fits else int(round(offset, -2))
+        offset -= zero
+    if not _fits(offset, keys.signal_counts, reach):
         raise ValueError(
-            f"readings from {min(means) - reach:g} to {max(means) + reach:g} do not fit a signed "
-            "16-bit sample; scale the counts down, in the firmware too"
+            f"readings around {offset + zero:g} with an event of {keys.signal_counts:g} do not fit "
+            "a signed 16-bit sample; scale the counts down, in the firmware too"
         )
     return Sensor(
-        offset_counts=float(offset),
+        offset_counts=offset,
         signal_counts=keys.signal_counts,
         noise_counts=noise,
         record=place,
         self_calibrating=keys.learns or None,
+        signal_is_from_events=keys.name in network.signals_from_events or None,
+        zero_counts=zero or None,
+        counts_per_value=keys.sensor.counts_per_value if keys.sensor else None,
+        unit=keys.sensor.unit if keys.sensor else None,
+        limit_counts=keys.limit_counts,
     )
+
+
+def _fits(offset: float, signal: float, reach: float) -> bool:
+    low, high = sorted((offset, offset + signal))
+    return low - reach >= SAMPLE_MIN and high + reach <= SAMPLE_MAX
+
+
+def _check_limit(sensor: Sensor) -> None:
+    if sensor.limit_counts is None:
+        return
+    zero = sensor.zero_counts or 0
+    if (sensor.limit_counts - zero - sensor.offset_counts) * sensor.signal_counts <= 0:
+        side = "above" if sensor.signal_counts > 0 else "below"
+        raise ValueError(
+            f"the usual reading of {sensor.offset_counts + zero:g} counts is beyond it already; "
+            f"give a limit {side} that, in counts and not in the log's values"
+        )
+    if not SAMPLE_MIN < sensor.limit_counts - zero < SAMPLE_MAX:
+        raise ValueError(
+            f"the node's samples cover only the readings from {SAMPLE_MIN + zero:,} to "
+            f"{SAMPLE_MAX + zero:,}; give a limit within those, or scale the counts down"
+        )
 
 
 def _channel(keys: PacketNodeKeys, measurements: Measurements, output_dbm: float) -> Channel:

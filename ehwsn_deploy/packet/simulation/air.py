@@ -23,18 +23,12 @@ class Traffic(NamedTuple):
     times_s: Floats
     nodes: NDArray[np.uint16]
     grades: NDArray[np.uint8]
+    readings: NDArray[np.int32] = np.zeros(0, np.int32)
+    """The last four bytes of each payload. Empty where they are not known."""
 
     @staticmethod
     def joined(parts: Sequence["Traffic"]) -> "Traffic":
-        times_s, nodes, grades = map(np.concatenate, zip(*parts, strict=True))
-        return Traffic(times_s, nodes, grades)
-
-    def jostled(self, most_s: float, seed: int) -> "Traffic":
-        """With all of each node's packets later by its own time, of up to so many seconds."""
-        later_s = most_s * np.random.default_rng(seed).random(self.nodes.max(initial=0) + 1)
-        times_s = self.times_s + later_s[self.nodes]
-        order = times_s.argsort(kind="stable")
-        return Traffic(times_s[order], self.nodes[order], self.grades[order])
+        return Traffic(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def rates_by_airtime(airtimes_us: Iterable[int]) -> dict[int, int]:
@@ -78,7 +72,7 @@ def _by_zone(packets: Packets, zones: int) -> list[Traffic]:
         heard = heard[np.argsort(packets["zone"][heard], kind="stable")]
     ends = np.searchsorted(packets["zone"][heard], np.arange(1, zones))
     return [
-        Traffic(packets["arrival_s"][own], packets["node"][own], packets["grade"][own])
+        Traffic(*(packets[field][own] for field in ("arrival_s", "node", "grade", "reading")))
         for own in np.split(heard, ends)
     ]
 

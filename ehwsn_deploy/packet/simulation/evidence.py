@@ -1,58 +1,28 @@
-"""What the gateway makes of a run's packets: the events it detects, and its false alarms."""
+"""What the gateway makes of a run's packets: the events that it detects, and its false alarms."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from itertools import product
 
 import numpy as np
 
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.spec import DAY_S
-from ehwsn_deploy.packet.simulation.false_alarms import Exposure, FalseAlarms, steadied
-from ehwsn_deploy.packet.simulation.play import Played, cores
-from ehwsn_deploy.packet.simulation.scoring import Scores, Window
+from ehwsn_deploy.packet.simulation.false_alarms import Exposure, FalseAlarms
+from ehwsn_deploy.packet.simulation.play import Played
+from ehwsn_deploy.packet.simulation.scoring import Scores, Window, delays_s
 from ehwsn_deploy.packet.simulation.site import Site
+from ehwsn_deploy.policy.packet_spec import samples_within
 
-_JOSTLED_WINDOWS, _LONGEST_JOSTLE_S = 8, 7200
-"""Far enough for other packets to meet, and near enough that light and time of day stay."""
-_MOST_MEETINGS = 32
-"""More tell little, since they all rest on the same packets."""
-
-
-def window_of(site: Site) -> Window:
-    conditions = site.conditions
-    longest_us = max(level.airtime_us for node in site.nodes for level in node.spec.radio)
-    window_s = float(conditions.window_s)
-    return Window(window_s, conditions.slots_an_event, window_s + longest_us / 1e6)
+Weights = Sequence[Sequence[int] | Ints]
+"""What a packet adds to the score, by a zone's nodes and by grade."""
 
 
-def log_days(site: Site, zone: int) -> float:
-    """How much different quiet time the zone's logs hold: infinite if it has none."""
-    samples = [node.log_samples for node in site.zones[zone] if node.log_samples is not None]
-    return float(np.mean(samples)) * site.conditions.slot_s / DAY_S if samples else math.inf
+def window_of(site: Site, window_s: float) -> Window:
+    most_a_node = samples_within(window_s / site.conditions.slot_s)
+    return Window(float(window_s), most_a_node, window_s + site.longest_airtime_s)
 
 
-def sharers(site: Site, zone: int) -> int:
-    """How many times their length the zone's logs are worth, as a count of false alarms.
-
-    An alarm takes several nodes, so a shared log that is dealt out anew gives new ones. They rest
-    on the same few wild values, though, and each of those comes once for each node that shares it.
-    """
-    return min(_nodes_by_log(site, zone).values(), default=1)
-
-
-def shares_one_log(site: Site, zone: int) -> bool:
-    """Then each of the zone's nodes is on another day of it, and their noise is independent."""
-    return len(_nodes_by_log(site, zone)) == 1 and sharers(site, zone) > 1
-
-
-def _nodes_by_log(site: Site, zone: int) -> Counter[int | None]:
-    return Counter(n.spec.sensor.record for n in site.zones[zone] if n.log_samples is not None)
-
-
-def weight_table(site: Site, zone: int, weights: Sequence[Sequence[int] | Ints]) -> Ints:
+def weight_table(site: Site, zone: int, weights: Weights) -> Ints:
     """The weights of a zone's nodes, by the site's numbers for them and by grade."""
     nodes = site.zones[zone]
     table = np.zeros((nodes[-1].number + 1, max(map(len, weights))), np.int64)
@@ -61,34 +31,42 @@ def weight_table(site: Site, zone: int, weights: Sequence[Sequence[int] | Ints])
     return table
 
 
-class ZoneEvidence:
-    """What alike zones' gateways hear, with one set of weights.
+def highest_score(weights: Weights, window: Window) -> int:
+    """What a zone would score if every node sent its highest grade in every slot."""
+    return window.most_a_node * sum(int(max(own)) for own in weights)
 
-    Where nodes share one log, their quiet packets are counted again with each node's a little
-    later. Such a *meeting* gives new false alarms in a tenth of the time that playing takes.
-    """
+
+def exposure_of(site: Site, zone: int, starts: Floats, ends: Floats) -> Exposure:
+    """The quiet time in these spans of slots, and how much of it is different."""
+    logs, slot_s = site.logs[zone], site.conditions.slot_s
+    if logs is None:
+        return Exposure(float((ends - starts).sum()) * slot_s / DAY_S)
+    # An alarm takes several nodes, so a shared log that is dealt out anew gives new alarms. They
+    # rest on the same few wild values, and each of those comes once for each node that shares it.
+    quiet_days = max(logs.quiet_slots(starts, ends), 1) * slot_s / DAY_S
+    return Exposure(quiet_days, logs.quiet_days * logs.sharers)
+
+
+class ZoneEvidence:
+    """What the gateway hears from alike zones, with one set of weights and one window."""
 
     def __init__(
         self,
         site: Site,
         zones: Sequence[int],
-        weights: Sequence[Sequence[int] | Ints],
+        weights: Weights,
+        window_s: float,
         quiet_run: Callable[[], Played],
-        event_run: Played,
-        met_packets: int = 0,
+        event_run: Callable[[], Played],
     ) -> None:
-        """The quiet run is asked for only once false alarms are. Meetings count `met_packets`."""
-        self._site, self._quiet_run, self._zones = site, quiet_run, zones
-        self._window, self._starts_s = window_of(site), event_run.trial_starts_s
+        """Each run is asked for only once it is needed."""
+        self._site, self._zones, self._logs = site, zones, site.logs[zones[0]]
+        self._quiet_run, self._event_run = quiet_run, event_run
+        self._window = window_of(site, window_s)
         self._tables = [weight_table(site, zone, weights) for zone in zones]
-        self._met_packets, self._jostle_s = met_packets, _JOSTLED_WINDOWS * self._window.length_s
         self._counted: tuple[float, FalseAlarms] | None = None
-        self._trials = [
-            Scores(event_run.trial_traffic[zone], table, self._window)
-            for zone, table in zip(zones, self._tables, strict=True)
-        ]
-        self.peaks = np.concatenate([each.trial_peaks(self._starts_s) for each in self._trials])
-        """The highest score of each event that was tried."""
+        self.highest = highest_score(weights, self._window)
+        self.real_events = len(self._logs.counted) if self._logs else 0
 
     def false_alarms(self, per_day: float, threshold: int | None = None) -> FalseAlarms:
         """Counted far enough to tell about this rate, and about this threshold."""
@@ -101,41 +79,57 @@ class ZoneEvidence:
 
     def threshold(self, per_day: float) -> float:
         """The lowest that keeps to this many false alarms, between whole numbers."""
-        return self.false_alarms(per_day).threshold(per_day, int(self.peaks.max(initial=0)))
+        return self.false_alarms(per_day).threshold(per_day, self.highest)
+
+    def delays_s(self, threshold: float) -> Floats:
+        """The delays by which the zones are rated: those of the real events if they have any."""
+        if self.real_events:
+            return self.real_delays_s(math.ceil(threshold))
+        return self.made_up_delays_s(threshold)
 
     def detection(self, threshold: float) -> float:
-        return float(np.mean(self.peaks >= threshold)) if len(self.peaks) else 0.0
+        return detected_share(self.delays_s(threshold))
 
-    def delays_s(self, threshold: int) -> Floats:
-        return np.concatenate([each.delays_s(self._starts_s, threshold) for each in self._trials])
+    def made_up_delays_s(self, threshold: float) -> Floats:
+        """For each trial, the time from the event's start to its alarm. NaN if it is missed."""
+        played, found = self._event_run(), []
+        trials = played.trials
+        if self._logs:
+            trials = trials[~self._logs.has_event(trials["first"], trials["end"])]
+        starts_s, ends_s = (trials[key] * self._site.conditions.slot_s for key in ("start", "end"))
+        for zone, table in zip(self._zones, self._tables, strict=True):
+            scores = Scores(played.trial_traffic[zone], table, self._window)
+            found.append(delays_s(scores.reaching_s(threshold), starts_s, ends_s))
+        return np.concatenate(found)
+
+    def real_delays_s(self, threshold: int) -> Floats:
+        """The same for each time that a real event is played."""
+        assert self._logs
+        played = self._quiet_run()
+        starts_s, ends_s, _ = self._logs.occurrences(*played.span)
+        alarms = (scores.alarms_s(threshold) for scores in self._quiet_scores())
+        return np.concatenate([delays_s(alarms_s, starts_s, ends_s) for alarms_s in alarms])
+
+    def _quiet_scores(self) -> list[Scores]:
+        traffic = self._quiet_run().traffic
+        pairs = zip(self._zones, self._tables, strict=True)
+        return [Scores(traffic[zone], table, self._window) for zone, table in pairs]
 
     def _count(self, per_day: float, threshold: int | None) -> FalseAlarms:
-        site, played, zones = self._site, self._quiet_run(), self._zones
-        meetings = self._meetings(played)
-        runs = len(zones) * max(meetings, 1)
-        different_days = log_days(site, zones[0]) * sharers(site, zones[0])
-        exposure = Exposure(played.days * runs, different_days, is_fitted=True)
-        most = -(-exposure.most(per_day) // runs)
-
-        def count(meeting_and_place: tuple[int, int]) -> tuple[int, Ints]:
-            meeting, place = meeting_and_place
-            traffic = played.traffic[zones[place]]
-            traffic = traffic.jostled(self._jostle_s, meeting) if meeting else traffic
-            return Scores(traffic, self._tables[place], self._window).counts(most, threshold)
-
-        with ThreadPoolExecutor(cores()) as pool:
-            counted = list(pool.map(count, product(range(1 + meetings), range(len(zones)))))
+        zones, logs = len(self._zones), self._logs
+        days, log_days, _ = exposure_of(self._site, self._zones[0], *self._quiet_run().span)
+        exposure = Exposure(days * zones, log_days, is_fitted=True)
+        most = -(-exposure.most(per_day) // zones)
+        counted = [
+            scores.counts(most, threshold, logs.is_quiet(scores.times_s) if logs else None)
+            for scores in self._quiet_scores()
+        ]
         lowest = max(first for first, _ in counted)
-        tails = [counts[lowest - first :] for first, counts in counted]
-        totals = np.zeros((1 + meetings, max(map(len, tails)) + 1))
-        for number, counts in enumerate(tails):
-            totals[number // len(zones), : len(counts)] += counts
-        as_played, met = totals[0], totals[1:]
-        alarms = meetings * steadied(as_played, met.mean(axis=0)) if meetings else as_played
-        return FalseAlarms(lowest, alarms, exposure)
+        length = max(max(first + len(counts) for first, counts in counted) - lowest, 1)
+        places = lowest + np.arange(length)
+        totals = [counts.take(places - first, mode="clip") for first, counts in counted]
+        return FalseAlarms(lowest, np.sum(totals, axis=0), exposure)
 
-    def _meetings(self, played: Played) -> int:
-        if self._jostle_s > _LONGEST_JOSTLE_S or not shares_one_log(self._site, self._zones[0]):
-            return 0
-        packets = sum(len(played.traffic[zone].times_s) for zone in self._zones)
-        return min(self._met_packets // (packets + 1), _MOST_MEETINGS)
+
+def detected_share(delays_s: Floats) -> float:
+    return float(np.isfinite(delays_s).mean()) if len(delays_s) else 0.0

@@ -19,6 +19,8 @@ from ehwsn_deploy.model.arrays import Floats, Ints
 ENOUGH_IN_A_LOG, _ENOUGH_IN_A_RUN = 10, 30
 """Fewer leave the line to chance. More start it where the tail has another slope."""
 _BASE = 8
+_FURTHEST = 8
+"""The line is not followed beyond so many times the highest score that was counted."""
 _RUN_ERRORS, _LOG_ERRORS = 2, 1
 """Standard errors of room below the rate that was asked for.
 
@@ -56,23 +58,14 @@ class Rate(NamedTuple):
     is_extrapolated: bool
 
 
-def steadied(counted: Floats | Ints, expected: Floats) -> Floats:
-    """By threshold, the alarms `expected` of independent nodes, unless far more were `counted`.
-
-    Nodes play a shared log at its own time of day, so what it does daily reaches them all at once.
-    But a few of its minutes stand out by luck too, which can double a count. So the count is
-    believed in part from twice the expected, and from three times wholly, with room for its error.
-    """
-    error = np.sqrt(counted)
-    believed = np.minimum(2 * (counted - error) - 3 * expected, counted + error)
-    return np.maximum.accumulate(np.maximum(expected, believed)[::-1])[::-1]
-
-
 class FalseAlarms:
     """Of one zone, or of each of several alike zones whose alarms were counted together."""
 
     def __init__(self, lowest: int, counts: Ints | Floats, exposure: Exposure) -> None:
-        """`counts` has the alarms at each threshold from `lowest` up, and ends in 0."""
+        """`counts` has the alarms at each threshold from `lowest` to above all scores."""
+        self.urgent_per_day = float(counts[-1] / exposure.run_days)
+        """The false alarms of urgent reports, which no threshold prevents."""
+        counts = counts - counts[-1]
         self.lowest, self._counts, self._exposure = lowest, counts.astype(float), exposure
         self._upper = max(int(np.count_nonzero(counts >= exposure.enough)) - 1, 0)
         self._lower = max(int(np.count_nonzero(counts >= _BASE * counts[self._upper])) - 1, 0)
@@ -85,24 +78,29 @@ class FalseAlarms:
         place = np.array([threshold - self.lowest])
         (per_day,), (in_run,), (in_log,) = self._estimate(place)
         if self._exposure.is_fitted:
-            # A search favours tables that miss the log's few peaks, which uses up the log's room.
+            # The search favours tables that miss the log's few peaks, so other days have more.
             per_day *= math.exp(min(_LOG_ERRORS * math.sqrt(in_log), 50))
         spread = math.exp(min(1.96 * math.sqrt(in_run + in_log), 50))
-        interval = float(per_day / spread), float(per_day * spread)
+        low, per_day, high = self.urgent_per_day + per_day * np.array([1 / spread, 1, spread])
         is_counted = self._counts[min(place[0], len(self._counts) - 1)] >= self._exposure.enough
-        return Rate(float(per_day), interval, not is_counted)
+        return Rate(float(per_day), (float(low), float(high)), not is_counted)
 
     def threshold(self, per_day: float, highest: int, run_errors: float = _RUN_ERRORS) -> float:
         """The lowest that safely keeps to this rate, or else one above the `highest` score.
 
         It lies between whole numbers, so that a search can follow it. Round it up for a gateway.
         """
-        places = np.arange(max(highest - self.lowest, 0) + 2)
+        above_all = max(highest + 1, self.lowest)
+        if per_day <= self.urgent_per_day:
+            return float(above_all)
+        places = np.arange(
+            min(above_all - self.lowest, _FURTHEST * (self.lowest + len(self._counts))) + 1
+        )
         rates, in_run, in_log = self._estimate(places)
         room = np.sqrt(run_errors**2 * in_run + _LOG_ERRORS**2 * in_log)
-        excess = np.log(rates / per_day) + room
+        excess = np.log(rates / (per_day - self.urgent_per_day)) + room
         if not len(fitting := np.flatnonzero(excess <= 0)):
-            return float(self.lowest + places[-1])
+            return float(above_all)
         if (first := int(fitting[0])) == 0:
             return float(self.lowest)
         return float(self.lowest + first - excess[first] / (excess[first] - excess[first - 1]))

@@ -1,6 +1,5 @@
 """What a network's run tells its user, as plain data."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -10,9 +9,8 @@ from ehwsn_deploy.files import StrPath
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.record import pack_record
 from ehwsn_deploy.model.spec import DAY_S
-from ehwsn_deploy.packet.simulation.evidence import log_days, sharers
+from ehwsn_deploy.packet.simulation.evidence import ZoneEvidence, detected_share
 from ehwsn_deploy.packet.simulation.false_alarms import ENOUGH_IN_A_LOG, Rate
-from ehwsn_deploy.packet.simulation.log_alarms import LogAlarm, log_alarms
 from ehwsn_deploy.packet.simulation.network_run import (
     FULL,
     QUICK,
@@ -33,19 +31,22 @@ _HOUR_S = 3600
 
 
 class ZoneFigures(NamedTuple):
-    """Alike zones are measured together, so they have the same figures but for `log_alarms`."""
+    """Alike zones are measured together, so they have the same figures."""
 
     detection: float
+    """The share of the zone's real events if it has any, and else of made-up ones."""
     events: int
-    """How many were tried."""
+    """How many different events that rests on."""
+    real_events: int
+    made_up: float | None
+    """Beside real events, the P_D of an event that the network file describes as well."""
     delays_s: Floats
-    """From the start of each event that was detected to its alarm."""
+    """From the start of each event to its alarm. NaN where there is none."""
     false_alarms: Rate
     log_days: float | None
-    """The length of its nodes' logs. None where the noise is drawn from a Gaussian."""
+    """The quiet time in its nodes' logs. None where the noise is drawn from a Gaussian."""
     needed_log_days: float
     """The length with which the rate that was asked for could be counted."""
-    log_alarms: tuple[LogAlarm, ...]
 
 
 class Figures(NamedTuple):
@@ -75,18 +76,18 @@ def figures_of(
     """With the usual effort and the seed 0, these are the figures that `solve` wrote."""
     site = site_of(_along(policy, request.traces or {}), changes)
     effort = effort._replace(slots=request.slots)
-    return read_figures(*_run(policy, site, effort, request.seed, progress))
+    return read_figures(*run_of(policy, site, effort, request.seed, progress))
 
 
 def detections_of(
     policy: PacketPolicy, changes: Sequence[Changes], seed: int = 0, effort: Effort = QUICK
 ) -> list[float]:
-    """P_D alone, as a mean over the zones, under each of these changes. It needs no quiet run."""
+    """The P_D of made-up events, as a mean over the zones, under each of these changes."""
     site, detections = site_of(policy), []
     for each in changes:
-        run, settings = _run(policy, site.changed(each), effort, seed, quiet)
+        run, settings = run_of(policy, site.changed(each), effort, seed, quiet)
         found = sum(
-            len(zones) * evidence.detection(threshold)
+            len(zones) * detected_share(evidence.made_up_delays_s(threshold))
             for zones, evidence, threshold in run.heard_with(settings)
         )
         detections.append(found / len(site.zones))
@@ -94,29 +95,18 @@ def detections_of(
 
 
 def site_of(policy: PacketPolicy, changes: Changes = UNCHANGED) -> Site:
-    records = Records(policy.records or (), policy.sensor_records or (), policy.rssi_records or ())
-    return Site(policy, policy.nodes, Timeline(records, policy.slot_s), changes)
+    return Site(policy, policy.nodes, Timeline(Records.of(policy), policy.slot_s), changes)
 
 
 def read_figures(run: NetworkRun, settings: GatewaySettings) -> Figures:
     site, played = run.site, run.event_run
-    allowed, zones = site.conditions.false_alarms_per_day / len(site.zones), {}
-    for alike, evidence, threshold in run.heard_with(settings):
-        days = log_days(site, alike[0])
-        shared = ZoneFigures(
-            detection=evidence.detection(threshold),
-            events=len(evidence.peaks),
-            delays_s=evidence.delays_s(threshold),
-            false_alarms=evidence.false_alarms(allowed, threshold).rate(threshold),
-            log_days=days if math.isfinite(days) else None,
-            needed_log_days=ENOUGH_IN_A_LOG / allowed / sharers(site, alike[0]),
-            log_alarms=(),
-        )
-        for zone in alike:
-            raised = log_alarms(run, zone, settings) if shared.log_days else ()
-            zones[site.zones[zone][0].spec.zone] = shared._replace(log_alarms=raised)
-
-    slots = round(played.days * DAY_S / site.conditions.slot_s)
+    zones = {
+        site.zones[zone][0].spec.zone: figures
+        for alike, evidence, threshold in run.heard_with(settings)
+        for figures in [_zone_figures(site, alike[0], evidence, threshold)]
+        for zone in alike
+    }
+    slots = round(played.slots)
     span_s = site.pass_s if site.timeline.is_measured else played.days * DAY_S
     heard, times_s = heard_by_grade(played, len(site.nodes)), site.timeline.times_s()
     outcomes, histories = {}, {}
@@ -133,26 +123,44 @@ def read_figures(run: NetworkRun, settings: GatewaySettings) -> Figures:
     return Figures(zones, outcomes, histories, kinds, slots, span_s, dates_s)
 
 
-def _run(
-    policy: PacketPolicy, site: Site, effort: Effort, seed: int, progress: Progress
-) -> tuple[NetworkRun, GatewaySettings]:
-    by_name = {node.name: node for node in policy.nodes}
-    nodes = [by_name[node.spec.name] for node in site.nodes]
-    thresholds = {zone.name: zone.threshold for zone in policy.zones}
-    settings = GatewaySettings(
-        [node.weights for node in nodes], [thresholds[own[0].spec.zone] for own in site.zones]
+def _zone_figures(site: Site, zone: int, evidence: ZoneEvidence, threshold: int) -> ZoneFigures:
+    allowed, logs, delays_s = site.allowed_per_day, site.logs[zone], evidence.delays_s(threshold)
+    made_up = None
+    if evidence.real_events and not site.zones[zone][0].spec.sensor.signal_is_from_events:
+        made_up = detected_share(evidence.made_up_delays_s(threshold))
+    return ZoneFigures(
+        detection=detected_share(delays_s),
+        events=evidence.real_events or len(delays_s),
+        real_events=evidence.real_events,
+        made_up=made_up,
+        delays_s=delays_s,
+        false_alarms=evidence.false_alarms(allowed, threshold).rate(threshold),
+        log_days=logs.quiet_days if logs else None,
+        needed_log_days=ENOUGH_IN_A_LOG / allowed / (logs.sharers if logs else 1),
     )
-    return NetworkRun(site, nodes, effort, seed, progress), settings
+
+
+def run_of(
+    policy: PacketPolicy, site: Site, effort: Effort, seed: int = 0, progress: Progress = quiet
+) -> tuple[NetworkRun, GatewaySettings]:
+    """The policy's tables and gateway at a site that has the same nodes."""
+    nodes = {node.name: node for node in policy.nodes}
+    zones = {zone.name: zone for zone in policy.zones}
+    tables = [nodes[node.spec.name] for node in site.nodes]
+    in_order = [zones[own[0].spec.zone] for own in site.zones]
+    settings = GatewaySettings([node.weights for node in tables], [z.threshold for z in in_order])
+    windows_s = [policy.window_of(zone) for zone in in_order]
+    return NetworkRun(site, tables, windows_s, effort, seed, progress), settings
 
 
 def heard_by_grade(played: Played, nodes: int) -> Ints:
     """How many of each node's packets arrived, in trials too."""
     grades = max(log.grades.shape[1] for log in played.logs)
-    cells = [
-        traffic.nodes.astype(np.int64) * grades + traffic.grades
+    places = [
+        traffic.nodes.astype(np.int64) * grades + np.minimum(traffic.grades, grades - 1)
         for traffic in (*played.traffic, *played.trial_traffic)
     ]
-    return np.bincount(np.concatenate(cells), minlength=nodes * grades).reshape(nodes, grades)
+    return np.bincount(np.concatenate(places), minlength=nodes * grades).reshape(nodes, grades)
 
 
 def _history(node: SiteNode, log: NodeLog) -> History:

@@ -7,35 +7,50 @@ import numpy as np
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.store import reading_edges_j
 from ehwsn_deploy.packet.description.radio import loudest_dbm
-from ehwsn_deploy.packet.simulation.node_loop import Firmware, Hardware
+from ehwsn_deploy.packet.simulation.node import Firmware, Learner
+from ehwsn_deploy.packet.simulation.node_loop import Hardware
 from ehwsn_deploy.packet.simulation.site import SiteNode
 from ehwsn_deploy.packet.simulation.store_walk import Load
 from ehwsn_deploy.policy import PacketTable
-from ehwsn_deploy.policy.packet_table import Heartbeat
+from ehwsn_deploy.policy.packet_table import Heartbeat, Learning
 
 
 def firmware_of(node: SiteNode, table: PacketTable) -> Firmware:
-    storage, store = node.spec.storage, node.hardware.store
-    learning, beat, reserve = table.learning, table.heartbeat, table.reserve
+    storage, hardware = node.spec.storage, node.hardware
+    store, beat, reserve = hardware.store, table.heartbeat, table.reserve
     choices = np.array(table.alpha, np.int64, order="C")  # Another order would be compiled anew.
     values = np.arange(table.grade_thresholds[0] - 1, table.grade_thresholds[-1] + 1)
     return Firmware(
-        falling=bool(table.falling),
-        warm_up_slots=learning.warm_up_slots if learning else 0,
-        level_shift=learning.level_shift if learning else 0,
-        spread_shift=learning.spread_shift if learning else 0,
-        floor=learning.floor if learning else 0,
+        learner=learner_of(table.learning, bool(table.falling)),
         lowest_value=int(values[0]),
         grades=np.searchsorted(table.grade_thresholds, values, side="right").astype(np.uint8),
         rssi_edges_db=rssi_edges_db(node, table.rssi_thresholds_dbm),
         edges_j=reading_edges_j(storage, store, np.array(table.charge_thresholds, float)),
         choices=choices,
         is_mute=choices.max(axis=(0, 1)) == 0,
+        airtime_us=hardware.airtime_us,
+        busy_slots=hardware.busy_slots,
+        refill_us=hardware.refill_us,
+        cap_us=hardware.cap_us,
         heartbeat_slots=beat.slots if beat else 0,
         heartbeat_choice=beat.choice if beat else 0,
         heartbeat_j=float(reading_edges_j(storage, store, beat.from_reading)) if beat else np.inf,
         reserve_us=reserve.credit_us if reserve else 0,
         reserve_grade=reserve.from_grade if reserve else 0,
+    )
+
+
+def learner_of(learning: Learning | None, falling: bool) -> Learner:
+    if learning is None:
+        return Learner(falling)
+    return Learner(
+        falling=falling,
+        warm_up_slots=learning.warm_up_slots,
+        level_shift=learning.level_shift,
+        fall_shift=learning.level_shift if learning.fall_shift is None else learning.fall_shift,
+        spread_shift=learning.spread_shift,
+        spread_weight_shift=learning.spread_weight_shift or 0,
+        floor=learning.floor,
     )
 
 
@@ -51,7 +66,7 @@ def rssi_level_shares(node: SiteNode, edges_db: Floats) -> Floats:
 
 
 class Sending(NamedTuple):
-    """How often a table's cells come up."""
+    """How often each entry of a table comes up."""
 
     choices: Ints
     """The table, by RSSI level, grade and band."""
@@ -61,8 +76,8 @@ class Sending(NamedTuple):
     def means(self, *by_choice: Floats | Ints) -> Floats:
         """For each of these things that the choices have, its mean a slot by band."""
         shares = (self.level_shares[:, None] * self.grade_shares).ravel()
-        cells = np.array(by_choice, float).take(self.choices.reshape(len(shares), -1), axis=1)
-        means: Floats = shares @ cells
+        entries = np.array(by_choice, float).take(self.choices.reshape(len(shares), -1), axis=1)
+        means: Floats = shares @ entries
         return means
 
     def allowed(self, hardware: Hardware) -> Floats:

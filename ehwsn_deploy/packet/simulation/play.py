@@ -6,7 +6,6 @@ record is played, and a cell is seen at each stage of its lifetime.
 """
 
 import math
-import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -14,22 +13,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ehwsn_deploy.model import threads
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.spec import DAY_S
 from ehwsn_deploy.packet.simulation.air import Traffic, received
+from ehwsn_deploy.packet.simulation.node import Firmware
 from ehwsn_deploy.packet.simulation.node_loop import (
     PACKET,
     STATE,
-    Firmware,
-    Hardware,
+    STRETCH,
     Packets,
     Script,
-    Surroundings,
     Tally,
     play_slots,
 )
 from ehwsn_deploy.packet.simulation.site import Site, SiteNode
 from ehwsn_deploy.packet.simulation.store_walk import Load, Steps, StoreState, walk
+from ehwsn_deploy.packet.simulation.trials import Trials, described_shape, trials_within, witnesses
 from ehwsn_deploy.progress import Progress, quiet, step
 
 HISTORY_PARTS = 360
@@ -59,9 +59,11 @@ class Schedule(NamedTuple):
     """Events come as often as `prior_h1` says, and take their energy."""
     trials: int = 0
     """The most events that are tried out in each zone."""
+    window_slots: float = 0
+    """How long before its event each trial is played: the longest of the gateway's windows."""
     seed: int = 0
     shuffles: bool = True
-    """Whether nodes that share a log are dealt other days of it in each stretch."""
+    """Whether nodes that share a log are dealt other days of it in each segment."""
 
 
 class NodeLog(NamedTuple):
@@ -83,12 +85,18 @@ class NodeLog(NamedTuple):
 class Played(NamedTuple):
     """What a run leaves. Lists of traffic go by the site's zones."""
 
+    slots: float
     days: float
     logs: list[NodeLog]
     """What each node did, in the order in which they were given."""
     traffic: list[Traffic]
     trial_traffic: list[Traffic]
-    trial_starts_s: Floats
+    trials: Trials
+
+    @property
+    def span(self) -> tuple[Floats, Floats]:
+        """Its first slot and its end, in the form of a list of spans."""
+        return np.zeros(1), np.array([self.slots])
 
 
 class _Segment(NamedTuple):
@@ -108,17 +116,18 @@ def play(
     progress: Progress = quiet,
 ) -> Played:
     """Any of the site's nodes. Each has its own draws, so the number of cores changes nothing."""
-    conditions, tallies = site.conditions, [_new_tally(site, each) for each in nodes]
-    event_slots = conditions.window_s / conditions.slot_s
-    segments = list(_segments(site, schedule, len(nodes)))
-    trials, heard = [], []
-    with ThreadPoolExecutor(cores()) as pool:
+    conditions, tallies = site.conditions, [new_tally(site, each.firmware) for each in nodes]
+    segments, heard = list(_segments(site, schedule, len(nodes))), []
+    shape = described_shape(conditions, site.changes.rise_s)
+    rng = np.random.default_rng([schedule.seed, schedule.has_events])
+    trials = trials_within(
+        0, segments[-1].end, schedule.trials, [shape], schedule.window_slots, rng
+    )
+    with ThreadPoolExecutor(threads.cores()) as pool:
         for number, segment in enumerate(segments):
             progress(step("playing the network out", number, len(segments)))
-            rng = np.random.default_rng([schedule.seed, schedule.has_events, number])
-            wanted = -(-schedule.trials // len(segments))
-            trials.append(trial_starts(segment.start, segment.end, wanted, event_slots, rng))
-            scripts = _scripts(site, nodes, schedule, segment, trials[-1], rng)
+            own = trials[slice(*np.searchsorted(trials["first"], [segment.start, segment.end]))]
+            scripts = _scripts(site, nodes, schedule, segment, own, rng)
             for each, tally in zip(nodes, tallies, strict=True):
                 _start(each, tally.states[0], segment, schedule.has_events, rng.random())
             sent, tried = zip(*pool.map(_play, nodes, scripts, tallies), strict=True)
@@ -127,57 +136,39 @@ def play(
     end = _end_of_life(site, schedule, segments)
     for each, tally in zip(nodes, tallies, strict=True):
         if each.node.has_slow_store:
-            _start(each, tally.states[0], end, schedule.has_events, phase=0)
+            _start(each, tally.states[0], end, schedule.has_events, luck=0)
     usual, tried_out = zip(*(each.result() for each in heard), strict=True) if heard else ((), ())
     return Played(
-        days=sum(each.end - each.start for each in segments) * conditions.slot_s / DAY_S,
+        slots=segments[-1].end,
+        days=segments[-1].end * conditions.slot_s / DAY_S,
         logs=[
             NodeLog(tally.states[0], tally.grades, tally.lows_j, tally.highs_j) for tally in tallies
         ],
         traffic=list(map(Traffic.joined, zip(*usual, strict=True))),
         trial_traffic=list(map(Traffic.joined, zip(*tried_out, strict=True))),
-        trial_starts_s=np.concatenate(trials) * conditions.slot_s,
+        trials=trials,
     )
 
 
-def cores() -> int:
-    """How many this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def trial_span(event_slots: float) -> float:
-    """The slots that a trial needs to itself, with its last packets."""
-    return 3 * event_slots + 3
-
-
-def trial_starts(
-    start: float, end: float, wanted: int, event_slots: float, rng: np.random.Generator
-) -> Floats:
-    """Spread evenly, but in step with no clock."""
-    span = trial_span(event_slots)
-    count = min(wanted, int((end - start) / (span + 1)))
-    room = (end - start) / max(count, 1)
-    return start + event_slots + 1 + room * np.arange(count) + (room - span) * rng.random(count)
-
-
-def play_segment(
-    hardware: Hardware, firmware: Firmware, site: Surroundings, script: Script, tally: Tally
+def play_script(
+    node: SiteNode, firmware: Firmware, script: Script, tally: Tally
 ) -> tuple[Packets, Packets]:
     """The packets that one node sends, and those of its trials."""
-    slots = script.end - tally.states[0]["time"] + len(script.trials) * trial_span(site.event_slots)
-    packets = np.empty(math.ceil(slots / script.tick) + 2, PACKET)
-    sent, tried = play_slots(hardware, firmware, site, script, tally, packets)
+    stretches, trials = script.stretches, script.trials
+    slots = (stretches["end"] - stretches["start"]).sum() + (trials["end"] - trials["first"]).sum()
+    packets = np.empty(math.ceil(slots / script.tick) + len(stretches) + len(trials) + 2, PACKET)
+    sent, tried = play_slots(node.hardware, firmware, node.surroundings, script, tally, packets)
+    # As plain bytes, which NumPy copies many times as fast as records.
     plain = packets.view(f"V{PACKET.itemsize}")
     return plain[:sent].copy().view(PACKET), plain[::-1][:tried].copy().view(PACKET)
 
 
 def _play(flashed: FlashedNode, script: Script, tally: Tally) -> tuple[Packets, Packets]:
-    node = flashed.node
-    return play_segment(node.hardware, flashed.firmware, node.surroundings, script, tally)
+    return play_script(flashed.node, flashed.firmware, script, tally)
 
 
-def _new_tally(site: Site, flashed: FlashedNode) -> Tally:
-    parts, grades = min(HISTORY_PARTS, site.timeline.rows), flashed.firmware.choices.shape[1]
+def new_tally(site: Site, firmware: Firmware) -> Tally:
+    parts, grades = min(HISTORY_PARTS, site.timeline.rows), firmware.choices.shape[1]
     counts = np.zeros((3, grades), np.int64)
     return Tally(np.zeros(2, STATE), counts, np.full(parts, np.inf), np.zeros(parts))
 
@@ -208,12 +199,11 @@ def _end_of_life(site: Site, schedule: Schedule, segments: Sequence[_Segment]) -
 
 
 def _start(
-    flashed: FlashedNode, state: Any, segment: _Segment, has_events: bool, phase: float
+    flashed: FlashedNode, state: Any, segment: _Segment, has_events: bool, luck: float
 ) -> None:
-    """Bring a node to the start of a segment."""
+    """Bring a node's store to the start of a segment."""
     node = flashed.node
     store, rows = node.hardware.store, node.surroundings.rows
-    state["time"] = segment.start + phase
     if segment.starts_full:
         state["energy_j"], state["on"], state["full_at"] = store.full_j, True, -np.inf
     slots = segment.skipped_passes * rows
@@ -223,11 +213,11 @@ def _start(
         step_slots = min(node.step_slots, slots / _FEWEST_STEPS)
         count = min(round(slots / step_slots), _STEPS_REMEMBERED)
         harvest_j = node.supply.steps_j(segment.start - count * step_slots, step_slots, count)
-        steps = Steps(step_slots, harvest_j, np.zeros(count, np.int64), luck=phase)
+        steps = Steps(step_slots, harvest_j, np.zeros(count, np.int64), luck=luck)
         charge = StoreState(float(state["energy_j"]), bool(state["on"]), float(state["outage"]))
         walked = walk(store, steps, flashed.loads[has_events], charge, 1.0)
         state["energy_j"], state["on"], _ = walked.end
-        if node.has_slow_store:  # Its outages last weeks, so the segments would meet them by luck.
+        if node.has_slow_store:  # Its outages last weeks, and could fall between two segments.
             state["outage"] = walked.end.outage
             state["longest_outage"] = max(state["longest_outage"], walked.longest_outage)
             state["gap_off_slots"] += slots * walked.off_share
@@ -238,39 +228,36 @@ def _scripts(
     nodes: Sequence[FlashedNode],
     schedule: Schedule,
     segment: _Segment,
-    trials: Floats,
+    trials: Trials,
     rng: np.random.Generator,
 ) -> list[Script]:
-    """Each zone has its own events, and each event its own nodes."""
+    """Each zone has its own events, each event its own nodes, and each node its own phase."""
     conditions, length = site.conditions, segment.end - segment.start
-    event_slots = conditions.window_s / conditions.slot_s
+    event_slots = conditions.event_slots
     drawn: dict[int, tuple[Floats, NDArray[np.bool_]]] = {}
     for zone in dict.fromkeys(each.node.zone for each in nodes):
         due = schedule.has_events * conditions.prior_h1 * length / event_slots
         count = min(int(due + rng.random()), int(length / event_slots))
         gaps = np.sort(rng.random(count)) * (length - count * event_slots)
-        shape = count + len(trials), len(site.zones[zone])
-        sees = np.ones(shape, bool)
-        if conditions.seen_by and conditions.seen_by < shape[1]:
-            sees = rng.random(shape).argsort(axis=1) < conditions.seen_by
+        sees = witnesses(count + len(trials), len(site.zones[zone]), conditions.seen_by, rng)
         drawn[zone] = segment.start + gaps + event_slots * np.arange(count), sees
 
     deal, scripts = int(rng.integers(2**32)) if schedule.shuffles else None, []
     for node, *_ in nodes:
         starts, sees = drawn[node.zone]
-        own = sees[:, node.number - site.zones[node.zone][0].number]
+        own = sees[node.number - site.zones[node.zone][0].number]
         stream = np.random.SeedSequence([schedule.seed, schedule.has_events, node.number])
+        stretch = segment.start + rng.random(), segment.end, np.nan, 1, node.log_turn.shift(deal)
         scripts.append(
             Script(
                 node=node.number,
                 zone=node.zone,
                 seed=int(stream.generate_state(1, np.uint64)[0]) >> 2,
                 tick=node.tick,
-                end=segment.end,
-                events=np.append(starts[own[: len(starts)]], np.inf),
+                stretches=np.array([stretch], STRETCH),
+                events=np.append(starts[own[: len(starts)] & (node.event_share > 0)], np.inf),
                 trials=trials,
                 sees_trial=own[len(starts) :].copy(),
-                log_shift=node.log_turn.shift(deal),
             )
         )
     return scripts

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ehwsn_deploy.model.arrays import Floats, Ints
-from ehwsn_deploy.model.record import LogRecord
 from ehwsn_deploy.model.spec import DAY_S
 
 
@@ -33,16 +32,15 @@ class Turn(NamedTuple):
 class Turns:
     """Hands each node its turn, in the order in which they ask."""
 
-    def __init__(
-        self, records: Sequence[LogRecord], places: Iterable[int | None], slot_s: float
-    ) -> None:
-        self._records, self._day = records, DAY_S / slot_s
+    def __init__(self, lengths: Sequence[int], places: Iterable[int | None], slot_s: float) -> None:
+        """`lengths` has the slots of each log, and `places` the log of each node that has one."""
+        self._lengths, self._day = lengths, DAY_S / slot_s
         self._sharers, self._asked = Counter(places), Counter[int]()
 
     def next(self, place: int | None) -> Turn:
-        if place is None:
+        if place is None or not self._sharers[place]:
             return Turn()
-        slots, sharers = self._records[place].slots, self._sharers[place]
+        slots, sharers = self._lengths[place], self._sharers[place]
         self._asked[place] += 1
         if (days := int(slots // self._day)) > sharers:
             return Turn(self._asked[place] - 1, sharers, days, self._day)

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import itertools
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,15 +15,24 @@ from ehwsn_deploy.model.record import HarvestRecord, LogRecord
 from ehwsn_deploy.model.spec import DAY_S, Channel
 from ehwsn_deploy.model.store import real_store
 from ehwsn_deploy.packet.simulation.air import rates_by_airtime
-from ehwsn_deploy.packet.simulation.node_loop import DRAWS, Hardware, Surroundings
+from ehwsn_deploy.packet.simulation.draws import DRAWS
+from ehwsn_deploy.packet.simulation.node_loop import Hardware, Surroundings
+from ehwsn_deploy.packet.simulation.real_events import ZoneLogs
 from ehwsn_deploy.packet.simulation.sharing import Turn, Turns
 from ehwsn_deploy.packet.simulation.store_walk import STEP_SHARE, Supply
 from ehwsn_deploy.packet.simulation.timeline import Timeline
+from ehwsn_deploy.packet.simulation.trials import described_shape
+from ehwsn_deploy.policy.packet import RealEvent
 from ehwsn_deploy.policy.packet_spec import DEFAULT_CHANNELS, PacketConditions, PacketNodeSpec
 
 YEAR_S = 365.25 * DAY_S
-_DRIFT = 100e-6
+NOISIER, DRIFT = 1.5, 1.5
+"""A node that calibrates itself without a log must bear this many times the stated noise, or a
+daily swing with an amplitude of this many times that noise."""
+_CLOCK_ERROR = 100e-6
 """The most that a clock is off, as with a watch crystal out of doors."""
+_OF_THE_LOG = {"record", "offset_counts", "noise_counts", "zero_counts", "counts_per_value", "unit"}
+"""The fields of a sensor that only describe its log, and need no table of their own."""
 _NO_LIMIT_US = 2**40
 _SHARES = (np.arange(DRAWS) + 0.5) / DRAWS
 _AT_SENSITIVITY_DB = 0.02
@@ -42,6 +52,10 @@ class Changes(NamedTuple):
     strength: float = 1
     """A factor on `signal_counts`."""
     rise_s: float | None = None
+    noise: float = 1
+    """A factor on `noise_counts`, for nodes that calibrate themselves and have no log."""
+    drift: float = 0
+    """For such nodes, the amplitude of a daily swing as a multiple of `noise_counts`."""
 
 
 UNCHANGED = Changes()
@@ -58,15 +72,17 @@ class SiteNode(NamedTuple):
     kind: str
     """Equal for nodes that one table suits: they differ at most in their sensors' logs."""
     identity: str
-    """Equal for nodes whose logs are the same too."""
+    """Equal for nodes whose logs and real events are the same too."""
     hardware: Hardware
     surroundings: Surroundings
     supply: Supply
     tick: float
     """The length of its own slot, in slots."""
-    log_samples: int | None
-    """How many different samples its log gives."""
+    logs: ZoneLogs | None
+    """Its zone's logs, if it has a log itself."""
     log_turn: Turn
+    event_share: float
+    """The share of its slots with a made-up event. Logs with real events need none."""
 
     @property
     def awake_j(self) -> float:
@@ -108,11 +124,21 @@ class Site:
             by_zone.setdefault(spec.zone, []).append(spec)
         zones = sorted(by_zone.values(), key=lambda own: ([*map(self._rank, own)], own[0].zone))
         records, slot_s = timeline.records, conditions.slot_s
-        self._sensor_turns = Turns(records.sensors, (s.sensor.record for s in specs), slot_s)
-        self._rssi_turns = Turns(records.rssi, (s.rssi_record for s in specs), slot_s)
+        self.longest_airtime_s = max(self.rates) / 1e6
+        # A real event reaches all nodes at once, so nodes that share its log must keep in step.
+        shared = [] if records.events else [spec.sensor.record for spec in specs]
+        log_slots = max((log.slots for log in records.sensors), default=0)
+        self._sensor_turns = Turns([log_slots] * len(records.sensors), shared, slot_s)
+        self._rssi_turns = Turns(
+            [r.slots for r in records.rssi], (s.rssi_record for s in specs), slot_s
+        )
+        self._sharers = Counter(shared)
+        self._zone_logs = functools.cache(self._logs_at)
+        self.logs = [self._logs_of(own) for own in zones]
+        """By zone. None for one whose nodes have no logs."""
         numbers = itertools.count()
         self.zones = [
-            [self._node(spec, next(numbers), zone) for spec in own]
+            [self._node(spec, next(numbers), zone, len(own)) for spec in own]
             for zone, own in enumerate(zones)
         ]
         self.nodes = [node for own in self.zones for node in own]
@@ -122,8 +148,27 @@ class Site:
         """The length of the time line."""
         return self.timeline.rows * self.conditions.slot_s
 
+    @property
+    def allowed_per_day(self) -> float:
+        """The false alarms of one zone. The zones share the allowance equally."""
+        return self.conditions.false_alarms_per_day / len(self.zones)
+
     def changed(self, changes: Changes) -> "Site":
         return Site(self.conditions, [node.spec for node in self.nodes], self.timeline, changes)
+
+    def _logs_of(self, zone: Sequence[PacketNodeSpec]) -> ZoneLogs | None:
+        places = Counter(spec.sensor.record for spec in zone if spec.sensor.record is not None)
+        if not places:
+            return None
+        events = tuple(e for e in self.timeline.records.events if e.zone in (None, zone[0].zone))
+        is_dealt = any(self._sharers[place] > 1 for place in places)
+        return self._zone_logs(tuple(places), events, min(places.values()) if is_dealt else 0)
+
+    def _logs_at(
+        self, places: tuple[int, ...], events: tuple[RealEvent, ...], sharers: int
+    ) -> ZoneLogs:
+        logs = [self.timeline.sensor(place) for place in places]
+        return ZoneLogs(self.timeline, self.conditions.slot_s, logs, events, sharers)
 
     def _rank(self, spec: PacketNodeSpec) -> tuple[object, ...]:
         """A node's place gives it its draws. They stay when all get more light, store or levels."""
@@ -141,25 +186,30 @@ class Site:
                 exclude={
                     **dict.fromkeys(("name", "device", "zone", "rssi_record"), True),
                     "harvest": {"record"},
-                    "sensor": {"record", "offset_counts", "noise_counts"} if is_logged else set(),
+                    "sensor": _OF_THE_LOG if is_logged else set(),
                 },
             )
             kind = _digest(
                 described,
+                "" if spec.sensor.limit_counts is None else str(spec.sensor.zero_counts),
                 "" if harvest is None else self._contents(records.harvests[harvest]),
                 "" if rssi is None else self._contents(records.rssi[rssi]),
             )
-            log = spec.sensor.record
-            self._alike[own] = (
-                kind,
-                kind + ("" if log is None else self._contents(records.sensors[log])),
-            )
+            log = ""
+            if spec.sensor.record is not None:
+                events = [
+                    (e.start_s, e.end_s, e.ignore)
+                    for e in records.events
+                    if e.zone in (None, spec.zone)
+                ]
+                log = _digest(self._contents(records.sensors[spec.sensor.record]), repr(events))
+            self._alike[own] = kind, kind + log
         return self._alike[own]
 
-    def _node(self, spec: PacketNodeSpec, number: int, zone: int) -> SiteNode:
+    def _node(self, spec: PacketNodeSpec, number: int, zone: int, zone_size: int) -> SiteNode:
         changes, timeline, conditions = self.changes, self.timeline, self.conditions
         # By the golden ratio, so that no two clocks keep step.
-        tick = changes.clock * (1 + _DRIFT * (2 * (number * 0.6180339887 % 1) - 1))
+        tick = changes.clock * (1 + _CLOCK_ERROR * (2 * (number * 0.6180339887 % 1) - 1))
         hardware = self._hardware(spec, tick)
         harvest, scale = spec.harvest, changes.light * (spec.harvest.scale or 1)
         if harvest.record is None:
@@ -169,10 +219,8 @@ class Site:
             harvest_j = timeline.harvest_j(harvest.record)
             supply = Supply(timeline.totals_j(harvest.record), scale)
         log = None if spec.sensor.record is None else timeline.sensor(spec.sensor.record)
-        rssi, rise_s = (
-            spec.rssi_record,
-            conditions.rise_s if changes.rise_s is None else changes.rise_s,
-        )
+        rssi, shape = spec.rssi_record, described_shape(conditions, changes.rise_s)
+        adapting = changes if spec.sensor.self_calibrating else UNCHANGED
         surroundings = Surroundings(
             rows=timeline.rows,
             slot_s=float(conditions.slot_s),
@@ -184,17 +232,30 @@ class Site:
             gains_shift=self._rssi_turns.next(rssi).shift(),
             loss_db=float(changes.loss_db),
             log=log.samples if log else np.zeros(0, np.int32),
-            log_rows=log.rows if log else np.zeros(0, np.int64),
+            log_offsets=log.offsets if log else np.zeros(0, np.int32),
+            log_rows=timeline.log_rows,
             offset_counts=float(spec.sensor.offset_counts),
-            noise_counts=float(spec.sensor.noise_counts),
+            noise_counts=float(spec.sensor.noise_counts * adapting.noise),
+            drift_counts=float(spec.sensor.noise_counts * adapting.drift),
             signal_counts=float(spec.sensor.signal_counts * changes.strength),
-            event_slots=conditions.window_s / conditions.slot_s,
-            rise_slots=(rise_s or 0) / conditions.slot_s,
+            event_slots=shape.length,
+            rise_slots=shape.rise,
         )
-        kind, identity = self._keys(spec)
-        samples, turn = log.different if log else None, self._sensor_turns.next(spec.sensor.record)
+        logs, witnesses = self.logs[zone], min(conditions.seen_by or zone_size, zone_size)
         return SiteNode(
-            spec, number, zone, kind, identity, hardware, surroundings, supply, tick, samples, turn
+            spec,
+            number,
+            zone,
+            *self._keys(spec),
+            hardware,
+            surroundings,
+            supply,
+            tick,
+            logs=logs if log else None,
+            log_turn=self._sensor_turns.next(spec.sensor.record),
+            event_share=0
+            if log and logs and logs.events
+            else conditions.prior_h1 * witnesses / zone_size,
         )
 
     def _hardware(self, spec: PacketNodeSpec, tick: float) -> Hardware:

@@ -1,8 +1,9 @@
 """Light, sensor logs and RSSI logs on one time line, side by side by their time stamps."""
 
 import functools
-from collections.abc import Sequence
-from typing import NamedTuple
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,12 @@ from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.daylight import AnyRecord, slots_beside
 from ehwsn_deploy.model.record import HarvestRecord, LogRecord
 from ehwsn_deploy.model.spec import DAY_S
-from ehwsn_deploy.packet.simulation.node_loop import NO_SAMPLE
+from ehwsn_deploy.network.measurements import Measurements
+from ehwsn_deploy.packet.simulation.gaps import Flags, filled
+from ehwsn_deploy.policy import PacketPolicy
+from ehwsn_deploy.policy.packet import RealEvent
+
+_Record = TypeVar("_Record", bound=AnyRecord)
 
 _ROWS_WITHOUT_RECORDS = 2**12
 
@@ -22,30 +28,52 @@ class Records(NamedTuple):
     harvests: Sequence[HarvestRecord] = ()
     sensors: Sequence[LogRecord] = ()
     rssi: Sequence[LogRecord] = ()
+    events: Sequence[RealEvent] = ()
+
+    @staticmethod
+    def of(policy: PacketPolicy) -> "Records":
+        own = policy.records, policy.sensor_records, policy.rssi_records, policy.real_events
+        return Records(own[0] or (), own[1] or (), own[2] or (), own[3] or ())
+
+    @staticmethod
+    def measured(measurements: Measurements, events: Sequence[RealEvent]) -> "Records":
+        """Those that have been read so far."""
+        harvests = measurements.records or ()
+        return Records(harvests, measurements.sensor_records, measurements.rssi_records, events)
 
 
-class SensorRows(NamedTuple):
-    """A sensor's log, as the loop plays it."""
+class SensorLog(NamedTuple):
+    """A sensor's log as it is played. All logs have the rows of the longest."""
 
     samples: NDArray[np.int32]
-    rows: Ints
-    """The sample at each row of the time line."""
-    different: int
-    """How many samples that comes to, without gaps and repeats."""
+    offsets: NDArray[np.int32]
+    is_known: Flags
+    """These three are as `gaps.Filled` describes them."""
+    is_measured: Flags
+    """Whether the sample is the log's own, and not a stand-in."""
+    start_s: float
+    """When row 0 starts, in seconds since 1970, or 0 for a log without dates."""
+
+    def rows_within(self, events: Iterable[RealEvent], slot_s: float) -> Flags:
+        return _rows_within(events, self.start_s, len(self.samples), slot_s)
 
 
 class Timeline:
-    """The longest record sets the length, and the others repeat beside it by whole days."""
+    """The longest record sets the length, and the others repeat beside it by whole days.
 
-    def __init__(self, records: Records, slot_s: float) -> None:
+    With `follows_logs`, the longest sensor log sets it, even if the record of light is longer.
+    """
+
+    def __init__(self, records: Records, slot_s: float, *, follows_logs: bool = False) -> None:
         self.records, self._slot_s = records, slot_s
         self._longest_log = _longest(records.sensors)
         # Logs come first, so that of equally long records it is a log whose every row is played.
-        self._lead = _longest(
-            [self._longest_log, _longest(records.harvests), _longest(records.rssi)]
-        )
+        others = () if follows_logs else (_longest(records.harvests), _longest(records.rssi))
+        self._lead = _longest([self._longest_log, *others])
         self.rows = self._lead.slots if self._lead else _ROWS_WITHOUT_RECORDS
         self.is_measured = self._lead is not None
+        self.log_rows = self._rows_of(self._longest_log) if self._longest_log else np.zeros(0, int)
+        """The row of the sensors' logs that is played at each row of the time line."""
         self.harvest_j = functools.cache(self._harvest_j)
         self.totals_j = functools.cache(self._totals_j)
         self.slots_a_reading = functools.cache(self._slots_a_reading)
@@ -69,33 +97,64 @@ class Timeline:
         changes = np.flatnonzero(np.abs(np.diff(harvest_j)) > 1e-3 * harvest_j[1:])
         return int(np.gcd.reduce(changes + 1, initial=self.rows))
 
-    def _sensor(self, place: int) -> SensorRows:
-        """By way of the longest log, so that what the sensors felt together stays together."""
+    def _sensor(self, place: int) -> SensorLog:
+        """Beside the longest log, so that what the sensors felt together stays together.
+
+        The rows that a shorter log lacks are a gap like any other.
+        """
         assert self._longest_log
-        record = self.records.sensors[place]
-        rows = slots_beside(self._longest_log, record, self._slot_s)
-        rows = rows[self._rows_of(self._longest_log)]
-        samples = np.nan_to_num(record.values(), nan=NO_SAMPLE).astype(np.int32)
-        played = np.bincount(rows, minlength=len(samples)) > 0
-        return SensorRows(samples, rows, int(np.count_nonzero(played & (samples != NO_SAMPLE))))
+        record, rows = self.records.sensors[place], self._longest_log.slots
+        own, first = record.values(), self._first_row(record)
+        values = np.full(rows, np.nan)
+        values[max(first, 0) : first + len(own)] = own[max(-first, 0) : rows - first]
+        if 2 * np.isfinite(values).sum() < np.isfinite(own).sum():
+            # The logs are from different times, so nothing ties them together.
+            values, first = np.pad(own, (0, rows - len(own)), constant_values=np.nan), 0
+        start_s = (record.start_s or 0) - first * self._slot_s
+        in_events = _rows_within(self.records.events, start_s, rows, self._slot_s)
+        return SensorLog(*filled(values, ~in_events), np.isfinite(values), start_s)
+
+    def _first_row(self, record: LogRecord) -> int:
+        """Where a log starts among the rows of the longest, or 0 if that is wholly outside it."""
+        assert self._longest_log
+        if record.start_s is None or self._longest_log.start_s is None:
+            return 0
+        first = round((record.start_s - self._longest_log.start_s) / self._slot_s)
+        return first if -record.slots < first < self._longest_log.slots else 0
 
     def _gains_db(self, place: int) -> Floats:
         record = self.records.rssi[place]
         return record.values()[self._rows_of(record)]
 
     def _rows_of(self, record: AnyRecord) -> Ints:
-        """A log from other dates than the lead's keeps its time of day."""
+        """The record's row at each row. One from other dates keeps its time of day."""
         assert self._lead
-        times_s = self.times_s()
-        if isinstance(record, LogRecord) and record.start_s is not None and times_s is not None:
-            ends_s = record.start_s + record.slots * self._slot_s
-            if record.start_s > times_s.max() or ends_s <= times_s.min():
-                start_s = times_s.min() - (times_s.min() - record.start_s) % DAY_S
-                record = record.model_copy(update={"start_s": float(start_s)})
+        times_s, own_s = self.times_s(), record.times_s(self._slot_s)
+        if times_s is None or own_s is None or record is self._lead:
+            return slots_beside(self._lead, record, self._slot_s)
+        if own_s.min() > times_s.max() or own_s.max() < times_s.min():
+            later_s = (times_s.min() - own_s.min()) // DAY_S * DAY_S
+            record = _moved(record, float(later_s))
         return slots_beside(self._lead, record, self._slot_s)
 
 
-def _longest(records: Sequence[AnyRecord | None]) -> AnyRecord | None:
+def _moved(record: AnyRecord, later_s: float) -> AnyRecord:
+    if isinstance(record, LogRecord):
+        return record.model_copy(update={"start_s": (record.start_s or 0) + later_s})
+    clock = tuple((slot, time_s + later_s) for slot, time_s in record.clock)
+    return record.model_copy(update={"clock": clock})
+
+
+def _rows_within(events: Iterable[RealEvent], start_s: float, rows: int, slot_s: float) -> Flags:
+    """Whether each row of a log is played during any of these events."""
+    within = np.zeros(rows, bool)
+    for event in events:
+        first, last = (math.floor((t - start_s) / slot_s) for t in (event.start_s, event.end_s))
+        within[max(first, 0) : max(last + 1, 0)] = True
+    return within
+
+
+def _longest(records: Sequence[_Record | None]) -> _Record | None:
     """Among records of one kind, ties go by contents, so that the nodes' order decides nothing."""
     present = [record for record in records if record]
     if len({type(record) for record in present}) == 1:

@@ -1,8 +1,16 @@
-"""The search for a packet network's tables. It may take any shortcut, as no figure comes from it.
+"""Which tables? The solver may take any shortcut, since no figure that a user reads comes from it.
 
-A few `knobs` describe the tables of a zone. From them each `kind` of node drafts its `grades`, a
-`ladder` of ever dearer ways to report them, and the `bands` of charge in which it takes each rung.
-A `planner` drafts a zone, and `judging` values that by the `guide` or by `counting` along the logs.
-A count plays each node's `reporting` on the same `cues`, and may convolve them into `crossings`.
-`tuning` says which knobs the `search` turns, and from where, and `rules` does so for simple rules.
+From parameters to tables:
+    A dozen `parameters` describe all tables of a zone. From them each `kind` of node drafts its
+    `grades`, its `bands` of charge and its `spending` in each band. It follows its store over its
+    `lifetime`, and spends less until it stays on. A `planner` does that for a whole zone.
+The objective:
+    `objective` says what a plan is worth. It plays the plan along the sensors' logs (`played`), and
+    uses a `convolution` where there are none.
+The search:
+    `tuning` says which parameters the `search` varies and where it starts, and `rules` does so for
+    the simple rules. `ceiling` searches with free energy.
+The gateway's settings:
+    `settling` checks the tables in the simulation, `thresholds` places the gateway's thresholds on
+    that run, and `assembly` makes the policy.
 """

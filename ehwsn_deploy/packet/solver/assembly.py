@@ -15,8 +15,10 @@ from ehwsn_deploy.packet.simulation.network_run import NetworkRun
 from ehwsn_deploy.packet.simulation.samples import TINY, tails_of
 from ehwsn_deploy.packet.solver.heartbeats import keeps_wait
 from ehwsn_deploy.packet.solver.settling import Settled
+from ehwsn_deploy.packet.solver.usual_readings import with_usual_readings
 from ehwsn_deploy.policy import Method, PacketPolicy, Rule, Zone, packet_node_policy
-from ehwsn_deploy.policy.packet_spec import PacketConditions, PacketNodeSpec
+from ehwsn_deploy.policy.packet_spec import PacketConditions
+from ehwsn_deploy.results.simulation import wilson
 
 _EXPECTED_PACKETS = 14
 """A node that should have been heard so often is unheard by chance once in a million times."""
@@ -27,13 +29,13 @@ _LOW_CHARGE = 0.15
 
 
 def assemble(
-    specs: Sequence[PacketNodeSpec],
+    order: Sequence[str],
     method: Method | Rule,
     settled: Settled,
     figures: Figures,
     ceilings: Sequence[float],
 ) -> PacketPolicy:
-    """Nodes and zones keep the order of `specs`."""
+    """Nodes and zones take the `order` of these names of nodes."""
     (run, settings), site = settled, settled.run.site
     keys = [(node.kind, run.table_keys[node.number]) for node in site.nodes]
     silences_s, bound, nodes = _silences_s(run), 0.0, {}
@@ -59,25 +61,31 @@ def assemble(
         zones[name] = Zone(
             name=name,
             threshold=settings.thresholds[place],
+            window_s=run.windows_s[place],
             detection_probability=tidy(measured.detection, 4),
             false_alarms_per_day=tidy(measured.false_alarms.per_day, 4),
             false_alarms_interval=(low, high),
+            real_events=measured.real_events or None,
+            detection_interval=tidy_all(wilson(measured.detection, max(measured.events, 1)), 3),
+            made_up_detection=None if measured.made_up is None else tidy(measured.made_up, 4),
             ceiling=tidy(ceilings[place], 4) if ceilings else None,
         )
     records = site.timeline.records
-    return PacketPolicy(
+    policy = PacketPolicy(
         **site.conditions.model_dump(include=set(PacketConditions.model_fields)),
         method=method,
         j_divergence=tidy(sum(node.j_divergence for node in nodes.values()), FIGURE_DIGITS),
         upper_bound=tidy(bound, 5),
         silent_j_divergence=0.0,
         average_power_w=tidy(sum(node.average_power_w for node in nodes.values()), FIGURE_DIGITS),
-        zones=tuple(zones[name] for name in dict.fromkeys(spec.zone for spec in specs)),
-        nodes=tuple(nodes[spec.name] for spec in specs),
+        zones=tuple(zones[name] for name in dict.fromkeys(nodes[name].zone for name in order)),
+        nodes=tuple(nodes[name] for name in order),
         records=tuple(records.harvests) or None,
         sensor_records=tuple(records.sensors) or None,
         rssi_records=tuple(records.rssi) or None,
+        real_events=tuple(records.events) or None,
     )
+    return with_usual_readings(policy)
 
 
 def _shared_fields(run: NetworkRun, number: int, silence_s: float) -> dict[str, Any]:
@@ -119,5 +127,5 @@ def _most_divergence(run: NetworkRun, numbers: Sequence[int]) -> float:
     tails = tails_of(
         [run.site.nodes[number] for number in numbers], run.tables[numbers[0]].learning
     )
-    quiet, event = (shares.clip(min=TINY) for shares in tails.shares(tails.values[1:]))
+    quiet, event, *_ = (shares.clip(min=TINY) for shares in tails.shares(tails.values[1:]))
     return float((event - quiet) @ np.log(event / quiet))

@@ -12,7 +12,7 @@ import numpy as np
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.store import reading_edges_j
 from ehwsn_deploy.packet.simulation.site import SiteNode
-from ehwsn_deploy.packet.solver.knobs import Knobs
+from ehwsn_deploy.packet.solver.parameters import Parameters
 
 _STEPS = 5
 """Twice as many gain under 0.002 of P_D, and take flash."""
@@ -30,9 +30,9 @@ class Bands(NamedTuple):
     heights: Floats
     """By band: −1 in the reserve, from 0 to 1 above it, and 2 for a full store."""
 
-    def log_spends(self, knobs: Knobs) -> Floats:
-        high = max(knobs.low, knobs.high)
-        turns = knobs.low + knobs.trickle, knobs.low, high, high + knobs.full
+    def log_spends(self, parameters: Parameters) -> Floats:
+        high = max(parameters.low, parameters.high)
+        turns = parameters.low + parameters.trickle, parameters.low, high, high + parameters.full
         return np.interp(self.heights, (-1, 0, 1, 2), turns)
 
 

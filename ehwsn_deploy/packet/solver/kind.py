@@ -1,4 +1,4 @@
-"""One kind of node in a zone, and the table that a set of knobs gives it.
+"""One kind of node in a zone, and the table that a set of parameters gives it.
 
 Staying on is a limit. A draft is made ever thriftier until its store, walked along the record,
 keeps to it: first by a larger reserve, and then by spending less in every band.
@@ -12,39 +12,37 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from ehwsn_deploy.limits import MAX_WINDOW_SLOTS
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.spec import DAY_S
 from ehwsn_deploy.model.store import reading_edges_j
 from ehwsn_deploy.packet.simulation.firmware import Sending, load_of
-from ehwsn_deploy.packet.simulation.network_run import event_share
 from ehwsn_deploy.packet.simulation.samples import GradeShares, tails_of
 from ehwsn_deploy.packet.simulation.site import Site, SiteNode
 from ehwsn_deploy.packet.simulation.store_walk import Load, Walked
 from ehwsn_deploy.packet.solver.bands import Bands, bands_of
 from ehwsn_deploy.packet.solver.grades import grade_thresholds, learning_of
 from ehwsn_deploy.packet.solver.heartbeats import heartbeat_for, weakest_report
-from ehwsn_deploy.packet.solver.knobs import Knobs
-from ehwsn_deploy.packet.solver.ladder import Ladder, fixed_ladder, priced_ladder
 from ehwsn_deploy.packet.solver.lifetime import Lifetime
 from ehwsn_deploy.packet.solver.link_model import of_use_in_events, reach_of, useful_reach
+from ehwsn_deploy.packet.solver.parameters import Parameters
+from ehwsn_deploy.packet.solver.spending import Options, fixed_options, priced_options
 from ehwsn_deploy.policy import PacketTable
 from ehwsn_deploy.policy.common import Table
 from ehwsn_deploy.policy.packet_table import AirtimeReserve, Heartbeat, Learning
 
 _RESERVES, _CUTS, _CUT = 20, 19, 0.6
-"""The notches of thrift: so many reserves, and then so many cuts by this factor."""
+"""The degrees of thrift: so many ever larger reserves, and then so many cuts by this factor."""
 _SILENT = _RESERVES + _CUTS + 1
-"""The last notch."""
+"""The last degree, at which only heartbeats are left."""
 _BUDGET_CUTS, _BUDGET_CUT = 64, 0.85
 _OF_THE_LIMIT = 0.5
 """A draft may use this share of the limit on outages. They are rare, so a walk knows them badly."""
 _BUSIEST_START = 0.2
 """A search starts with reports in at most this share of the slots, however rich the node."""
-_NEARLY_ALWAYS = 0.997
-"""The rest of the time costs less P_D than another search would add or lose by luck."""
 _STRONG_AIRTIME = 0.25
 """Quiet samples of the grades that may use the airtime's reserve take this share of the refill.
-With 0.6, P_D is 0.004 higher, but a noisier site drains the reserve and loses far more."""
+The rest is for a site that is noisier than described, and would else drain the reserve."""
 
 
 class Limits(NamedTuple):
@@ -71,10 +69,9 @@ class Draft(NamedTuple):
     charges_j: Floats
     """At each step of the walk."""
     spend_j: float
-    lowest_share: float
-    """The lowest charge, as a share of the usable energy."""
-    is_cut: bool = False
-    """Whether it spends less than the knobs say in every band, to stay on."""
+    """The mean energy of its reports in a slot."""
+    reports: float
+    """The share of the slots with a report."""
 
 
 class Kind:
@@ -88,11 +85,12 @@ class Kind:
         neighbours = len(site.zones[node.zone])
         self.count = sum(each.zone == node.zone for each in nodes)
         """How many of these nodes one zone has."""
-        self._event_share = event_share(site, node)
+        self.window_slots = min(max(conditions.event_slots, 1), MAX_WINDOW_SLOTS)
+        """For how many slots the gateway may add up its reports."""
         self._of_use = of_use_in_events(
             node, (min(conditions.seen_by or neighbours, neighbours) - 1) / 3
         )
-        allowed = conditions.false_alarms_per_day / len(site.zones) * conditions.slot_s / DAY_S
+        allowed = site.allowed_per_day * conditions.slot_s / DAY_S
         self._lone_share = min(allowed / neighbours, 0.5)
         self._bands = functools.cache(self._bands_at)
         self.heartbeat = functools.cache(self._heartbeat)
@@ -103,10 +101,9 @@ class Kind:
         self.choice = 1 + int(np.argmax(delivery[1:] / hardware.cost_j[1:]))
         """The radio level that delivers most for a joule."""
         self.lifetime = Lifetime(site, node, steps)
-        self._free_j = _BUSIEST_START * hardware.cost_j[-1]
         steady_j = self.lifetime.steady_j()
         self.lifetime.group_by_charge(steady_j / 2)
-        self.steady_j = min(steady_j, self._free_j)
+        self.steady_j = min(steady_j, _BUSIEST_START * hardware.cost_j[-1])
         self.heard_share = self.steady_j * delivery[self.choice] / hardware.cost_j[self.choice]
         """The share of its samples that it can afford to get to the gateway."""
         lag = round(hardware.cost_j[self.choice] / self.steady_j)
@@ -114,28 +111,31 @@ class Kind:
             reach_of(node, kept.rssi_thresholds_dbm, lag) if kept else useful_reach(node, lag)
         )
 
-    def draft(self, knobs: Knobs, limits: Limits, rule: bool) -> Draft:
+    def draft(self, parameters: Parameters, limits: Limits, rule: bool) -> Draft:
         """The least thrifty table that keeps to the limits. A `rule` has one level and cut-off."""
         if self.kept:
             return self._kept_draft
-        base_j = min(self.steady_j if knobs.own_scale else self._free_j, limits.spend_j)
-        learning, thresholds, shares, ladder = self.ladder(knobs, base_j, rule)
-        ladder = ladder._replace(choices=ladder.choices.clip(self._weakest) * (ladder.choices > 0))
-        usual = shares.usual(self._event_share)
-        beat = self.heartbeat(int(min(ladder.choices[ladder.choices > 0], default=self.choice)))
+        base_j = min(self.steady_j, limits.spend_j)
+        learning, thresholds, shares, options = self.options(parameters, base_j, rule)
+        options = options._replace(
+            choices=options.choices.clip(self._weakest) * (options.choices > 0)
+        )
+        beat = self.heartbeat(int(min(options.choices[options.choices > 0], default=self.choice)))
         most_off = self.lifetime.silent_off_share(beat, limits.caution) + 1e-9
-        most_off += _OF_THE_LIMIT * limits.off_share / max(limits.caution, 1)
-        first = round(knobs.reserve * _RESERVES)
+        most_off += _OF_THE_LIMIT * limits.off_share
+        first = round(parameters.reserve * _RESERVES)
 
         @functools.cache
         def walked(thrift: int, cuts: int, most_off: float) -> tuple[Bands, Sending, Load, Walked]:
             bands = self._bands(min(thrift, _RESERVES))
-            spends_j = base_j * np.exp(bands.log_spends(knobs))
+            spends_j = base_j * np.exp(bands.log_spends(parameters))
             if rule:
-                spends_j = np.where(bands.heights >= 0, ladder.spends_j[-1], 0)
+                spends_j = np.where(bands.heights >= 0, options.spends_j[-1], 0)
             factor = _BUDGET_CUT**cuts * _CUT ** max(thrift - _RESERVES, 0) * (thrift < _SILENT)
-            choices = ladder.choices[ladder.nearest(factor * spends_j)].transpose(1, 2, 0)
-            sending = Sending(np.minimum(choices, bands.dearest), self.reach.level_shares, usual)
+            choices = options.choices[options.nearest(factor * spends_j)].transpose(1, 2, 0)
+            sending = Sending(
+                np.minimum(choices, bands.dearest), self.reach.level_shares, shares.usual
+            )
             load = load_of(self.node, bands.edges_j, sending, beat)
             return bands, sending, load, self.lifetime.walk(load, most_off, limits.caution)
 
@@ -158,52 +158,43 @@ class Kind:
             heartbeat=beat,
             reserve=None if rule else self._airtime_reserve(sending, shares),
         )
-        return self._draft(table, shares, sending, load, result)._replace(is_cut=thrift > _RESERVES)
+        return self._draft(table, shares, sending, load, result)
 
-    def affords(self, knobs: Knobs, limits: Limits) -> bool:
-        """Whether it could nearly always send as from a full store, even with less harvest."""
-        if self.kept or math.isfinite(limits.spend_j):
-            return False
-        draft = self.draft(knobs, limits, rule=False)
-        choices = draft.sending.choices
-        is_as_full = (choices == choices[..., -1:]).all(axis=(0, 1))
-        bands = np.searchsorted(
-            draft.load.edges_j, self.lifetime.darker_charges_j(draft.load), "right"
-        )
-        return not draft.is_cut and bool(is_as_full[bands].mean() >= _NEARLY_ALWAYS)
-
-    def ladder(
-        self, knobs: Knobs, base_j: float, rule: bool = False
-    ) -> tuple[Learning | None, Ints, GradeShares, Ladder]:
+    def options(
+        self, parameters: Parameters, base_j: float, rule: bool = False
+    ) -> tuple[Learning | None, Ints, GradeShares, Options]:
         """How the node learns, its grades with their shares, and the ways to report them."""
         node, hardware = self.node, self.node.hardware
-        learning = learning_of(node, knobs) if node.spec.sensor.self_calibrating else None
+        learning = learning_of(node, parameters) if node.spec.sensor.self_calibrating else None
         tails, choice = tails_of(self.nodes, learning), self.choice
         if rule:
-            choice = min(max(choice + round(knobs.level), 1), len(hardware.cost_j) - 1)
+            choice = min(max(choice + round(parameters.level), 1), len(hardware.cost_j) - 1)
         paid_for = min(
             base_j / hardware.cost_j[choice],
             hardware.refill_us / hardware.airtime_us[choice] / 2,
             _BUSIEST_START,
         )
-        first_share = paid_for * math.exp(knobs.first)
+        first_share = paid_for * math.exp(parameters.first)
         thresholds = grade_thresholds(
-            tails, first_share, self._lone_share, knobs.last, bool(learning)
+            tails, first_share, self._lone_share, parameters.last, bool(learning)
         )
         shares = tails.shares(thresholds)
-        usual = shares.usual(self._event_share)
         if rule:
-            return learning, thresholds, shares, fixed_ladder(hardware, self.reach, usual, choice)
-        ladder = priced_ladder(hardware, self.reach, self._of_use, shares, usual, knobs)
-        return learning, thresholds, shares, ladder
+            return (
+                learning,
+                thresholds,
+                shares,
+                fixed_options(hardware, self.reach, shares.usual, choice),
+            )
+        options = priced_options(hardware, self.reach, self._of_use, shares, parameters)
+        return learning, thresholds, shares, options
 
     @functools.cached_property
     def _kept_draft(self) -> Draft:
         table, node = self.kept, self.node
         assert table
         shares = tails_of(self.nodes, table.learning).shares(table.grade_thresholds)
-        usual = shares.usual(self._event_share)
-        sending = Sending(np.array(table.alpha), self.reach.level_shares, usual)
+        sending = Sending(np.array(table.alpha), self.reach.level_shares, shares.usual)
         readings = np.array(table.charge_thresholds, float)
         edges_j = reading_edges_j(node.spec.storage, node.hardware.store, readings)
         load = load_of(node, edges_j, sending, table.heartbeat)
@@ -212,14 +203,14 @@ class Kind:
     def _draft(
         self, table: PacketTable, shares: GradeShares, sending: Sending, load: Load, result: Walked
     ) -> Draft:
-        store = self.node.hardware.store
         occupancy = result.shares / result.shares.sum(axis=1, keepdims=True)
-        lowest = max(result.lowest_j - store.min_j, 0) / (store.full_j - store.min_j)
+        (sends,) = sending.means(np.sign(self.node.hardware.cost_j))
+        reports = float(result.shares[:, 1:].sum(axis=0) @ sends)
         spend_j = _spend_j(load, result)
-        return Draft(table, shares, sending, occupancy, load, result.charges_j, spend_j, lowest)
+        return Draft(table, shares, sending, occupancy, load, result.charges_j, spend_j, reports)
 
-    def _bands_at(self, notch: int) -> Bands:
-        return bands_of(self.node, notch / _RESERVES, self.choice)
+    def _bands_at(self, thrift: int) -> Bands:
+        return bands_of(self.node, thrift / _RESERVES, self.choice)
 
     def _heartbeat(self, report_choice: int) -> Heartbeat | None:
         wait_s = self.site.conditions.silent_after_s
@@ -240,7 +231,7 @@ class Kind:
         )
         if strong >= len(airtimes_us):
             return None
-        event_us = math.ceil(self.node.surroundings.event_slots) * airtimes_us[strong]
+        event_us = math.ceil(self.window_slots) * airtimes_us[strong]
         credit_us = min(int(event_us), (hardware.cap_us - int(airtimes_us[strong - 1])) // 2)
         return (
             AirtimeReserve(credit_us=credit_us, from_grade=int(strong)) if credit_us > 0 else None

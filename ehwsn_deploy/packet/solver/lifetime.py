@@ -15,17 +15,19 @@ from ehwsn_deploy.packet.simulation.store_walk import GROUPS, Load, Steps, Store
 from ehwsn_deploy.policy.packet_table import Heartbeat
 
 _FEWEST_STEPS = 2**10
-_DARKER = 2 / 3
-"""The thermometers' second three weeks had this share of the light of their first."""
+_STEPS_FOR_YEARS = 2**16
+"""Enough to follow the days and nights of several years."""
+DARKER = 2 / 3
+"""The share of the record's light that a darker month has."""
 _STEADY_OFF = 0.1
-"""A steady spend is one that would add this share of outages. It only sets the knobs' scale."""
+"""A steady spend is one that would add this share of outages. It only scales the search."""
 _STEADY_SPENDS = np.geomspace(1e-7, 1, 128)
 """The spends in a slot that are tried, as shares of the dearest report's cost."""
 _CAUTIOUS_DAYS, _CAUTIOUS_STEPS = 1000, 2**17
 """In all the walks of a cautious one: a few times the nights that the simulation plays for a node,
 as far as 5 ms allow."""
 _OVERSPEND = 0.045
-"""Where less bad luck is not enough, as for a cell, or a limit of no outage at all."""
+"""Each further level of caution takes reports to cost this much more, times its number."""
 
 
 class Lifetime:
@@ -50,7 +52,7 @@ class Lifetime:
             drawn_j = harvest_j * np.random.default_rng(0).gamma(slots, 1 / slots, count)
             drawn_j *= node.supply.mean_j / (drawn_j.mean() or 1)
             self._steps = self._steps._replace(harvest_j=drawn_j)
-        self._darker = self._steps._replace(harvest_j=_DARKER * self._steps.harvest_j)
+        self._darker = self._steps._replace(harvest_j=DARKER * self._steps.harvest_j)
         days = passes * rows * site.conditions.slot_s / DAY_S
         self._cautious_walks = math.ceil(min(_CAUTIOUS_DAYS / days, _CAUTIOUS_STEPS / count))
         self._start = StoreState(node.hardware.store.full_j)
@@ -68,7 +70,7 @@ class Lifetime:
     def walk(self, load: Load, most_off: float = 1.0, caution: int = 0) -> Walked:
         """With `caution`, the mean of many walks, and from 2 on with ever dearer reports.
 
-        A single walk may hold only one dark night, and a search finds a table that is lucky in it.
+        The search can exploit the one sequence of reports that a single walk has.
         """
         store, lucks = self._node.hardware.store, self._cautious_walks
         if not caution:
@@ -86,22 +88,11 @@ class Lifetime:
         """The charge at each step, in a time with less harvest than the record's."""
         return walk(self._node.hardware.store, self._darker, load, self._start, 1.0).charges_j
 
-    def harvests_j(
-        self, starts: Ints, is_darker: NDArray[np.bool_], count: int, slots: int
-    ) -> Floats:
-        """From each of these times, what so many steps of so many slots bring."""
-        node = self._node
-        harvests_j = np.array([node.supply.steps_j(start, slots, count) for start in starts])
-        harvests_j *= np.where(is_darker, _DARKER, 1)[:, None]
-        if node.surroundings.harvest_in_order:
-            return harvests_j * slots
-        return harvests_j * np.random.default_rng(0).gamma(slots, size=harvests_j.shape)
-
-    def is_rich_at(self, times: Ints) -> NDArray[np.bool_]:
+    def is_rich_at(self, times: Floats) -> NDArray[np.bool_]:
         """Whether these slots are in the half of the time in which the store is fuller."""
         return self._steps.groups[self.steps_at(times)] >= GROUPS // 2
 
-    def steps_at(self, times: Ints) -> Ints:
+    def steps_at(self, times: Floats) -> Ints:
         """The steps in which these slots of the lifetime fall."""
         return (times / self._steps.slots).astype(np.int64) % len(self._steps.groups)
 
@@ -123,3 +114,9 @@ class Lifetime:
 
     def _steady_load(self, spend_j: float) -> Load:
         return Load(self._node.awake_j + spend_j, np.zeros(0), np.zeros(1), np.ones(1))
+
+
+def silent_off_share(site: Site) -> float:
+    """About the share of the time that the worst node is off if it never sends."""
+    kinds = {node.kind: node for node in site.nodes}.values()
+    return max(Lifetime(site, node, _STEPS_FOR_YEARS).silent_off_share(None) for node in kinds)

@@ -6,7 +6,7 @@ from ehwsn_deploy.model.arrays import Floats
 from ehwsn_deploy.packet.description.radio import loudest_dbm
 from ehwsn_deploy.packet.simulation.firmware import rssi_edges_db
 from ehwsn_deploy.packet.simulation.site import SiteNode
-from ehwsn_deploy.packet.solver.ladder import Reach
+from ehwsn_deploy.packet.solver.spending import Reach
 from ehwsn_deploy.policy.packet_spec import NO_RSSI
 
 _WORTH_KNOWING = 0.1

@@ -1,4 +1,4 @@
-"""A zone's tables at one setting of the knobs, and what the guide expects of them."""
+"""A zone's tables at one setting of the parameters."""
 
 import copy
 import functools
@@ -8,35 +8,34 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ehwsn_deploy.limits import MAX_WINDOW_SLOTS
 from ehwsn_deploy.model.arrays import Ints
-from ehwsn_deploy.model.spec import DAY_S
 from ehwsn_deploy.packet.simulation.site import Site, SiteNode
-from ehwsn_deploy.packet.solver import guide
+from ehwsn_deploy.packet.solver.arrivals import Arrivals, arrivals_of
 from ehwsn_deploy.packet.solver.budget import budget_shares
 from ehwsn_deploy.packet.solver.grades import weights_of
 from ehwsn_deploy.packet.solver.kind import Draft, Kind, Limits
-from ehwsn_deploy.packet.solver.knobs import Knobs
+from ehwsn_deploy.packet.solver.parameters import Parameters
 from ehwsn_deploy.policy import PacketTable
 
 Form = Literal["table", "graded", "vote"]
 """The last two are simple rules, with one radio level and one cut-off. A vote has no weights."""
 
 _STAND_INS = 4
-"""The knobs are relative to each kind, so a few kinds show the guide their best setting."""
-_COUNTED_AT = 0.7, 0.95
-"""Of the false alarms asked for: the range in which the counted threshold will come to lie."""
+"""The parameters are relative to each kind, so a few kinds show their best setting."""
 _WALKED_STEPS, _FEWEST_STEPS, _MOST_STEPS = 2**16, 366 * 24, 2**14
 """For all of a zone's kinds together, whose errors average out. The fewest are a year of hours,
 and do along a log, where a try takes long as it is."""
 
 
 class Plan(NamedTuple):
-    """A zone's tables and weights at one setting of the knobs. The sequences go by kind."""
+    """A zone's tables and weights at one setting of the parameters. The sequences go by kind."""
 
-    knobs: Knobs
+    parameters: Parameters
     drafts: Sequence[Draft]
     weights: Sequence[Ints]
-    chances: Sequence[guide.Chances]
+    arrivals: Sequence[Arrivals]
+    window_s: float
 
 
 @dataclass
@@ -48,6 +47,8 @@ class Planner:
     kinds: Sequence[Kind]
     limits: list[Limits]
     """By kind."""
+    kept_window_s: float | None = None
+    """The window of a zone with flashed nodes, whose weights were made for it."""
 
     @property
     def label(self) -> str:
@@ -55,7 +56,7 @@ class Planner:
 
     @property
     def has_log(self) -> bool:
-        return any(kind.node.log_samples is not None for kind in self.kinds)
+        return self.site.logs[self.zones[0]] is not None
 
     @functools.cached_property
     def with_stand_ins(self) -> "Planner":
@@ -73,38 +74,53 @@ class Planner:
         kinds, all_limits = zip(*chosen, strict=True)
         return replace(self, kinds=kinds, limits=list(all_limits))
 
-    def plan(self, knobs: Knobs, form: Form) -> Plan:
+    def plan(self, parameters: Parameters, form: Form) -> Plan:
         drafts = [
-            kind.draft(knobs, limits, form != "table")
+            kind.draft(parameters, limits, form != "table")
             for kind, limits in zip(self.kinds, self.limits, strict=True)
         ]
-        return self.weighed(knobs._replace(bend=0) if form == "vote" else knobs, drafts)
-
-    def weighed(self, knobs: Knobs, drafts: Sequence[Draft]) -> Plan:
-        chances = guide.chances_of(self.kinds, drafts)
+        arrivals = arrivals_of(self.kinds, drafts)
         heard = [
             draft.occupancy.mean(axis=0) @ own.event / draft.shares.event.clip(min=1e-300)
-            for draft, own in zip(drafts, chances, strict=True)
+            for draft, own in zip(drafts, arrivals, strict=True)
         ]
-        return Plan(knobs, drafts, weights_of([d.shares for d in drafts], heard, knobs), chances)
+        weighing = parameters._replace(bend=0) if form == "vote" else parameters
+        weights = weights_of([draft.shares for draft in drafts], heard, weighing)
+        return Plan(parameters, drafts, weights, arrivals, self._window_s(parameters))
 
-    def guided_detection(self, plan: Plan) -> float:
-        """P_D if samples were independent."""
+    def _window_s(self, parameters: Parameters) -> float:
         conditions = self.site.conditions
-        allowed = conditions.false_alarms_per_day / len(self.site.zones) * conditions.slot_s / DAY_S
-        lowest, highest = (share * allowed for share in _COUNTED_AT)
-        curve = guide.curve_of(self.kinds, plan.drafts, plan.chances, plan.weights, lowest)
-        return curve.expected_detection(lowest, highest)
+        longest_s = min(conditions.window_s, MAX_WINDOW_SLOTS * conditions.slot_s)
+        if self.kept_window_s or not parameters.window:
+            return self.kept_window_s or longest_s
+        slots = max(round(2**parameters.window * longest_s / conditions.slot_s), 1)
+        return min(slots * conditions.slot_s, longest_s)
+
+
+class Kept(NamedTuple):
+    """What must stay as it is, because nodes are flashed."""
+
+    tables: Mapping[str, PacketTable] = {}
+    """By the nodes' names."""
+    windows_s: Mapping[str, float] = {}
+    """By the zones' names."""
+
+
+NOTHING_KEPT = Kept()
 
 
 def planners_of(
-    site: Site, kept: Mapping[str, PacketTable], most_steps: int = _MOST_STEPS
+    site: Site, kept: Kept = NOTHING_KEPT, most_steps: int = _MOST_STEPS
 ) -> list[Planner]:
-    """One for each set of alike zones. `kept` has the tables that must stay, by their node."""
-    alike: dict[object, list[int]] = {}
+    """One for each set of alike zones."""
+    alike: dict[tuple[object, float | None], list[int]] = {}
     for zone, nodes in enumerate(site.zones):
-        alike.setdefault(tuple(sorted(_kind_key(node, kept) for node in nodes)), []).append(zone)
-    planners = [_planner(site, zones, kept, most_steps) for zones in alike.values()]
+        kinds_of_zone = tuple(sorted(_kind_key(node, kept.tables) for node in nodes))
+        alike.setdefault((kinds_of_zone, kept.windows_s.get(nodes[0].spec.zone)), []).append(zone)
+    planners = [
+        replace(_planner(site, zones, kept.tables, most_steps), kept_window_s=window_s)
+        for (_, window_s), zones in alike.items()
+    ]
     if (budget_w := site.conditions.power_budget_w) is not None:
         kinds = [kind for planner in planners for kind in planner.kinds]
         shares_j = iter(budget_shares(kinds, budget_w * site.conditions.slot_s))
@@ -119,7 +135,7 @@ def _planner(
     alike: dict[object, list[SiteNode]] = {}
     for node in (node for zone in zones for node in site.zones[zone]):
         alike.setdefault(_kind_key(node, kept), []).append(node)
-    has_log = any(node.log_samples is not None for node in site.zones[zones[0]])
+    has_log = site.logs[zones[0]] is not None
     steps = min(max(0 if has_log else _WALKED_STEPS // len(alike), _FEWEST_STEPS), most_steps)
     kinds = [Kind(site, own, steps, kept.get(own[0].spec.name)) for own in alike.values()]
     return Planner(site, zones, kinds, [Limits(site.conditions.max_off_share)] * len(kinds))

@@ -1,69 +1,100 @@
-"""The searches for the simple rules, which have one radio level and one cut-off in charge."""
+"""The searches for the simple rules, which have one radio level and one cut-off in charge.
+
+They have the same limits and the same objective as the tables, so that the comparison is fair.
+"""
 
 from collections.abc import Sequence
 
-from ehwsn_deploy.packet.solver.knobs import GRADING, WEIGHING, Knobs
-from ehwsn_deploy.packet.solver.planner import Plan
+import numpy as np
+
+from ehwsn_deploy.packet.simulation.network_run import Effort
+from ehwsn_deploy.packet.solver.parameters import GRADING, WEIGHING, Parameters
+from ehwsn_deploy.packet.solver.planner import Form, Plan, Planner
 from ehwsn_deploy.packet.solver.search import best_of, ranked
-from ehwsn_deploy.packet.solver.tuning import RESERVES, Tuning
-from ehwsn_deploy.progress import step
+from ehwsn_deploy.packet.solver.settling import Settled, settle
+from ehwsn_deploy.packet.solver.tuning import Tuning
+from ehwsn_deploy.progress import Progress, within
 
-_RULES_FIRST = 0.7, -0.5, -2, -4, -6, -8
+_FIRSTS = 0.7, -0.5, -2, -4, -6, -8
 """A rule that is too dear speaks only from a full store, and no small step shows the way out."""
-_RULES_LEVELS = 0, 2
+_LEVELS = 0, 2
 """Where energy is ample, a stronger level than the thriftiest is worth its cost."""
+_RESERVES = 0, 0.25, 0.5
 _CUT_OFFS = [quarters / 4 for quarters in range(-8, 9)]
-"""A vote's P_D is a saw in its cut-off. These steps of `first` meet each of its teeth."""
-_NEAR_CUT_OFFS = _CUT_OFFS[5:-5]
-"""Another learner or radio level moves the teeth, so it is judged at the best of these."""
-_VOTES_STARTS, _VOTES_PLAYED = 3, 6
-"""Each can end on another tooth."""
+"""A vote's P_D is a saw-tooth in its cut-off. These steps of `first` meet each of its teeth."""
+_NEAR_CUT_OFFS = _CUT_OFFS[6:-6:2]
+"""Another learner or radio level moves the teeth, so it is rated at the best of these."""
+_VOTES_SIMULATED = 4
 
 
-class RuleTuning(Tuning):
-    """For the forms `graded` and `vote`."""
+def best_rule(
+    planners: Sequence[Planner], form: Form, effort: Effort, progress: Progress
+) -> tuple[list[Plan], Settled]:
+    """Each planner's best rule, and the network with all of them.
 
-    def graded_rule(self, tries: int) -> list[Plan]:
-        """The best rules whose packets count by their grades."""
-        return self.refined([self._rules_start()], (*GRADING, *WEIGHING, "level", "reserve"), tries)
+    The search cannot tell on which side of a tooth a vote's threshold will fall, so the simulation
+    chooses among the best few.
+    """
+    finalists = []
+    for place, planner in enumerate(planners):
+        tuning = _RuleTuning(planner, form, within(progress, planner.label, place, len(planners)))
+        finalists.append(
+            tuning.votes(effort.tries) if form == "vote" else tuning.graded(effort.tries)
+        )
+    rounds = [[own[n % len(own)] for own in finalists] for n in range(max(map(len, finalists)))]
+    found = []
+    for number, plans in enumerate(rounds):
+        settled = settle(
+            planners, plans, form, effort, within(progress, "rules", number, len(rounds))
+        )
+        found.append(settled.detections())
+        if max(found, key=sum) is found[-1]:
+            best = plans, settled
+    winners = [
+        rounds[np.array(found)[:, planner.zones].mean(axis=1).argmax()][place]
+        for place, planner in enumerate(planners)
+    ]
+    if all(winner is plan for winner, plan in zip(winners, best[0], strict=True)):
+        return best
+    return winners, settle(planners, winners, form, effort, progress)
+
+
+class _RuleTuning(Tuning):
+    def graded(self, tries: int) -> list[Plan]:
+        """The best rule whose packets count by their grades."""
+        names = (*GRADING, *WEIGHING, "level", "reserve")
+        return [self.plan(self.refined([self._start()], names, tries))]
 
     def votes(self, tries: int) -> list[Plan]:
-        """The best rules whose packets all count alike, for the simulation to choose from.
+        """The best few rules whose packets all count alike."""
+        starts = _cut(self.with_each_learner(self._start()), _NEAR_CUT_OFFS)
+        best = self.stepped(best_of(self.worth, starts))
+        if not self.planner.has_log:  # Samples in counts have finer teeth than scores.
+            best = self.refined([best], ("first", "level", "reserve"), tries)
+        different: dict[float, Parameters] = {}
+        for each in ranked(self.worth, [best, *self.steps_from(best)]):
+            different.setdefault(round(self.worth(each), 3), each)
+        return [*map(self.plan, list(different.values())[:_VOTES_SIMULATED])]
 
-        Neither judge can tell on which side of a tooth the threshold will fall.
-        """
-        merit, rough = self._judge.merit, self._judge.rough_merit
-        starts = _cut(self._with_each_learner(self._rules_start()), _NEAR_CUT_OFFS[::3])
-        tops = []
-        for number, start in enumerate(ranked(rough, starts)[:_VOTES_STARTS]):
-            self._progress(step("searching", number, _VOTES_STARTS))
-            tops.append(self._stepped(rough, start))
-        best = self._stepped(merit, best_of(merit, tops))
-        if not self._planner.has_log:  # Samples in counts have finer teeth than scores.
-            best = self.refined([best], ("first", "level", "reserve"), tries)[0].knobs
-        finalists = [best, *tops, *ranked(merit, self._steps_from(best))]
-        different = {round(merit(knobs), 3): knobs for knobs in reversed(finalists)}.values()
-        chosen = sorted(different, key=finalists.index)[:_VOTES_PLAYED]
-        return [self._planner.plan(knobs, self._form) for knobs in chosen]
-
-    def _steps_from(self, knobs: Knobs) -> list[Knobs]:
-        near = super()._steps_from(knobs)
-        near += [knobs._replace(level=knobs.level + change) for change in (-1, 1)]
+    def steps_from(self, parameters: Parameters) -> list[Parameters]:
+        near = super().steps_from(parameters)
+        near += [parameters._replace(level=parameters.level + change) for change in (-1, 1)]
         if self._form != "vote":
             return near
-        reserves = [knobs._replace(reserve=reserve) for reserve in RESERVES]
-        return reserves + _cut([knobs], _CUT_OFFS) + _cut(near, _NEAR_CUT_OFFS)
+        reserves = [parameters._replace(reserve=reserve) for reserve in _RESERVES]
+        return reserves + _cut([parameters], _CUT_OFFS) + _cut(near, _NEAR_CUT_OFFS)
 
-    def _rules_start(self) -> Knobs:
+    def _start(self) -> Parameters:
         """A poor learner hides the best cut-off, and a poor cut-off the best learner."""
-        best = self._with_usual_learner(Knobs())
+        best = self.with_usual_learner(Parameters())
         for _ in range(2):
-            starts = [best._replace(first=f, level=n) for f in _RULES_FIRST for n in _RULES_LEVELS]
-            best = best_of(self._judge.rough_merit, starts)
-            best = best_of(self._judge.rough_merit, self._with_each_learner(best))
+            best = best_of(
+                self.worth, [best._replace(first=f, level=n) for f in _FIRSTS for n in _LEVELS]
+            )
+            best = best_of(self.worth, self.with_each_learner(best))
         return best
 
 
-def _cut(settings: Sequence[Knobs], steps: Sequence[float]) -> list[Knobs]:
+def _cut(settings: Sequence[Parameters], steps: Sequence[float]) -> list[Parameters]:
     """Each setting at each of these steps from its cut-off."""
-    return [knobs._replace(first=knobs.first + change) for knobs in settings for change in steps]
+    return [each._replace(first=each.first + change) for each in settings for change in steps]

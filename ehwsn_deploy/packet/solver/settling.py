@@ -1,6 +1,5 @@
 """From the solver's drafts to tables and thresholds that have held in the simulation."""
 
-import operator
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,16 +14,12 @@ from ehwsn_deploy.packet.solver.planner import Form, Plan, Planner
 from ehwsn_deploy.packet.solver.thresholds import placed
 from ehwsn_deploy.packet.solver.tuning import Tuning
 from ehwsn_deploy.policy import PacketTable
-from ehwsn_deploy.progress import Progress, within
+from ehwsn_deploy.progress import Progress
 
-_OF_THE_LIMIT = 0.75
-"""Of the limit on outages: what alike nodes may use in the mean, so that it holds another year."""
 _OF_THE_BUDGET = 0.97
 """Of what would just have met the budget: the next try, so that few are needed."""
 _MOST_ATTEMPTS, _SEARCHED_ATTEMPTS, _OF_THE_TRIES = 40, 4, 6
 """The first attempts each get a sixth of a search. By the last, no report is left."""
-_WORTH_A_SEARCH = 0.25
-"""The share of a zone's nodes with new limits. Fewer hardly move the knobs, which all share."""
 _OF_THE_FALSE_ALARMS = 0.9
 """What is left of them by a full run's room for its own error."""
 
@@ -42,7 +37,7 @@ class Settled(NamedTuple):
     def likely_detections(self) -> list[float]:
         """What a full run would give. A short one's thresholds leave more room for its error."""
         site = self.run.site
-        allowed = _OF_THE_FALSE_ALARMS * site.conditions.false_alarms_per_day / len(site.zones)
+        allowed = _OF_THE_FALSE_ALARMS * site.allowed_per_day
 
         def detection(evidence: ZoneEvidence, threshold: int) -> float:
             likely = evidence.false_alarms(allowed).threshold(allowed, threshold, run_errors=0)
@@ -86,9 +81,14 @@ def settle(
             for node in kind.nodes
         }
         tables, weights = zip(*(finished[node.number] for node in site.nodes), strict=True)
-        run = NetworkRun(site, tables, effort, progress=progress)
+        windows_s = {
+            z: plan.window_s for each, plan in zip(planners, plans, strict=True) for z in each.zones
+        }
+        run = NetworkRun(
+            site, tables, [windows_s[z] for z in sorted(windows_s)], effort, progress=progress
+        )
         added = np.array([log.off_share for log in run.event_run.logs])
-        if added.max() > _OF_THE_LIMIT * site.conditions.max_off_share:
+        if added.max() > min(own.off_share for each in planners for own in each.limits):
             silence = run.silent_off_shares() if silence is None else silence
             added -= silence
         excess = _excess_power(run)
@@ -100,38 +100,11 @@ def settle(
             break
         tries = effort.tries // _OF_THE_TRIES * (attempt < _SEARCHED_ATTEMPTS)
         plans = [
-            plan if new is old else _respent(plan, old, new, form, tries)
+            plan if new is old else Tuning(new, form).respent([plan.parameters], tries)
             for new, old, plan in zip(stricter, planners, plans, strict=True)
         ]
         planners = stricter
-    return Settled(run, placed(run, weights, form))
-
-
-def settle_best(
-    planners: Sequence[Planner],
-    finalists: Sequence[Sequence[Plan]],
-    form: Form,
-    effort: Effort,
-    progress: Progress,
-) -> tuple[list[Plan], Settled]:
-    """Of each planner's finalists, the one with which its zones detect most in the simulation."""
-    rounds = [
-        [own[number % len(own)] for own in finalists] for number in range(max(map(len, finalists)))
-    ]
-    found: list[list[float]] = []
-    for number, plans in enumerate(rounds):
-        tell = within(progress, "finalists", number, len(rounds)) if len(rounds) > 1 else progress
-        settled = settle(planners, plans, form, effort, tell)
-        found.append(settled.detections())
-        if max(found, key=sum) is found[-1]:
-            best = plans, settled
-    winners = [
-        rounds[np.array(found)[:, planner.zones].mean(axis=1).argmax()][place]
-        for place, planner in enumerate(planners)
-    ]
-    if all(map(operator.is_, winners, best[0])):
-        return best
-    return winners, settle(planners, winners, form, effort, progress)
+    return Settled(run, placed(run, weights))
 
 
 def _excess_power(run: NetworkRun) -> float:
@@ -145,25 +118,16 @@ def _excess_power(run: NetworkRun) -> float:
 
 def _stricter(planner: Planner, plan: Plan, added: Floats, excess: float, attempt: int) -> Planner:
     """With tighter limits for each kind that broke one and can change, or else itself."""
-    limits, most_off = list(planner.limits), planner.site.conditions.max_off_share
+    limits = list(planner.limits)
     for place, (kind, draft) in enumerate(zip(planner.kinds, plan.drafts, strict=True)):
         if kind.kept or not draft.sending.choices.any():
             continue
-        own = added[[node.number for node in kind.nodes]]
-        if own.max() > most_off or own.mean() > _OF_THE_LIMIT * most_off + 1e-12:
-            # A search goes to the very edge of its walk's luck.
+        if added[[node.number for node in kind.nodes]].max() > limits[place].off_share + 1e-12:
             limits[place] = limits[place]._replace(caution=2 * limits[place].caution or 1)
         if excess > 1:
             spend_j = draft.spend_j * _OF_THE_BUDGET ** (1 + attempt // 2) / excess
             limits[place] = limits[place]._replace(spend_j=max(spend_j, 1e-30))
     return planner if limits == planner.limits else replace(planner, limits=limits)
-
-
-def _respent(plan: Plan, old: Planner, new: Planner, form: Form, tries: int) -> Plan:
-    """The plan under the new limits. Tables are cut to fit, if no search is worth its time."""
-    counts = [kind.count for kind in new.kinds]
-    changed = np.average([*map(operator.ne, old.limits, new.limits)], weights=counts)
-    return Tuning(new, form).respent([plan.knobs], tries if changed >= _WORTH_A_SEARCH else 0)
 
 
 def _finished(kind: Kind, draft: Draft, weights: Ints) -> tuple[PacketTable, tuple[int, ...]]:

@@ -1,10 +1,10 @@
-"""How often a zone's score crosses each threshold, where its nodes have no noise in common.
+"""A shortcut for nodes that share one log: their false alarms, by convolution.
 
-A few weeks hold too few false alarms to tell two tables apart, but they show well what one node
-adds to a window. So this convolves the nodes' sums, which tries every way in which they could meet.
+Such nodes play the log from different days, so they have no noise in common. A few weeks hold too
+few false alarms to tell two tables apart, but they show well what one node adds to a window. So
+this convolves the nodes' sums, which tries every way in which their packets could coincide.
 """
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +12,14 @@ from numpy.typing import NDArray
 
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.compiled import compiled
+from ehwsn_deploy.model.spec import DAY_S
+from ehwsn_deploy.packet.simulation.air import Traffic
+from ehwsn_deploy.packet.simulation.evidence import exposure_of
+from ehwsn_deploy.packet.simulation.false_alarms import FalseAlarms
+from ehwsn_deploy.packet.simulation.scoring import Window
+from ehwsn_deploy.packet.solver.convolution import crossings_of
+from ehwsn_deploy.packet.solver.planner import Planner
 from ehwsn_deploy.policy.packet_spec import samples_within
-
-Complexes = NDArray[np.complex128]
 
 _POINTS = 256
 """Of the FFT. Higher scores share points, which blurs them by about 1% of the threshold."""
@@ -22,6 +27,10 @@ _BLUR = 1.5
 """In points. Else a threshold on a common sum of weights would seem to have half of its alarms."""
 _ROOM = 1.3
 """Times the highest threshold. Scores beyond that wrap round, and are too rare to be missed."""
+_PARTS_OF_A_DAY = 12
+"""In each of them, the noise and the charge are about the same."""
+_RUN_LOGS = 100
+"""A convolution stands for a run of so many times the log, so that only the log limits it."""
 
 
 class Alike(NamedTuple):
@@ -30,7 +39,36 @@ class Alike(NamedTuple):
     pools: Ints
     """By node."""
     groups: Ints
-    """By slot. Nodes are independent only within one: all are busier on a bright, noisy noon."""
+    """By slot. Nodes are independent only within a group: all are busier at a bright noon."""
+
+
+class SharedLog:
+    """One zone, in the stretches of slots with these starts and ends."""
+
+    def __init__(self, planner: Planner, zone: int, starts: Floats, ends: Floats) -> None:
+        site, self._slot_s = planner.site, planner.site.conditions.slot_s
+        self._slots = np.concatenate(
+            [np.arange(int(a), int(b) + 1) for a, b in zip(starts, ends, strict=True)]
+        )
+        parts = self._slots % site.timeline.rows * self._slot_s % DAY_S * _PARTS_OF_A_DAY // DAY_S
+        self._alike = Alike(
+            pools=np.unique([node.identity for node in site.zones[zone]], return_inverse=True)[1],
+            groups=2 * parts.astype(np.int64)
+            + planner.kinds[0].lifetime.is_rich_at(1.0 * self._slots),
+        )
+        exposure = exposure_of(site, zone, starts, ends)
+        self._exposure = exposure._replace(run_days=_RUN_LOGS * exposure.log_days)
+
+    def false_alarms(self, quiet: Traffic, weights: Ints, window: Window, seen: int) -> FalseAlarms:
+        """`seen` is the highest score of these packets. Rates are worked out well beyond it."""
+        heard = np.zeros((len(self._slots), len(weights)), np.uint8)
+        slots = np.searchsorted(self._slots, quiet.times_s / self._slot_s, side="right") - 1
+        heard[slots, quiet.nodes] = np.minimum(quiet.grades, weights.shape[1] - 1)
+        rates = alarms_a_slot(
+            heard, weights, self._alike, window.length_s / self._slot_s, 2 * seen + 8
+        )
+        run_slots = self._exposure.run_days * DAY_S / self._slot_s
+        return FalseAlarms(1, np.append(rates * run_slots, 0), self._exposure)
 
 
 def alarms_a_slot(
@@ -59,22 +97,7 @@ def alarms_a_slot(
     mean = step * sizes / len(groups) @ (sums[1] @ np.arange(_POINTS) @ nodes)
     # A score that has just fallen back crosses again with about this chance, and raises no alarm.
     alarms: Floats = rates * (1 - mean / thresholds).clip(min=0)
-    return alarms
-
-
-def crossings_of(
-    windows: Iterable[Complexes], steps: Iterable[Complexes], counts: Iterable[int]
-) -> Complexes:
-    """Each node's step times the windows of all the others, as transforms. All go by kind of node.
-
-    It is built up without a division, since a window's transform can be 0.
-    """
-    crossings, others = np.zeros(1, complex), np.ones(1, complex)
-    for window, step, count in zip(windows, steps, counts, strict=True):
-        rest = window ** (count - 1)
-        crossings = (crossings * window + count * step * others) * rest
-        others = others * window * rest
-    return crossings
+    return np.maximum.accumulate(alarms[::-1])[::-1]
 
 
 @compiled

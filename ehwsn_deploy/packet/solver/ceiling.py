@@ -1,4 +1,4 @@
-"""The same nodes with free energy: what they would detect, and the knobs with which they do.
+"""The same nodes with free energy: what they would detect, and the parameters with which they do.
 
 No store or panel changes that, so `size` and `sweep` work it out once for all their trials.
 """
@@ -12,7 +12,7 @@ from ehwsn_deploy.packet.simulation.network_run import QUICK
 from ehwsn_deploy.packet.simulation.site import Site
 from ehwsn_deploy.packet.simulation.store_walk import GROUPS
 from ehwsn_deploy.packet.simulation.timeline import Timeline
-from ehwsn_deploy.packet.solver.knobs import Knobs
+from ehwsn_deploy.packet.solver.parameters import Parameters
 from ehwsn_deploy.packet.solver.planner import planners_of
 from ehwsn_deploy.packet.solver.settling import settle
 from ehwsn_deploy.packet.solver.tuning import Tuning
@@ -30,7 +30,7 @@ _AMPLE = {
 class Ceiling(NamedTuple):
     """One zone with free energy. Airtime and collisions still count."""
 
-    knobs: Knobs
+    parameters: Parameters
     detection: float | None
 
 
@@ -55,7 +55,7 @@ def ceilings_of(
 
 
 def _solved(site: Site, tries: int, simulated: bool, progress: Progress) -> dict[str, Ceiling]:
-    planners, plans = planners_of(site, {}, most_steps=GROUPS), []
+    planners, plans = planners_of(site, most_steps=GROUPS), []
     for place, planner in enumerate(planners):
         tell = within(progress, planner.label, place, len(planners))
         plans.append(Tuning(planner, "table", tell).with_free_energy(tries))
@@ -63,7 +63,9 @@ def _solved(site: Site, tries: int, simulated: bool, progress: Progress) -> dict
         settle(planners, plans, "table", QUICK, quiet).likely_detections() if simulated else None
     )
     return {
-        site.zones[zone][0].spec.zone: Ceiling(plan.knobs, detections[zone] if detections else None)
+        site.zones[zone][0].spec.zone: Ceiling(
+            plan.parameters, detections[zone] if detections else None
+        )
         for planner, plan in zip(planners, plans, strict=True)
         for zone in planner.zones
     }

@@ -6,12 +6,8 @@ zone, and the search starts alike at every site.
 
 from typing import NamedTuple
 
-_LEARNER_RANGES = (-8, 8), (1, 8), (-4, 3)
-_FLOOR_STEP = 0.75
-"""About an octave. A finer one changes P_D only by where it puts whole scores."""
 
-
-class Knobs(NamedTuple):
+class Parameters(NamedTuple):
     """The defaults are where a search starts. Factors are given by their natural logarithms."""
 
     low: float = -0.7
@@ -27,7 +23,8 @@ class Knobs(NamedTuple):
     first: float = 0.7
     """A factor on the share of quiet samples that a steady spend pays for: the lowest grade."""
     last: float = 1.0
-    """The highest grade, as a share of the way to a sample that raises an alarm by itself."""
+    """Where the finely spaced grades end, as a share of the way to a sample that is rare enough
+    to raise an alarm by itself."""
     focus: float = 0.0
     """A factor on how quickly stronger samples get stronger radio levels."""
     brevity: float = 0.0
@@ -39,45 +36,45 @@ class Knobs(NamedTuple):
     bend: float = 1.0
     """The power to which the weights are raised. At 0 they are a plain vote."""
     level_shift: float = -1.0
-    """Beside the shift at which a node's level takes about an event's length to follow."""
+    """Added to the shift at which a node's level takes about an event's length to follow."""
+    quicker_falls: float = 0.0
+    """By how much the level's shift is smaller for a sample below the level."""
     spread_shift: float = 4.0
+    spread_weight_shift: float = 0.0
     floor: float = 0.0
     """A factor on the spread's floor."""
-    own_scale: bool = True
-    """If not, spends and the lowest grade are those of a node with free energy."""
+    window: float = 0.0
+    """The gateway's window is 2^this times the event's length."""
 
-    def learning_by(self, level_shift: float, spread_shift: float, floor: float) -> "Knobs":
-        return self._replace(level_shift=level_shift, spread_shift=spread_shift, floor=floor)
-
-    def thriftier(self, less: float) -> "Knobs":
+    def thriftier(self, less: float) -> "Parameters":
         """With a smaller spend in every band, and grades to suit it."""
         return self._replace(low=self.low - less, high=self.high - less, first=self.first - less)
 
-    def near_learners(self) -> list["Knobs"]:
-        """One step away in how the nodes learn."""
-        level, spread, floor = self.level_shift, self.spread_shift, self.floor
-        near = [(level + step, spread, floor) for step in (-1, 1)]
-        near += [(level, spread + step, floor) for step in (-1, 1)]
-        near += [(level, spread, floor + step) for step in (-_FLOOR_STEP, _FLOOR_STEP)]
+    def sensing_like(self, other: "Parameters") -> "Parameters":
+        """With the other's way to learn, and its window."""
+        return self._replace(**{name: getattr(other, name) for name in STEPPED})
+
+    def one_step_away(self, names: tuple[str, ...]) -> list["Parameters"]:
+        """Each of these STEPPED parameters one step up and one step down, within its range."""
         return [
-            self.learning_by(*each)
-            for each in near
-            if all(
-                low <= own <= high for own, (low, high) in zip(each, _LEARNER_RANGES, strict=True)
-            )
+            self._replace(**{name: value})
+            for name in names
+            for step, lowest, highest in [STEPPED[name]]
+            for value in (getattr(self, name) - step, getattr(self, name) + step)
+            if lowest <= value <= highest
         ]
 
 
 class Range(NamedTuple):
-    """Where the search looks for a knob."""
+    """Where the search looks for a parameter."""
 
-    spread: float
-    """The standard deviation of the first tries."""
+    step: float
+    """For a smooth parameter, the standard deviation of the first tries."""
     lowest: float
     highest: float
 
 
-RANGES = {
+SMOOTH = {
     "low": Range(0.7, -8, 4),
     "high": Range(0.7, -8, 5),
     "full": Range(0.8, 0, 6),
@@ -91,6 +88,15 @@ RANGES = {
     "lift": Range(0.7, -4, 4),
     "bend": Range(0.15, 0, 2),
 }
+STEPPED = {
+    "level_shift": Range(1, -8, 8),
+    "spread_shift": Range(1, 1, 8),
+    "quicker_falls": Range(2, 0, 4),
+    "spread_weight_shift": Range(4, 0, 4),
+    "floor": Range(0.75, -4, 3),
+    "window": Range(1, -6, 0),
+}
+"""One step in any of these can halve P_D, which would drown the smooth ones in a joint search."""
 
 SPENDING = ("low", "high", "full", "trickle", "reserve")
 GRADING = ("first", "last")
@@ -98,9 +104,16 @@ RADIO = ("focus", "brevity")
 WEIGHING = ("lift", "bend")
 
 LEARNERS = [
-    (level_shift, spread_shift, floor)
-    for level_shift in (-3, -2, -1, 0, 1)
-    for spread_shift, floor in ((1, 1), (2, 0), (2, 1.5), (4, -1.5), (4, 0.5), (6, -1.5), (6, 1.5))
+    Parameters(level_shift=level, spread_shift=spread, spread_weight_shift=weight, floor=floor)
+    for level in (-3, -2, -1, 0, 1)
+    for spread, weight, floor in (
+        (1, 0, 1),
+        (2, 0, 0),
+        (4, 0, -1.5),
+        (4, 0, 0.75),
+        (7, 0, -0.75),
+        (7, 4, 0),
+    )
 ]
-"""Gusts want a quick spread on a high floor, and counts a slow one. No climb leads from one to the
-other, so a search along a log first tries all of these."""
+"""Gusts want a quick spread on a high floor, counts a slow one, and floods one that hardly counts.
+No small step leads from one to another, so a search along a log first tries all of these."""
