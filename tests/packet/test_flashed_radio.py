@@ -4,14 +4,15 @@ import lzma
 
 import pytest
 
-from ehwsn_deploy import load_policy
-from ehwsn_deploy.links.loading import load_network
+from ehwsn_deploy import InputError, load_policy
+from ehwsn_deploy.links.loading import load_network, parse_network
 from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.network.options import SolveOptions
 from ehwsn_deploy.packet.changes.flashed_radio import flashed_radio, radio_change
 from ehwsn_deploy.packet.changes.keeping import kept_nodes
 from ehwsn_deploy.policy.packet_table import fingerprint_of
 from ehwsn_deploy.progress import quiet
+from ehwsn_deploy.schema import read_toml
 from tests.networks import SITES
 from tests.packet.test_radio import checked, spec
 
@@ -57,3 +58,18 @@ def test_a_flashed_node_keeps_limits_that_are_no_tighter():
     for allowed_s, is_kept in (30, True), (60, True), (29, False):
         keys = checked(region="EU868", airtime_per_day_s=allowed_s)
         assert (radio_change(old, keys, slot_s=60) is None) == is_kept
+
+
+def test_a_kept_node_may_get_another_restart_voltage_but_no_limit():
+    file, network_file = next(iter(STORED.items()))
+    tables, options = read_toml(network_file), SolveOptions(keep=load_policy(file))
+
+    def kept():
+        network = parse_network(tables, network_file)
+        return kept_nodes(network, Measurements(network), options, quiet)
+
+    tables["defaults"]["storage"]["restart_v"] = 3
+    assert kept()[0][0].storage.restart_v == 3
+    tables["node"][0]["limit_counts"] = 900
+    with pytest.raises(InputError, match="limit_counts was left out"):
+        kept()

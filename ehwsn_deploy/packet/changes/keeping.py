@@ -112,11 +112,13 @@ def _changes(
     if old.slot_s != network.conditions.slot_s:
         yield f"slot_s was {old.slot_s:g}"
     for key, value in node.storage:
-        if key != "leakage_a" and value != getattr(keys.storage, key):
+        if key not in ("leakage_a", "restart_v") and value != getattr(keys.storage, key):
             yield f"storage.{key} was {'left out' if value is None else value}"
     if bool(node.learning) != keys.learns:
         yield f"self_calibrating was {str(not keys.learns).lower()}"
     if keys.signal_counts and bool(node.falling) != (keys.signal_counts < 0):
         yield "signal_counts had the other sign"
+    if (limit := node.sensor.limit_counts) != keys.limit_counts:
+        yield f"limit_counts was {'left out' if limit is None else f'{limit:g}'}"
     if change := radio_change(node, keys.radio, old.slot_s):
         yield change
