@@ -31,6 +31,15 @@ def is_on(store: Store, energy_j: float, was_on: bool) -> bool:
 
 
 @compiled_inner_loop
+def can_start(store: Store) -> bool:
+    """Whether a node that comes on at `restart_j` gets through its start without a brown-out.
+
+    A start takes seconds, so the harvest during it is not counted.
+    """
+    return store.restart_j - store.start_j >= store.min_j
+
+
+@compiled_inner_loop
 def step_store(
     store: Store, energy_j: float, harvest_j: float, load_j: float
 ) -> tuple[float, float, float]:

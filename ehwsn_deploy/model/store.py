@@ -30,6 +30,8 @@ class Store(NamedTuple):
     """The charge that leaks in a slot."""
     knots_j: Floats
     knots_v2: Floats
+    start_j: float = 0.0
+    """What the node takes each time that it comes on again. Only the packet link has this."""
 
     @property
     def has_volts(self) -> bool:

@@ -9,6 +9,7 @@ from ehwsn_deploy.packet.advice import warnings as advice
 from ehwsn_deploy.packet.advice import what_if
 from ehwsn_deploy.packet.advice.common_noise import common_noise_notes
 from ehwsn_deploy.packet.advice.refusals import refuse_blind_zones
+from ehwsn_deploy.packet.advice.starts import start_warnings
 from ehwsn_deploy.packet.changes.keeping import kept_nodes, with_earlier_tables
 from ehwsn_deploy.packet.changes.retuned import Retuned, lost_retuning, retune
 from ehwsn_deploy.packet.changes.site_log import site_log_of
@@ -161,6 +162,7 @@ def _advice(
     """The notes and the warnings."""
     notes = retuned.notes if retuned else list(advice.notes(policy, figures))
     warnings = list(advice.warnings(network, policy, figures, solved.planners))
+    warnings += start_warnings(policy, figures)
     warnings += retuned.warnings if retuned else lost_retuning(options.keep)
     if not options.is_trial:
         warnings += what_if.cost_of_staying_on(solved, progress)

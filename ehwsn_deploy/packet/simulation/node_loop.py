@@ -1,6 +1,7 @@
 """One node's slots in joules: what its routine does to its store, and what reaches the air.
 
-1. A node that is on goes off below `min_j`, and loses its RAM. It is on again at `restart_j`.
+1. A node that is on goes off below `min_j`, and loses its RAM. At `restart_j` it tries to
+   start. If that would take the store below `min_j` again, it browns out there and stays off.
 2. A node that is on pays for idling and for its sample, and acts as `node_slot` says. A report
    that takes the store below `min_j` is not heard.
 3. The harvest arrives and the leakage goes, whether the node is on or off.
@@ -18,7 +19,7 @@ from numpy.typing import NDArray
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.compiled import compiled_inner_loop
 from ehwsn_deploy.model.spec import DAY_S, SAMPLE_MAX, SAMPLE_MIN
-from ehwsn_deploy.model.step import is_on, step_store
+from ehwsn_deploy.model.step import can_start, step_store
 from ehwsn_deploy.model.store import Store
 from ehwsn_deploy.packet.simulation.draws import DRAWS, gaussian, hashed
 from ehwsn_deploy.packet.simulation.node import (
@@ -89,6 +90,7 @@ class Hardware(NamedTuple):
     channels: int
     refill_us: int
     cap_us: int
+    start_airtime_s: float
 
 
 class Surroundings(NamedTuple):
@@ -193,7 +195,10 @@ def play_slots(
                     start = script.events[event]
 
                 paid_j = 0.0
-                state.on = is_on(store, energy_j, state.on > 0)
+                if state.on:
+                    state.on = energy_j >= store.min_j
+                elif energy_j >= store.restart_j:
+                    energy_j -= _try_to_start(state, store, hardware.start_airtime_s)
                 if not state.on:
                     _stay_off(state)
                 else:
@@ -267,6 +272,16 @@ def _begin(state: Any, stretch: Any, store: Store) -> None:
     state.time = stretch.start
     if not math.isnan(stretch.energy_j):
         state.energy_j, state.on = stretch.energy_j, stretch.energy_j >= store.min_j
+
+
+@compiled_inner_loop
+def _try_to_start(state: Any, store: Store, airtime_s: float) -> float:
+    """The energy that the attempt takes. One that fails has used its share of the airtime."""
+    state.on = can_start(store)
+    spent_j = store.start_j if state.on else state.energy_j - store.min_j
+    state.sensing_j += spent_j
+    state.on_air_s += airtime_s * (1.0 if state.on else spent_j / store.start_j)
+    return float(spent_j)
 
 
 @compiled_inner_loop

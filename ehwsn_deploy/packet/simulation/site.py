@@ -265,7 +265,7 @@ class Site:
             storage = storage.model_copy(update={key: factor * getattr(storage, key)})
         needed_db = [level.sensitivity_dbm - level.output_dbm for level in radio]
         return Hardware(
-            store=real_store(storage, slot_s * tick),
+            store=real_store(storage, slot_s * tick)._replace(start_j=float(spec.start_j or 0)),
             idle_j=float(spec.idle_power_w * slot_s),
             sample_j=float(spec.sample_j or 0),
             cost_j=np.array([0.0, *(level.cost_j for level in radio)]),
@@ -278,6 +278,7 @@ class Site:
             channels=spec.channels or DEFAULT_CHANNELS,
             refill_us=spec.duty.refill_us if spec.duty else _NO_LIMIT_US,
             cap_us=spec.duty.cap_us if spec.duty else _NO_LIMIT_US,
+            start_airtime_s=float(spec.start_airtime_s or 0),
         )
 
 

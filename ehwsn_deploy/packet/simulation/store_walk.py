@@ -11,7 +11,7 @@ import numpy as np
 
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.compiled import compiled
-from ehwsn_deploy.model.step import is_on, volts_at
+from ehwsn_deploy.model.step import can_start, is_on, volts_at
 from ehwsn_deploy.model.store import Store
 
 STEP_SHARE = 0.02
@@ -110,22 +110,23 @@ def walk(store: Store, steps: Steps, load: Load, start: StoreState, most_off: fl
     (energy_j, on, outage), band, first_draw = start, 0, int(steps.luck * len(_LUCK))
     lowest_j, off_share, longest_outage = energy_j, 0.0, outage
     for step in range(count):
-        charges_j[step] = energy_j * is_on(store, energy_j, on)
+        energy_j, on = _switched(store, energy_j, on)
+        charges_j[step] = energy_j * on
         income_j = harvests_j[step] - store.leakage_c * volts_at(store, energy_j)
         left, draw = 1.0, first_draw + step * _MOST_PARTS
         while left > 0:
+            energy_j, on = _switched(store, energy_j, on)
             while band < len(edges_j) and edges_j[band] <= energy_j:
                 band += 1
             while band > 0 and edges_j[band - 1] > energy_j:
                 band -= 1
-            on = is_on(store, energy_j, on)
             net_j = steps.slots * (income_j - on * (load.awake_j + reports_j[band]))
             part = left
             if abs(net_j) > longest_move_j and not (net_j > 0 and band == len(edges_j)):
                 part = min(left, max(longest_move_j / abs(net_j), 1 / _MOST_PARTS))
             # Else outages would come in whole steps, and hide what a few reports add to them.
             to_switch_j = (store.min_j if on else store.restart_j) - energy_j
-            if to_switch_j * net_j > 0:
+            if to_switch_j * net_j > 0 and (on or can_start(store)):
                 part = min(part, to_switch_j / net_j + _PAST_A_SWITCH)
             slots, left, draw = part * steps.slots, left - part, draw + 1
             energy_j += slots * income_j
@@ -142,3 +143,12 @@ def walk(store: Store, steps: Steps, load: Load, start: StoreState, most_off: fl
         if off_share > most_off:
             break
     return Walked(StoreState(energy_j, on, outage), lowest_j, longest_outage, shares, charges_j)
+
+
+@compiled
+def _switched(store: Store, energy_j: float, was_on: bool) -> tuple[float, bool]:
+    """The store's energy and whether its node is on, after any attempt to start."""
+    on = is_on(store, energy_j, was_on)
+    if was_on or not on:
+        return energy_j, on
+    return (energy_j - store.start_j, True) if can_start(store) else (store.min_j, False)
