@@ -161,8 +161,8 @@ def _advice(
 ) -> tuple[list[str], list[str]]:
     """The notes and the warnings."""
     notes = retuned.notes if retuned else list(advice.notes(policy, figures))
-    warnings = list(advice.warnings(network, policy, figures, solved.planners))
-    warnings += start_warnings(policy, figures)
+    warnings = list(start_warnings(policy, figures))
+    warnings += advice.warnings(network, policy, figures, solved.planners)
     warnings += retuned.warnings if retuned else lost_retuning(options.keep)
     if not options.is_trial:
         warnings += what_if.cost_of_staying_on(solved, progress)
