@@ -1,6 +1,7 @@
 """What users should know about a packet network before they flash it."""
 
 import functools
+import math
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -17,6 +18,7 @@ from ehwsn_deploy.packet.simulation.site import Changes, Site
 from ehwsn_deploy.packet.solver.kind import Kind
 from ehwsn_deploy.packet.solver.lifetime import silent_off_share
 from ehwsn_deploy.packet.solver.planner import Planner
+from ehwsn_deploy.packet.solver.safety_net import TOLD_ALONE
 from ehwsn_deploy.phrases import counted, duration, rounded
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
 
@@ -44,6 +46,12 @@ def warnings(
     }
     yield from shared_advice.grouped(
         (n.name, outages[n.name]) for n in policy.nodes if n.name in outages
+    )
+    kinds = {n.spec.name: kind for each in planners for kind in each.kinds for n in kind.nodes}
+    yield from shared_advice.grouped(
+        (node.name, finding)
+        for node in policy.nodes
+        for finding in _unguarded(kinds[node.name], node)
     )
     if peaks := large_peaks(planners[0].site):
         yield asking_for_events(peaks)
@@ -119,8 +127,8 @@ def notes(policy: PacketPolicy, figures: Figures) -> Iterator[str]:
 
 
 def _findings(policy: PacketPolicy, keys: PacketNodeKeys, node: PacketNodePolicy) -> Iterator[str]:
-    if not node.average_power_w:
-        yield "never sends; check the path loss, the harvest and any budget that you set"
+    if not any(node.weights):
+        yield "never sends for an event; check the path loss, the harvest and any power budget"
     elif node.channel.thresholds and not node.rssi_thresholds_dbm:
         yield (
             "the RSSI of an earlier packet is worth nothing here, as it does not tell the fade of "
@@ -136,6 +144,27 @@ def _findings(policy: PacketPolicy, keys: PacketNodeKeys, node: PacketNodePolicy
     assert keys.radio
     yield from shared_advice.impossible_radio(keys.radio.levels)
     yield from radio_findings(keys.radio)
+
+
+def _unguarded(kind: Kind, node: PacketNodePolicy) -> Iterator[str]:
+    """Of a new table that lacks some of the protection which nodes have by default."""
+    if not kind.guards:
+        return
+    if not kind.guards.watches_rise:
+        limit = node.sensor.limit_counts is not None
+        cause = "its noise" if node.sensor.record is None else "its log, outside any listed event,"
+        yield (
+            f"a rise of {TOLD_ALONE} times signal_counts at this node alone may raise no alarm, "
+            f"because {cause} has such rises too often"
+            + ("; its limit_counts still holds" if limit else "; give it limit_counts")
+        )
+    wait_s = node.silent_after_s
+    if not kind.site.conditions.silent_after_s and (wait_s or math.inf) > DAY_S:
+        told = f"only within {duration(wait_s)}" if wait_s else "perhaps never"
+        yield (
+            "it cannot afford the heartbeats for notice within a day, so the gateway tells of its "
+            f"death {told}; that takes more store or harvest, a better link or shorter slots"
+        )
 
 
 def _outages(kind: Kind, figures: Figures) -> Iterator[str]:

@@ -7,12 +7,13 @@ import numpy as np
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.store import reading_edges_j
 from ehwsn_deploy.packet.description.radio import loudest_dbm
-from ehwsn_deploy.packet.simulation.node import Firmware, Learner
+from ehwsn_deploy.packet.simulation.node import NEVER, Firmware, Learner
 from ehwsn_deploy.packet.simulation.node_loop import Hardware
 from ehwsn_deploy.packet.simulation.site import SiteNode
 from ehwsn_deploy.packet.simulation.store_walk import Load
 from ehwsn_deploy.policy import PacketTable
-from ehwsn_deploy.policy.packet_table import Heartbeat, Learning
+from ehwsn_deploy.policy.packet_table import LEVEL_STEPS, Heartbeat, Learning
+from ehwsn_deploy.policy.payload import SHORT_PAYLOAD_BYTES
 
 
 def firmware_of(node: SiteNode, table: PacketTable) -> Firmware:
@@ -20,8 +21,13 @@ def firmware_of(node: SiteNode, table: PacketTable) -> Firmware:
     store, beat, reserve = hardware.store, table.heartbeat, table.reserve
     choices = np.array(table.alpha, np.int64, order="C")  # Another order would be compiled anew.
     values = np.arange(table.grade_thresholds[0] - 1, table.grade_thresholds[-1] + 1)
+    learner = learner_of(table.learning, bool(table.falling))
+    learner = learner._replace(is_older=node.spec.payload_bytes == SHORT_PAYLOAD_BYTES)
+    if glitches := table.glitches:
+        learner = learner._replace(glitch_counts=glitches.step_counts, glitch_slots=glitches.slots)
+    net = table.safety_net
     return Firmware(
-        learner=learner_of(table.learning, bool(table.falling)),
+        learner=learner,
         lowest_value=int(values[0]),
         grades=np.searchsorted(table.grade_thresholds, values, side="right").astype(np.uint8),
         rssi_edges_db=rssi_edges_db(node, table.rssi_thresholds_dbm),
@@ -37,10 +43,16 @@ def firmware_of(node: SiteNode, table: PacketTable) -> Firmware:
         heartbeat_j=float(reading_edges_j(storage, store, beat.from_reading)) if beat else np.inf,
         reserve_us=reserve.credit_us if reserve else 0,
         reserve_grade=reserve.from_grade if reserve else 0,
+        check_in_age=0 if learner.is_older else table.check_in_age,
+        limit=NEVER if net is None or net.limit is None else net.limit,
+        rise=LEVEL_STEPS * net.rise_counts if net and net.rise_counts else NEVER,
+        rearm_slots=net.rearm_slots if net else 0,
+        urgent_choices=np.array(net.choices if net else (), np.int64),
     )
 
 
 def learner_of(learning: Learning | None, falling: bool) -> Learner:
+    """That of a new table, without its guard against glitches, which are rare."""
     if learning is None:
         return Learner(falling)
     return Learner(

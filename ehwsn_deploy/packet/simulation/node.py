@@ -11,10 +11,23 @@ from numpy.typing import NDArray
 
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.compiled import compiled_inner_loop
-from ehwsn_deploy.policy.packet_table import HIGHEST_SCORE, LEARNED_SCALES, LEVEL_STEPS, SCORE_STEPS
+from ehwsn_deploy.model.spec import SAMPLE_MIN
+from ehwsn_deploy.policy.packet_table import (
+    FIRST_CALL_AGE,
+    HIGHEST_SCORE,
+    LEARNED_SCALES,
+    LEVEL_STEPS,
+    OLDEST,
+    SCORE_STEPS,
+    URGENT_REPORTS,
+)
+from ehwsn_deploy.policy.payload import CHANGES_WRAP
 
-MEMORY = ("credit", "level", "spread", "countdown", "age", "last", "changes", "rssi_level", "band")
+_OF_THE_SENSOR = ("level", "spread", "age", "previous", "changes", "hold")
+MEMORY = (*_OF_THE_SENSOR, "credit", "countdown", "alarm", "rssi_level", "band")
 """The members of a node's state. `band` only saves a search for the band of charge."""
+NEVER = 2**40
+"""A bound that no sample, step or rise reaches."""
 URGENT = 255
 """Stands in the place of the grade of a report that raises an alarm by itself."""
 
@@ -29,10 +42,14 @@ class Learner(NamedTuple):
     spread_shift: int = 0
     spread_weight_shift: int = 0
     floor: int = 0
+    is_older: bool = False
+    """A table from before format 4 trusts its first sample, and sees a change by the low byte."""
+    glitch_counts: int = NEVER
+    glitch_slots: int = 0
 
 
 class Firmware(NamedTuple):
-    """A node's table and constants as plain numbers. Features that it lacks are 0."""
+    """A node's table and constants as plain numbers. Features that it lacks are 0 or NEVER."""
 
     learner: Learner
     lowest_value: int
@@ -55,16 +72,22 @@ class Firmware(NamedTuple):
     heartbeat_j: float
     reserve_us: int
     reserve_grade: int
+    check_in_age: int
+    limit: int
+    rise: int
+    """The safety net's bound on the rise, in 1 / LEVEL_STEPS of a count."""
+    rearm_slots: int
+    urgent_choices: Ints
 
 
 @compiled_inner_loop
 def node_slot(state: Any, firmware: Firmware, sample: int, energy_j: float) -> tuple[int, int, int]:
     """The sample's grade, the choice of radio level, and the grade that the gateway scores."""
-    value, grades, edges_j = (
-        value_of(state, firmware.learner, sample),
-        firmware.grades,
-        firmware.edges_j,
-    )
+    learner, grades, edges_j = firmware.learner, firmware.grades, firmware.edges_j
+    turned = -1 - sample if learner.falling else sample
+    has_risen = turned * LEVEL_STEPS - state.level >= firmware.rise
+    is_beyond = (turned >= firmware.limit) | (has_risen & (state.age >= learner.warm_up_slots))
+    value = value_of(state, learner, sample)
     grade = int(grades[min(max(value - firmware.lowest_value, 0), len(grades) - 1)])
     while state.band < len(edges_j) and edges_j[state.band] <= energy_j:
         state.band += 1
@@ -73,50 +96,89 @@ def node_slot(state: Any, firmware: Firmware, sample: int, energy_j: float) -> t
     choice = firmware.choices[state.rssi_level, grade, state.band]
     kept_us = firmware.reserve_us if grade < firmware.reserve_grade else 0
 
+    is_urgent, owed = False, 0
+    if is_beyond or state.alarm:
+        is_urgent = _watch(state, firmware.rearm_slots, is_beyond)
+        owed = is_urgent * (state.alarm - firmware.rearm_slots)
+        if owed:
+            choice, kept_us = firmware.urgent_choices[state.band], 0
+    waits = owed == 1
+
     is_busy = state.countdown > firmware.heartbeat_slots
     state.countdown = max(state.countdown - 1, 0)
     if is_busy:
         choice = 0
-    elif state.countdown == 0 and energy_j >= firmware.heartbeat_j:
-        choice, kept_us = max(choice, firmware.heartbeat_choice), 0
+    elif state.countdown == 0 or state.age == firmware.check_in_age:
+        state.countdown = 0
+        if energy_j >= firmware.heartbeat_j:
+            if not (choice or learner.is_older):
+                waits = not FIRST_CALL_AGE <= state.age < firmware.check_in_age
+            choice, kept_us = max(choice, firmware.heartbeat_choice), 0
 
     state.credit = min(state.credit + firmware.refill_us, firmware.cap_us)
     while choice and firmware.airtime_us[choice] + kept_us > state.credit:
-        choice -= 1
+        choice = 0 if waits else choice - 1
     if choice:
         state.credit -= firmware.airtime_us[choice]
         state.countdown = firmware.heartbeat_slots + firmware.busy_slots[choice]
-    return grade, choice, grade
+        state.alarm -= owed > 0
+    return grade, choice, URGENT if is_urgent else grade
+
+
+@compiled_inner_loop
+def _watch(state: Any, resting: int, is_beyond: bool) -> bool:
+    """Move the safety net on by a sample. True if a report in this slot is urgent."""
+    alarm, fired = state.alarm, resting + URGENT_REPORTS
+    if alarm > fired:
+        state.alarm = fired if is_beyond else 0
+        return is_beyond
+    if alarm > resting:
+        return True
+    if is_beyond:
+        state.alarm = resting if alarm else fired + 1
+        return bool(alarm == resting)
+    state.alarm -= 1
+    return False
 
 
 @compiled_inner_loop
 def value_of(state: Any, learner: Learner, sample: int) -> int:
     """The sample's score if the node learns, and else the sample, turned over if events fall."""
     sample = -1 - sample if learner.falling else sample
+    age, held, step = state.age, state.hold, abs(sample - SAMPLE_MIN - state.previous)
+    step = step & 255 if learner.is_older else min(step, 2**16 - step)
+    state.previous, state.age = sample - SAMPLE_MIN, min(age + 1, OLDEST)
+    state.changes = (state.changes + (step != 0)) & (CHANGES_WRAP - 1)
     if not learner.warm_up_slots:
         return sample
-    if state.age == 0:
+    if step >= learner.glitch_counts:
+        state.hold = learner.glitch_slots
+    elif held:
+        state.hold = 0 if step else held - 1
+
+    is_warm = age >= learner.warm_up_slots
+    if not is_warm and (age < 2 - learner.is_older or (held and not state.hold)):
         state.level = sample * LEVEL_STEPS
     rise, scale = sample * LEVEL_STEPS - state.level, scale_of(state, learner)
     score, distance = 0, abs(rise)
-    if state.age >= learner.warm_up_slots:
+    if is_warm:
         # In floats, which divide faster. The quotient is far too small to be rounded wrongly.
         score = min(int(SCORE_STEPS * max(rise, 0) / scale), HIGHEST_SCORE)
         distance = min(distance, LEARNED_SCALES * scale)
+    if state.hold:
+        return score
 
     level_shift = learner.fall_shift + (rise > 0) * (learner.level_shift - learner.fall_shift)
     spread_shift = learner.spread_shift
-    if state.age < 255:
+    if age < OLDEST:
         fastest = 0
-        while state.age >> fastest:
+        while age >> fastest:
             fastest += 1
         level_shift, spread_shift = min(level_shift, fastest), min(spread_shift, fastest)
-        state.age += 1
     # Noise decides these two, so they are arithmetic. A branch would often be guessed wrong.
     state.level += (2 * (rise > 0) - 1) * (distance >> level_shift)
-    is_taught = (distance > state.spread) | (sample & 255 != state.last)
+    is_taught = (distance > state.spread) | (step != 0)
     state.spread += is_taught * _part(distance - state.spread, spread_shift)
-    state.last = sample & 255
     return score
 
 
@@ -129,20 +191,22 @@ def scale_of(state: Any, learner: Learner) -> int:
 @compiled_inner_loop
 def reset(state: Any) -> None:
     """The node loses its RAM."""
-    state.credit = state.countdown = state.changes = state.rssi_level = 0
+    state.credit = state.countdown = state.changes = state.alarm = state.rssi_level = 0
     forget_sensor(state)
 
 
 @compiled_inner_loop
 def forget_sensor(state: Any) -> None:
     """The node learns its sensor anew, because the simulation goes on at another place in a log."""
-    state.level = state.spread = state.age = state.last = 0
+    state.level = state.spread = state.age = state.previous = state.hold = 0
 
 
 @compiled_inner_loop
 def follow_step(state: Any, learner: Learner, counts: int) -> None:
     """The node has got used to a step of so many counts, which happened during a gap in a log."""
-    state.level += LEVEL_STEPS * (-counts if learner.falling else counts)
+    turned = -counts if learner.falling else counts
+    state.level += LEVEL_STEPS * turned
+    state.previous += turned
 
 
 @compiled_inner_loop

@@ -13,7 +13,7 @@ from ehwsn_deploy.packet.simulation.figures import Figures
 from ehwsn_deploy.packet.simulation.firmware import Sending, rssi_level_shares
 from ehwsn_deploy.packet.simulation.network_run import NetworkRun
 from ehwsn_deploy.packet.simulation.samples import TINY, tails_of
-from ehwsn_deploy.packet.solver.heartbeats import keeps_wait
+from ehwsn_deploy.packet.solver.heartbeats import wait_kept_by
 from ehwsn_deploy.packet.solver.settling import Settled
 from ehwsn_deploy.packet.solver.usual_readings import with_usual_readings
 from ehwsn_deploy.policy import Method, PacketPolicy, Rule, Zone, packet_node_policy
@@ -96,9 +96,7 @@ def _shared_fields(run: NetworkRun, number: int, silence_s: float) -> dict[str, 
     sends = levels @ (firmware.choices[..., -1] > 0)
     wait_s = tidy(silence_s, 3) if np.isfinite(silence_s) else None
     if beat := run.tables[number].heartbeat:
-        # A kept table may have been made for a longer wait than the file now asks for.
-        asked_s = run.site.conditions.silent_after_s
-        wait_s = asked_s if asked_s and keeps_wait(node, beat, asked_s) else wait_s
+        wait_s = wait_kept_by(node, beat, run.site.conditions.silent_after_s) or wait_s
     low_j = store.min_j + _LOW_CHARGE * (store.full_j - store.min_j)
     return {
         "silent_after_s": wait_s,

@@ -1,21 +1,26 @@
 """The cheapest heartbeat with which a live node is called silent less than once a year.
 
-The gateway waits `silent_after_s`. A node sends at least k packets in that time, and is called
-silent if all of them are lost. Its ordinary reports put the heartbeat off too, and may be weaker.
+The gateway waits `silent_after_s`, which is a day unless the network file gives it or the node
+cannot afford that. A node sends at least k packets in that time, and is called silent if all of
+them are lost. Its ordinary reports put the heartbeat off too, and may be weaker.
 """
 
 import contextlib
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
+from ehwsn_deploy.model.spec import DAY_S
 from ehwsn_deploy.packet.simulation.site import YEAR_S, SiteNode
 from ehwsn_deploy.packet.solver.bands import reading_from
 from ehwsn_deploy.phrases import duration
 from ehwsn_deploy.policy.packet_spec import MAX_COUNTED_SLOTS
 from ehwsn_deploy.policy.packet_table import Heartbeat
 
+_WAITS_S = tuple(float(days * DAY_S) for days in (1, 1.5, 2, 3, 5, 7, 10, 14, 21, 30))
+"""The waits to choose from where the network file gives none."""
 _A_YEAR = 0.5
 """False silences that are planned for. The rest is for what the plan does not know."""
 _SLOWEST_CLOCK = 1.1
@@ -63,10 +68,25 @@ def weakest_report(node: SiteNode, silent_after_s: float) -> int:
     return strongest
 
 
-def keeps_wait(node: SiteNode, beat: Heartbeat, silent_after_s: float) -> bool:
-    """Whether a heartbeat that was chosen earlier is enough for this wait."""
+def shortest_wait_s(node: SiteNode, is_affordable: Callable[[Heartbeat], bool]) -> float | None:
+    """The first of the usual waits whose heartbeats the node can send and pay for, if any."""
+    for wait_s in _WAITS_S:
+        with contextlib.suppress(ValueError):
+            if is_affordable(heartbeat_for(node, wait_s, weakest_report(node, wait_s))):
+                return wait_s
+    return None
+
+
+def wait_kept_by(node: SiteNode, beat: Heartbeat, asked_s: float | None) -> float | None:
+    """The wait that was asked for, or else the shortest usual one for which a heartbeat is enough.
+
+    A kept table may have been made for a longer wait than the network file now asks for.
+    """
     period = beat.slots + int(node.hardware.busy_slots[beat.choice])
-    return _silences_a_year(node, silent_after_s, period, beat.choice, beat.choice) <= 2 * _A_YEAR
+    for wait_s in (asked_s,) if asked_s else _WAITS_S:
+        if _silences_a_year(node, wait_s, period, beat.choice, beat.choice) <= 2 * _A_YEAR:
+            return wait_s
+    return None
 
 
 def _wait_slots(node: SiteNode, silent_after_s: float) -> float:

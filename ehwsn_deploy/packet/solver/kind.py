@@ -22,14 +22,16 @@ from ehwsn_deploy.packet.simulation.site import Site, SiteNode
 from ehwsn_deploy.packet.simulation.store_walk import Load, Walked
 from ehwsn_deploy.packet.solver.bands import Bands, bands_of
 from ehwsn_deploy.packet.solver.grades import grade_thresholds, learning_of
-from ehwsn_deploy.packet.solver.heartbeats import heartbeat_for, weakest_report
+from ehwsn_deploy.packet.solver.heartbeats import heartbeat_for, shortest_wait_s, weakest_report
 from ehwsn_deploy.packet.solver.lifetime import Lifetime
 from ehwsn_deploy.packet.solver.link_model import of_use_in_events, reach_of, useful_reach
 from ehwsn_deploy.packet.solver.parameters import Parameters
+from ehwsn_deploy.packet.solver.safety_net import Guards
 from ehwsn_deploy.packet.solver.spending import Options, fixed_options, priced_options
 from ehwsn_deploy.policy import PacketTable
 from ehwsn_deploy.policy.common import Table
 from ehwsn_deploy.policy.packet_table import AirtimeReserve, Heartbeat, Learning
+from ehwsn_deploy.policy.payload import PAYLOAD_BYTES
 
 _RESERVES, _CUTS, _CUT = 20, 19, 0.6
 """The degrees of thrift: so many ever larger reserves, and then so many cuts by this factor."""
@@ -38,6 +40,8 @@ _SILENT = _RESERVES + _CUTS + 1
 _BUDGET_CUTS, _BUDGET_CUT = 64, 0.85
 _OF_THE_LIMIT = 0.5
 """A draft may use this share of the limit on outages. They are rare, so a walk knows them badly."""
+_FOR_HEARTBEATS = 0.5
+"""Heartbeats that were not asked for may take this share of what a node can spend."""
 _BUSIEST_START = 0.2
 """A search starts with reports in at most this share of the slots, however rich the node."""
 _STRONG_AIRTIME = 0.25
@@ -94,8 +98,9 @@ class Kind:
         self._lone_share = min(allowed / neighbours, 0.5)
         self._bands = functools.cache(self._bands_at)
         self.heartbeat = functools.cache(self._heartbeat)
-        wait_s = conditions.silent_after_s
-        self._weakest = weakest_report(node, wait_s) if wait_s and not kept else 1
+        # A simple rule that is compared with an older policy runs on that policy's nodes.
+        is_new = not kept and node.spec.payload_bytes == PAYLOAD_BYTES
+        self.guards = Guards(site, nodes) if is_new else None
 
         delivery = reach_of(node, ()).mean * self._of_use
         self.choice = 1 + int(np.argmax(delivery[1:] / hardware.cost_j[1:]))
@@ -103,6 +108,11 @@ class Kind:
         self.lifetime = Lifetime(site, node, steps)
         steady_j = self.lifetime.steady_j()
         self.lifetime.group_by_charge(steady_j / 2)
+        self.wait_s = conditions.silent_after_s
+        """The time within which a new table's heartbeats tell of a dead node. None for none."""
+        if is_new and not self.wait_s:
+            self.wait_s = shortest_wait_s(node, functools.partial(self._affords, steady_j))
+        self._weakest = weakest_report(node, self.wait_s) if self.wait_s and not kept else 1
         self.steady_j = min(steady_j, _BUSIEST_START * hardware.cost_j[-1])
         self.heard_share = self.steady_j * delivery[self.choice] / hardware.cost_j[self.choice]
         """The share of its samples that it can afford to get to the gateway."""
@@ -157,6 +167,8 @@ class Kind:
             learning=learning,
             heartbeat=beat,
             reserve=None if rule else self._airtime_reserve(sending, shares),
+            glitches=self.guards.glitches if self.guards else None,
+            safety_net=self.guards.safety_net(bands.dearest) if self.guards else None,
         )
         return self._draft(table, shares, sending, load, result)
 
@@ -213,10 +225,20 @@ class Kind:
         return bands_of(self.node, thrift / _RESERVES, self.choice)
 
     def _heartbeat(self, report_choice: int) -> Heartbeat | None:
-        wait_s = self.site.conditions.silent_after_s
-        return (
-            heartbeat_for(self.node, wait_s, max(report_choice, self._weakest)) if wait_s else None
-        )
+        if not self.wait_s:
+            return None
+        return heartbeat_for(self.node, self.wait_s, max(report_choice, self._weakest))
+
+    def _affords(self, steady_j: float, beat: Heartbeat) -> bool:
+        """Whether these heartbeats leave room for reports, in the node's energy and its outages."""
+        conditions, spend_j = self.site.conditions, steady_j
+        if conditions.power_budget_w is not None:
+            share_j = conditions.power_budget_w * conditions.slot_s / len(self.site.nodes)
+            spend_j = min(spend_j, share_j)
+        if self.node.hardware.cost_j[beat.choice] / beat.slots > _FOR_HEARTBEATS * spend_j:
+            return False
+        added = self.lifetime.silent_off_share(beat) - self.lifetime.silent_off_share(None)
+        return added <= _OF_THE_LIMIT * conditions.max_off_share
 
     def _airtime_reserve(self, sending: Sending, shares: GradeShares) -> AirtimeReserve | None:
         """A day's allowance comes back slowly, so the weak grades leave enough for an event."""

@@ -14,6 +14,7 @@ from ehwsn_deploy.packet.solver.planner import Form, Plan, Planner
 from ehwsn_deploy.packet.solver.thresholds import placed
 from ehwsn_deploy.packet.solver.tuning import Tuning
 from ehwsn_deploy.policy import PacketTable
+from ehwsn_deploy.policy.packet_table import SafetyNet
 from ehwsn_deploy.progress import Progress
 
 _OF_THE_BUDGET = 0.97
@@ -144,7 +145,12 @@ def _finished(kind: Kind, draft: Draft, weights: Ints) -> tuple[PacketTable, tup
         from_grade = int(differs[: reserve.from_grade].sum())
         reserve = reserve.model_copy(update={"from_grade": from_grade}) if from_grade > 1 else None
     grades = np.flatnonzero(np.append(True, differs))
-    bands = np.flatnonzero(np.append(True, np.diff(choices).any(axis=(0, 1))))
+    net, parts = table.safety_net, np.diff(choices).any(axis=(0, 1))
+    if net:
+        parts |= np.diff(net.choices) != 0
+    bands = np.flatnonzero(np.append(True, parts))
+    if net:
+        net = SafetyNet(**dict(net) | {"choices": tuple(net.choices[band] for band in bands)})
     finished = PacketTable(
         rssi_thresholds_dbm=table.rssi_thresholds_dbm,
         grade_thresholds=tuple(table.grade_thresholds[grade - 1] for grade in grades[1:]),
@@ -154,5 +160,7 @@ def _finished(kind: Kind, draft: Draft, weights: Ints) -> tuple[PacketTable, tup
         learning=table.learning,
         heartbeat=table.heartbeat,
         reserve=reserve,
+        glitches=table.glitches,
+        safety_net=net,
     )
     return finished, tuple(weights[grades].tolist())
