@@ -180,7 +180,7 @@ class PacketReference:
 
         is_urgent, owed = False, 0
         if net:
-            is_urgent, alarm = _watch(net, state.alarm, is_beyond)
+            is_urgent, alarm = _watch(net, state, is_beyond)
             state = state._replace(alarm=alarm)
             if owed := is_urgent * (alarm - net.rearm_slots):
                 # The first reports go at once with whatever airtime there is. The last one waits.
@@ -281,12 +281,14 @@ _RESET = {"credit", "spread", "countdown", "age", "alarm"}
 """With these at 0 a node starts afresh, whatever the other members hold."""
 
 
-def _watch(net: SafetyNet, alarm: int, is_beyond: bool) -> tuple[bool, int]:
+def _watch(net: SafetyNet, state: PacketState, is_beyond: bool) -> tuple[bool, int]:
     """Whether a report in this slot is urgent, and the state's next `alarm`."""
-    resting, fired = net.rearm_slots, net.rearm_slots + URGENT_REPORTS
+    alarm, resting, fired = state.alarm, net.rearm_slots, net.rearm_slots + URGENT_REPORTS
     if alarm > fired:
         return is_beyond, fired if is_beyond else 0
-    if alarm > resting:
+    # The last report may have to wait for hours. Once the reading is back, that is worth it only
+    # for a young node, which had too little airtime for the first ones to be heard.
+    if alarm > resting + (not is_beyond and state.age == OLDEST):
         return True, alarm
     if is_beyond:
         return alarm == resting, resting if alarm else SUSPECTED

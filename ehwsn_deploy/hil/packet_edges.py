@@ -200,6 +200,8 @@ def _alarms(table: TableCalls) -> Iterator[Call]:
         # A heartbeat shows the mark where the table is silent.
         yield call._replace(store_adc=UINT16_MAX).with_state(alarm=alarm, countdown=0)
     last, first = net.rearm_slots + 1, net.rearm_slots + URGENT_REPORTS
+    for call, age in itertools.product(ends, range(OLDEST - 2, OLDEST + 1)):
+        yield call.with_state(alarm=last, age=age)
     for cell, corner in itertools.product(table.cells(), CORNERS[:2]):
         if cell[1] == 0:
             yield table.at(cell, corner).with_state(alarm=first)
@@ -209,7 +211,7 @@ def _alarms(table: TableCalls) -> Iterator[Call]:
         (0, UINT16_MAX), range(last, first + 1), credits, countdowns
     ):
         call = table.quiet._replace(store_adc=store_adc)
-        yield call.with_state(alarm=alarm, credit=credit, countdown=countdown)
+        yield call.with_state(alarm=alarm, credit=credit, countdown=countdown, age=OLDEST - 2)
 
 
 def _arbitrary_states(table: TableCalls) -> Iterator[Call]:

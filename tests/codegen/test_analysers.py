@@ -78,7 +78,7 @@ def test_no_argument_causes_a_run_time_error(zoo, tmp_path):
         ("low_bits", "3U) + 1U", "3U) + 2U"),
         ("band_start", "start[next]", "start[next + 1U]"),
         ("stair_start", "first + choice", "first + choice + 1U"),
-        ("airtimes", "airtimes[choice - 1U]", "airtimes[choice]"),
+        ("airtimes", "airtimes[(uint8_t)(choice - 1U)]", "airtimes[choice]"),
         ("pairs", "(band >> 1U)", "band"),
         ("countdowns", "countdowns[choice - 1U]", "countdowns[choice]"),
     ],

@@ -81,9 +81,9 @@ def airtime_us(sent):
     return sum(LORA_AIRTIMES_US[each.radio_code - SF7] for each in sent)
 
 
-def test_ten_times_the_event_for_two_slots_is_told_four_times(play, quiet):
+def test_ten_times_the_event_for_two_slots_is_told_three_times(play, quiet):
     sent = play(quiet(DAY), quiet(2, LEVEL + 10 * EVENT), quiet(DAY))
-    assert urgent(sent) == [DAY + 1 + each for each in range(URGENT_REPORTS)]
+    assert urgent(sent) == [DAY + 1, DAY + 2, DAY + 3]
     assert {each.radio_code for each in sent if each.payload.is_urgent} == {SF12}
 
 
@@ -105,8 +105,9 @@ def test_the_limit_holds_with_a_store_at_which_the_table_is_silent(play, quiet):
     assert [(each.slot - DAY, each.radio_code) for each in sent] == [(n, SF7) for n in (1, 2, 3, 4)]
 
 
-def test_after_a_reset_the_limit_is_told_at_once_and_then_at_the_full_level(play, quiet):
-    sent = play(quiet(3 * HOUR, LIMIT + 100))
+@pytest.mark.parametrize("slots", [2, 3 * HOUR])
+def test_after_a_reset_the_limit_is_told_at_once_and_then_at_the_full_level(play, quiet, slots):
+    sent = play(quiet(slots, LIMIT + 100), quiet(3 * HOUR))
     assert urgent(sent)[0] == LORA_AIRTIMES_US[0] // REFILL_US
     assert [each.radio_code for each in sent[:URGENT_REPORTS]] == [SF7, SF7, SF7, SF12]
 
@@ -145,7 +146,7 @@ def test_after_high_error_codes_it_sees_as_well_as_ever(play, quiet):
     sent = play(quiet(DAY), [1360] * HOUR, quiet(HOUR), [LEVEL + EVENT])
     later = [each for each in sent if each.slot >= DAY + HOUR]
     assert strong(later) == [DAY + 2 * HOUR]
-    assert len(urgent(later)) <= 1  # The last urgent report may have waited for its airtime.
+    assert not urgent(later)
 
 
 def test_a_steady_value_after_a_step_is_learned_in_the_end(play, quiet):

@@ -68,7 +68,7 @@ def test_a_death_is_told_when_solve_says(policy, capsys):
     print_policy(policy)
     assert "notices a dead node within 12 hours" in capsys.readouterr().out
     gateway, told, dies = Gateway(policy), [], 1000
-    near, far = (sent(policy.node(name), [0] * 2 * dies) for name in LOSS_DB)
+    near, far = (sent(policy.node(name), [0, 1, 3] * dies) for name in LOSS_DB)
     far = [packet for packet in far if packet[0] < dies]
     both = [(p[0], name, p[2]) for name, own in (("near", near), ("far", far)) for p in own]
     for slot, name, payload in sorted(both):
@@ -88,3 +88,23 @@ def test_a_kept_heartbeat_is_not_trusted_with_a_shorter_wait(policy):
 def test_a_wait_that_no_heartbeat_can_keep_is_refused():
     with pytest.raises(InputError, match=r"no heartbeat .* raise network.silent_after_s"):
         solved(tables(2 * SLOT_S))
+
+
+@pytest.mark.slow
+def test_without_the_key_a_death_is_told_within_a_day_or_as_soon_as_a_node_can_afford():
+    nodes = {"name": "rich"}, {"name": "poor", "harvest": {"mean_j": 4.5e-3}}
+    network = {"slot_s": SLOT_S, "event_s": SLOT_S, "false_alarms_per_day": 0.3}
+    keys = {"harvest": {"mean_j": 1.0}, "idle_power_w": 1e-6, "channel": {"path_loss_db": 144}}
+    policy = solved(lora_tables(*nodes, network=network, **keys))
+    rich, poor = policy.node("rich"), policy.node("poor")
+    assert rich.silent_after_s == 86400 < poor.silent_after_s
+    assert poor.off_share <= policy.max_off_share
+    for node in rich, poor:
+        packets = sent(node, [LEVEL - 100] * (DAYS * 86400 // SLOT_S))
+        assert (
+            silences_a_year(node.model_copy(update={"name": "far"}), packets, node.silent_after_s)
+            < 1
+        )
+    [warning] = [each for each in policy.warnings if "within a day" in each]
+    assert "poor" in warning
+    assert "rich" not in warning

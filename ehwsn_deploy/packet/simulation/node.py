@@ -132,7 +132,7 @@ def _watch(state: Any, resting: int, is_beyond: bool) -> bool:
     if alarm > fired:
         state.alarm = fired if is_beyond else 0
         return is_beyond
-    if alarm > resting:
+    if alarm > resting + (not is_beyond and state.age == OLDEST):
         return True
     if is_beyond:
         state.alarm = resting if alarm else fired + 1
