@@ -1,7 +1,7 @@
 """Read users' text files, and write ours without ever losing one of theirs."""
 
-import codecs
 import contextlib
+import json
 import os
 import shutil
 from collections.abc import Iterator, Mapping
@@ -18,22 +18,6 @@ StrPath = str | os.PathLike[str]
 
 _HEAD_BYTES = 4096
 _DRAFT_NAME = ".ehwsn-{}.staged"
-_BYTE_ORDER_MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's.
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-
-
-def marked_encoding(head: bytes) -> str | None:
-    """The encoding that a file's first bytes prove: a byte-order mark, or UTF-16's zero bytes."""
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if head.startswith(mark):
-            return encoding
-    zeros = [at for at, byte in enumerate(head[:4]) if byte == 0]
-    return "utf-16-le" if zeros == [1, 3] else "utf-16-be" if zeros == [0, 2] else None
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -49,7 +33,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     if len(data) > max_bytes:
         raise too_large
     try:
-        text = data.decode(marked_encoding(data) or "utf-8")
+        text = data.decode(json.detect_encoding(data))  # UTF-8, -16 or -32, for any text.
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: not Unicode text; save it as UTF-8") from None

@@ -51,8 +51,8 @@ def load_channel(
     `slot_s` serves only to warn of a log that is far coarser than the slots.
     """
     readings = read_readings(source, folder, progress)
-    if readings.time_problem:
-        raise readings.time_problem
+    if readings.problems:
+        raise readings.problems[0]
     known = np.flatnonzero(~np.isnan(readings.values))
     gains = _gains(readings, source, folder / source.label)[known]
     warnings, times_s, duration_s, start_s = [], None, None, None

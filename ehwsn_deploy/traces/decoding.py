@@ -3,34 +3,50 @@
 import contextlib
 import gzip
 import io
+import math
 import re
 import stat
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, cast
 
+from charset_normalizer import from_bytes
+
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.files import marked_encoding
 from ehwsn_deploy.traces.cells.spelling import fold
 from ehwsn_deploy.traces.size_limits import MAX_LINE_LENGTH, Size, too_large
 from ehwsn_deploy.traces.source import option
 
 _HEAD_BYTES = 2**18
 _GZIP = b"\x1f\x8b"
-_NOT_TEXT = {
+_NOT_TEXT: dict[bytes | tuple[bytes, ...], str] = {
     b"PK\x03\x04": "a workbook or zip archive; save it as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "a workbook; save it as CSV",
-    b"\x89HDF": "an HDF5 file; export it as CSV",
+    b"\x89HDF": "an HDF5 or netCDF file; export it as CSV",
+    (b"CDF\x01", b"CDF\x02"): "a netCDF file; export it as CSV",
+    b"PAR1": "a Parquet file; export it as CSV",
+    b"ARROW1": "an Arrow or Feather file; export it as CSV",
+    b"SQLite format": "an SQLite database; export the table as CSV",
+    b"MATLAB 5": "a MATLAB file; export it as CSV",
+    b"%PDF-": "a PDF document; export the readings as CSV",
     b"\xfd7zXZ": "compressed with xz; unpack it, or use gzip",
     b"BZh91AY": "compressed with bzip2; unpack it, or use gzip",
     b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip",
 }
-_CODE_PAGES = (
-    *(f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257)),
-    *("cp932", "gbk", "cp949", "cp950", "cp850", "mac_roman"),
-)
+_MARKUP = {
+    r"(?s)<.{0,200}<Body_xle": "Solinst's XML (.xle); export it as CSV",
+    r"(?i)<(!doctype )?html": "a web page (HTML); download or export the readings as CSV",
+    r"<\?xml": "XML; export it as CSV",
+}
+_CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
+_MOST_CONTROL_CHARACTERS = 0.03  # Of a text. Random bytes have a tenth.
+_WESTERN = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+_OTHER_SCRIPTS = [
+    *(f"cp{number}" for number in (850, 932, 949, 950, 1250, 1251, 1253, 1254, 1255, 1256, 1257)),
+    *("gbk", "mac_roman"),
+]
 
 
 @dataclass(frozen=True)
@@ -40,7 +56,6 @@ class TextFile:
     path: Path
     encoding: str
     size: Size
-    warnings: Sequence[str] = ()
 
     @contextlib.contextmanager
     def open(self) -> Iterator[io.TextIOWrapper]:
@@ -59,10 +74,22 @@ def opening_bytes(path: Path) -> bytes:
 
 
 def opening_text(path: Path, encoding: str | None) -> str:
-    """The same as text, of which only the ASCII is sure to be right."""
-    known = marked_encoding(opening_bytes(path)) or encoding
-    with TextFile(path, known or "utf-8", Size(0, 0)).open() as stream:
-        return stream.read(_HEAD_BYTES)
+    """The start of a file as text. Any other kind of file is refused."""
+    head = opening_bytes(path)
+    for magic, what in _NOT_TEXT.items():
+        if head.startswith(magic):
+            raise InputError(f"{path}: not text, but {what}")
+    with TextFile(path, _encoding(head, encoding, []), Size(0, 0)).open() as stream:
+        text = stream.read(_HEAD_BYTES)
+    for form, what in _MARKUP.items():
+        if re.match(form, text.lstrip()):
+            raise InputError(f"{path}: not a table, but {what}")
+    if len(_CONTROL_CHARACTER.findall(text)) > max(_MOST_CONTROL_CHARACTERS * len(text), 20):
+        raise InputError(
+            f"{path}: not text, but binary data; export it as CSV from the program that wrote it, "
+            f"or give {option('encoding')}"
+        )
+    return text
 
 
 def survey(
@@ -73,17 +100,27 @@ def survey(
     longest_line: int = MAX_LINE_LENGTH,
 ) -> TextFile:
     """Check a whole file before any of it is parsed. `names` are texts that it should hold."""
-    head = opening_bytes(path)
-    for magic, what in _NOT_TEXT.items():
-        if head.startswith(magic):
-            raise InputError(f"{path}: not text, but {what}")
-    known = marked_encoding(head) or encoding
-    size, decodes = _scan(TextFile(path, known or "utf-8", limit), limit, longest_line)
-    if decodes or known:
-        return TextFile(path, known or "utf-8", size)
-    page = _code_page(head, names)
-    doubt = f"not clean UTF-8; read as {page}. {option('encoding')} sets it"
-    return TextFile(path, page, size, [doubt])
+    file = TextFile(path, _encoding(opening_bytes(path), encoding, names), limit)
+    return replace(file, size=_size(file, limit, longest_line))
+
+
+def _encoding(head: bytes, given: str | None, names: Sequence[str]) -> str:
+    """The library's best guess that shows the names, unless the user knows better.
+
+    A log has few letters, and a lone ° or µ would pass for half of a Korean or Japanese one. So
+    other scripts are candidates only where there are whole words of them, or a name needs them.
+    """
+    wanted = [fold(name) for name in names if not name.isascii()]
+    candidates = _WESTERN + _OTHER_SCRIPTS * bool(wanted or re.search(rb"[\x80-\xff]{3}", head))
+    # The head must not end within a character.
+    end = next((n for n in range(len(head) // 4 * 4, 0, -4) if head[n - 1] < 0x80), 0)
+    guesses = list(from_bytes(head[:end], cp_isolation=candidates, threshold=math.inf))
+    guesses.sort(key=lambda guess: guess.encoding != "utf_8" or not guess.multi_byte_usage)
+    showing = (guess for guess in guesses if all(name in fold(str(guess)) for name in wanted))
+    best = next(showing, guesses[0])
+    if best.bom:
+        return "utf-8-sig" if best.encoding == "utf_8" else best.encoding.replace("_", "-")
+    return given or best.encoding.replace("_", "-")
 
 
 @contextlib.contextmanager
@@ -104,11 +141,11 @@ def _unpacked(path: Path) -> Iterator[IO[bytes]]:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
 
 
-def _scan(file: TextFile, limit: Size, longest_line: int) -> tuple[Size, bool]:
-    """Refuse a file past the limits, and tell its size and whether all of it decodes."""
+def _size(file: TextFile, limit: Size, longest_line: int) -> Size:
+    """Refuse a file past the limits, and tell its size."""
     if file.path.stat().st_size > limit.bytes:
         raise too_large(file.path, limit)
-    size, lines, unfinished, decodes = Size(0, 0), 0, 0, True
+    size, lines, unfinished = Size(0, 0), 0, 0
     with file.open() as stream:
         while text := stream.read(MAX_LINE_LENGTH):
             first_end = text.find("\n")
@@ -119,24 +156,7 @@ def _scan(file: TextFile, limit: Size, longest_line: int) -> tuple[Size, bool]:
                 )
             unfinished = len(text) - 1 - text.rfind("\n") + (unfinished if first_end < 0 else 0)
             lines += text.count("\n")
-            decodes = decodes and "\ufffd" not in text
             size = Size(cast(IO[bytes], stream.buffer).tell(), lines + bool(unfinished))
             if size.bytes > limit.bytes or size.lines > limit.lines:
                 raise too_large(file.path, limit)
-    return size, decodes
-
-
-def _code_page(head: bytes, names: Sequence[str]) -> str:
-    """Digits read alike in every code page, so the right one is that which shows the names."""
-    foreign = b"\n".join(line for line in head.splitlines() if not line.isascii())
-    if wanted := [fold(name) for name in names if not name.isascii()]:
-        for page in ("utf-8", *_CODE_PAGES):
-            text = fold(foreign.decode(page, errors="replace"))
-            if all(name in text for name in wanted):
-                return page
-    if re.search(rb"[\x80-\xff]{3}", foreign):  # Whole words: more than a ° or an accent.
-        from charset_normalizer import from_bytes
-
-        if best := from_bytes(foreign, cp_isolation=list(_CODE_PAGES)).best():
-            return best.encoding
-    return "cp1252"
+    return size

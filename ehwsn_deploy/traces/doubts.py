@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ehwsn_deploy.phrases import counted, duration
 from ehwsn_deploy.traces.cells.datetimes import DAY_S, stamp_columns
-from ehwsn_deploy.traces.cells.names import TIME_OF_DAY
+from ehwsn_deploy.traces.cells.names import TIME_OF_DAY, words_of
 from ehwsn_deploy.traces.cells.spelling import spelling
 from ehwsn_deploy.traces.source import option
 from ehwsn_deploy.traces.table import Layout, Table
@@ -28,21 +28,22 @@ _SHORTEST_NIGHT_HOURS = 4
 _DARK = 0.03  # Of the mean harvest. Twilight and a sensor's offset are below it.
 _LEAST_DARK = 0.03  # Of the time. Dawn and dusk alone give about half of that.
 _MOST_HOURS = 10**6
+_LIGHT_WORD = re.compile(r"ghi|dni|dhi|poa|pv|lux|lx|sun\w*|solar\w*|light|(irrad|illum|radia)\w*")
 _POWER_UNIT = re.compile(r"(?<![A-Za-z])([nuµμmk]?W|lux|lx|dBm)(?![A-Za-z])")
 
 
-def names_out_of_line(layout: Layout) -> list[str]:
-    """Names that have slipped left, as when one heading covers two cells."""
+def name_out_of_line(layout: Layout, column: int) -> str | None:
+    """A name that has slipped left, as when one heading covers a date and a time."""
     filled = [n for n, holds in enumerate(layout.holds_values) if holds]
-    if layout.doubts or not (layout.sample and filled) or layout.names[filled[-1]]:
-        return []
+    if not (layout.sample and filled) or layout.names[filled[-1]]:
+        return None
     for clock in stamp_columns(layout.sample[-1])[1:2]:
-        if (name := layout.names[clock]) and not TIME_OF_DAY.search(name):
-            return [
+        if (name := layout.names[clock]) and not TIME_OF_DAY.search(name) and column >= clock:
+            return (
                 f"the names do not line up with the cells: {name!r:.60} stands above times of "
-                f"day, and column {filled[-1] + 1} has no name. Give the column by its position"
-            ]
-    return []
+                f"day, and column {filled[-1] + 1} has no name; give the column by its position"
+            )
+    return None
 
 
 def odd_first_row(table: Table, values: _Floats, lines: NDArray[np.int32]) -> list[str]:
@@ -110,11 +111,11 @@ def only_rises(values: _Floats, heading: str) -> list[str]:
     ]
 
 
-def gaps_are_nights(held: _Floats, timeline: Timeline) -> list[str]:
-    """Hours of the day that hardly ever have a reading. `held` is the periods that each holds."""
+def gaps_are_nights(held: _Floats, timeline: Timeline) -> bool:
+    """Whether some hours of the day hardly ever have a reading. Each holds for `held` periods."""
     hours = timeline.duration_s / _HOUR_S
-    if not 20 <= hours <= _MOST_HOURS:
-        return []
+    if not 20 <= hours <= _MOST_HOURS or timeline.period_s > _SHORTEST_NIGHT_HOURS * _HOUR_S:
+        return False
     start_s = timeline.starts_s[0] % DAY_S if timeline.starts_s is not None else 0
     begins = (np.cumsum(timeline.steps) - timeline.steps) * timeline.period_s + start_s
     edges_s = np.column_stack([begins, begins + held * timeline.period_s]).ravel()
@@ -123,13 +124,13 @@ def gaps_are_nights(held: _Floats, timeline: Timeline) -> list[str]:
     by_hour_of_day = np.bincount(np.arange(len(by_hour)) % 24, by_hour)
     is_dark = by_hour_of_day < 0.1 * by_hour_of_day.max()
     # In one day alone, only the hour tells a night from an outage.
-    if is_dark.sum() < _SHORTEST_NIGHT_HOURS + max(24 - hours, 0) or not (hours > 36 or is_dark[1]):
-        return []
-    return [
-        f"the gaps look like nights: {is_dark.sum()} hours of each day have hardly a reading. "
-        f"Leaving them out makes the mean harvest {timeline.steps.sum() / held.sum():.2g} times "
-        'as high; if the logger stops in the dark, give gaps = "zero"'
-    ]
+    is_night_long = is_dark.sum() >= _SHORTEST_NIGHT_HOURS + max(24 - hours, 0)
+    return bool(is_night_long and (hours > 36 or is_dark[1]))
+
+
+def is_light(heading: str) -> bool:
+    """Whether a column's heading says that it is of light, or of a solar panel."""
+    return any(map(_LIGHT_WORD.fullmatch, words_of(heading)))
 
 
 def too_coarse_for_nights(period_s: float) -> list[str]:
@@ -139,7 +140,7 @@ def too_coarse_for_nights(period_s: float) -> list[str]:
     return [
         f"the file has no nights, as its rows are {duration(period_s)} apart. If it is of "
         "sunlight, the hours off come out far too low; use a log by the hour, or for totals of "
-        "whole days give daylight_hours, such as 8 for a winter"
+        "whole days give daylight_hours: such as 8 for a winter, or 24 if it has no nights"
     ]
 
 
@@ -153,7 +154,7 @@ def never_dark(energy_j: _Floats, slot_s: float) -> list[str]:
         f"the file has no nights: it is dark for {dark_share:.0%} of its "
         f"{duration(len(energy_j) * slot_s)}. If it is of light, the hours off come out far too "
         'low; check its times with `trace inspect --plot`, and give gaps = "zero" if the logger '
-        "stops in the dark"
+        "stops in the dark, or daylight_hours = 24 if the source has no nights"
     ]
 
 

@@ -5,14 +5,13 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ehwsn_deploy.errors import suggest
+from ehwsn_deploy.errors import InputError, suggest
 from ehwsn_deploy.traces import doubts
-from ehwsn_deploy.traces.cells.names import SENSOR_NAME
+from ehwsn_deploy.traces.cells.names import is_position, unit_in
 from ehwsn_deploy.traces.cells.numbers import OVERLOAD, NumberReader
 from ehwsn_deploy.traces.cells.spelling import (
     is_placeholder,
@@ -20,7 +19,8 @@ from ehwsn_deploy.traces.cells.spelling import (
     normalised,
     spelling,
 )
-from ehwsn_deploy.traces.source import DecimalMark, Source, option
+from ehwsn_deploy.traces.labels import LabelReader, meaning
+from ehwsn_deploy.traces.source import DecimalMark, Source
 from ehwsn_deploy.traces.table import HARMLESS, Block, Reason, Skipped, Table
 from ehwsn_deploy.traces.times.choice import find_clock
 from ehwsn_deploy.traces.times.clocks import Clock
@@ -41,6 +41,8 @@ class Column:
     index: int
     heading: str
     """Its name, with any unit from the row of units or from beside its values."""
+    unit: str
+    """The unit alone, if the file states one."""
     mark: DecimalMark | None
     values: NDArray[np.float64]
 
@@ -59,21 +61,30 @@ class FileRows:
 
 
 def read_rows(
-    table: Table, source: Source, dates: set[int], reached: Callable[[int], None]
+    table: Table,
+    source: Source,
+    dates: set[int],
+    labels: LabelReader,
+    reached: Callable[[int], None],
 ) -> FileRows:
     """Read the columns of values, and tell `reached` each line that is passed."""
     indices = [table.find(column) for column in source.value_columns]
+    for column, index in zip(source.value_columns, indices, strict=True):
+        if not is_position(column) and (doubt := doubts.name_out_of_line(table.layout, index)):
+            raise InputError(f"{table.path}: {doubt}")
     readers = [table.numbers(index) for index in indices]
     clock = find_clock(table, source, indices, dates)
     where = Where(table, source)
     parts: list[list[NDArray[np.float64]]] = [[np.empty(0)] for _ in indices]
     line_parts = [np.empty(0, np.int32)]
-    for whole in table.blocks([*indices, *where.columns, *(clock.columns if clock else ())]):
+    wanted = [*indices, *where.columns, *(clock.columns if clock else ())]
+    for whole in table.blocks([*wanted, *labels.start(table, wanted)]):
         reached(int(whole.lines[-1]))
         if len((block := where.apply(whole)).lines):
             for index, reader, own in zip(indices, readers, parts, strict=True):
                 own.append(_read(block.cells[index], block.lines, reader, source, table.skipped))
             line_parts.append(block.lines.astype(np.int32))
+            labels.add(block)
             if clock:
                 clock.add(block)
     lines, columns = np.concatenate(line_parts), []
@@ -81,12 +92,10 @@ def read_rows(
         values = np.concatenate(parts.pop(0))
         _blank_markers(values, lines, table.skipped)
         words = (table.layout.names[index], table.layout.units[index], reader.unit)
-        columns.append(Column(index, " ".join(filter(None, words)), reader.mark, values))
+        unit = reader.unit or unit_in(words[1], words[0])
+        columns.append(Column(index, " ".join(filter(None, words)), unit, reader.mark, values))
     warnings = [
         *_warnings(table, readers, lines),
-        *where.warnings(),
-        *(clock.warnings if clock and not source.period_s else ()),
-        *doubts.names_out_of_line(table.layout),
         *doubts.odd_first_row(table, columns[0].values, lines),
     ]
     why_empty = _why_no_numbers(table, columns) if len(lines) else where.why_empty()
@@ -98,7 +107,10 @@ def _warnings(table: Table, readers: Sequence[NumberReader], lines: NDArray[np.i
     for reader in readers:
         if reader.doubt:
             warnings.append(reader.doubt)
-        if reader.unit:
+        if reader.converted:
+            others = " and ".join(map(repr, sorted(reader.converted)))
+            warnings.append(f"the values in {others} are converted to {reader.unit!r}")
+        elif reader.unit:
             warnings.append(f"the unit {reader.unit!r} beside the values is not used")
     # In a single column, a blank line may be a missing reading.
     blank, quiet = table.skipped.get(Reason.BLANK), HARMLESS
@@ -156,16 +168,13 @@ def _blank_markers(values: NDArray[np.float64], lines: NDArray[np.int32], skippe
 
 
 class Where:
-    """Keeps the rows that `where` asks for, and sees whether they are of several sensors."""
+    """Keeps the rows that `where` asks for."""
 
     def __init__(self, table: Table, source: Source) -> None:
         self._table = table
         self._wanted = [(table.find(column), str(value)) for column, value in source.where.items()]
         self._seen: list[dict[str, None]] = [{} for _ in self._wanted]
-        names = table.layout.names
-        self._naming = [n for n, name in enumerate(names) if SENSOR_NAME.fullmatch(name)][:1]
-        self._sensors: set[str] = set()
-        self.columns = [column for column, _ in self._wanted] + self._naming
+        self.columns = [column for column, _ in self._wanted]
         self.refused = 0
 
     def apply(self, block: Block) -> Block:
@@ -173,23 +182,12 @@ class Where:
             distinct = dict.fromkeys(block.cells[column])
             if len(seen) < 100:
                 seen.update(dict.fromkeys(map(normalised, itertools.islice(distinct, 100))))
-            equal = set(filter(_equals(value), distinct))
+            equal = {text for text in distinct if meaning(text) == meaning(value)}
             keep = [cell in equal for cell in block.cells[column]]
             self.refused += keep.count(False)
             cells = {n: list(itertools.compress(part, keep)) for n, part in block.cells.items()}
             block = Block(block.lines[np.array(keep, dtype=bool)], cells)
-        if self._naming and len(self._sensors) < 2:
-            self._sensors.update(filter(None, map(str.strip, block.cells[self._naming[0]])))
         return block
-
-    def warnings(self) -> list[str]:
-        if len(set(map(_meaning, self._sensors))) < 2:
-            return []
-        examples = " and ".join(f"{name!r:.60}" for name in sorted(self._sensors)[:2])
-        return [
-            f"the rows are of several sensors, such as {examples} in "
-            f"{self._table.label(*self._naming)}; choose one with {option('where')}"
-        ]
 
     def why_empty(self) -> str:
         for (column, value), seen in reversed(list(zip(self._wanted, self._seen, strict=True))):
@@ -198,16 +196,3 @@ class Where:
                 label = self._table.label(column)
                 return f"no row is left with {value!r} in {label}; {suggest(value, known)}"
         return "has no rows below its header; give a file with readings"
-
-
-def _equals(value: str) -> Callable[[str], bool]:
-    """A test for cells that say `value`: in any letter case, and 18 also as 18.0 or 018."""
-    wanted = _meaning(value)
-    return lambda cell: _meaning(cell) == wanted
-
-
-def _meaning(cell: str) -> str | Decimal:
-    text = normalised(cell).casefold()
-    # Decimal, because long identifiers that differ are equal as floats.
-    is_plain = text.removeprefix("-").replace(",", ".").replace(".", "", 1).isdecimal()
-    return Decimal(text.replace(",", ".")) if is_plain else text

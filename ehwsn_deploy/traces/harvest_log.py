@@ -21,10 +21,16 @@ from ehwsn_deploy.traces.times.spacing import Timeline
 _Floats = NDArray[np.float64]
 
 _TREATMENTS = {
-    "skip": "that time is left out",
-    "zero": "nothing is harvested in that time",
-    "hold": "the last reading is held",
+    "skip": 'that time is left out (gaps = "skip")',
+    "zero": 'nothing is harvested in that time (gaps = "zero")',
+    "hold": 'the last reading is held (gaps = "hold")',
+    "hold or skip": "the last reading is held over short gaps, and long ones are left out",
+    "nights": "they look like nights, so nothing is harvested in the long ones, of which whole "
+    'days are left out. If the logger only slept, give gaps = "hold"',
+    "counter": "the counter's rise is spread evenly over that time",
 }
+# A short gap is within both. Leaving many of them out would shorten the nights.
+_SHORT_GAP_PERIODS, _SHORT_GAP_S = 10, 3 * 3600
 # Shares of a slot or of a period, whichever is shorter.
 _ROUNDING = 1e-6
 _CLOCK_ROUNDING = 1e-3
@@ -49,8 +55,10 @@ def load_harvest(
     """Resample a measured harvest to slots. Each reading holds until the next one."""
     path = folder / source.label
     readings = read_readings(source, folder, progress)
+    if readings.problems:
+        raise readings.problems[0]
     if (timeline := readings.timeline) is None:
-        raise readings.time_problem or InputError(
+        raise InputError(
             f"{path}: found no column of times; give period_s, the time from row to row, "
             "or time_column"
         )
@@ -59,7 +67,8 @@ def load_harvest(
             f"{path}: {readings.gaps}; mend the file, or set gaps to skip, zero or hold"
         )
     power = power_of(readings, timeline, source, path)
-    power_w, steps, starts_s = _close_gaps(power.watts, power.timeline, source.gaps)
+    treatment = _treatment(readings, timeline, source)
+    power_w, steps, starts_s = _close_gaps(power.watts, power.timeline, treatment)
     edges = _edges(steps, timeline.period_s / slot_s)
     if not 1 <= edges[-1] < MAX_TRACE_SLOTS + 1:
         raise InputError(
@@ -71,19 +80,19 @@ def load_harvest(
     if (rest_s := edges[-1] % 1 * slot_s) > timeline.period_s / 2:
         notes = [*notes, f"the last {duration(rest_s)} fill no slot, and are left out"]
     energy_j = resample(power_w * slot_s, edges)
-    if source.daylight_hours:
+    warnings = list(power.warnings)
+    if readings.gaps:
+        warnings.append(f"{readings.gaps}; {_TREATMENTS[treatment]}")
+    if source.daylight_hours is None:
+        warnings += _check_nights(readings, timeline, source, energy_j, slot_s, path)
+    elif source.daylight_hours < 24:
         if timeline.period_s < 0.9 * DAY_S:
             raise InputError(
                 f"{path}: daylight_hours is for totals of whole days, but the rows are "
                 f"{duration(timeline.period_s)} apart; remove it"
             )
         energy_j *= _daylight(len(energy_j), slot_s, source.daylight_hours)
-    warnings = [
-        *power.warnings,
-        *_gap_warnings(readings, source),
-        *_lost_nights(readings, timeline, source, energy_j, slot_s),
-        *doubts.too_coarse(timeline.period_s, slot_s),
-    ]
+    warnings += doubts.too_coarse(timeline.period_s, slot_s)
     return HarvestLog(
         energy_j,
         None if starts_s is None else _slot_starts(starts_s, edges, slot_s),
@@ -92,26 +101,34 @@ def load_harvest(
     )
 
 
-def _gap_warnings(readings: Readings, source: HarvestSource) -> list[str]:
-    if not (gaps := readings.gaps):
-        return []
+def _treatment(readings: Readings, timeline: Timeline, source: HarvestSource) -> str:
+    """What is done with the gaps, as a key of `_TREATMENTS`."""
     if source.cumulative:
-        return [f"{gaps}; the counter's rise is spread evenly over that time"]
-    return [f'{gaps}; {_TREATMENTS[source.gaps]} (gaps = "{source.gaps}")']
+        return "counter"
+    if source.gaps:
+        return source.gaps
+    lacks_nights = readings.gaps and doubts.gaps_are_nights(readings.gaps.held, timeline)
+    return "nights" if lacks_nights and source.daylight_hours is None else "hold or skip"
 
 
-def _lost_nights(
-    readings: Readings, timeline: Timeline, source: HarvestSource, energy_j: _Floats, slot_s: float
+def _check_nights(
+    readings: Readings,
+    timeline: Timeline,
+    source: HarvestSource,
+    energy_j: _Floats,
+    slot_s: float,
+    path: Path,
 ) -> list[str]:
-    """The likeliest reason why a harvest has no nights, if it has none."""
-    if source.daylight_hours:
-        return []
+    """Refuse a harvest that has lost its nights, and warn of one that may be of heat or radio."""
+    if coarse := doubts.too_coarse_for_nights(timeline.period_s):
+        raise InputError(f"{path}: {coarse[0]}")
     skipped = readings.gaps if source.gaps == "skip" and not source.cumulative else None
-    return (
-        doubts.too_coarse_for_nights(timeline.period_s)
-        or (doubts.gaps_are_nights(skipped.held, timeline) if skipped else [])
-        or doubts.never_dark(energy_j, slot_s)
-    )
+    if skipped and doubts.gaps_are_nights(skipped.held, timeline):
+        return ['the gaps look like nights, and gaps = "skip" leaves them out; remove that key']
+    never_dark = doubts.never_dark(energy_j, slot_s)
+    if never_dark and doubts.is_light(readings.series.columns[0].heading):
+        raise InputError(f"{path}: {never_dark[0]}")
+    return never_dark
 
 
 def _daylight(slots: int, slot_s: float, hours: float) -> _Floats:
@@ -167,8 +184,19 @@ def _close_gaps(
     steps[timeline.gaps + np.arange(len(after))] = 1
     power_w = np.insert(power_w, after, np.nan)
     known = ~np.isnan(power_w)
-    if treatment == "zero":
-        return np.where(known, power_w, 0), steps, starts_s
-    if treatment == "hold":  # Before the first reading, that one holds.
-        return power_w[known][np.maximum(np.cumsum(known) - 1, 0)], steps, starts_s
-    return power_w[known], steps[known], None if starts_s is None else starts_s[known]
+    held_w = power_w[known][np.maximum(np.cumsum(known) - 1, 0)]  # The first also holds before it.
+    if treatment in ("zero", "hold"):
+        return np.where(known | (treatment == "hold"), held_w, 0), steps, starts_s
+
+    # A gap may be many rows without a value: find its whole length, and where each row is in it.
+    gap_steps, gap_numbers = np.where(known, 0, steps), np.cumsum(known)
+    lengths = np.bincount(gap_numbers, gap_steps)
+    into_gap = np.cumsum(gap_steps) - gap_steps - (np.cumsum(lengths) - lengths)[gap_numbers]
+    lengths = lengths[gap_numbers]
+    shortest_long = min(_SHORT_GAP_PERIODS, _SHORT_GAP_S / timeline.period_s) + _CLOCK_ROUNDING
+    is_held = known | ((lengths < shortest_long) & (treatment != "skip"))
+    dark = lengths % (DAY_S / timeline.period_s) if treatment == "nights" else 0
+    steps = np.where(is_held, steps, np.clip(dark - into_gap, 0, steps))
+    kept = steps > 0
+    starts_s = None if starts_s is None else starts_s[kept]
+    return np.where(is_held, held_w, 0)[kept], steps[kept], starts_s

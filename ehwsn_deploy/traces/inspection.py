@@ -60,7 +60,7 @@ def inspect(source: Source, plot: Path | None = None, progress: Progress = quiet
     table, column = series.table, series.files[source.files[0]].columns[0]
     values = series.columns[0].values
     values = values[~np.isnan(values)]
-    changes = np.abs(np.diff(values))
+    changes = np.abs(np.diff(readings.values[~np.isnan(readings.values)]))
     moves = np.flatnonzero(changes)
     return Inspection(
         count=len(values),
@@ -102,16 +102,15 @@ def _skipped(series: Series) -> Skipped:
 
 def _warnings(readings: Readings, label: str) -> list[str]:
     """What a solve would say besides, or stop at."""
-    if readings.time_problem:
-        return [str(readings.time_problem)]
     warnings = []
     if readings.timeline is None:
-        warnings.append(doubts.NO_TIMES)
+        warnings += [] if readings.series.clock else [doubts.NO_TIMES]
     elif gaps := readings.gaps:
         warnings.append(str(gaps))
-        if np.nanmax(readings.values) > 0:  # A channel in dBm has no nights.
-            warnings += doubts.gaps_are_nights(gaps.held, readings.timeline)
+        is_positive = np.nanmax(readings.values) > 0  # A channel in dBm has no nights.
+        if is_positive and doubts.gaps_are_nights(gaps.held, readings.timeline):
+            warnings.append("the gaps look like nights, and a harvest would count them as dark")
     if readings.timeline and np.nanmin(readings.values) >= 0:
         warnings += doubts.too_coarse_for_nights(readings.timeline.period_s)
     warnings += doubts.only_rises(readings.values, readings.series.columns[0].heading)
-    return [f"{label}: {warning}" for warning in warnings]
+    return [*map(str, readings.problems), *(f"{label}: {warning}" for warning in warnings)]

@@ -10,17 +10,19 @@ from numpy.typing import NDArray
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.phrases import counted
 from ehwsn_deploy.traces import doubts
+from ehwsn_deploy.traces.cells.datetimes import DAY_S
+from ehwsn_deploy.traces.cells.numbers import SI_PREFIXES
 from ehwsn_deploy.traces.readings import Readings
 from ehwsn_deploy.traces.source import HarvestSource
 from ehwsn_deploy.traces.times.spacing import Timeline
 
 _Floats = NDArray[np.float64]
 
-_PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "k": 1e3}
 _WORDS = {"millivolt": "mV", "microvolt": "µV", "milliamp": "mA", "microamp": "µA"}
 _ENERGY_UNIT = re.compile(
     r"(?<![A-Za-z])([nuµμmkKM]?J(?=/|[)\]]|$)|[kK]j(?=/)|[uµμmkM]?Whr?|kwh)(?![A-Za-z])"
 )
+_NEARLY_ALL = 0.9
 _RESET = 0.1  # The share by which a counter must fall to have started again.
 _CALM_ROWS = 10  # A correction has no other fall this near, unlike noise.
 _LEAP = 10  # Times the largest ordinary rise.
@@ -36,7 +38,7 @@ class Power:
 
 
 def power_of(readings: Readings, timeline: Timeline, source: HarvestSource, path: Path) -> Power:
-    """Apply the keys and nothing else. A heading that tells otherwise only gives a warning."""
+    """Apply the keys and nothing else. Refuse keys that the file plainly contradicts."""
     if source.cumulative:
         return _from_counter(readings, timeline, source.scale, path)
     values = readings.values * np.sign(source.volts_per_value or 1)
@@ -48,11 +50,12 @@ def power_of(readings: Readings, timeline: Timeline, source: HarvestSource, path
     if source.joules_per_value:
         watts /= (readings.gaps.held if readings.gaps else timeline.steps) * timeline.period_s
     headings = [column.heading for column in readings.series.columns]
-    warnings = [
-        *_negatives(values, source),
-        *_other_units(headings, source, timeline.period_s),
-        *doubts.only_rises(readings.values, headings[0]),
-    ]
+    rising = doubts.only_rises(readings.values, headings[0])
+    # Light may rise for a morning, but not for a day.
+    contradictions = _unapplied_prefixes(headings, source) + rising * (timeline.duration_s >= DAY_S)
+    if contradictions := contradictions or _swapped_leads(values, source):
+        raise InputError(f"{path}: {'; and '.join(contradictions)}")
+    warnings = _negatives(values, source) + _energy_as_power(headings[0], source, timeline) + rising
     return Power(watts * source.scale, timeline, warnings)
 
 
@@ -61,41 +64,48 @@ def _negatives(values: _Floats, source: HarvestSource) -> list[str]:
     if not len(negative):
         return []
     kind = "negative product" if source.current_column else "negative reading"
-    warning = f"{counted(len(negative), kind)} (down to {negative.min():g}) taken as 0"
-    if (source.load_ohms or source.current_column) and np.nansum(values) < 0:
-        keys = "volts_per_value" + " or amps_per_value" * bool(source.current_column)
-        warning += f"; if the leads were swapped, change the sign of {keys}"
-    return [warning]
+    return [f"{counted(len(negative), kind)} (down to {negative.min():g}) taken as 0"]
 
 
-def _other_units(headings: list[str], source: HarvestSource, period_s: float) -> list[str]:
-    warnings = []
+def _swapped_leads(values: _Floats, source: HarvestSource) -> list[str]:
+    is_electric = source.load_ohms or source.current_column
+    if not is_electric or np.nansum(values) >= -_NEARLY_ALL * np.nansum(np.abs(values)):
+        return []
+    keys = "volts_per_value" + " or amps_per_value" * bool(source.current_column)
+    return [f"nearly all its power is negative, as from swapped leads; change the sign of {keys}"]
+
+
+def _unapplied_prefixes(headings: list[str], source: HarvestSource) -> list[str]:
+    found = []
     if (source.load_ohms or source.current_column) and source.volts_per_value is None:
         key = "load_ohms" if source.load_ohms else "current_column"
-        warnings += _prefixed(headings[0], "V", f"{key} takes volts; give volts_per_value")
+        found += _prefixed(headings[0], "V", f"{key} takes volts; give volts_per_value")
     if source.current_column and source.amps_per_value is None:
-        warnings += _prefixed(headings[1], "A", "it is taken as amperes; give amps_per_value")
-    energy = _ENERGY_UNIT.search(headings[0])
+        found += _prefixed(headings[1], "A", "it is taken as amperes; give amps_per_value")
+    return found
+
+
+def _energy_as_power(heading: str, source: HarvestSource, timeline: Timeline) -> list[str]:
+    """Only a warning, since `watts_per_value` may allow for the period."""
+    energy = _ENERGY_UNIT.search(heading)
     # An hour's watt-hours are its mean watts.
-    if energy and source.watts_per_value and not ("W" in energy[0] and period_s == 3600):
-        warnings.append(
-            f"the heading {headings[0]!r:.60} says {energy[0]}, which is energy, but "
-            "watts_per_value takes power; give joules_per_value"
-        )
-    return warnings
+    if not (energy and source.watts_per_value) or ("W" in energy[0] and timeline.period_s == 3600):
+        return []
+    return [
+        f"the heading {heading!r:.60} says {energy[0]}, which is energy, but "
+        "watts_per_value takes power; give joules_per_value"
+    ]
 
 
 def _prefixed(heading: str, unit: str, remedy: str) -> list[str]:
-    """A warning if a heading has a unit such as mV or 10pA."""
+    """A complaint if a heading has a unit such as mV or 10pA."""
     spelt = re.sub(
         "|".join(_WORDS), lambda word: f" {_WORDS[word[0].lower()]} ", heading, flags=re.I
     )
-    form = (
-        rf"(10+)?((?<![A-Za-z])(?:[{''.join(_PREFIXES)}]{unit}|(?i:m{unit}))|m{unit})(?![A-Za-z])"
-    )
+    form = rf"(10+)?((?<![A-Za-z])(?:[pnuµμmk]{unit}|(?i:m{unit}))|m{unit})(?![A-Za-z])"
     if not (match := re.search(form, spelt)):
         return []
-    scale = int(match[1] or 1) * _PREFIXES[match[2][0].lower()]
+    scale = int(match[1] or 1) * SI_PREFIXES[match[2][0].lower()]
     return [f"the heading {heading!r:.60} says {match[0]}, but {remedy} = {scale:g}"]
 
 
@@ -124,7 +134,7 @@ def _from_counter(readings: Readings, timeline: Timeline, joules: float, path: P
     )
     return Power(
         rises * joules / (steps * timeline.period_s),
-        replace(timeline, steps=steps, gaps=timeline.gaps[:0], starts_s=starts_s),
+        replace(timeline, steps=steps, gaps=timeline.gaps[:0], own_times_s=starts_s),
         [
             f"the counter has {counted(len(found), noun)} (first: {readings.place(found[0])}); "
             + outcome

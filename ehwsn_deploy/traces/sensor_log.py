@@ -46,6 +46,8 @@ class SensorLog:
     else on the file's own clock. None if the file has no times and no `period_s` is given."""
     zero_counts: int = 0
     """What a node takes off a raw reading so that it fits in 16 bits."""
+    utc_offsets_s: frozenset[float | None] = frozenset()
+    """The offsets from UTC that the file's dates state, with None for dates that state none."""
 
 
 def load_sensor(
@@ -54,8 +56,8 @@ def load_sensor(
     """Give each slot one row of the log. Holding or averaging rows would hide their noise."""
     path = folder / source.label
     readings = read_readings(source, folder, progress)
-    if readings.time_problem:
-        raise readings.time_problem
+    if readings.problems:
+        raise readings.problems[0]
     notes, warnings = list(readings.notes), []
     if readings.timeline is None:
         warnings.append(f"{doubts.NO_TIMES}. As it is, each row counts as one slot")
@@ -92,24 +94,25 @@ def load_sensor(
         None if timeline.starts_s is None else float(timeline.starts_s[0]),
         tuple(f"{source.label}: {note}" for note in notes),
         (*readings.warnings, *(f"{source.label}: {warning}" for warning in warnings)),
-        readings.timeline and _slot_times(_row_times(timeline)[rows], slots, len(counts), slot_s),
+        _slot_times(timeline, rows, slots, len(counts), slot_s) if readings.timeline else None,
         zero,
+        timeline.utc_offsets_s,
     )
 
 
-def _row_times(timeline: Timeline) -> _Floats:
-    """Each row's time. Where the file's clock steps back, time is counted on instead."""
-    own_s = timeline.undated_starts_s if timeline.starts_s is None else timeline.starts_s
-    if own_s is None:
-        return np.arange(len(timeline.steps)) * timeline.period_s
-    steps_s = np.diff(own_s, prepend=-np.inf)
-    return own_s + np.cumsum(np.where(steps_s > 0, 0, timeline.period_s - steps_s))
+def _slot_times(
+    timeline: Timeline, rows: NDArray[np.intp], slots: NDArray[np.intp], count: int, slot_s: float
+) -> _Floats:
+    """The time of every slot, given that these `rows` are the samples of these `slots`.
 
-
-def _slot_times(times_s: _Floats, slots: NDArray[np.intp], count: int, slot_s: float) -> _Floats:
-    """The time of every slot, given the `times_s` of those `slots` that have a sample."""
+    Where the clock is set back, the slots until it has caught up share the time that is left.
+    """
+    own_s = timeline.own_times_s
+    times_s = rows * timeline.period_s if own_s is None else own_s[rows]
+    rises = np.diff(np.maximum.accumulate(times_s), prepend=-np.inf) > 0
     every_slot = np.arange(count)
-    return every_slot * slot_s + np.interp(every_slot, slots, times_s - slots * slot_s)
+    lateness_s = np.interp(every_slot, slots[rises], (times_s - slots * slot_s)[rises])
+    return every_slot * slot_s + lateness_s
 
 
 def _zero_counts(exact: _Floats) -> int:
@@ -207,7 +210,7 @@ def _clipped(exact: _Floats, zero: int, source: SensorSource, path: Path) -> lis
 
 
 def _lost_noise(exact: _Floats, samples: _Floats, source: SensorSource, path: Path) -> list[str]:
-    """A warning if most changes from slot to slot are rounded away, and an error if all are."""
+    """Refuse a scale that rounds most changes away, unless the user chose it and some are left."""
     changes = np.abs(np.diff(exact))
     if not changes.any():
         raise InputError(
@@ -222,6 +225,6 @@ def _lost_noise(exact: _Floats, samples: _Floats, source: SensorSource, path: Pa
         f"counts_per_value = {source.counts_per_value:g}; give the counts that the node reads "
         f"for a value of 1, such as {10 ** np.ceil(-np.log10(usual / 2)):g}"
     )
-    if not np.ptp(samples):
+    if not np.ptp(samples) or "counts_per_value" not in source.model_fields_set:
         raise InputError(f"{path}: {finding}")
     return [finding]

@@ -2,7 +2,7 @@
 
 import bisect
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -14,11 +14,13 @@ from ehwsn_deploy.phrases import counted
 from ehwsn_deploy.progress import Progress, step
 from ehwsn_deploy.traces.file_rows import Column, FileRows, read_rows
 from ehwsn_deploy.traces.formats import open_table
+from ehwsn_deploy.traces.labels import LabelReader, Labels
 from ehwsn_deploy.traces.size_limits import MAX_MEASUREMENT, Size, too_large
 from ehwsn_deploy.traces.source import Source
 from ehwsn_deploy.traces.table import Table
 from ehwsn_deploy.traces.times.clocks import Times
-from ehwsn_deploy.traces.times.spacing import Timeline, runs_backward, timeline_of
+from ehwsn_deploy.traces.times.order import runs_backward
+from ehwsn_deploy.traces.times.spacing import Timeline, timeline_of
 from ehwsn_deploy.traces.times.typical_year import as_one_year
 
 _MOST_FILES_WARNED_OF = 3
@@ -32,11 +34,12 @@ class Series:
     """The table of the first file."""
     files: dict[str, FileRows]
     columns: Sequence[Column]
+    labels: Sequence[Labels]
     clock: str | None = None
     """Which columns gave the times, and how."""
     timeline: Timeline | None = None
     time_problem: InputError | None = None
-    """Why there is no timeline although there are times. The values do not depend on it."""
+    """Why the times are of no use, or not to be trusted. The values do not depend on it."""
 
     def place(self, row: int) -> str:
         """Where a row stands, such as "line 7" or "line 7 of june.csv"."""
@@ -57,37 +60,48 @@ class Series:
                 f"{counted(len(more), 'more file')} with warnings (first: {more[0][0]}); "
                 "inspect each alone to see them"
             )
-        headings = {rows.columns[0].heading: name for name, rows in self.files.items()}
-        for (one, here), (other, there) in itertools.islice(
-            itertools.pairwise(headings.items()), 1
-        ):
-            warnings.append(f"the column is {one!r:.60} in {here}, but {other!r:.60} in {there}")
         return warnings
 
 
 def read_series(source: Source, folder: Path, progress: Progress) -> Series:
     """Read the columns that `source` names. A fault in the values is an InputError."""
-    table, files = _read_files(source, folder, progress)
+    labels = LabelReader()
+    table, files = _read_files(source, folder, labels, progress)
     if all(rows.why_empty for rows in files.values()):
         raise InputError(f"{table.path}: {files[source.files[0]].why_empty}")
-    label = next((rows.clock.label for rows in files.values() if rows.clock), None)
-    if label is None:
-        return _joined(table, files)
-    series = None
+    _check_units(files, folder)
+
+    def joined(order: Iterable[str]) -> Series:
+        in_order = {name: files[name] for name in order} | files
+        by_column = zip(*(rows.columns for rows in in_order.values()), strict=True)
+        columns = list(map(_joined_column, by_column))
+        paths = [str(folder / name) for name in in_order]
+        return Series(table, in_order, columns, labels.finish(paths, len(columns[0].values)))
+
+    clocks = [rows.clock for rows in files.values() if rows.clock]
+    if not clocks:
+        return joined(files)
+    series, label, path = None, clocks[0].label, folder / source.label
     try:
         order, times = _joined_times(files, folder)
-        series = _joined(table, {name: files[name] for name in order} | files)
+        series = joined(order)
         times = as_one_year(times, table.timing.typical_year) or times
-        timeline = timeline_of(times, f"{folder / source.label}, {label}", series.place)
-    except InputError as problem:
-        return replace(series or _joined(table, files), clock=label, time_problem=problem)
+        timeline = timeline_of(times, series.columns[0].values, f"{path}, {label}", series.place)
+    except InputError as error:
+        return replace(series or joined(files), clock=label, time_problem=error)
     if table.timing.stamps_the_end and timeline.starts_s is not None:
-        timeline = replace(timeline, starts_s=timeline.starts_s - timeline.period_s)
-    return replace(series, clock=f"{label} {times.how}", timeline=timeline)
+        timeline = replace(timeline, own_times_s=timeline.starts_s - timeline.period_s)
+    problem = next((f"{path}: {c.problem}" for c in clocks if c.problem), timeline.problem)
+    return replace(
+        series,
+        clock=f"{label} {times.how}",
+        timeline=timeline,
+        time_problem=InputError(problem) if problem else None,
+    )
 
 
 def _read_files(
-    source: Source, folder: Path, progress: Progress
+    source: Source, folder: Path, labels: LabelReader, progress: Progress
 ) -> tuple[Table, dict[str, FileRows]]:
     """The first file's table, and the rows of each file."""
     first, files, total = None, dict[str, FileRows](), Size(0, 0)
@@ -102,19 +116,26 @@ def _read_files(
         total = Size(total.bytes + table.size.bytes, total.lines + table.size.lines)
         if total.bytes > MAX_MEASUREMENT.bytes or total.lines > MAX_MEASUREMENT.lines:
             raise too_large(folder / source.label, MAX_MEASUREMENT)
-        first, files[name] = first or table, read_rows(table, source, dates, reached)
+        first, files[name] = first or table, read_rows(table, source, dates, labels, reached)
     assert first
     return first, files
 
 
-def _joined(table: Table, files: dict[str, FileRows]) -> Series:
-    def joined(columns: Sequence[Column]) -> Column:
-        if len(columns) == 1:
-            return columns[0]
-        return replace(columns[0], values=np.concatenate([column.values for column in columns]))
+def _check_units(files: dict[str, FileRows], folder: Path) -> None:
+    """Refuse files that state different units for a column."""
+    for columns in zip(*(rows.columns for rows in files.values()), strict=True):
+        stated = {c.unit: name for c, name in zip(columns, files, strict=True) if c.unit}
+        for (unit, name), (other_unit, other) in itertools.pairwise(stated.items()):
+            raise InputError(
+                f"{folder / other}: the column is in {other_unit!r:.40}, but in {unit!r:.40} in "
+                f"{name}; export all files in one unit, and write it alike"
+            )
 
-    by_column = zip(*(rows.columns for rows in files.values()), strict=True)
-    return Series(table, files, list(map(joined, by_column)))
+
+def _joined_column(columns: Sequence[Column]) -> Column:
+    if len(columns) == 1:
+        return columns[0]
+    return replace(columns[0], values=np.concatenate([column.values for column in columns]))
 
 
 def _joined_times(files: dict[str, FileRows], folder: Path) -> tuple[list[str], Times]:
@@ -128,16 +149,18 @@ def _joined_times(files: dict[str, FileRows], folder: Path) -> tuple[list[str], 
     first = next(iter(times.values()))
     if len(times) == 1:
         return list(times), first
-    origins_s = {name: own.origin_s for name, own in times.items() if own.origin_s is not None}
-    if not origins_s:
-        return list(times), first._replace(seconds=np.concatenate([t[0] for t in times.values()]))
-    if undated := [name for name in times if name not in origins_s]:
+    undated = [name for name, own in times.items() if not own.is_dated]
+    if undated and len(undated) < len(times):
         raise InputError(f"{folder / undated[0]}: has no dates, unlike the others; give period_s")
-    origin_s = next(iter(origins_s.values()))
-    seconds = {name: own.seconds + (origins_s[name] - origin_s) for name, own in times.items()}
-    backward = all(runs_backward(own) for own in seconds.values())
-    order = sorted(seconds, key=lambda name: _earliest(seconds[name]), reverse=backward)
-    return order, Times(np.concatenate([seconds[name] for name in order]), origin_s, first.how)
+    seconds = {name: own.seconds + (own.origin_s - first.origin_s) for name, own in times.items()}
+    order = list(times)
+    if not undated:
+        backward = all(runs_backward(own) for own in seconds.values())
+        order.sort(key=lambda name: _earliest(seconds[name]), reverse=backward)
+    return order, first._replace(
+        seconds=np.concatenate([seconds[name] for name in order]),
+        utc_offsets_s=frozenset().union(*(own.utc_offsets_s for own in times.values())),
+    )
 
 
 def _earliest(seconds: NDArray[np.float64]) -> float:

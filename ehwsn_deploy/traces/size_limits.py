@@ -17,7 +17,6 @@ MAX_LINE_LENGTH = 2**20
 MAX_MEASUREMENT = Size(bytes=2**30, lines=20_000_000)
 MAX_SLOT_TRACE = Size(bytes=2**32, lines=MAX_TRACE_SLOTS + 1)
 MAX_FILES = 1000
-MAX_NESTING = 64
 
 # A JSON document and a sheet are held in memory whole, while text is streamed.
 MAX_DOCUMENT_BYTES = 2**28

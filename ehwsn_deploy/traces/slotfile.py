@@ -12,7 +12,7 @@ from ehwsn_deploy.files import StrPath, replacing
 from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN
 from ehwsn_deploy.slots import Slots
 from ehwsn_deploy.traces.cells.names import matches
-from ehwsn_deploy.traces.decoding import survey
+from ehwsn_deploy.traces.decoding import opening_text, survey
 from ehwsn_deploy.traces.delimited.first_lines import first_lines
 from ehwsn_deploy.traces.delimited.guessing import guess_layout, take_sample
 from ehwsn_deploy.traces.delimited.streaming import DelimitedTable
@@ -75,6 +75,7 @@ def read_slots(path: StrPath) -> Iterator[Slots]:
 
 def _open(path: Path) -> Table:
     source = Source(file="slots", column="sample_counts")
+    opening_text(path, None)  # This refuses what is not text.
     file = survey(path, MAX_SLOT_TRACE, None, [])
     with file.open() as stream:
         sample = take_sample(first_lines(stream, None), source, path)

@@ -214,12 +214,13 @@ class HarvestSource(Source):
     daylight_hours: Annotated[Number, Field(ge=1, le=24)] | None = Field(
         None,
         description="For rows of a day or longer: each day's energy arrives in this many hours "
-        "around its middle",
+        "around its middle. For any rows, 24 says that the source has no nights",
     )
-    gaps: Literal["skip", "zero", "hold", "error"] = Field(
-        "skip",
+    gaps: Literal["skip", "zero", "hold", "error"] | None = Field(
+        None,
         description="Time without readings: leave it out, harvest nothing, hold the last reading, "
-        "or refuse the file. Gaps are always reported",
+        "or refuse the file. By default short gaps are held, missing nights are dark, and other "
+        "gaps are left out",
     )
 
     @model_validator(mode="after")

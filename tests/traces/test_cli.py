@@ -131,7 +131,7 @@ def test_make_replays_measured_files_and_reports_their_faults(save, tmp_path):
 def test_solve_reads_several_files_and_says_their_doubts(save, tmp_path):
     for day in (17, 18):
         rows = "".join(f"2024-06-{day} {hour}:00,{40 + hour % 5}\n" for hour in range(6, 19))
-        save("time,panel (mV)\n" + rows, f"{day}.csv")
+        save("time,panel (V)\n" + rows, f"{day}.csv")
     network = save(
         """
         network = { slot_s = 10, energy_unit_j = 1 }
@@ -147,5 +147,5 @@ def test_solve_reads_several_files_and_says_their_doubts(save, tmp_path):
         "network.toml",
     )
     result = run("solve", network, "-o", tmp_path / "policy.json")
-    for doubt in ("volts_per_value = 0.001", 'gaps = "zero"', "far coarser"):
+    for doubt in ("look like nights", "far coarser"):
         assert doubt in result.stderr

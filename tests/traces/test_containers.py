@@ -11,7 +11,7 @@ import pytest
 
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.traces.formats import json_text
-from ehwsn_deploy.traces.size_limits import MAX_COLUMNS, MAX_LINE_LENGTH, MAX_NESTING
+from ehwsn_deploy.traces.size_limits import MAX_COLUMNS, MAX_LINE_LENGTH
 
 VALUES = [-70.125, -81, -88.875]
 MOMENTS = [dt.datetime(2024, 6, 17, 0, minute) for minute in range(3)]
@@ -141,10 +141,9 @@ def test_pairs_can_be_filtered(look):
     assert summary(look(content, "rssi", where={"node": "a"})) == RIGHT
 
 
-def test_a_value_in_another_unit_is_not_read(look):
-    result = look("P: 900 mW\nP: 800 mW\nP: 1.2 W\n", "P", period_s=1)
-    assert (result.count, result.mean) == (2, 850)
-    assert "not a number (first: line 3, '1.2 W')" in result.warnings[1]
+def test_a_value_in_another_unit_is_converted(look):
+    result = look("P: 900 mW\nP: 600 mW\nP: 1.2 W\n", "P", period_s=1)
+    assert (result.count, result.mean) == (3, 900)
 
 
 @pytest.mark.parametrize(
@@ -165,7 +164,7 @@ def test_what_lacks_the_column_is_reported(look, content, first):
 
 def test_several_devices_in_one_file(look):
     content = json_lines({"deviceInfo": {"deviceName": n}} | r for r in RECORDS for n in "ab")
-    assert "several sensors, such as 'a' and 'b'" in look(content, "rssi").warnings[0]
+    assert "several sensors, such as 'a' and 'b'" in "".join(look(content, "rssi").warnings)
     result = look(content, "rssi", where={"deviceName": "b"})
     assert (summary(result), result.warnings) == (RIGHT, [])
 
@@ -174,10 +173,10 @@ def nested(depth):
     return '{"rssi": 1, "a": ' + "[" * (depth - 1) + '"[[["' + "]" * (depth - 1) + "}\n"
 
 
-def test_the_limit_on_nesting(look):
-    assert look(nested(MAX_NESTING) * 2, "rssi").count == 2
-    for content in (nested(MAX_NESTING + 1) * 2, f"[{nested(MAX_NESTING)}]", "[" * 10**6):
-        with pytest.raises(InputError, match="deeper than the limit of 64"):
+def test_deep_nesting(look):
+    assert look(nested(64) * 2, "rssi").count == 2
+    for content in (nested(10**5) * 2, f"[{nested(10**5)}]", "[" * 10**6):
+        with pytest.raises(InputError, match="nested too deeply"):
             look(content, "rssi")
 
 

@@ -132,7 +132,6 @@ def test_no_header(look, content, column, first_line):
 def test_legacy_code_pages(look, name, page):
     content = PLAIN.replace("ghi", name).encode(page)
     assert summary(look(content, name.upper())) == summary(look(content, 2)) == RIGHT
-    assert "--encoding" in look(content, 2).warnings[0]
     assert look(content, 2, encoding=page).columns == ["t", name]
 
 

@@ -69,7 +69,8 @@ GAPPED = "sec,p\n0,1\n1,NA\n2,2\n3,3\n6,4\n7,5\n"
 @pytest.mark.parametrize(
     ("keys", "energy_j"),
     [
-        ({}, [1, 2, 3, 4, 5]),
+        ({}, [1, 1, 2, 3, 3, 3, 4, 5]),
+        ({"gaps": "skip"}, [1, 2, 3, 4, 5]),
         ({"gaps": "zero"}, [1, 0, 2, 3, 0, 0, 4, 5]),
         ({"gaps": "hold"}, [1, 1, 2, 3, 3, 3, 4, 5]),
     ],
@@ -79,6 +80,38 @@ def test_gaps_are_always_reported(harvest, keys, energy_j):
     assert log.energy_j.tolist() == energy_j
     assert log.notes[0] == "log.csv: times are from column 'sec' in s, 1 s apart"
     assert log.warnings[1].startswith("log.csv: 2 gaps of 3 s in all (first: line 3); ")
+
+
+def hourly(powers, heading="p"):
+    """A log from a midnight on, which has no row where the power is None."""
+    rows = ((1_718_582_400 + 3600 * n, power) for n, power in enumerate(powers))
+    return f"time,{heading}\n" + "".join(f"{t},{p}\n" for t, p in rows if p is not None)
+
+
+DAY = [0] * 6 + [1, 3, 5, 7, 8, 9, 9, 8, 7, 5, 3, 1] + [0] * 6
+
+
+@pytest.mark.parametrize("lacking", [None, "NA"])
+def test_missing_nights_are_dark_and_missing_days_are_left_out(harvest, lacking):
+    logged = [power or lacking for power in DAY * 2 + [0] * 48 + DAY * 3]
+    logged[35] = lacking
+    energy_j = harvest(hourly(logged[6:-6]), 3600).energy_j
+    assert (energy_j / 3600).tolist() == (DAY + DAY[:11] + [8] + DAY[12:] + DAY * 3)[6:-6]
+
+
+def test_lost_rows_do_not_shorten_the_days_and_an_outage_is_left_out(harvest):
+    is_lost = np.random.default_rng(0).random(2000) < 0.4
+    is_lost[[0, 999, 1500, -1]], is_lost[1000:1500] = False, True
+    rows = "".join(f"{150 * n},2\n" for n in np.flatnonzero(~is_lost))
+    assert harvest("sec,p\n" + rows, 150).energy_j.tolist() == [300] * 1500
+
+
+@pytest.mark.parametrize("heading", ["GHI", "lux", "Solar Rad. (W/m2)", "pv_power"])
+def test_light_that_has_no_nights_is_refused_unless_it_really_has_none(harvest, heading):
+    content = hourly(DAY[6:18] * 5, heading)
+    with pytest.raises(InputError, match=r"no nights.*daylight_hours = 24"):
+        harvest(content, 3600, column=2)
+    assert len(harvest(content, 3600, column=2, daylight_hours=24).energy_j) == 60
 
 
 def test_a_period_overrides_the_times_but_says_what_they_show(harvest):

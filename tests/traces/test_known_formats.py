@@ -157,9 +157,9 @@ def test_knmi_hours_end_at_their_number(harvest, hour):
     log = harvest(knmi([901], hour), 3600, column="Q", joules_per_value=1)
     assert (log.energy_j, log.warnings) == (pytest.approx(SUN * 2), ())
     assert log.times_s[0] == HOURS[0].replace(tzinfo=dt.UTC).timestamp()
-    several, energy = (harvest(knmi([901, 902]), 3600, column="Q").warnings[n] for n in (0, -1))
-    assert "'901' and '902' in column 'STN'" in several
-    assert "says J, which is energy" in energy
+    assert "says J, which is energy" in harvest(knmi([901]), 3600, column="Q").warnings[0]
+    second = harvest(knmi([901, 902]), 3600, column="Q", joules_per_value=1, where={"STN": 902})
+    assert second.energy_j == pytest.approx(SUN * 2)
 
 
 def test_inmet_leaves_its_nights_empty(harvest):
@@ -187,7 +187,8 @@ def test_victron_days_come_newest_first(harvest):
     rows = "".join(f"{n},4/{20 - n}/25,{60 + n},19,{300 - n}\n" for n in range(10))
     content = "Days ago,Date,Yield(Wh),Max. PV power(W),Time in bulk(m)\n" + rows
     keys = {"column": "Yield", "joules_per_value": 1}
-    assert "no nights" in "".join(harvest(content, 3600, **keys).warnings)
+    with pytest.raises(InputError, match="no nights"):
+        harvest(content, 3600, **keys)
     days = harvest(content, 3600, daylight_hours=9, **keys).energy_j.reshape(10, 24)
     shares = np.array([0] * 7 + [0.5] + [1] * 8 + [0.5] + [0] * 7) / 9
     assert days == pytest.approx(np.outer(range(69, 59, -1), shares))

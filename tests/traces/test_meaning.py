@@ -1,5 +1,6 @@
 """What a column means, and the doubts that a solve must hear."""
 
+import contextlib
 import math
 
 import numpy as np
@@ -47,8 +48,9 @@ def test_a_missing_current_is_a_gap(harvest):
     assert "1 gap of 1 s" in log.warnings[1]
 
 
-def test_swapped_leads_are_pointed_out(harvest):
-    assert "sign of volts_per_value" in harvest(log_of([-2, -3]), 1, load_ohms=1).warnings[0]
+def test_swapped_leads_are_refused(harvest):
+    with pytest.raises(InputError, match="sign of volts_per_value"):
+        harvest(log_of([-2, -3]), 1, load_ohms=1)
 
 
 @pytest.mark.filterwarnings("error")
@@ -122,10 +124,10 @@ def test_keys_that_do_not_go_together(keys, message):
     ],
 )
 def test_a_heading_in_other_volts(harvest, content, scale):
-    warnings = harvest(content, 1, column=2, load_ohms=1).warnings
-    assert [w.split("volts_per_value = ")[1] for w in warnings if "says" in w] == [scale] * bool(
-        scale
-    )
+    refusal = pytest.raises(InputError, match=f"volts_per_value = {scale}$")
+    with refusal if scale else contextlib.nullcontext():
+        harvest(content, 1, column=2, load_ohms=1)
+    assert harvest(content, 1, column=2, load_ohms=1, volts_per_value=1).energy_j.tolist() == [1, 4]
 
 
 SUN = [round(max(0, 800 * math.sin((hour - 6) * math.pi / 12)) + hour % 2) for hour in range(72)]
@@ -136,17 +138,15 @@ DOUBTS = {
     "line 2 is unlike all the other rows": log_of([1000, *NOISE]),
     "only rises between resets": log_of([*range(20), *range(20)]),
     "look like nights": log_of([value if value > 1 else None for value in SUN], 3600),
-    "do not line up": "Date,p,raw,\n" + "".join(f"2024-06-17,10:0{n},1,2\n" for n in range(3)),
     "1 unreadable time": "time,p\n10:00,1\n1?:01,2\n10:02,1\n",
 }
 
 
 @pytest.mark.parametrize(("doubt", "content"), DOUBTS.items(), ids=DOUBTS)
 def test_solve_and_inspect_say_the_same_doubts(look, harvest, doubt, content):
-    column = 3 if "raw" in content else 2
-    result = look(content, column)
+    result = look(content, 2)
     assert doubt in "".join(result.warnings)
-    assert doubt in "".join(harvest(content, result.period_s, column=column).warnings)
+    assert doubt in "".join(harvest(content, result.period_s, column=2).warnings)
 
 
 @pytest.mark.parametrize(
@@ -162,6 +162,13 @@ def test_ordinary_logs_raise_no_doubt(harvest, values):
 def test_a_header_of_code_numbers_without_a_signature(look):
     rows = "".join(f"169 {900 + n} {value}\n" for n, value in enumerate(NOISE))
     assert "line 1 is unlike" in look("7001 2024 30\n" + rows, 3).warnings[0]
+
+
+def test_a_name_above_the_wrong_column_is_refused(look):
+    content = "Date,p,raw,\n" + "".join(f"2024-06-17,10:0{n},1,2\n" for n in range(3))
+    with pytest.raises(InputError, match="do not line up"):
+        look(content, "raw")
+    assert look(content, 4).mean == 2
 
 
 def test_one_heading_over_date_and_time(look):

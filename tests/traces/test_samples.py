@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.traces import load_channel, load_harvest
 from ehwsn_deploy.traces.source import ChannelSource, HarvestSource
 from tests.support import run
@@ -18,7 +19,7 @@ RIGHT = {
     "serial_bracketed_time.txt": (5, 40, -75.85, 2),
     "homeassistant_cumulative.csv": ("state", 48, 812.094, 3600, "cumulative = true"),
     "millivolts_across_load.csv": ("voltage", 30, 47.8, 60),
-    "nan_nights.csv": (2, 22, 552.545, 3600, "26 lines", "3 gaps of 26 hours", 'gaps = "zero"'),
+    "nan_nights.csv": (2, 22, 552.545, 3600, "26 lines", "3 gaps of 26 hours", "like nights"),
     "tmy3_year_jump.csv": ("GHI", 48, 253.25, 3600),
     "rocketlogger_units_polarity.csv": ("V1", 30, -6.13e6, 1),
     "keithley_fractional_seconds.csv": ("Reading", 40, 0.0096375, 0.48),
@@ -34,7 +35,7 @@ RIGHT = {
     "month-day-hour.csv": ("Power", 48, 127.75, 3600),
     "daily-yield.csv": ("Yield", 6, 57, 86_400, "no nights"),
     "corrected-counter.csv": ("state", 240, 665.494083, 3600, "cumulative = true"),
-    "two-stations.csv": ("Q", 12, 120, 3600, "--where", "1 backward step"),
+    "two-stations.csv": ("Q", 12, 120, 3600, "1 backward step", "column 'STN'", "more than once"),
     "interval-stamps.csv": ("GHI", 4, 397, 3600),
     "two-line-header.txt": ("Solar Rad.", 4, 315, 600),
     "label-tab-value.txt": ("PPV", 4, 6, None, "period_s"),
@@ -45,7 +46,7 @@ def harvest_of(name, slot_s, **keys):
     return load_harvest(HarvestSource(file=name, column=RIGHT[name][0], **keys), SAMPLES, slot_s)
 
 
-@pytest.mark.parametrize("name", sorted(p.name for p in SAMPLES.iterdir() if p.suffix != ".toml"))
+@pytest.mark.parametrize("name", sorted(p.name for p in SAMPLES.glob("*.*") if p.suffix != ".toml"))
 def test_inspect(name):
     column, count, mean, period_s, *warnings = RIGHT[name]
     result = run("trace", "inspect", SAMPLES / name, "--column", column, "--json")
@@ -56,31 +57,28 @@ def test_inspect(name):
         assert part in warning
 
 
-def test_millivolts_are_warned_of_and_not_converted():
-    as_volts = harvest_of("millivolts_across_load.csv", 60, load_ohms=2000)
-    assert as_volts.energy_j[0] == pytest.approx(48)
-    assert (
-        "says mV, but load_ohms takes volts; give volts_per_value = 0.001" in as_volts.warnings[0]
-    )
+def test_millivolts_need_their_scale():
+    with pytest.raises(InputError, match=r"says mV, but .* give volts_per_value = 0\.001"):
+        harvest_of("millivolts_across_load.csv", 60, load_ohms=2000)
     scaled = harvest_of("millivolts_across_load.csv", 60, load_ohms=2000, volts_per_value=1e-3)
     assert (scaled.energy_j[0], scaled.warnings) == (pytest.approx(48e-6), ())
 
 
 def test_a_counter_of_kilowatt_hours():
     name = "homeassistant_cumulative.csv"
-    assert "cumulative = true" in harvest_of(name, 3600, watts_per_value=1).warnings[0]
+    with pytest.raises(InputError, match="cumulative = true"):
+        harvest_of(name, 3600, watts_per_value=1)
     log = harvest_of(name, 3600, joules_per_value=3.6e6, cumulative=True)
     assert log.energy_j[6:9] == pytest.approx([0, 0.00307 * 3.6e6, 0.006 * 3.6e6])
     assert (log.energy_j.sum(), log.warnings) == (pytest.approx(0.19556 * 3.6e6), ())
 
 
-def test_nights_that_are_left_out():
-    skipped = harvest_of("nan_nights.csv", 3600, watts_per_value=1)
-    assert "3 gaps of 26 hours" in skipped.warnings[1]
-    assert "2.2 times as high" in skipped.warnings[2]
-    dark = harvest_of("nan_nights.csv", 3600, watts_per_value=1, gaps="zero")
+def test_nights_without_readings_are_dark_unless_the_user_says_otherwise():
+    dark = harvest_of("nan_nights.csv", 3600, watts_per_value=1)
     assert dark.energy_j.mean() / 3600 == pytest.approx(253.25)
-    assert "nights:" not in "".join(dark.warnings)
+    assert "3 gaps of 26 hours" in dark.warnings[1]
+    skipped = harvest_of("nan_nights.csv", 3600, watts_per_value=1, gaps="skip")
+    assert (len(skipped.energy_j), "look like nights" in skipped.warnings[2]) == (22, True)
 
 
 def test_a_typical_year_is_unbroken():
@@ -93,9 +91,8 @@ def test_volts_times_amps_with_both_leads_reversed():
     name, keys = "rocketlogger_units_polarity.csv", {"current_column": "I1L"}
     log = harvest_of(name, 1, volts_per_value=-1e-8, amps_per_value=-1e-11, **keys)
     assert (log.energy_j[0], log.warnings) == (pytest.approx(0.07 * 1.05e-3), ())
-    volts, amps = harvest_of(name, 1, **keys).warnings
-    assert volts.endswith("volts_per_value = 1e-08")
-    assert amps.endswith("amps_per_value = 1e-11")
+    with pytest.raises(InputError, match=r"volts_per_value = 1e-08.*amps_per_value = 1e-11"):
+        harvest_of(name, 1, **keys)
 
 
 def test_radiation_as_each_rows_energy():
@@ -152,9 +149,8 @@ def test_months_days_and_hours_without_a_year(tmp_path):
 @pytest.mark.slow
 def test_daily_totals_need_their_hours_of_daylight(tmp_path):
     network = SAMPLES / "daily-yield.toml"
-    warnings = " ".join(harvest_of("daily-yield.csv", 60, joules_per_value=0.3).warnings)
-    assert "no nights" in warnings
-    assert "daylight_hours" in warnings
+    with pytest.raises(InputError, match=r"no nights.*daylight_hours"):
+        harvest_of("daily-yield.csv", 60, joules_per_value=0.3)
     keys = f"'{SAMPLES / 'daily-yield.csv'}', daylight_hours = 12"
     (tmp_path / "network.toml").write_text(network.read_text().replace('"daily-yield.csv"', keys))
     warnings, hours_off = simulated(tmp_path / "network.toml", tmp_path)

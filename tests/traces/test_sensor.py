@@ -27,7 +27,8 @@ def test_missing_rows_and_values_are_slots_without_a_sample(sensor, tmp_path):
     log = sensor(kept * 60, ["" if n in (0, 9, 999) else n for n in kept], counts_per_value=-2)
     right = np.where(np.isin(ROWS, [0, 5, 9, 20, 21, 22, 999]), np.nan, -2 * ROWS)
     np.testing.assert_array_equal(log.counts, right)
-    light = load_harvest(HarvestSource(file="log.csv", column="x", watts_per_value=1), tmp_path, 60)
+    source = HarvestSource(file="log.csv", column="x", watts_per_value=1, gaps="skip")
+    light = load_harvest(source, tmp_path, 60)
     slots = ((light.times_s - log.start_s) / 60).astype(int)
     assert log.counts[slots] == pytest.approx(-2 * light.energy_j / 60)
 
@@ -82,9 +83,44 @@ def test_a_few_wild_values_are_clipped(sensor):
     assert "2 samples outside the 16 bits" in log.notes[-1]
 
 
+@pytest.mark.parametrize(
+    ("low", "high", "zero"),
+    [
+        (-32768, 32767, 0),
+        (101_200, 101_400, 101_000),
+        (10_000, 65_000, 38_000),
+        (-9e6, -9e6 + 9, -9e6),
+    ],
+)
+def test_readings_past_16_bits_get_a_zero(sensor, low, high, zero):
+    values = np.linspace(low, high, 1000).round()
+    log = sensor(ROWS * 60, values)
+    assert (log.zero_counts, (log.counts + zero).tolist()) == (zero, values.tolist())
+
+
+def test_each_slot_knows_its_true_time(sensor, save):
+    times_s = np.where(ROWS < 500, ROWS, ROWS + 200 * 86_400) * 1.05
+    log = sensor(times_s, slot_s=1)
+    assert log.times_s[np.isfinite(log.counts)] - START_S == pytest.approx(times_s, abs=1e-3)
+    assert np.all(np.diff(log.times_s) > 0)
+    folder = save("time_min,x\n" + "".join(f"{n + 7},{n}\n" for n in ROWS)).parent
+    log = load_sensor(SensorSource(file="log.csv", column="x"), folder, 60)
+    assert (log.start_s, log.times_s.tolist()) == (None, ((ROWS + 7) * 60).tolist())
+
+
+def test_slots_after_the_end_of_summer_time_are_on_the_files_clock(sensor):
+    times_s = np.where(ROWS < 500, ROWS, ROWS - 60) * 60
+    log = sensor(times_s)
+    assert log.counts.tolist() == ROWS.tolist()
+    assert (log.times_s[560:] - START_S).tolist() == times_s[560:].tolist()
+    assert np.all(np.diff(log.times_s) > 0)
+
+
 def test_degrees_as_counts_lose_the_noise(sensor):
     degrees = np.round(20 + np.cumsum(np.random.default_rng(1).normal(0, 0.05, 1000)), 2)
-    assert "such as 100" in sensor(ROWS * 60, degrees).warnings[0]
+    with pytest.raises(InputError, match="such as 100"):
+        sensor(ROWS * 60, degrees)
+    assert "such as 100" in sensor(ROWS * 60, degrees, counts_per_value=1).warnings[0]
     assert sensor(ROWS * 60, degrees, counts_per_value=100).warnings == ()
 
 

@@ -68,8 +68,9 @@ def test_files_with_and_without_dates_do_not_mix(record, other):
 
 
 def test_a_change_of_unit_between_files(record):
-    log = record(["p (W)\n1\n", "p (mW)\n1000\n"], period_s=43200)
-    assert log.warnings == ("the column is 'p (W)' in 0.csv, but 'p (mW)' in 1.csv",)
+    with pytest.raises(InputError, match=r"1\.csv: the column is in 'mW', but in 'W' in 0\.csv"):
+        record(["p (W)\n1\n", "p (mW)\n1000\n"], period_s=43200)
+    assert watts(record(["p (W)\n2\n", "P [W]\n1\n"], period_s=43200)) == [2, 1]
 
 
 def test_the_limits_count_all_files_together(record, monkeypatch):

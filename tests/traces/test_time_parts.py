@@ -2,6 +2,7 @@
 
 import datetime as dt
 import itertools
+import re
 
 import numpy as np
 import pytest
@@ -18,7 +19,7 @@ def daylight(start, minutes=60, days=3):
 
 def written(heading, form, moments):
     spell = form if callable(form) else lambda moment: moment.strftime(form)
-    return f"{heading},p\n" + "".join(f"{spell(t)},{n + 1}\n" for n, t in enumerate(moments))
+    return f"{heading},p\n" + "".join(f"{spell(t)},{n % 4 + 1}\n" for n, t in enumerate(moments))
 
 
 def check(log, moments, slot_s, dated=True):
@@ -44,6 +45,12 @@ LAYOUTS = [
     ("Date,Time", lambda t: f"{t:%F},{t:%H}:00 - {t.hour + 1:02}:00", 60),
     ("Date,Time", lambda t: f"{t:%F},{t:%I:%M} {'ap'[t.hour > 11]}", 30),
     ("Date,Time", "%F,%H.%M", 10),
+    ("Date,Hour", "%F,%I %p", 60),
+    ("Date,Time,Half", "%F,%I:%M,%p", 30),
+    ("Half,Stamp", "%p,%F %I:%M:%S", 30),
+    ("Year,Month,Day,Hour,Minute,AM/PM", "%Y,%m,%d,%I,%M,%p", 30),
+    ("Date,Time,Half", "%F,%H:%M,%p", 30),
+    ("Stamp", lambda t: f"{t:%F %I:%M:%S} {'ap'[t.hour > 11]}. m.", 30),
     ("Date,Time", lambda t: f"{t:%F},{t.hour / 24}", 180),
     ("Data Medicao,Hora Medicao", "%F,%H%M", 60),
     ("Date,Hour of day", "%F,%H", 60),
@@ -119,16 +126,26 @@ def test_a_time_of_day_in_unknown_units(harvest):
     ("heading", "form", "keys", "remedy"),
     [
         ("Date,Godzina", "%F,%H", {}, "['Date', 'Godzina']"),
-        ("Date,Hour", "%F,%I %p", {}, "['Date', 'Hour']"),
         ("Date,Hour", "%F,%H", {"time_column": "Date"}, "['Date', 'Hour']"),
         ("Date,x,Time", "%F,1,%H:%M", {"time_column": "Date"}, "['Date', 'Time']"),
     ],
 )
 def test_a_finer_column_that_is_left_unused(harvest, heading, form, keys, remedy):
-    warnings = harvest(written(heading, form, daylight((2024, 6, 3))), 3600, **keys).warnings
-    assert "is left unused" in warnings[0]
-    assert warnings[0].endswith(f"time_column = {remedy}")
-    assert "no nights" in warnings[-1]
+    with pytest.raises(InputError, match=f"is left unused.*time_column = {re.escape(remedy)}"):
+        harvest(written(heading, form, daylight((2024, 6, 3))), 3600, **keys)
+
+
+@pytest.mark.parametrize("columns", [["Date", "Time"], ["Date", "Time", "Half"]])
+def test_am_and_pm_count_whether_or_not_their_column_is_listed(harvest, columns):
+    moments = daylight((2024, 6, 3))
+    content = written("Half,Date,Time", "%p,%F,%I:%M", moments)
+    check(harvest(content, 3600, gaps="zero", time_column=columns), moments, 3600)
+
+
+@pytest.mark.parametrize("form", ["%F %I:%M", "%I:%M:%S"])
+def test_a_twelve_hour_clock_without_am_and_pm_is_refused(harvest, form):
+    with pytest.raises(InputError, match="no AM or PM"):
+        harvest(written("time", form, daylight((2024, 6, 3))), 3600)
 
 
 @pytest.mark.parametrize(

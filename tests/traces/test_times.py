@@ -196,7 +196,7 @@ def test_irregular_times_are_no_gaps(look, times, longest):
     st.sampled_from(["%Y-%m-%dT%H:%M:%S.%f", "%d/%m/%y %I:%M:%S.%f %p", "%d %b %Y, %H:%M:%S.%f"]),
 )
 def test_stamps_agree_with_datetime(moments, form):
-    dates, seconds = read_stamps([moment.strftime(form) for moment in moments])
+    dates, seconds, _ = read_stamps([moment.strftime(form) for moment in moments])
     times = read_days(dates, set(dates), "dmy", None, "") * 86400 + seconds
     expected = [(moment - moments[0]).total_seconds() for moment in moments]
     np.testing.assert_allclose(times - times[0], expected, atol=2e-6, rtol=0)

@@ -32,8 +32,12 @@ def read_days(
     given: DateOrder | None,
     stated: DateOrder | None,
     place: str,
+    may_shift: bool = True,
 ) -> NDArray[np.float64]:
-    """Days since 1970, and NaN for a date that does not exist. The order must suit `all_dates`."""
+    """Days since 1970, and NaN for a date that does not exist. The order must suit `all_dates`.
+
+    With `may_shift`, two orders are as good as each other if they keep the dates equally far apart.
+    """
     distinct = np.array(sorted(all_dates), np.int32)
     readings = {
         order: np.array([_day(date, order) for date in distinct.tolist()])
@@ -43,18 +47,26 @@ def read_days(
     if fewest == len(distinct):
         return np.full(len(dates), np.nan)
     possible = {order: days for order, days in readings.items() if np.isnan(days).sum() == fewest}
-    days = possible[stated] if stated in possible else _only_reading(possible, distinct, place)
+    if stated in possible:
+        possible = {stated: possible[stated]}
+    days = _only_reading(possible, distinct, place, may_shift)
     return days[np.searchsorted(distinct, dates)]
 
 
 def _only_reading(
-    possible: dict[DateOrder, NDArray[np.float64]], dates: NDArray[np.int32], place: str
+    possible: dict[DateOrder, NDArray[np.float64]],
+    dates: NDArray[np.int32],
+    place: str,
+    may_shift: bool,
 ) -> NDArray[np.float64]:
     # With two-digit years, the wrong end for the year turns each day into a year.
     spans = {order: days - np.nanmin(days) for order, days in possible.items()}
     shortest = min(np.nanmax(days) for days in spans.values())
     likely = [order for order, days in spans.items() if np.nanmax(days) <= 100 * shortest]
-    if all(np.array_equal(spans[likely[0]], spans[order], equal_nan=True) for order in likely):
+    compared = spans if may_shift else possible
+    if all(
+        np.array_equal(compared[likely[0]], compared[order], equal_nan=True) for order in likely
+    ):
         return possible[likely[0]]
     example = "/".join(f"{number:02}" for number in split_date(int(dates[-1])))
     raise InputError(

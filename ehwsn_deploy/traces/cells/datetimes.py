@@ -8,11 +8,11 @@ import contextlib
 import datetime
 import functools
 import itertools
-import math
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,11 +28,13 @@ _24 = re.compile(r"24(?=:?00|$)")
 
 _AFTER_CLOCK = (
     r"(?:(?:[.,]|:(?=999))(?P<fraction>9{1,12})(?:(?<=\.999),999)?)?(?![9:])"
-    r"\s*(?P<half>[ap](?=\.?m\b|(?(second)(?!)|$)))?(?:\.?m\b\.?)?"
-    r"\s*(?:z|[a-z]{2,3}[tc]\b)?\s*(?:(?P<sign>[-+]) ?(?P<zone_h>99?):?(?P<zone_min>99)?(?!9))?"
+    r"\s*(?P<half>[ap](?=(?:\.\s?)?m\b|(?(second)(?!)|$)))?(?:(?:\.\s?)?m\b\.?)?"
+    r"\s*(?:(?P<utc>z|utc\b|gmt\b)|[a-z]{2,3}[tc]\b)?"
+    r"\s*(?:(?P<sign>[-+]) ?(?P<zone_h>99?):?(?P<zone_min>99)?(?!9))?"
 )
 _CLOCK = re.compile(
-    r"(?:(?<![9:])|(?<=9999:))(?P<hour>99?):(?P<minute>99?)(?::(?P<second>99?))?" + _AFTER_CLOCK
+    r"(?:(?<![9:])|(?<=9999:))(?P<hour>99?)(?::(?P<minute>99?)|(?= ?[ap]m\b))"
+    r"(?::(?P<second>99?))?" + _AFTER_CLOCK
 )
 _COMPACT_CLOCK = re.compile(
     r"(?<=^9{8})[-t_: ]?(?P<hour>99)(?::?(?P<minute>99))?(?P<second>99)?" + _AFTER_CLOCK
@@ -66,34 +68,53 @@ def shape_of(cell: str) -> Shape | None:
     return _shape(cell.strip().lower().translate(DIGITS_TO_NINES))
 
 
+def half_of_day(cell: str) -> str | None:
+    """ "am" or "pm" for a cell that says just that, in any spelling."""
+    letters = "".join(filter(str.isalnum, cell[:8].lower()))
+    return letters if letters in ("am", "pm") else None
+
+
 def stamp_columns(row: Sequence[str]) -> list[int]:
     """The cells of a row's first time stamp: a date, then any time of day, and AM or PM."""
     shapes = [(n, shape) for n, cell in enumerate(row) if (shape := shape_of(cell))]
     dates = [n for n, shape in shapes if shape.date and not row[n].isdecimal()]
     clocks = [n for n, shape in shapes if not shape.date]
-    halves = [n for n, cell in enumerate(row) if cell.upper() in ("AM", "PM") and n - 1 in clocks]
+    halves = [n for n, cell in enumerate(row) if half_of_day(cell) and n - 1 in clocks]
     return dates[:1] + clocks[:1] + halves[:1] if dates else []
 
 
-def read_stamps(cells: Sequence[str]) -> tuple[NDArray[np.int32], NDArray[np.float64]]:
-    """Each cell's date as `split_date` takes it (0 if none), and its seconds from midnight UTC.
+class Stamps(NamedTuple):
+    """The parts of some time stamps."""
 
-    The seconds are NaN for a cell that is no time stamp.
-    """
+    dates: NDArray[np.int32]
+    """Each date as `split_date` takes it, or 0 for none."""
+    seconds: NDArray[np.float64]
+    """From midnight UTC, or from midnight without an offset. NaN for what is no time stamp."""
+    utc_offsets_s: set[float | None]
+    """The offsets from UTC that occur, with None for a time of day that states none."""
+
+
+def read_stamps(cells: Sequence[str]) -> Stamps:
     if max(map(len, cells)) > _LONGEST or "\n" in "".join(cells):
         cells = [cell if len(cell) <= _LONGEST and "\n" not in cell else "" for cell in cells]
     digits = np.array(cells, dtype=np.str_).view(np.int32).reshape(len(cells), -1) - ord("0")
     dates, seconds = np.zeros(len(cells), np.int32), np.full(len(cells), np.nan)
+    offsets_s: set[float | None] = set()
     for text, rows in _rows_by_shape(cells).items():
         if shape := _shape(text.lower()):
             own = digits[rows]
             dates[rows] = _date(shape.date, own) if shape.date else 0
-            seconds[rows] = _seconds(shape.clock, own) if shape.clock else 0
-    return dates, seconds
+            seconds[rows] = 0
+            if shape.clock:
+                own_offsets_s = _utc_offsets_s(shape.clock, own)
+                seconds[rows] = _seconds(shape.clock, own)
+                seconds[rows] -= 0 if own_offsets_s is None else own_offsets_s
+                offsets_s.update([None] if own_offsets_s is None else own_offsets_s.tolist())
+    return Stamps(dates, seconds, offsets_s)
 
 
-def strptime_seconds(text: str, form: str) -> float:
-    """A time in `strptime`'s terms as seconds since 1970, or NaN. Without an offset it is UTC."""
+def strptime(text: str, form: str) -> datetime.datetime | None:
+    """A time in `strptime`'s terms, which also takes what loggers write and `strptime` refuses."""
     words, parts = text.split(), form.split()
     if len(words) == len(parts):  # Loggers drop leading zeros, and strptime takes 15 for 01:05.
         words = [word.zfill(_DIGITS.get(part, 0)) for word, part in zip(words, parts, strict=True)]
@@ -108,9 +129,8 @@ def strptime_seconds(text: str, form: str) -> float:
         with contextlib.suppress(ValueError, OverflowError):
             moment = datetime.datetime.strptime(attempt, form.strip())
             if not days or moment.hour == 0:
-                offset = moment.tzinfo or datetime.UTC
-                return moment.replace(tzinfo=offset).timestamp() + days * DAY_S
-    return math.nan
+                return moment + datetime.timedelta(days)
+    return None
 
 
 def month_number(cell: str) -> int | None:
@@ -171,16 +191,20 @@ def _date(match: re.Match[str], digits: NDArray[np.int32]) -> NDArray[np.int64]:
 
 
 def _seconds(match: re.Match[str], digits: NDArray[np.int32]) -> NDArray[np.float64]:
-    hour, minute, second, fraction, zone_h, zone_min = (
-        _field(match, name, digits)
-        for name in ("hour", "minute", "second", "fraction", "zone_h", "zone_min")
+    hour, minute, second, fraction = (
+        _field(match, name, digits) for name in ("hour", "minute", "second", "fraction")
     )
     # Without a date, hours may count on. Minutes and seconds alone (12:34.5) have lost the hour.
     valid = (minute < 60) & (second <= 60) & bool(match["second"] or not match["fraction"])
     if match["half"]:
         hour = hour % 12 + (12 if match["half"] == "p" else 0)
-    zone = (zone_h * 60 + zone_min) * (-1 if match["sign"] == "-" else 1)
-    if len(np.unique(zone)) > 2 and not match["second"]:  # In 10:00-11:00, that is the end.
-        zone = zone * 0
-    seconds = (hour * 60 + minute - zone) * 60 + second
+    seconds = (hour * 60 + minute) * 60 + second
     return np.where(valid, seconds + fraction / 10 ** len(match["fraction"] or ""), np.nan)
+
+
+def _utc_offsets_s(match: re.Match[str], digits: NDArray[np.int32]) -> NDArray[np.int64] | None:
+    minutes = _field(match, "zone_h", digits) * 60 + _field(match, "zone_min", digits)
+    is_end_of_interval = not match["second"] and len(np.unique(minutes)) > 2  # As in 10:00-11:00.
+    if is_end_of_interval or not (match["utc"] or match["sign"]):
+        return None
+    return minutes * (-60 if match["sign"] == "-" else 60)

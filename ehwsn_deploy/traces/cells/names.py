@@ -9,12 +9,18 @@ from ehwsn_deploy.traces.source import Source, option
 
 TIME_OF_DAY = re.compile(r"time|zeit|hour|hora|heure|tijd|clock|hh|utc|\b[a-z]{1,3}[sdm]t\b", re.I)
 """Finds what names a time of day, or a time zone."""
-SENSOR_NAME = re.compile(
-    r"(.*\.)?(stn|station|dev_?eui|(entity|device|stations?|stn|site|sensor|node)[_ ]?(id|name))",
-    re.IGNORECASE,
+_SENSOR = "entity|device|dev|stations?|stn|site|sensor|node|logger|mote|probe|location|room"
+SENSOR_ID = re.compile(
+    rf"(.*\.)?(stn|station|dev_?eui|({_SENSOR})[-_ .]?(id|name|no|number|code))", re.IGNORECASE
 )
 """Matches the name of a column that says whose reading a row is."""
+SENSOR_WORD = re.compile(
+    rf"(.*\.)?_?({_SENSOR}|id|name|mac|serial|src|dst|host|topic|field|parameter|variable)",
+    re.IGNORECASE,
+)
+"""Matches a name that is used for such a column, but for other columns too."""
 
+_LONGEST_UNIT = 10  # With its brackets. Longer asides are such as serial numbers.
 BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 # A serial monitor's stamp, as in "12:00:00.120 -> rssi", is no part of a name either.
 _ASIDES = re.compile(rf"{BRACKETS.pattern}|^[\d:.]+ -?>")
@@ -34,6 +40,12 @@ def words_of(name: str) -> list[str]:
     """The words of a name such as `time_ms` or `uptimeMillis`."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name)
     return list(map(fold, re.findall(r"[^\W_]+", spaced)))
+
+
+def unit_in(unit_row: str, name: str) -> str:
+    """A column's unit, from the row of units or the brackets in its name, without punctuation."""
+    bracketed = (text for text in BRACKETS.findall(name) if len(text) <= _LONGEST_UNIT)
+    return "".join(filter(str.isalnum, normalised(unit_row or next(bracketed, ""))))
 
 
 def matches(name: str, names: Sequence[str]) -> list[int]:

@@ -15,7 +15,14 @@ from ehwsn_deploy.traces.source import DecimalMark, Separator, option
 OVERLOAD = 1e30
 """No reading is this large. Instruments write 9.9e37, and netCDF 9.97e36, for none."""
 
+SI_PREFIXES = {
+    "p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "c": 1e-2, "": 1.0,
+    "h": 1e2, "k": 1e3, "M": 1e6, "G": 1e9,
+}  # fmt: skip
+
 _VOTERS = 500
+_POWERS = ("m2", "m3", "m^")  # A prefix of these is squared or cubed too.
+_THOUSANDS_OR_MILLIONS = ("k", "K", "M")
 
 
 def proven_mark(cells: Iterable[str]) -> DecimalMark | None:
@@ -38,7 +45,10 @@ class NumberReader:
     ) -> None:
         self.mark = given
         self.unit: str | None = None
-        """What most cells have beside their number. Cells with another unit are not read."""
+        """What most cells have beside their number. All values are given in this unit."""
+        self.converted: set[str] = set()
+        """The other units that were met, which differ from `unit` by a prefix."""
+        self._foreign = Counter[str]()
         self.doubt: str | None = None
         self._place = place
         self._separator = separator
@@ -56,6 +66,7 @@ class NumberReader:
             with contextlib.suppress(ValueError):
                 return np.fromiter(map(float, plain), float, len(cells))
         known = {cell: self._read_cell(cell) for cell in set(cells)}
+        self._refuse_mixed_units({c for c in known if math.isnan(known[c])}, cells, lines)
         return np.fromiter(map(known.__getitem__, cells), float, len(cells))
 
     def _read_cell(self, cell: str) -> float:
@@ -66,7 +77,31 @@ class NumberReader:
                 pass
         point, comma, unit = spelling(cell)
         value = comma if self.mark == "comma" else point
-        return math.nan if value is None or unit not in ("", self.unit) else value
+        if value is None or unit in ("", self.unit):
+            return math.nan if value is None else value
+        if (factor := unit_factor(unit, self.unit or "")) is None:
+            return math.nan
+        self.converted.add(unit)
+        return float(f"{value * factor:.15g}")
+
+    def _refuse_mixed_units(
+        self, unread: set[str], cells: Sequence[str], lines: NDArray[np.int64]
+    ) -> None:
+        """Skipping the values in another unit would lose the highest or the lowest readings.
+
+        A unit that occurs once is damage, and a letter after a bare number is a quality flag.
+        """
+        units = {cell: unit for cell in unread if (unit := spelling(cell).unit)}
+        for cell, line in zip(cells, lines, strict=True) if units else ():
+            if (unit := units.get(cell, "")) and unit != self.unit:
+                self._foreign[unit] += 1
+                is_unit = self._foreign[unit] > 1 and (self.unit or unit[1:].isalpha())
+                if is_unit or (not self.unit and unit in _THOUSANDS_OR_MILLIONS):
+                    usual = f"are in {self.unit!r}" if self.unit else "have no unit"
+                    raise InputError(
+                        f"{self._place}, line {line}: the units are mixed, as this is "
+                        f"{cell.strip()!r:.40} and most values {usual}; export plain numbers"
+                    )
 
     def _settle_mark(self, cells: Sequence[str], lines: NDArray[np.int64]) -> DecimalMark | None:
         marked = [cell for cell in dict.fromkeys(cells) if "." in cell or "," in cell][:_VOTERS]
@@ -96,6 +131,16 @@ class NumberReader:
             f"{self._place}, line {lines[cells.index(doubtful)]}: the {mark} in {doubtful!r} may "
             f"mark decimals or thousands; settle it with {option('decimal')}: point or comma"
         )
+
+
+def unit_factor(unit: str, wanted: str) -> float | None:
+    """What turns a value in `unit` into one in `wanted`, if the two differ only by a prefix."""
+    for prefix, size in SI_PREFIXES.items():
+        base = unit.removeprefix(prefix)
+        if unit.startswith(prefix) and base and wanted.endswith(base) and base[:2] not in _POWERS:
+            wanted_size = SI_PREFIXES.get(wanted.removesuffix(base))
+            return size / wanted_size if wanted_size else None
+    return None
 
 
 def _reads_two_ways(cell: str) -> bool:

@@ -126,7 +126,7 @@ def find_separator(texts: Mapping[int, str], name: str | None) -> Separator | No
         for separator in order
         if (header := naming_line(lines, separator, name))
     }
-    if max(by_name.values(), default=0) > max(scores.values()) / 2:
+    if max(by_name.values(), default=0) >= _MISCUT_VOTE * max(scores.values()) > 0:
         scores = by_name
     best = next(s for s, score in scores.items() if score >= _NEARLY_BEST * max(scores.values()))
     return "spaces" if best == "tab" and _tabs_only_align(list(lines.values())) else best

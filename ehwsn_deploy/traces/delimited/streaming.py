@@ -34,7 +34,6 @@ class DelimitedTable(Table):
     def __init__(self, file: TextFile, layout: Layout, decimal: DecimalMark | None) -> None:
         super().__init__(file.path, "delimited text", file.size, layout, decimal)
         self._file, self.encoding = file, file.encoding
-        self.warnings += file.warnings
         self._holds_values = holds_values = layout.holds_values
         self._width = len(holds_values)
         self._least = max((n + 1 for n, holds in enumerate(holds_values) if holds), default=1)

@@ -17,8 +17,8 @@ from ehwsn_deploy.traces.table import Table
 
 _SIGNATURES: tuple[Callable[[Opening], Format | None], ...] = (
     *(weather.epw, weather.tmy3, weather.pvgis, weather.srml, weather.midc),
-    *(weather.surfrad, weather.dwd, weather.knmi, weather.cams),
-    *(instruments.odyssey, instruments.rocketlogger, instruments.keithley),
+    *(weather.surfrad, weather.dwd, weather.knmi, weather.cams, weather.usgs),
+    *(instruments.odyssey, instruments.rocketlogger, instruments.keithley, instruments.levelogger),
 )
 
 
@@ -29,12 +29,14 @@ def open_table(path: Path, source: Source) -> Table:
     if source.sheet is not None:
         raise InputError(f"{path}: is no workbook; remove {option('sheet')}")
     is_told_the_layout = source.separator is not None or source.header_line is not None
-    if not is_told_the_layout:
-        start = opening_text(path, source.encoding)
-        if json_text.has_a_record_a_line(start, source):
+    start = opening_text(path, source.encoding)
+    try:
+        if not is_told_the_layout and json_text.has_a_record_a_line(start, source):
             return json_text.open_lines(path, source)
-        if json_text.is_document(start):
+        if not is_told_the_layout and json_text.is_document(start):
             return json_text.open_document(path, source)
+    except RecursionError:
+        raise InputError(f"{path}: its JSON is nested too deeply; flatten it") from None
     file = survey(path, MAX_MEASUREMENT, source.encoding, source.texts)
     with file.open() as stream:
         texts = first_lines(stream, source.header_line)

@@ -41,3 +41,27 @@ def keithley(opening: Opening) -> Format | None:
             timing = Timing(counted[:1], date_order="mdy", unit="s" if counted else None)
             return Format("Keithley", line, names, timing, header_line=line)
     return None
+
+
+def levelogger(opening: Opening) -> Format | None:
+    """Solinst's .lev and Van Essen's .mon: a section on each channel, then rows with no names."""
+    texts = {line: " ".join(cells) for line, cells in opening.items()}
+    data = next((line for line, text in texts.items() if text == "[Data]"), None)
+    title = "\n".join(text for line, text in texts.items() if data and line < data)
+    channels = re.findall(r"(?i)\[channel \d+ from data header\]([^\[]*)", title)
+    if not data or not channels:
+        return None
+
+    def setting(key: str, section: str) -> str:
+        match = re.search(rf"(?m)^{key} ?= ?(?:\d: )?(.*)", section)
+        return match[1] if match else ""
+
+    count_line = min((line for line in opening if line > data), default=data)
+    return Format(
+        "Levelogger or Diver",
+        count_line if len(opening[count_line]) == 1 else data,
+        names=["Date", "Time", *(setting("Identification", section) for section in channels)],
+        units={n: setting("Unit", section) for n, section in enumerate(channels, 2)},
+        timing=Timing((0, 1)),
+        has_legend=True,
+    )

@@ -8,8 +8,6 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.traces.cells.names import is_position, path_matches
 from ehwsn_deploy.traces.decoding import TextFile, survey
@@ -21,7 +19,6 @@ from ehwsn_deploy.traces.size_limits import (
     MAX_COLUMNS,
     MAX_DOCUMENT_BYTES,
     MAX_MEASUREMENT,
-    MAX_NESTING,
 )
 from ehwsn_deploy.traces.source import Source
 from ehwsn_deploy.traces.table import Table
@@ -29,7 +26,6 @@ from ehwsn_deploy.traces.table import Table
 _DECODER = json.JSONDecoder(strict=False)
 _DOCUMENT_START = re.compile(r'(\{\s*["}]|\[\s*([\[\]{"]|(-?[\d.eE+]+|null)\s*,))')
 _BETWEEN_VALUES = re.compile(rf"(?>(?:[\s,\0\x1a\ufeff]++|{COMMENT}.*+)*)")
-_STRING = re.compile(r'"(?>(?:[^"\\]++|\\.)*)"?', re.DOTALL)
 _LINES_JUDGED = 100
 _RECORDS_SEARCHED = 20_000
 _LONGEST_WRAPPER = 10
@@ -75,7 +71,6 @@ def open_lines(path: Path, source: Source) -> Table:
         with file.open() as stream:
             for number, line in enumerate(stream, 1):
                 if not line.isspace() and not is_comment(line):
-                    _check_nesting(line, f"{path}, line {number}")
                     yield number, _line_record(line)
 
     return RecordTable(file, "JSON Lines", records, source)
@@ -84,7 +79,7 @@ def open_lines(path: Path, source: Source) -> Table:
 def open_document(path: Path, source: Source) -> Table:
     file = survey(path, MAX_MEASUREMENT, source.encoding, source.texts, MAX_MEASUREMENT.bytes)
     root, records = _choose(list(_lists(_parse(file), ())), source.column, path)
-    file = TextFile(path, file.encoding, file.size._replace(lines=len(records)), file.warnings)
+    file = TextFile(path, file.encoding, file.size._replace(lines=len(records)))
     table = RecordTable(file, "JSON", lambda: enumerate(records, 1), source, root)
     table.line_noun = "record"
     return table
@@ -105,15 +100,6 @@ def _line_record(line: str) -> Any:
     return line
 
 
-def _check_nesting(text: str, place: object) -> None:
-    if text.count("{") + text.count("[") <= MAX_NESTING:
-        return
-    marks = np.frombuffer(_STRING.sub("", text).encode("ascii", "ignore"), np.uint8)
-    marks = marks[np.isin(marks, list(b"{[]}"))]
-    if np.cumsum(np.where(np.isin(marks, list(b"{[")), 1, -1)).max(initial=0) > MAX_NESTING:
-        raise InputError(f"{place}: nested deeper than the limit of {MAX_NESTING}; flatten it")
-
-
 def _parse(file: TextFile) -> Any:
     """The document. Several in a row, as a subscriber prints them, make a list."""
     too_large = InputError(
@@ -126,7 +112,6 @@ def _parse(file: TextFile) -> Any:
         text = stream.read()
     if sum(map(text.count, ",{[")) > MAX_CELLS_IN_MEMORY:
         raise too_large
-    _check_nesting(text, file.path)
     values, at = [], 0
     try:
         while (at := _next_value(text, at)) < len(text):

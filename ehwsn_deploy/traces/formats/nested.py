@@ -56,7 +56,6 @@ class RecordTable(Table):
         own = {line: record for line, record in first.items() if self._value in record}
         self.layout = self._layout(own)
         self.encoding = file.encoding
-        self.warnings += file.warnings
         self.typed_columns = {
             n
             for n, path in enumerate(self._paths)

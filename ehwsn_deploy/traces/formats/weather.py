@@ -1,5 +1,6 @@
-"""The files of weather services. Each function knows one by its first lines, or returns None."""
+"""Files of weather and water services. Each function knows one by its first lines."""
 
+import itertools
 import re
 
 from ehwsn_deploy.traces.delimited.splitting import filled
@@ -157,4 +158,12 @@ def cams(opening: Opening) -> Format | None:
         names = ["Observation period", *cells[1:]]
         units = {n: "Wh/m2" for n, name in enumerate(names) if _CAMS_RADIATION.fullmatch(name)}
         return Format("CAMS", line, names, Timing((0,)), header_line=line, units=units)
+    return None
+
+
+def usgs(opening: Opening) -> Format | None:
+    """The US Geological Survey's RDB: comments, names, and then each column's width and type."""
+    for (line, names), (below, kinds) in itertools.pairwise(opening.items()):
+        if len(kinds) > 1 and all(re.fullmatch(r"\d{1,3}[sdn]", kind) for kind in kinds):
+            return Format("USGS RDB", below, names, Timing(), header_line=line)
     return None

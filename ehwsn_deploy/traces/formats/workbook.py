@@ -70,7 +70,8 @@ def open_sheet(path: Path, source: Source) -> Table:
     failures = []
     for name in [source.sheet] if source.sheet else names:
         with _explained(path):
-            file, typed = _as_text(book.get_sheet_by_name(name), path, size, source.decimal)
+            sheet = book.get_sheet_by_name(name, load_merged_cells=False)
+            file, typed = _as_text(sheet, path, size, source.decimal)
         try:
             found[name] = _table(file, source, name, typed)
         except InputError as failure:

@@ -7,15 +7,16 @@ from numpy.typing import NDArray
 
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.traces.cells.date_order import read_days, stated_order
-from ehwsn_deploy.traces.cells.datetimes import DAY_S, month_number, read_stamps
+from ehwsn_deploy.traces.cells.datetimes import DAY_S, half_of_day, month_number, read_stamps
 from ehwsn_deploy.traces.source import DateOrder, option
 from ehwsn_deploy.traces.table import Block, Part, Table
 from ehwsn_deploy.traces.times.clocks import Clock, Times, finite, first_known, times_of_day
-from ehwsn_deploy.traces.times.detection import first_numbers
+from ehwsn_deploy.traces.times.detection import first_numbers, half_column
 from ehwsn_deploy.traces.times.parts import Parts
 
 _Floats = NDArray[np.float64]
 
+_NOON_S = DAY_S // 2
 _COMMON_YEAR, _LEAP_YEAR = 2001, 2004  # For the lengths of months, in a file without years.
 
 
@@ -29,9 +30,15 @@ class CalendarClock(Clock):
         parts: Parts,
         order: DateOrder | None,
         dates: set[int],
+        is_series: bool = True,
     ) -> None:
-        super().__init__(table, sorted([*stamp, *parts.values()]) if parts else stamp)
-        layout = table.layout
+        """In a series, rows follow closely on each other. In a list of events they do not."""
+        layout, self._is_series = table.layout, is_series
+        self._half = half_column(layout, after=max([*stamp, *parts.values()]))
+        columns = sorted([*stamp, *parts.values()]) if parts else stamp
+        super().__init__(table, columns if self._half is None else [*columns, self._half])
+        self._is_pm: list[NDArray[np.bool_]] = []
+        self._offsets_s: set[float | None] = set() if stamp else {None}
         heading = " ".join(layout.names[n] + layout.units[n] for n in stamp)
         example = "".join(row[n] for row in layout.sample[:1] for n in stamp[:1])
         self._given, self._stated = order, table.timing.date_order or stated_order(heading, example)
@@ -48,11 +55,16 @@ class CalendarClock(Clock):
             if part == "month" and month_number(cells[0]):
                 cells = [str(month_number(cell)) for cell in cells]
             self._numbers[part].append(finite(reader, cells, block))
+        if self._half is not None:
+            halves = block.cells[self._half]
+            afternoon = {text for text in set(halves) if half_of_day(text) == "pm"}
+            self._is_pm.append(np.array([text in afternoon for text in halves]))
         if not self._stamp:
             return np.zeros(len(block.lines))
         texts = [map(str.strip, block.cells[column]) for column in self._stamp]
         joined = texts[0] if len(texts) == 1 else map(self._form.strip().format, *texts)
-        dates, seconds = read_stamps(list(joined))
+        dates, seconds, offsets_s = read_stamps(list(joined))
+        self._offsets_s |= offsets_s
         self._dates.append(dates)
         self._all_dates.update(dates[np.diff(dates, prepend=dates[0] + 1) != 0].tolist())
         return seconds
@@ -64,7 +76,9 @@ class CalendarClock(Clock):
         if self._timing.year:
             parts.setdefault("year", np.full(len(numbers), float(self._timing.year)))
         if dates.any():
-            days = read_days(dates, self._all_dates, self._given, self._stated, self._place)
+            days = read_days(
+                dates, self._all_dates, self._given, self._stated, self._place, self._is_series
+            )
         elif parts.keys() & {"month", "day", "day_of_year"}:
             days = _days(parts)
             if not parts.keys() <= {"year", "month", "day", "day_of_year"} or self._stamp:
@@ -73,13 +87,31 @@ class CalendarClock(Clock):
             hours = parts.get("hour", numbers[:0])
             if np.any(hours > 24) and not _is_hhmm(hours):  # Since the logger started.
                 rest_s = parts.get("minute", 0) * 60 + parts.get("second", 0)
-                return Times(hours * 3600 + rest_s, None, "in h")
-            return times_of_day(numbers + self._into_day_s(parts))
-        numbers += self._into_day_s(parts) + self._timing.offset_s
+                return Times(hours * 3600 + rest_s, 0, False, "in h")
+            numbers = self._in_24_hours(numbers + self._into_day_s(parts), np.zeros(1))
+            return times_of_day(numbers) if self._is_series else Times(numbers, 0, False, "")
+        numbers += self._into_day_s(parts)
+        numbers = self._in_24_hours(numbers, days) + self._timing.offset_s
         if not dates.any() and "year" not in parts:
-            return Times(numbers + days * DAY_S, None, "as dates without a year")
+            return Times(numbers + days * DAY_S, 0, False, "as dates without a year")
         first = first_known(days)
-        return Times(numbers + (days - first) * DAY_S, first * DAY_S, "as dates")
+        offsets_s = frozenset(self._offsets_s or [None])
+        return Times(numbers + (days - first) * DAY_S, first * DAY_S, True, "as dates", offsets_s)
+
+    def _in_24_hours(self, into_day_s: _Floats, days: _Floats) -> _Floats:
+        """Times of day with any column of AM and PM applied. A 12-hour clock must have one."""
+        if np.any(into_day_s >= 13 * 3600):
+            return into_day_s
+        if self._is_pm:
+            return np.asarray(into_day_s % _NOON_S + _NOON_S * np.concatenate(self._is_pm))
+        is_same_day = np.diff(np.broadcast_to(days, into_day_s.shape)) == 0
+        wraps = is_same_day & (np.abs(np.diff(into_day_s)) >= 11 * 3600)
+        if self._is_series and wraps.any() and np.nanmin(into_day_s) >= 3600:
+            raise InputError(
+                f"{self._place}: the hours run from 1 to 12 and start again, but no AM or PM is "
+                f"found; export 24-hour times, or give {option('period_s')}"
+            )
+        return into_day_s
 
     def _into_day_s(self, parts: Mapping[Part, _Floats]) -> _Floats:
         """Seconds from midnight. A lone hour may be written as 14.5, 14.30, 1430 or 0.604."""

@@ -32,7 +32,8 @@ def find_clock(
     fraction = detection.fraction_column(layout)
     if given and fraction not in given[1:]:
         fraction = None
-    columns, parts = _columns(table, source, [n for n in given if n != fraction], value_columns)
+    given = [n for n in given if n != fraction and not detection.holds_halves(layout.sample, n)]
+    columns, parts = _columns(table, source, given, value_columns)
     clock: Clock
     if not columns and not parts:
         return None
@@ -43,7 +44,7 @@ def find_clock(
     if fraction is not None and fraction not in columns:
         return FractionClock(table, clock, fraction)
     taken = [*value_columns, *map(table.find, source.where)]
-    clock.warnings = unused_finer_column(table, clock.columns, taken)
+    clock.problem = unused_finer_column(table, clock.columns, taken)
     return clock
 
 

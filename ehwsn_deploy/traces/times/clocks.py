@@ -1,5 +1,6 @@
 """A clock for each way in which columns tell the time. Each turns their cells into seconds."""
 
+import datetime
 import math
 import re
 from abc import ABC, abstractmethod
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.traces.cells.datetimes import DAY_S, strptime_seconds
+from ehwsn_deploy.traces.cells.datetimes import DAY_S, strptime
 from ehwsn_deploy.traces.cells.numbers import OVERLOAD, NumberReader
 from ehwsn_deploy.traces.source import TimeUnit, option
 from ehwsn_deploy.traces.table import Block, Table
@@ -19,19 +20,22 @@ from ehwsn_deploy.traces.times.detection import EPOCH_S, SECONDS_IN, SPREADSHEET
 
 _Floats = NDArray[np.float64]
 
-LONGEST_SETBACK_S = 2 * 3600  # The end of summer time is no midnight.
+_LONGEST_SETBACK_S = 2 * 3600  # The end of summer time is no midnight.
 _SPREADSHEET_1970 = 25_569
+_UNIX_EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 
 
 class Times(NamedTuple):
     """Each row's time, or NaN. They count from near the first, which keeps their precision."""
 
     seconds: _Floats
-    origin_s: float | None
-    """What 0 is in seconds since 1970, if the times are dates."""
+    origin_s: float
+    """What 0 is on the file's own clock."""
+    is_dated: bool
+    """Whether that clock counts seconds since 1970."""
     how: str
-    undated_origin_s: float = 0
-    """What 0 is on the file's own clock, if the times are no dates."""
+    utc_offsets_s: frozenset[float | None] = frozenset()
+    """The offsets from UTC that the dates state, with None for dates that state none."""
 
 
 class Clock(ABC):
@@ -41,7 +45,8 @@ class Clock(ABC):
         self.columns, self.label = list(columns), table.label(*columns)
         self._place = f"{table.path}, {self.label}"
         self._blocks: list[_Floats] = []
-        self.warnings: Sequence[str] = ()
+        self.problem: str | None = None
+        """Why no result should rest on this clock, though it can be read."""
         self._failure: InputError | None = None
 
     def add(self, block: Block) -> None:
@@ -104,7 +109,8 @@ class NumberClock(Clock):
         is_dated = is_serial or EPOCH_S[0] < origin_s < EPOCH_S[1]
         numbers -= first
         numbers *= SECONDS_IN[unit]
-        return Times(numbers, origin_s if is_dated else None, f"in {unit}", origin_s)
+        offsets_s = frozenset([None if is_serial else 0.0] * is_dated)
+        return Times(numbers, origin_s, is_dated, f"in {unit}", offsets_s)
 
 
 class FormatClock(Clock):
@@ -113,17 +119,25 @@ class FormatClock(Clock):
     def __init__(self, table: Table, columns: Sequence[int], form: str) -> None:
         super().__init__(table, columns or _columns_that_fit(table, form))
         self._form = form
+        self._offsets_s: set[float | None] = set()
 
     def _read(self, block: Block) -> _Floats:
         rows = zip(*(block.cells[column] for column in self.columns), strict=True)
-        return np.array([strptime_seconds(" ".join(row), self._form) for row in rows])
+        moments = [strptime(" ".join(row), self._form) for row in rows]
+        offsets = {moment.utcoffset() for moment in moments if moment}
+        self._offsets_s.update(None if o is None else o.total_seconds() for o in offsets)
+        return np.array([_seconds(moment) if moment else math.nan for moment in moments])
 
     def _times(self, numbers: _Floats) -> Times:
         how, first = f"as {self._form!r}", first_known(numbers)
         if not re.search("%[djcxUWV]", self._form):
-            return times_of_day(numbers - first)._replace(how=how, undated_origin_s=first % DAY_S)
-        has_year = re.search("%[YyGcx]", self._form)
-        return Times(numbers - first, first if has_year else None, how, first)
+            return times_of_day(numbers - first)._replace(how=how, origin_s=first % DAY_S)
+        has_year = bool(re.search("%[YyGcx]", self._form))
+        return Times(numbers - first, first, has_year, how, frozenset(self._offsets_s))
+
+
+def _seconds(moment: datetime.datetime) -> float:
+    return (moment.replace(tzinfo=moment.tzinfo or datetime.UTC) - _UNIX_EPOCH).total_seconds()
 
 
 def _columns_that_fit(table: Table, form: str) -> Sequence[int]:
@@ -132,7 +146,7 @@ def _columns_that_fit(table: Table, form: str) -> Sequence[int]:
     for count in range(1, len(form.split()) + 1):
         for start in table.by_trust():
             texts = [" ".join(row[start : start + count]) for row in rows]
-            fitting = sum(not math.isnan(strptime_seconds(text, form)) for text in texts)
+            fitting = sum(strptime(text, form) is not None for text in texts)
             if 2 * fitting > len(rows) and start + count <= width:
                 return range(start, start + count)
     raise InputError(
@@ -161,13 +175,14 @@ class BatchClock(Clock):
     def _times(self, numbers: _Floats) -> Times:
         how = f"at {self._rate:g} Hz"
         if not self._stamps:
-            return Times(numbers / self._rate, None, how)
+            return Times(numbers / self._rate, 0, False, how)
         lines, stamps_s = np.array(self._stamps).T
         due_s = np.diff(lines) / self._rate
         late_s = np.diff(stamps_s) - due_s
         lost_s = np.cumsum([0, *np.where(np.abs(late_s) > due_s / 2, late_s, 0)])
         batches = np.maximum(np.searchsorted(lines, numbers, side="right") - 1, 0)
-        return Times((numbers - lines[0]) / self._rate + lost_s[batches], stamps_s[0], how)
+        seconds = (numbers - lines[0]) / self._rate + lost_s[batches]
+        return Times(seconds, stamps_s[0], True, how, frozenset([0.0]))
 
 
 class FractionClock(Clock):
@@ -191,5 +206,5 @@ def times_of_day(seconds: _Floats) -> Times:
     known = np.isfinite(seconds)
     steps = np.diff(seconds[known], prepend=seconds[known][:1])
     direction = -1 if np.sign(steps).sum() < 0 else 1
-    seconds[known] += direction * DAY_S * np.cumsum(direction * steps < -LONGEST_SETBACK_S)
-    return Times(seconds, None, "as times of day")
+    seconds[known] += direction * DAY_S * np.cumsum(direction * steps < -_LONGEST_SETBACK_S)
+    return Times(seconds, 0, False, "as times of day")

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ehwsn_deploy.traces.cells.datetimes import DAY_S, Shape, read_stamps, shape_of
+from ehwsn_deploy.traces.cells.datetimes import DAY_S, Shape, half_of_day, read_stamps, shape_of
 from ehwsn_deploy.traces.cells.names import words_of
 from ehwsn_deploy.traces.cells.numbers import OVERLOAD
 from ehwsn_deploy.traces.cells.spelling import fold, is_number, spelling
 from ehwsn_deploy.traces.source import TimeUnit
-from ehwsn_deploy.traces.table import Layout, Table
+from ehwsn_deploy.traces.table import Layout, Row, Table
 from ehwsn_deploy.traces.times.parts import Parts, find_parts, repeats
 
 SECONDS_IN: dict[TimeUnit, float] = {
@@ -49,10 +49,7 @@ def detect(table: Table, value_columns: Sequence[int]) -> tuple[list[int], Parts
     dates = [n for n, shape in shapes.items() if not shape.clock]
     if stamps and repeats(layout, stamps[:1]) and _is_always_midnight(layout, stamps[0]):
         dates.append(stamps.pop(0))  # As spreadsheets write a date.
-    clocks = [n for n, shape in shapes.items() if not shape.date]
-    if clocks:  # Between spaces, AM and PM get a column of their own.
-        after = "".join(layout.sample[0][clocks[0] + 1 :][:1]).upper()
-        clocks = [clocks[0], clocks[0] + 1] if after in ("AM", "PM") else clocks[:1]
+    clocks = [n for n, shape in shapes.items() if not shape.date][:1]
     if dates and clocks:
         return [dates[0], *clocks], {}
     if stamps:
@@ -68,6 +65,17 @@ def detect(table: Table, value_columns: Sequence[int]) -> tuple[list[int], Parts
     if with_unit and (not is_dated or repeats(layout, [*stamp, *parts.values()])):
         return with_unit[:1], {}
     return (stamp, parts) if stamp or parts else (running[:1], {})
+
+
+def half_column(layout: Layout, after: int) -> int | None:
+    """The column that holds AM or PM: the first `after` that of the times, or else any."""
+    rows = layout.sample[:20]
+    found = [n for n in range(len(layout.names)) if holds_halves(rows, n)]
+    return min(found, key=lambda n: n <= after, default=None)
+
+
+def holds_halves(rows: Sequence[Row], column: int) -> bool:
+    return 2 * sum(bool(half_of_day(row[column])) for row in rows) > len(rows)
 
 
 def fraction_column(layout: Layout) -> int | None:
@@ -88,7 +96,7 @@ def _is_a_count(layout: Layout, column: int) -> bool:
 
 
 def _is_always_midnight(layout: Layout, column: int) -> bool:
-    return not np.nansum(read_stamps([row[column] for row in layout.sample])[1])
+    return not np.nansum(read_stamps([row[column] for row in layout.sample]).seconds)
 
 
 def _usual_shape(layout: Layout, column: int) -> Shape | None:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.traces.cells.datetimes import month_number, shape_of
-from ehwsn_deploy.traces.cells.names import BRACKETS, SENSOR_NAME, TIME_OF_DAY, words_of
+from ehwsn_deploy.traces.cells.names import BRACKETS, SENSOR_ID, TIME_OF_DAY, words_of
 from ehwsn_deploy.traces.cells.spelling import fold, spelling
 from ehwsn_deploy.traces.source import DateOrder, option
 from ehwsn_deploy.traces.table import Layout, Part, Table
@@ -77,27 +77,28 @@ def given_parts(table: Table, columns: Sequence[int], order: DateOrder | None) -
     return parts
 
 
-def unused_finer_column(table: Table, used: Sequence[int], taken: Collection[int]) -> list[str]:
-    """A warning if rows share a time, and a column that may be part of it tells them apart."""
+def unused_finer_column(table: Table, used: Sequence[int], taken: Collection[int]) -> str | None:
+    """A complaint if rows share a day or an hour, and another column may give their finer time."""
     layout = table.layout
-    if not repeats(layout, used):
-        return []
-    others = [n for n, name in enumerate(layout.names) if not SENSOR_NAME.fullmatch(name)]
+    has_minutes = any(re.search(":(?!00)", row[n]) for row in layout.sample for n in used)
+    if has_minutes or not repeats(layout, used):
+        return None
+    others = [n for n, name in enumerate(layout.names) if not SENSOR_ID.fullmatch(name)]
     others = [n for n in others if n not in used and n not in taken]
-    likely = [*_by_name(layout, others).values()]
-    # Beside a time of day, what tells rows apart is likelier a sensor's number.
-    if not any(re.search(":(?!00)", row[n]) for row in layout.sample for n in used):
-        likely += [n for n in others if TIME_OF_DAY.search(layout.names[n])]
-        beside = (n for n in others if (n - 1 in used or n + 1 in used) and _numbers(layout, n))
-        likely += [n for n in beside if _runs_within(layout, used, n)]
+    beside = (n for n in others if (n - 1 in used or n + 1 in used) and _numbers(layout, n))
+    likely = [
+        *_by_name(layout, others).values(),
+        *(n for n in others if TIME_OF_DAY.search(layout.names[n])),
+        *(n for n in beside if _runs_within(layout, used, n)),
+    ]
     for n in likely:
         if _runs(layout, [*used, n]) > 1.5 * _runs(layout, used):
             listed = [layout.names[column] or column + 1 for column in (*used, n)]
-            return [
+            return (
                 f"{table.label(n)} is left unused, but tells apart rows that have the same time; "
-                f"if it is a finer part of the time, give time_column = {listed}"
-            ]
-    return []
+                f"if it is a finer part of the time, give time_column = {listed}, and else period_s"
+            )
+    return None
 
 
 def repeats(layout: Layout, columns: Sequence[int]) -> bool:

@@ -18,7 +18,7 @@ def as_one_year(times: Times, is_typical: bool) -> Times | None:
 
     Where the format says that the year `is_typical`, a missing 29 February is such a jump too.
     """
-    if times.origin_s is None:
+    if not times.is_dated:
         return None
     least_s = DAY_S if is_typical else _JUMP_S
     if not np.any(np.abs(np.diff(times.seconds)) >= least_s):
@@ -35,7 +35,7 @@ def as_one_year(times: Times, is_typical: bool) -> Times | None:
         if len(joints) and np.all((joints > 0) & (joints < 1.5 * usual_s)):
             seconds = np.full(len(known), np.nan)
             seconds[known] = moved_s - moved_s[0]
-            return Times(seconds, float(moved_s[0]), "as a typical year")
+            return times._replace(seconds=seconds, origin_s=moved_s[0], how="as a typical year")
     return None
 
 
