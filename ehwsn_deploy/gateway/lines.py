@@ -2,12 +2,14 @@
 
 import codecs
 import io
+import itertools
 import os
 import queue
+import re
 import stat
 import threading
-from collections.abc import Callable, Iterator
-from typing import BinaryIO, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import BinaryIO
 
 from ehwsn_deploy.errors import InputError
 
@@ -15,13 +17,9 @@ MAX_LINE_BYTES = 2**18
 WAKE_EVERY_S = 0.25
 
 _CHUNK_BYTES = 2**16
-
-
-class Reception(NamedTuple):
-    """Messages can come from here on, or cannot."""
-
-    lost: str | None
-    """The reason why not."""
+_UNDECIDED = re.compile(rb"(\xef\xbb\xbf)?\s*\[?\s*")
+_ARRAY = re.compile(rb"(\xef\xbb\xbf)?\s*\[\s*[{\]]")
+_TO_NEXT_BRACE = re.compile(rb'(?:[^{}"]++|"(?:[^"\\]++|\\.)*+")*+([{}])')
 
 
 def is_live(stream: BinaryIO) -> bool:
@@ -35,19 +33,55 @@ def is_live(stream: BinaryIO) -> bool:
 def batches(stream: BinaryIO, name: str) -> Iterator[list[bytes]]:
     """The whole lines of each read. While a live stream is quiet, an empty list now and then.
 
-    A line past MAX_LINE_BYTES may lose its middle, but stays past the limit.
+    A line past MAX_LINE_BYTES may lose its middle, but stays past the limit. If the stream is a
+    JSON array, as The Things Stack's storage exports it, each of its objects counts as a line.
     """
     chunks = _live_chunks(stream.fileno()) if is_live(stream) else _file_chunks(stream.read)
-    unfinished, begun = b"", False
+    head = b""
     for chunk in chunks:
-        if not begun and chunk.startswith(codecs.BOM_UTF16_LE + b"{\0"):
-            raise InputError(f"{name} is in UTF-16; save it as UTF-8")
-        begun = begun or bool(chunk)
+        head += chunk
+        if not _UNDECIDED.fullmatch(head) or len(head) > MAX_LINE_BYTES:
+            break
+        yield []
+    if head.startswith(codecs.BOM_UTF16_LE) and head[2:4] in (b"{\0", b"[\0"):
+        raise InputError(f"{name} is in UTF-16; save it as UTF-8")
+    chunks = itertools.chain([head], chunks)
+    yield from _objects(chunks, name) if _ARRAY.match(head) else _lines(chunks)
+
+
+def _lines(chunks: Iterable[bytes]) -> Iterator[list[bytes]]:
+    unfinished = b""
+    for chunk in chunks:
         *lines, rest = (unfinished + chunk).split(b"\n")
         unfinished = rest[: MAX_LINE_BYTES + 1]
         yield lines
     if unfinished:
         yield [unfinished]
+
+
+def _objects(chunks: Iterable[bytes], name: str) -> Iterator[list[bytes]]:
+    """Only counts braces, so that an array of any length is never in memory as a whole."""
+    text, scanned, depth = b"", 0, 0
+    for chunk in chunks:
+        text += chunk
+        objects, start = [], 0
+        while brace := _TO_NEXT_BRACE.match(text, scanned):
+            scanned = brace.end()
+            if not depth:
+                start = brace.start(1)
+            depth = depth + 1 if brace[1] == b"{" else max(depth - 1, 0)
+            if not depth:
+                objects.append(text[start:scanned])
+                start = scanned
+        text, scanned = text[start:], scanned - start
+        yield objects
+        if len(text) > MAX_LINE_BYTES:
+            raise InputError(
+                f"{name} is a JSON array in which a message has no end within "
+                f"{MAX_LINE_BYTES:,} bytes; export it again"
+            )
+    if depth:
+        yield [text]
 
 
 def _file_chunks(read: Callable[[int], bytes]) -> Iterator[bytes]:

@@ -87,6 +87,8 @@ class _Message(msgspec.Struct):
     payload: str = ""
     counter: int | None = None
     masts: dict[str, object] | None = None
+    # Helium's older console, which is only recognized
+    hotspots: object = None
 
 
 _decode = msgspec.json.Decoder(_Message).decode
@@ -112,6 +114,8 @@ def read_uplink(line: bytes) -> Uplink | None:
         return _from_plain(message, message.node)
     if message.downlinks or message.dev_eui:
         return None  # A command to either server, which a subscriber to all topics also hears.
+    if message.hotspots is not None:
+        raise ValueError("it has the form of Helium's older console, which is not supported")
     raise ValueError("it has none of the keys end_device_ids, deviceInfo and node")
 
 

@@ -1,6 +1,6 @@
 """A real mosquitto on loopback, and the command at the end of a pipe from `mosquitto_sub`.
 
-Import the fixture `broker` into a test module, and mark the test with `needs_mosquitto`.
+Mark a test that takes the fixture `broker` with `needs_mosquitto`.
 """
 
 import contextlib
@@ -11,10 +11,12 @@ import os
 import queue
 import re
 import shutil
+import signal
 import socket
 import subprocess
 import sys
 import threading
+import time
 
 import pytest
 
@@ -22,7 +24,14 @@ from tests.support import unavailable
 
 HOST = "127.0.0.1"
 PATIENCE_S = 60
+UP = "v3/farm/devices/any/up"
 _SUBSCRIBERS = itertools.count()
+_WITH_SETUP = """
+from ehwsn_deploy.cli import main
+from ehwsn_deploy.gateway.service import claim, hearing, outbox, publishing, state, writers
+{}
+main()
+"""
 
 needs_mosquitto = pytest.mark.needs("mosquitto_pub", "mosquitto_sub")
 
@@ -71,25 +80,54 @@ def running(command, **streams):
 class LiveGateway:
     def __init__(self, process):
         self.process = process
-        self.output, self.messages = Lines(process.stdout), Lines(process.stderr)
+        self.output = Lines(process.stdout) if process.stdout else None
+        self.messages = Lines(process.stderr)
 
     def next_event(self, name=None):
         """The next event, or the next of that name."""
         return next(each for each in map(json.loads, self.output) if name in (None, each["event"]))
 
+    def stop(self, ending=signal.SIGTERM):
+        self.process.send_signal(ending)
+        return self.process.wait(PATIENCE_S)
 
-@contextlib.contextmanager
-def live_gateway(policy_file, stdin, *options, **variables):
-    command = [sys.executable, "-m", "ehwsn_deploy", "gateway", policy_file, *options]
-    # Its output is buffered as a user's is, and it has no credentials or proxy but the test's.
-    inherited = {
+
+def environment():
+    """Output is buffered as a user's is, and there are no credentials or proxy but the test's."""
+    return {
         name: value
         for name, value in os.environ.items()
         if not re.fullmatch("PYTHONUNBUFFERED|EHWSN_.*|.*_PROXY", name.upper())
     }
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with running(command, stdin=stdin, env=inherited | variables, **pipes) as process:
+
+
+@contextlib.contextmanager
+def live_gateway(policy_file, stdin, *options, stdout=subprocess.PIPE, setup="", **variables):
+    """`setup` is Python that runs first, as to shorten a wait in a module of the service."""
+    program = ["-c", _WITH_SETUP.format(setup)] if setup else ["-m", "ehwsn_deploy"]
+    command = [sys.executable, *program, "gateway", policy_file, *options]
+    streams = {"stdin": stdin, "stdout": stdout, "stderr": subprocess.PIPE}
+    with running(command, env=environment() | variables, **streams) as process:
         yield LiveGateway(process)
+
+
+@contextlib.contextmanager
+def subscribed(policy_file, broker, *options, topic="#", **more):
+    """`gateway --broker`, once it has subscribed."""
+    words = ["--broker", broker.url, "--topic", topic, *options]
+    with live_gateway(policy_file, subprocess.DEVNULL, *words, **more) as gateway:
+        gateway.messages.wait_for("subscribed to")
+        yield gateway
+
+
+def until(messages, last_topic, last_payload=None):
+    """The latest payload of each topic that `mosquitto_sub -v` prints, up to this message."""
+    seen, deadline_s = {}, time.monotonic() + PATIENCE_S
+    for line in itertools.takewhile(lambda _: time.monotonic() < deadline_s, messages):
+        topic, seen[topic] = line.rstrip("\n").split(" ", 1)
+        if topic == last_topic and last_payload in (None, seen[topic]):
+            return seen
+    pytest.fail(f"{last_topic} {last_payload or ''} has not come")
 
 
 def spare_port():
@@ -128,9 +166,9 @@ class Broker:
     def stop(self):
         self._running.close()
 
-    def publish(self, topic, *messages, retain=False):
-        """In order, and the broker has each when this returns."""
-        command = ["mosquitto_pub", *self._address, "-q", "1", "-t", topic, *["-r"] * retain]
+    def publish(self, topic, *messages, retain=False, qos=1):
+        """In order, and at QoS 1 the broker has each when this returns."""
+        command = ["mosquitto_pub", *self._address, "-q", str(qos), "-t", topic, *["-r"] * retain]
         lines = "".join(f"{message}\n" for message in messages)
         subprocess.run([*command, "-l"], input=lines, text=True, check=True, timeout=PATIENCE_S)
 
@@ -142,6 +180,12 @@ class Broker:
         with running(command, stdout=subprocess.PIPE) as process:
             self._log.wait_for(f"Sending SUBACK to {name}")
             yield process
+
+    @contextlib.contextmanager
+    def watching(self, topic):
+        """The lines "TOPIC PAYLOAD" of what is published."""
+        with self.subscriber(topic, "-v") as subscriber:
+            yield Lines(subscriber.stdout)
 
     @contextlib.contextmanager
     def gateway(self, policy_file, *options, topic="#"):

@@ -3,7 +3,9 @@ import pytest
 from benchmarks.uplinks import T0
 from ehwsn_deploy.gateway import clock
 from ehwsn_deploy.policy import save_policy
+from tests.gateway.broker import broker  # noqa: F401
 from tests.gateway.network import POLICY
+from tests.gateway.phone import phone  # noqa: F401
 
 
 class Computer:
@@ -34,3 +36,10 @@ def computer(monkeypatch):
 def policy_file(tmp_path):
     save_policy(POLICY, tmp_path / "policy.json")
     return tmp_path / "policy.json"
+
+
+@pytest.fixture(autouse=True)
+def state_home(tmp_path, monkeypatch):
+    """Each test's gateways start without a state."""
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state-home"))
+    return tmp_path / "state-home"

@@ -1,137 +1,146 @@
-"""`--broker` and `--publish`, with a real mosquitto."""
+"""`--broker`, with a real mosquitto: connecting, and knowing when nothing can be heard."""
 
-import json
-import re
-import signal
+import ssl
 import subprocess
 import time
 
 import pytest
 
 from benchmarks.uplinks import payload, things_stack
-from ehwsn_deploy.policy import save_policy
+from ehwsn_deploy.gateway.service.tls import TlsFiles
 from tests.gateway.broker import (
     HOST,
     PATIENCE_S,
+    UP,
     Broker,
-    Lines,
-    broker,  # noqa: F401
     live_gateway,
     needs_mosquitto,
     spare_port,
+    until,
 )
-from tests.gateway.network import GATE, STRONG, WELL, talkative
-from tests.support import make_packet_policy, run
+from tests.gateway.network import GATE, STRONG, WELL
+from tests.support import run
 
-UP = "v3/farm/devices/any/up"
 PASSWORD = "correct horse"
+NEW_KEY = "-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes"
 
 
 def strong(node):
     return things_stack(time.time(), node, payload(node, STRONG), 5)
 
 
-def subscribed(policy_file, url, *options, **variables):
+def started(policy_file, url, *options, **more):
     words = ["--broker", url, "--topic", "#", *options]
-    return live_gateway(policy_file, subprocess.DEVNULL, *words, **variables)
+    return live_gateway(policy_file, subprocess.DEVNULL, *words, **more)
 
 
 @needs_mosquitto
-def test_it_waits_for_its_broker_and_passes_over_retained_messages(broker, policy_file):  # noqa: F811
-    broker.publish(UP, strong(GATE), retain=True)
-    with subscribed(policy_file, broker.url) as gateway:
-        gateway.messages.wait_for("subscribed to")
-        broker.publish(UP, strong(WELL))
-        assert gateway.next_event()["nodes"] == ["well"]
+def test_it_waits_for_its_broker_and_passes_over_retained_messages(broker, phone, policy_file):
     broker.stop()
-    with subscribed(policy_file, broker.url) as gateway:
+    with started(policy_file, broker.url, "--webhook", phone.url) as gateway:
         assert gateway.next_event()["event"] == "broker_lost"
         broker.start()
-        assert gateway.next_event()["event"] == "broker_back"
-        broker.publish(UP, strong(GATE))
-        assert gateway.next_event()["nodes"] == ["gate"]
+        assert gateway.next_event().keys() == {"event", "time"}  # It never listened before.
+        broker.stop()
+        assert gateway.next_event()["event"] == "broker_lost"
+        gateway.stop()
+    broker.start()
+    broker.publish(UP, strong(GATE), retain=True)
+    with started(policy_file, broker.url, "--webhook", phone.url) as gateway:
+        back = gateway.next_event()
+        assert (back["event"], back["deaf_s"] > 0) == ("broker_back", True)
+        broker.publish(UP, strong(WELL))
+        assert gateway.next_event()["nodes"] == ["well"]
+        assert phone.next_event()["event"] == "alarm"  # Short losses have woken nobody.
+
+
+@needs_mosquitto
+def test_a_subscription_that_brings_nothing_does_not_show_as_online(phone, policy_file, tmp_path):
+    rights, port = tmp_path / "rights", spare_port()
+    rights.write_text("topic readwrite farm/#\ntopic write homeassistant/#\n")
+    listener = f"listener {port} {HOST}\nallow_anonymous true\nacl_file {rights}\n"
+    options = f"mqtt://{HOST}:{port}", "--publish", "farm", "--webhook", phone.url
+    setup = "hearing.FIRST_REPORT_WITHIN_S = 0.3; claim.ANSWERED_WITHIN_S = 0"
+    with (
+        Broker(tmp_path, listener) as private,
+        started(policy_file, *options, setup=setup) as gateway,
+    ):
+        gateway.messages.wait_for("subscribed to")
+        private.publish(UP, strong(GATE))  # The gateway may not read this topic.
+        assert phone.next_event() == gateway.next_event("deaf")
+        with private.watching("farm/status") as statuses:
+            until(statuses, "farm/status", "offline")
+            private.publish("farm/event/up", strong(GATE))  # It lies below the prefix.
+            until(statuses, "farm/status", "online")
+        assert {phone.next_event()["event"] for _ in range(2)} == {"alarm", "hearing_again"}
+
+
+def openssl(folder, *commands):
+    for command in commands:
+        subprocess.run(["openssl", *command.split()], cwd=folder, check=True, capture_output=True)
 
 
 @needs_mosquitto
 @pytest.mark.needs("openssl", "mosquitto_passwd")
-def test_tls_and_credentials(policy_file, tmp_path):
+def test_tls_with_credentials_and_a_client_certificate(policy_file, tmp_path):
     key, certificate, users, secrets = (tmp_path / n for n in ("key", "crt", "users", "secrets"))
-    new_key = "-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes"
     names = f"-subj /CN=test -addext subjectAltName=IP:{HOST}"
-    for command in (
-        ["openssl", *f"req -x509 {new_key} {names}".split(), "-keyout", key, "-out", certificate],
-        ["mosquitto_passwd", "-b", "-c", users, "farm", PASSWORD],
-    ):
-        subprocess.run(command, check=True, capture_output=True)
+    openssl(tmp_path, f"req -x509 {NEW_KEY} {names} -keyout key -out crt")
+    subprocess.run(["mosquitto_passwd", "-b", "-c", users, "farm", PASSWORD], check=True)
     secrets.write_text(f"# The farm\nEHWSN_BROKER_PASSWORD='{PASSWORD}'\n")
     port = spare_port()
-    url, trusted = f"mqtts://{HOST}:{port}", ["--ca-file", certificate]
-    listener = f"listener {port} {HOST}\ncertfile {certificate}\nkeyfile {key}\n"
+    url, own = f"mqtts://{HOST}:{port}", ["--cert-file", certificate, "--key-file", key]
+    trusted = ["--ca-file", certificate, *own]
+    listener = (
+        f"listener {port} {HOST}\ncertfile {certificate}\nkeyfile {key}\n"
+        f"cafile {certificate}\nrequire_certificate true\npassword_file {users}\n"
+    )
     user = {"EHWSN_BROKER_USERNAME": "farm", "EHWSN_BROKER_PASSWORD": "wrong horse"}
 
-    with Broker(tmp_path, f"{listener}password_file {users}\n") as private:
-        for options, reason in ([], "certificate fails"), (trusted, "refuses the credentials"):
-            with subscribed(policy_file, url, *options, **user) as gateway:
+    with Broker(tmp_path, listener) as private:
+        for options, reason in (own, "certificate fails"), (trusted, "refuses the credentials"):
+            with started(policy_file, url, *options, **user) as gateway:
                 assert gateway.process.wait(PATIENCE_S) == 3
                 said = "".join([*gateway.output, *gateway.messages])
                 assert reason in said
                 assert "horse" not in said
-        with subscribed(policy_file, url, *trusted, "--credentials", secrets, **user) as gateway:
+        with started(policy_file, url, *trusted, "--credentials", secrets, **user) as gateway:
             gateway.messages.wait_for("subscribed to")
             private.publish(UP, strong(GATE))
-            assert gateway.next_event()["event"] == "alarm"
+            assert gateway.next_event("alarm")["nodes"] == ["gate"]
 
 
-def until(messages, last_topic, last_payload=None):
-    """The latest payload of each topic, up to this message."""
-    seen = {}
-    for line in messages:
-        topic, seen[topic] = line.rstrip("\n").split(" ", 1)
-        if topic == last_topic and last_payload in (None, seen[topic]):
-            return seen
-    pytest.fail("the subscriber has ended")
+@pytest.mark.needs("openssl")
+def test_an_authority_without_a_key_usage_is_trusted_by_every_python(tmp_path, monkeypatch):
+    (tmp_path / "names").write_text(f"subjectAltName=IP:{HOST}\n")
+    openssl(
+        tmp_path,
+        f"req -x509 {NEW_KEY} -subj /CN=authority -keyout ca.key -out ca.crt",
+        f"req {NEW_KEY} -subj /CN=broker -keyout key -out request",
+        "x509 -req -in request -CA ca.crt -CAkey ca.key -CAcreateserial -extfile names -out crt",
+    )
+    server = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    server.load_cert_chain(tmp_path / "crt", tmp_path / "key")
 
+    def as_in_python_3_13(cafile=None):
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        if cafile:
+            context.load_verify_locations(cafile)
+        return context
 
-@needs_mosquitto
-@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGTERM])
-def test_home_assistant_finds_each_zone_and_node_and_sees_the_gateway_die(
-    broker,  # noqa: F811
-    policy_file,
-    ending,
-):
-    node = talkative("gate", zone="Süd/#1")
-    save_policy(make_packet_policy(node, threshold=100), policy_file)
-    with (
-        broker.subscriber("#", "-v") as subscriber,
-        subscribed(policy_file, broker.url, "--publish", "farm") as gateway,
-    ):
-        messages = Lines(subscriber.stdout)
-        seen = until(messages, "farm/status", "online")
-        configs = {t: json.loads(seen[t]) for t in seen if t.startswith("homeassistant/")}
-        assert all(
-            re.fullmatch(r"homeassistant/binary_sensor/[\w-]+/config", t, re.A) for t in configs
-        )
-        assert len({config["unique_id"] for config in configs.values()}) == len(configs) == 6
-        assert {config["availability_topic"] for config in configs.values()} == {"farm/status"}
-        topics = {config["name"]: config["state_topic"] for config in configs.values()}
-        assert [name for name in topics if seen[topics[name]] != "OFF"] == ["Heard"]
+    def shake_hands(context):
+        up, down = ssl.MemoryBIO(), ssl.MemoryBIO()
+        client = context.wrap_bio(down, up, server_hostname=HOST)
+        for end in client, server.wrap_bio(up, down, server_side=True):
+            with pytest.raises(ssl.SSLWantReadError):
+                end.do_handshake()
+        client.do_handshake()
 
-        gateway.messages.wait_for("subscribed to")
-        broker.publish(UP, strong(node))
-        seen = until(messages, "farm/event/alarm")
-        assert json.loads(seen["farm/event/alarm"]) == gateway.next_event()
-        assert seen[topics["Alarm"]] == "ON"
-
-        broker.stop()  # It forgets all that it retained.
-        broker.start()
-        with broker.subscriber("#", "-v") as later:
-            messages = Lines(later.stdout)
-            assert until(messages, topics["Alarm"], "ON").keys() >= configs.keys()
-            gateway.next_event("broker_back")
-            until(messages, "farm/event/broker_back")
-            gateway.process.send_signal(ending)
-            until(messages, "farm/status", "offline")
-        assert not any("broken" in line for line in gateway.messages)  # From its own messages.
+    with pytest.raises(ssl.SSLCertVerificationError):
+        shake_hands(as_in_python_3_13(tmp_path / "ca.crt"))
+    monkeypatch.setattr(ssl, "create_default_context", as_in_python_3_13)
+    shake_hands(TlsFiles(tmp_path / "ca.crt").context())
 
 
 @pytest.mark.parametrize(
@@ -147,6 +156,10 @@ def test_home_assistant_finds_each_zone_and_node_and_sees_the_gateway_die(
         (f"--webhook http://me:horse@{HOST}:PORT", "set EHWSN_WEBHOOK_TOKEN"),
         ("--webhook horse", "should start with https://"),
         ("--publish a", "needs a broker"),
+        ("--notify horse://me:horse@nowhere", "cannot use URL number 1"),
+        ("--test", "needs a receiver"),
+        ("--key-file a", "needs --cert-file"),
+        (f"--broker mqtts://{HOST}:PORT --topic a --cert-file absent", "cannot read absent"),
     ],
 )
 def test_wrong_options_are_refused_without_showing_a_secret(policy_file, options, message):

@@ -14,7 +14,7 @@ import pytest
 from benchmarks.uplinks import T0, chirpstack, iso, payload, plain, things_stack
 from ehwsn_deploy.gateway.lines import MAX_LINE_BYTES, batches
 from ehwsn_deploy.policy import save_policy
-from tests.gateway.broker import PATIENCE_S, broker, live_gateway, needs_mosquitto  # noqa: F401
+from tests.gateway.broker import PATIENCE_S, live_gateway, needs_mosquitto
 from tests.gateway.network import BARN, GATE, HALF, STRONG
 from tests.support import make_packet_node, make_packet_policy, make_policy, run
 
@@ -36,7 +36,7 @@ def test_a_file_gives_events_and_apart_from_them_warnings_and_counts(policy_file
 
 
 def test_warnings_of_one_kind_thin_out(policy_file, tmp_path):
-    (tmp_path / "log").write_text("noise\n" * 5000)
+    (tmp_path / "log").write_text("noise\n" * 5000 + plain(T0, GATE, payload(GATE, HALF)))
     *warnings, summary = run(
         "gateway", policy_file, "--input", tmp_path / "log"
     ).stderr.splitlines()
@@ -50,6 +50,36 @@ def test_a_line_without_end_is_not_kept():
     line, after = (line for lines in batches(stream, "log") for line in lines)
     assert MAX_LINE_BYTES < len(line) < 2 * MAX_LINE_BYTES
     assert after == b"y"
+
+
+def test_input_of_which_nothing_can_be_read_is_an_error(policy_file):
+    helium = Path(__file__).parent.parent / "fixtures" / "uplinks" / "helium.ndjson"
+    error = run("gateway", policy_file, "--input", helium, status=2).stderr.splitlines()[-1]
+    assert f"no line of {helium} can be read" in error
+    assert "Helium's older console" in error
+
+
+@pytest.mark.parametrize(("indent", "encoding"), [(2, "utf-8"), (None, "utf-8-sig")])
+def test_the_array_that_the_things_stack_exports_gives_the_same_as_its_lines(
+    policy_file, tmp_path, indent, encoding
+):
+    lines = [things_stack(T0 + 600 * n, GATE, payload(GATE, n % 13), n) for n in range(200)]
+    messages = [json.loads(line) | {"note": '}"{\\'} for line in lines]
+    (tmp_path / "lines").write_text("\n".join(lines))
+    (tmp_path / "array").write_text(json.dumps(messages, indent=indent), encoding=encoding)
+    expected, got = (
+        run("gateway", policy_file, "--input", tmp_path / n) for n in ("lines", "array")
+    )
+    assert "accepted: 200, alarms: 15" in got.stderr
+    assert got.stdout == expected.stdout
+
+
+def test_an_array_that_is_cut_off_gives_its_whole_messages_and_one_broken():
+    stream = io.BytesIO(b' [\n{"a": {"b": "}"}}, {"a": {')
+    assert [line for lines in batches(stream, "log") for line in lines] == [
+        b'{"a": {"b": "}"}}',
+        b'{"a": {',
+    ]
 
 
 def test_what_cannot_be_read_is_refused(policy_file, tmp_path):
@@ -88,7 +118,7 @@ def test_a_live_pipe_gets_each_event_at_once_and_counts_at_the_end(policy_file, 
         (chirpstack, "application/farm/device/any/event/up", []),
     ],
 )
-def test_through_a_real_broker(broker, policy_file, form, topic, options):  # noqa: F811
+def test_through_a_real_broker(broker, policy_file, form, topic, options):
     first, last = (
         form(T0 + n, node, payload(node, HALF), n) for n, node in enumerate((GATE, BARN))
     )

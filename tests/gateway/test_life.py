@@ -10,9 +10,8 @@ import tomli_w
 from benchmarks.uplinks import iso, payload, things_stack
 from ehwsn_deploy import load_policy
 from ehwsn_deploy.packet import stages
-from tests.gateway.broker import PATIENCE_S, broker, live_gateway, needs_mosquitto  # noqa: F401
+from tests.gateway.broker import PATIENCE_S, live_gateway, needs_mosquitto
 from tests.gateway.network import kinds
-from tests.gateway.phone import phone  # noqa: F401
 from tests.gateway.site import DAY_SLOTS, SIGNAL, Site, site_tables
 from tests.support import run
 
@@ -30,7 +29,7 @@ def held_back(sent, until_s):
 
 
 @needs_mosquitto
-def test_a_site_through_its_life(broker, phone, tmp_path, monkeypatch):  # noqa: F811
+def test_a_site_through_its_life(broker, phone, tmp_path, monkeypatch):
     monkeypatch.setattr(stages, "FULL", stages.QUICK)  # No figure's last digit matters here.
     network, policy_file, log = (tmp_path / name for name in ("site.toml", "site.json", "log"))
 
@@ -78,9 +77,9 @@ def test_a_site_through_its_life(broker, phone, tmp_path, monkeypatch):  # noqa:
         assert on_phone(2) == [alarms[0], all_clear]
 
         broker.stop()
-        lost = gateway.next_event()
+        gateway.next_event("broker_lost")
         broker.start()
-        assert on_phone(2) == [lost, gateway.next_event("broker_back")]
+        gateway.next_event("broker_back")
 
         backlog = site.play(8 * 60, CALM)
         weights = sum(each.node.weights[each.payload[0]] for each in backlog)

@@ -10,16 +10,15 @@ import pytest
 from packaging.requirements import Requirement
 
 from benchmarks.uplinks import T0, payload, things_stack
-from tests.gateway.broker import broker, needs_mosquitto  # noqa: F401
+from tests.gateway.broker import needs_mosquitto
 from tests.gateway.network import GATE, STRONG
-from tests.gateway.phone import phone  # noqa: F401
 from tests.networks import PAPER
 
 PROJECT = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
 REQUIREMENTS = list(map(Requirement, PROJECT["dependencies"]))
-NEEDED = {"click", "msgspec", "paho-mqtt", "pydantic"}
-"""The manual names these."""
-SOLVER = r"ehwsn_deploy\.(analog|links|studies|packet\.(?!regions))"
+NEEDED = {"apprise", "charset-normalizer", "click", "msgspec", "paho-mqtt", "pydantic"}
+"""The manual names these, but for charset-normalizer, which comes with Apprise."""
+SOLVER = r"ehwsn_deploy\.(analog|links|studies|packet\.(?!description(\.regions)?\s))"
 
 WITHOUT = """
 import atexit, sys
@@ -53,12 +52,13 @@ def test_only_32_bit_arm_goes_without_the_solvers_libraries(machine):
 
 
 @needs_mosquitto
-def test_the_gateway_imports_none_of_the_solver(broker, phone, policy_file, tmp_path):  # noqa: F811
+def test_the_gateway_imports_none_of_the_solver(broker, phone, policy_file, tmp_path):
     (tmp_path / "in").write_text(things_stack(T0, GATE, payload(GATE, STRONG)))
-    files = ["--input", tmp_path / "in", "--log", tmp_path / "log"]
+    files = ["--input", tmp_path / "in", "--log", tmp_path / "log", "--state", tmp_path]
     receivers = ["--webhook", phone.url, "--publish", "farm", "--publish-broker", broker.url]
+    receivers += ["--notify", phone.url.replace("http", "json")]
     result = run_with_only_the_needed("gateway", policy_file, *files, *receivers)
-    assert (result.returncode, phone.next_event()["event"]) == (0, "alarm"), result.stderr
+    assert (result.returncode, phone.posts.qsize()) == (0, 2), result.stderr
     assert "delivery_lost" not in result.stdout
     assert "ehwsn_deploy.gateway.alarms" in result.stdout
     assert not re.findall(SOLVER, result.stdout)

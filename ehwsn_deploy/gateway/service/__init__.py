@@ -1,5 +1,10 @@
 """The gateway as a program that runs for years: where its lines come from and its events go.
 
-`serving` is the loop. `subscription` and `publishing` each keep a connection to a `broker`.
-`publishing` and `webhook` send from an `outbox`, in threads of their own.
+`serving` is the loop, and `state` keeps in SQLite whatever must outlive the process.
+
+Reports come from a file, a pipe or a `subscription`, and `hearing` notices when none can come.
+
+Events go to standard output through one of the `writers`, and through `delivery` to receivers,
+each of which has an `outbox`. `publishing` sends every event to a broker. `webhook` and `notify`
+send only those that people should know of, in the words of `sentences`.
 """

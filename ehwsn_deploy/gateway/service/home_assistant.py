@@ -1,39 +1,42 @@
-"""Zones and nodes as Home Assistant's binary sensors, in the form of its MQTT discovery."""
+"""Zones and nodes as Home Assistant's sensors, in the form of its MQTT discovery."""
 
 import hashlib
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from ehwsn_deploy.gateway.events import Event
+from ehwsn_deploy.gateway.status import NodeStatus, Status
 from ehwsn_deploy.policy import PacketPolicy
 from ehwsn_deploy.version import __version__
 
-DISCOVERY_TOPICS = "homeassistant/binary_sensor/"
+ON, OFF = "ON", "OFF"
+_UNKNOWN = "None"
 
 
 class _Sensor(NamedTuple):
-    owner: str
-    """"zone" or "node", which is also the key of its events."""
     key: str
     name: str
-    device_class: str | None
-    on: tuple[str, ...]
-    """The events that turn it on."""
-    off: tuple[str, ...]
-    starts_on: bool = False
-    drill: bool = False
+    device_class: str | None = None
+    component: str = "binary_sensor"
 
 
-_SENSORS = (
-    _Sensor("zone", "alarm", "Alarm", "safety", ("alarm",), ("all_clear",)),
-    _Sensor("zone", "drill", "Drill", None, ("alarm",), ("all_clear",), drill=True),
-    _Sensor("node", "heard", "Heard", "connectivity", ("heard_again",), ("silent",), True),
-    _Sensor("node", "noisy", "Noisy", "problem", ("noisy",), ("scored_again",)),
-    _Sensor("node", "low_charge", "Charge", "battery", ("low_charge",), ("charged_again",)),
-    _Sensor("node", "table", "Table", "problem", ("other_table",), ("right_table", "old_table")),
+_OF_A_ZONE = (
+    _Sensor("alarm", "Alarm", "safety"),
+    _Sensor("drill", "Drill"),
+    _Sensor("cannot_alarm", "Threshold", "problem"),
 )
+_TROUBLES = {
+    "noisy": _Sensor("noisy", "Noisy", "problem"),
+    "low_charge": _Sensor("low_charge", "Charge", "battery"),
+    "other_table": _Sensor("table", "Table", "problem"),
+    "stuck": _Sensor("stuck", "Stuck", "problem"),
+    "restarting": _Sensor("restarting", "Restarting", "problem"),
+    "out_of_range": _Sensor("out_of_range", "Out of range", "problem"),
+}
+_HEARD = _Sensor("heard", "Heard", "connectivity")
+_READING = _Sensor("reading", "Reading", component="sensor")
+_VOLTS = _Sensor("volts", "Voltage", "voltage", "sensor")
 
 
 class Entities:
@@ -41,44 +44,77 @@ class Entities:
 
     def __init__(self, policy: PacketPolicy, prefix: str) -> None:
         self._prefix, self.status_topic = prefix, f"{prefix}/status"
-        names = {"zone": [z.name for z in policy.zones], "node": [n.name for n in policy.nodes]}
-        self._all = [(sensor, name) for sensor in _SENSORS for name in names[sensor.owner]]
+        self._zones = {zone.name: self._owner("zone", zone.name) for zone in policy.zones}
+        self._nodes = {node.name: self._owner("node", node.name) for node in policy.nodes}
+        self.discovery = dict(self._discovery(policy))
 
-    def first_states(self) -> dict[str, str]:
-        return {self._topic(s, name): "ON" if s.starts_on else "OFF" for s, name in self._all}
+    def zone_topic(self, zone: str, is_drill: bool) -> str | None:
+        """That of its alarm. None for a zone of an earlier policy."""
+        owner = self._zones.get(zone)
+        return owner and f"{owner}/{'drill' if is_drill else 'alarm'}"
 
-    def changes(self, event: Event) -> dict[str, str]:
-        """The states that an event sets."""
+    def zone_states(self, status: Status) -> dict[str, str]:
         return {
-            self._topic(sensor, event[sensor.owner]): "ON" if event["event"] in sensor.on else "OFF"
-            for sensor in _SENSORS
-            if event["event"] in sensor.on + sensor.off and sensor.drill == ("drill" in event)
+            f"{self._zones[name]}/{sensor.key}": ON if getattr(zone, sensor.key) else OFF
+            for name, zone in status.zones.items()
+            for sensor in _OF_A_ZONE
         }
 
-    def discovery(self) -> Iterator[tuple[str, str]]:
-        for sensor, name in self._all:
-            device_id = f"{_identifier(self._prefix)}_{sensor.owner}_{_identifier(name)}"
-            unique_id = f"{device_id}-{sensor.key}"
-            config = {
-                "name": sensor.name,
-                "unique_id": unique_id,
-                "state_topic": self._topic(sensor, name),
-                "availability_topic": self.status_topic,
-                **({"device_class": sensor.device_class} if sensor.device_class else {}),
-                "device": {"identifiers": [device_id], "name": f"{sensor.owner.title()} {name}"},
-                "origin": {"name": "ehwsn-deploy", "sw_version": __version__},
-            }
-            yield f"{DISCOVERY_TOPICS}{unique_id}/config", json.dumps(config)
+    def node_states(self, status: Status) -> dict[str, str]:
+        return {
+            f"{self._nodes[name]}/{sensor.key}": state
+            for name, node in status.nodes.items()
+            for sensor, state in _states_of(node)
+        }
 
-    def _topic(self, sensor: _Sensor, name: str) -> str:
-        return f"{self._prefix}/{sensor.owner}/{_identifier(name)}/{sensor.key}"
+    def _owner(self, kind: str, name: str) -> str:
+        return f"{self._prefix}/{kind}/{_identifier(name)}"
+
+    def _discovery(self, policy: PacketPolicy) -> Iterator[tuple[str, str]]:
+        for zone in policy.zones:
+            for sensor in _OF_A_ZONE:
+                yield self._config("zone", zone.name, sensor, {})
+        for node in policy.nodes:
+            for sensor in (_HEARD, *_TROUBLES.values()):
+                yield self._config("node", node.name, sensor, {})
+            yield self._config("node", node.name, _READING, _measurement(node.sensor.unit))
+            precision = {"suggested_display_precision": 2}
+            yield self._config("node", node.name, _VOLTS, _measurement("V") | precision)
+
+    def _config(
+        self, kind: str, name: str, sensor: _Sensor, extras: Mapping[str, object]
+    ) -> tuple[str, str]:
+        device_id = f"{_identifier(self._prefix)}_{kind}_{_identifier(name)}"
+        unique_id = f"{device_id}-{sensor.key}"
+        config = {
+            "name": sensor.name,
+            "unique_id": unique_id,
+            "state_topic": f"{self._owner(kind, name)}/{sensor.key}",
+            "availability_topic": self.status_topic,
+            **({"device_class": sensor.device_class} if sensor.device_class else {}),
+            **extras,
+            "device": {"identifiers": [device_id], "name": f"{kind.title()} {name}"},
+            "origin": {"name": "ehwsn-deploy", "sw_version": __version__},
+        }
+        return f"homeassistant/{sensor.component}/{unique_id}/config", json.dumps(config)
 
 
-def short_hash(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:8]
+def _states_of(node: NodeStatus) -> Iterator[tuple[_Sensor, str]]:
+    is_silent = "silent" in node.troubles
+    yield _HEARD, OFF if is_silent else ON
+    for trouble, sensor in _TROUBLES.items():
+        yield sensor, ON if trouble in node.troubles else OFF
+    # A silent node's last values must not pass for present ones.
+    for sensor, value in (_READING, node.reading), (_VOLTS, node.volts):
+        yield sensor, _UNKNOWN if value is None or is_silent else f"{value:.10g}"
+
+
+def _measurement(unit: str | None) -> dict[str, object]:
+    return {"state_class": "measurement", **({"unit_of_measurement": unit} if unit else {})}
 
 
 def _identifier(name: str) -> str:
     """In the characters that discovery allows. Names that differ stay different."""
     plain = re.sub(r"[^A-Za-z0-9_-]", "_", name)
-    return name if plain == name else f"{plain}_{short_hash(name)}"
+    short_hash = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:8]
+    return name if plain == name else f"{plain}_{short_hash}"

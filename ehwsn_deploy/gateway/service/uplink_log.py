@@ -2,38 +2,31 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from ehwsn_deploy.errors import InputError, SetupError
+from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.gateway.uplinks import PLAIN_MARKER
 
 
-@contextlib.contextmanager
-def appending(path: Path) -> Iterator[Callable[[str], None]]:
-    """A way to add a line to a new file, or to a log in the plain form. Nothing is buffered."""
+def check_is_log(path: Path) -> None:
+    """Refuse to add to a file of another kind. One that cannot be read fails at its first write."""
+    with contextlib.suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                if not PLAIN_MARKER.startswith(file.read(len(PLAIN_MARKER))):
+                    raise InputError(
+                        f"{path} exists and is no log of uplinks; give --log another file"
+                    )
 
-    def failure(error: OSError) -> SetupError:
-        return SetupError(f"cannot write {path}: {error.strerror}")
 
-    def add(line: str) -> None:
-        try:
-            rest = line.encode()
-            while rest:
-                rest = rest[file.write(rest) :]
-        except OSError as error:
-            raise failure(error) from None
-
-    try:
-        file = path.open("a+b", buffering=0)
-    except OSError as error:
-        raise failure(error) from None
-    with file:
-        if os.fstat(file.fileno()).st_size:
-            file.seek(0)
-            if not PLAIN_MARKER.startswith(file.read(len(PLAIN_MARKER))):
-                raise InputError(f"{path} exists and is no log of uplinks; give --log another file")
+def append(path: Path, lines: bytes) -> int:
+    """Add whole lines. The file is opened each time, so it can be rotated without a signal."""
+    with path.open("a+b", buffering=0) as file:
+        rest = lines
+        if lines and os.fstat(file.fileno()).st_size:
             file.seek(-1, os.SEEK_END)
-            if file.read(1) != b"\n":  # The power failed in the middle of a line.
-                add("\n")
-        yield add
+            if file.read(1) != b"\n":  # The power or the space ran out in the middle of a line.
+                rest = b"\n" + lines
+        while rest:
+            rest = rest[file.write(rest) :]
+    return len(lines)

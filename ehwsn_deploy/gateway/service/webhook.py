@@ -1,6 +1,7 @@
-"""POSTs the events that a person should know of. The headers are those of ntfy."""
+"""POSTs the events that a person should know of, as JSON that ntfy, Slack and Discord can show."""
 
 import base64
+import html
 import http.client
 import json
 import ssl
@@ -10,21 +11,13 @@ import urllib.request
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.gateway.events import Event
 from ehwsn_deploy.gateway.service.credentials import split_url
-from ehwsn_deploy.gateway.service.outbox import NotDelivered, Outbox
+from ehwsn_deploy.gateway.service.outbox import NotDelivered
+from ehwsn_deploy.gateway.service.sentences import Sentences
 from ehwsn_deploy.version import __version__
 
-_TITLES = {
-    "alarm": "Alarm in zone {zone}",
-    "all_clear": "No more alarms in zone {zone}",
-    "silent": "Node {node} is silent",
-    "noisy": "Node {node} is noisy, and is not scored",
-    "low_charge": "Node {node} is low on charge",
-    "other_table": "Node {node} runs an unknown table, and is not scored",
-    "broker_lost": "The gateway has lost its broker, and hears no node",
-    "broker_back": "The gateway has its broker again",
-}
 _TIMEOUT_S = 10
-_WORTH_RETRYING = (408, 429, *range(500, 600))
+_REJECTIONS = (400, 413, 415, 422)
+"""The statuses that blame the message, and not the address, the token or the server."""
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
@@ -37,12 +30,19 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
 class Webhook:
     """The URL's path may be a secret, as a topic of ntfy is, so messages never show it."""
 
-    def __init__(self, url: str, token: str | None, tls: ssl.SSLContext) -> None:
+    name = key = "webhook"
+
+    def __init__(
+        self, url: str, token: str | None, tls: ssl.SSLContext, sentences: Sentences
+    ) -> None:
         split_url(url, "--webhook", ("https", "http"), "EHWSN_WEBHOOK_TOKEN")
-        self._url = url
+        self._url, self._sentences = url, sentences
         self._headers = {
             "Content-Type": "application/json",
             "User-Agent": f"ehwsn-deploy/{__version__}",
+            # With these, ntfy shows one key of the body in place of the whole JSON.
+            "X-Template": "yes",
+            "X-Message": "{{.content}}",
         }
         if token:
             if not token.isascii():
@@ -50,32 +50,26 @@ class Webhook:
             self._headers["Authorization"] = f"Bearer {token}"
         https = urllib.request.HTTPSHandler(context=tls)
         self._opener = urllib.request.build_opener(https, _NoRedirects)
-        self._open_incidents: set[int] = set()
-        self.outbox = Outbox("webhook", self._post)
 
-    def tell(self, event: Event) -> None:
-        name = event["event"]
-        if name == "alarm":
-            if event["incident"] in self._open_incidents:
-                return
-            self._open_incidents.add(event["incident"])
-        elif name == "all_clear":
-            self._open_incidents.discard(event["incident"])
-        if name in _TITLES:
-            self.outbox.put(event)
-
-    def _post(self, event: Event) -> None:
-        title = ("Drill: " if event.get("drill") else "") + _TITLES[event["event"]].format(**event)
-        urgent = event["event"] == "alarm"
-        headers = {"X-Title": _as_header(title), "X-Priority": "urgent" if urgent else "default"}
-        body = json.dumps(event).encode()
-        request = urllib.request.Request(self._url, body, self._headers | headers)
+    def send(self, event: Event) -> None:
+        message = self._sentences.about(event)
+        headers = self._headers | {
+            "X-Title": _as_header(message.title.replace("{{", '{{"{{"}}')),  # A template too.
+            "X-Priority": "urgent" if message.is_urgent else "default",
+        }
+        # Slack reads `text` and Discord `content`. Neither may take a zone's name for a mention.
+        body = event | {
+            "text": html.escape(message.text, quote=False),
+            "content": message.text,
+            "allowed_mentions": {"parse": []},
+        }
+        request = urllib.request.Request(self._url, json.dumps(body).encode(), headers)
         try:
             self._opener.open(request, timeout=_TIMEOUT_S).close()
         except urllib.error.HTTPError as error:
             error.close()
-            for_good = error.code not in _WORTH_RETRYING
-            raise NotDelivered(f"it answers with HTTP status {error.code}", for_good) from None
+            reason = f"it answers with HTTP status {error.code}"
+            raise NotDelivered(reason, error.code in _REJECTIONS) from None
         except OSError as error:
             cause = error.reason if isinstance(error, urllib.error.URLError) else error
             raise NotDelivered(getattr(cause, "strerror", None) or str(cause)) from None
