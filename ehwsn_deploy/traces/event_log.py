@@ -15,7 +15,7 @@ from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.phrases import counted
 from ehwsn_deploy.traces.cells.datetimes import DAY_S, shape_of
 from ehwsn_deploy.traces.cells.names import matches, words_of
-from ehwsn_deploy.traces.cells.spelling import fold, is_placeholder
+from ehwsn_deploy.traces.cells.spelling import PADDING, fold, is_number, is_placeholder, spelling
 from ehwsn_deploy.traces.decoding import survey
 from ehwsn_deploy.traces.delimited.first_lines import first_lines
 from ehwsn_deploy.traces.delimited.splitting import naming_line, split_line
@@ -23,18 +23,17 @@ from ehwsn_deploy.traces.delimited.streaming import DelimitedTable
 from ehwsn_deploy.traces.file_rows import Where
 from ehwsn_deploy.traces.formats import open_table
 from ehwsn_deploy.traces.formats.workbook import is_workbook
-from ehwsn_deploy.traces.labels import meaning
 from ehwsn_deploy.traces.sensor_log import SensorLog
 from ehwsn_deploy.traces.size_limits import MAX_MEASUREMENT
-from ehwsn_deploy.traces.source import EventsSource, Separator, Source
+from ehwsn_deploy.traces.source import EventsSource, Separator, Source, TimeUnit
 from ehwsn_deploy.traces.table import HARMLESS, Block, Layout, Reason, Table
 from ehwsn_deploy.traces.times import detection
 from ehwsn_deploy.traces.times.calendar import CalendarClock
 from ehwsn_deploy.traces.times.clocks import Clock, FormatClock, NumberClock, Times
 
-_FLAGS = {
-    **dict.fromkeys(map(meaning, ("0", "false", "no", "n")), False),
-    **dict.fromkeys(map(meaning, ("1", "true", "yes", "y", "x")), True),
+_FLAGS: dict[str | float | None, bool] = {
+    **dict.fromkeys((0, "", "false", "no", "n"), False),
+    **dict.fromkeys((1, "true", "yes", "y", "x"), True),
 }
 
 
@@ -119,7 +118,7 @@ def _read_file(table: Table, source: Source) -> tuple[list[Event], Sequence[Time
     rows = _all_rows(table, source, [*columns["start"], *columns["end"], *zone, *ignore])
 
     def text(own: Sequence[int], row: int) -> str:
-        return " ".join(rows.cells[column][row].strip() for column in own)
+        return " ".join(rows.cells[column][row].strip(PADDING) for column in own)
 
     starts, ends = _read_times(table, source, columns, rows)
     starts_s, ends_s = starts.origin_s + starts.seconds, ends.origin_s + ends.seconds
@@ -141,9 +140,12 @@ def _read_file(table: Table, source: Source) -> tuple[list[Event], Sequence[Time
         if ends_s[row] < starts_s[row]:
             raise InputError(f"{place}: the event ends before it starts; correct its times")
         flag, zone_name = (_unless_empty(text(own, row)) for own in (ignore, zone))
-        if (is_ignored := _FLAGS.get(meaning(flag or "0"))) is None:
+        number = spelling(flag).point or spelling(flag).comma or 0
+        if (is_ignored := _FLAGS.get(number if is_number(flag) else fold(flag))) is None:
             raise InputError(f"{place}: ignore is {flag!r:.60}; write 1 or 0")
-        events.append(Event(float(starts_s[row]), float(ends_s[row]), zone_name, is_ignored, line))
+        events.append(
+            Event(float(starts_s[row]), float(ends_s[row]), zone_name or None, is_ignored, line)
+        )
     return events, (starts, ends)
 
 
@@ -192,8 +194,10 @@ def _read_times(
     def clock_of(own: Sequence[int]) -> Clock:
         if source.time_format:
             return FormatClock(table, own, source.time_format)
-        if len(own) == 1 and detection.first_numbers(table.layout, own[0]):
-            unit = source.time_unit or detection.time_unit(table.layout, own[0]) or "s"
+        if len(own) == 1 and (numbers := detection.first_numbers(table.layout, own[0])):
+            # NumberClock asks for the unit of what may be a spreadsheet's dates.
+            default: TimeUnit | None = None if detection.may_be_days(numbers) else "s"
+            unit = source.time_unit or detection.time_unit(table.layout, own[0]) or default
             return NumberClock(table, own[0], unit)
         return CalendarClock(table, own, {}, source.date_order, dates, is_series=False)
 
@@ -203,5 +207,5 @@ def _read_times(
     return [clock.finish() for clock in clocks]
 
 
-def _unless_empty(text: str) -> str | None:
-    return None if is_placeholder(text) or text.casefold() in ("nan", "null", "na") else text
+def _unless_empty(text: str) -> str:
+    return "" if is_placeholder(text) or text.casefold() in ("nan", "null", "na") else text

@@ -66,6 +66,13 @@ def test_plain_numbers_are_seconds_on_the_logs_own_clock(events):
     assert events("start (min),end (min)\n10,15\n").events[0][:2] == (600, 900)
 
 
+def test_numbers_that_may_be_a_spreadsheets_dates_need_their_unit(events):
+    content = "start,end\n45460.5,45460.75\n"
+    with pytest.raises(InputError, match="spreadsheet's dates, whose unit is d"):
+        events(content)
+    assert events(content, time_unit="d").events[0][0] == seconds(dt.datetime(2024, 6, 17, 12))
+
+
 def test_an_event_in_whole_days_includes_its_last(events):
     (event,) = events("start,end\n2024-06-17,2024-06-18\n").events
     assert event.end_s - event.start_s == 2 * 86_400

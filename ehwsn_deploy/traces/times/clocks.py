@@ -99,9 +99,12 @@ class NumberClock(Clock):
     def _times(self, numbers: _Floats) -> Times:
         unit = self._unit or detection.named_unit([self._reader.unit or ""])
         if unit is None:
+            advice = "If the rows are evenly spaced, period_s will do"
+            if detection.may_be_days(numbers[:10].tolist()):
+                advice = "They look like a spreadsheet's dates, whose unit is d"
             raise InputError(
                 f"{self._place}: the times have no unit; give it with {option('time_unit')}: "
-                f"{', '.join(SECONDS_IN)}. If the rows are evenly spaced, period_s will do"
+                f"{', '.join(SECONDS_IN)}. {advice}"
             )
         first = first_known(numbers)
         is_serial = unit == "d" and SPREADSHEET_DAYS[0] < first < SPREADSHEET_DAYS[1]

@@ -143,6 +143,12 @@ def time_unit(layout: Layout, column: int) -> TimeUnit | None:
     return named_unit(words) or _epoch_unit(numbers) or ("d" if is_serial else None)
 
 
+def may_be_days(numbers: Sequence[float]) -> bool:
+    """Whether numbers are like 45446.35, as a spreadsheet saves a date that has no format."""
+    low, high = SPREADSHEET_DAYS
+    return all(low < number < high for number in numbers) and any(n % 1 for n in numbers)
+
+
 def named_unit(words: Sequence[str]) -> TimeUnit | None:
     """The unit of time that some words name, if they name just one."""
     units = [u for u, form in _UNIT_WORDS.items() if any(re.fullmatch(form, w) for w in words)]
