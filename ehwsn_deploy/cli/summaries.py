@@ -155,10 +155,9 @@ def _(policy: PacketPolicy) -> None:
             f"reports take {policy.average_power_w:.3g} W, budget {policy.power_budget_w:g} W"
         )
     waits_s = [node.silent_after_s for node in policy.nodes]
-    remedy = "" if policy.silent_after_s else "; silent_after_s shortens that with heartbeats"
     if None in waits_s:
         unheard = group_name([node.name for node in policy.nodes if not node.silent_after_s])
-        click.echo(f"the gateway hears too little of {unheard} to notice a death{remedy}")
+        click.echo(f"the gateway hears too little of {unheard} to notice a death")
     else:
         longest = duration(max(wait_s or 0 for wait_s in waits_s))
-        click.echo(f"the gateway notices a dead node within {longest}{remedy}")
+        click.echo(f"the gateway notices a dead node within {longest}")

@@ -86,7 +86,7 @@ def described_site(
     records = Records.measured(measurements, events)
     site = Site(network.conditions, specs, Timeline(records, network.conditions.slot_s))
     # The weights of tables that are flashed, kept or about to be replaced, suit only their window.
-    windows_s = {zone.name: old.window_of(zone) for zone in old.zones} if old else {}
+    windows_s = {zone.name: zone.window_s for zone in old.zones} if old else {}
     return site, Kept(tables, windows_s if old and old.slot_s == site.conditions.slot_s else {})
 
 

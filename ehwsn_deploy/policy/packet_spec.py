@@ -82,7 +82,9 @@ class PacketConditions(Record):
         0.001, description="The share of the time that reports may add to a node's outages"
     )
     silent_after_s: Positive | None = Field(
-        None, description="How soon the gateway must tell of a dead node; nodes send heartbeats"
+        None,
+        description="How soon the gateway must tell of a dead node; if left out a day, or the "
+        "shortest time that a node can afford",
     )
     lorawan_port: Annotated[Integer, Field(ge=1, le=223)] | None = Field(
         None, description="Uplinks on other ports are not reports; any port if left out"

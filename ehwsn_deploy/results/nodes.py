@@ -27,11 +27,13 @@ class EnergyBudget:
     leakage_w: float
     lost_w: float
     """Harvest that found the store full."""
+    starts_w: float = 0.0
+    """For starting up and joining after each outage."""
 
     @property
     def load_w(self) -> float:
         """All that the node draws, with its store's leakage."""
-        return self.sleep_w + self.sensing_w + self.reports_w + self.leakage_w
+        return self.sleep_w + self.sensing_w + self.starts_w + self.reports_w + self.leakage_w
 
 
 @dataclass(frozen=True)

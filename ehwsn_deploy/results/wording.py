@@ -40,7 +40,8 @@ def outage_table(nodes: Sequence[NodeOutcome]) -> Table:
 
 def energy_table(nodes: Sequence[NodeOutcome]) -> Table:
     """Each node's mean power in and out."""
-    uses = ("harvest", "sleep", "sensing", "reports", "leakage", "lost")
+    starts = ["starts"] if any(node.energy.starts_w for node in nodes) else []
+    uses = ("harvest", "sleep", "sensing", *starts, "reports", "leakage", "lost")
     rows = [
         [node.name, *(with_prefix(getattr(node.energy, f"{use}_w"), "W") for use in uses)]
         for node in nodes

@@ -40,7 +40,7 @@ def refuse_blind_zones(
 
 def _highest_score(policy: PacketPolicy, zone: Zone, node: PacketNodePolicy) -> int:
     """The most that a node's reports can add up to in one window, if it sends one grade."""
-    slots = samples_within(policy.window_of(zone) / policy.slot_s)
+    slots = samples_within(zone.window_s / policy.slot_s)
     return max(
         (
             weight * -(-slots // (1 + (node.radio[choice - 1].busy_slots or 0)))

@@ -28,4 +28,4 @@ def rule_setting(policy: PacketPolicy) -> str:
         return setting
     zone = policy.zone(node.zone)
     votes = counted(-(-zone.threshold // max(node.weights)), "packet")
-    return f"{setting}, and an alarm takes {votes} within {short_duration(policy.window_of(zone))}"
+    return f"{setting}, and an alarm takes {votes} within {short_duration(zone.window_s)}"

@@ -25,6 +25,7 @@ def real_events(network: PacketNetwork, measurements: Measurements) -> tuple[Rea
                 log = measurements.sensor_log(keys.sensor)
             if listed.events and listed.is_dated != (log.start_s is not None):
                 raise InputError(f"{where}: {_other_clock(keys.sensor.label, listed.is_dated)}")
+            measurements.warnings |= dict.fromkeys(listed.check_time_zone(log, keys.sensor.label))
             own.append(log)
             logs[None].append(log)
 

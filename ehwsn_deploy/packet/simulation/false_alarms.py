@@ -21,7 +21,7 @@ ENOUGH_IN_A_LOG, _ENOUGH_IN_A_RUN = 10, 30
 _BASE = 8
 _FURTHEST = 8
 """The line is not followed beyond so many times the highest score that was counted."""
-_RUN_ERRORS, _LOG_ERRORS = 2, 1
+_RUN_ERRORS, _LOG_ERRORS = 2, 0.5
 """Standard errors of room below the rate that was asked for.
 
 The run's error is ours, and cheap to make small. With one of the log's, which costs detections,
@@ -120,10 +120,13 @@ class FalseAlarms:
             alarms = np.where(places > upper, np.maximum(counted, line), alarms)
             variance = np.where(places > upper, doubt, variance)
         run_days, log_days, _ = self._exposure
-        if math.isinf(log_days):
-            # Across a gap between the sums of the weights the line is flat, and far too high. Drawn
-            # noise has no rare days, so there even a few alarms bound the rate.
-            few = counted + 1
-            is_lower = few * np.exp(_RUN_ERRORS / np.sqrt(few)) < alarms
-            alarms, variance = np.where(is_lower, [few, 1 / few], [alarms, variance])
-        return alarms / run_days, variance, variance * run_days / log_days
+        passes = run_days / log_days
+        # Above the kth highest peak of one log, another log has k peaks in the mean, whatever their
+        # distribution. That is the better bound for a heavy tail, or across a gap between the sums
+        # of the weights, where the line is flat and its error large.
+        ranked = counted + max(passes, 1)
+        errors = math.hypot(_RUN_ERRORS, _LOG_ERRORS * math.sqrt(passes))
+        by_rank = np.log(ranked) + errors / np.sqrt(ranked)
+        is_lower = by_rank < np.log(alarms) + errors * np.sqrt(variance)
+        alarms, variance = np.where(is_lower, [ranked, 1 / ranked], [alarms, variance])
+        return alarms / run_days, variance, variance * passes

@@ -149,7 +149,7 @@ def run_of(
     tables = [nodes[node.spec.name] for node in site.nodes]
     in_order = [zones[own[0].spec.zone] for own in site.zones]
     settings = GatewaySettings([node.weights for node in tables], [z.threshold for z in in_order])
-    windows_s = [policy.window_of(zone) for zone in in_order]
+    windows_s = [zone.window_s for zone in in_order]
     return NetworkRun(site, tables, windows_s, effort, seed, progress), settings
 
 
@@ -182,6 +182,7 @@ def _outcome(
         sensing_w=float(totals["sensing_j"]) / run_s,
         reports_w=float(totals["reports_j"]) / run_s,
         leakage_w=float(totals["leakage_j"]) / run_s,
+        starts_w=float(totals["starts_j"]) / run_s,
         lost_w=float(totals["lost_j"]) / run_s,
     )
     return NodeOutcome(

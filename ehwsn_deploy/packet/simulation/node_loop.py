@@ -61,7 +61,7 @@ TRIAL = np.dtype([(name, "f8") for name in ("first", "start", "end", "length", "
 """A made-up event. It is played from `first`, so that the gateway's window is full at its `start`,
 and until `end`. It grows over `rise` slots to `strength` times `signal_counts`."""
 
-ENERGY_USES = ("harvest_j", "sleep_j", "sensing_j", "reports_j", "leakage_j", "lost_j")
+ENERGY_USES = ("harvest_j", "sleep_j", "sensing_j", "starts_j", "reports_j", "leakage_j", "lost_j")
 _COUNTS = ("slots", "off_slots", "mute_slots", "outage", "longest_outage", "reports")
 _SKIPPED = ("gap_slots", "gap_off_slots")
 """The slots of a slow store that a run skips between its segments, and those in which it is off."""
@@ -279,7 +279,7 @@ def _try_to_start(state: Any, store: Store, airtime_s: float) -> float:
     """The energy that the attempt takes. One that fails has used its share of the airtime."""
     state.on = can_start(store)
     spent_j = store.start_j if state.on else state.energy_j - store.min_j
-    state.sensing_j += spent_j
+    state.starts_j += spent_j
     state.on_air_s += airtime_s * (1.0 if state.on else spent_j / store.start_j)
     return float(spent_j)
 

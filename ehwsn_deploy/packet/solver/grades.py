@@ -17,9 +17,11 @@ _WIDTHS = 1.1 ** np.arange(7)
 """Of the finely spaced grades. They grow, because even widths would make many sums tie."""
 _PLACES = np.append(0, np.cumsum(_WIDTHS) / _WIDTHS.sum())
 _ABOVE_THE_LAST = 0.8, 0.64
-"""Two more grades take these parts of the last one's share, to place a threshold finely."""
-_FOR_STRONGER_EVENTS = np.array([0.3, 1])
-"""And two lie this far on the way to a stronger event's samples, so that it needs fewer packets."""
+"""Fixed thresholds get two more grades with these parts of the last one's share, so that the
+gateway's threshold can be placed finely."""
+_COARSE_FIXED, _COARSE_LEARNED = np.array([0.4, 1]), np.array([0.12, 0.35, 0.65, 1])
+"""The other grades lie this far, by ratio, on the way to a stronger event's samples. Such an event
+then needs fewer packets."""
 _MOST_QUIET_SHARE = 0.8
 _SEEN = 0.9995, 0.003
 """Fine grades below the first share of an event's samples, or above the second, add nothing."""
@@ -31,13 +33,13 @@ _LEAST_FLOOR = LEVEL_STEPS // 4
 """A quarter of a count, so that a coarse sensor's last bit is not an event."""
 _SHORTEST_WARM_UP, _LONGEST_WARM_UP = 16, 32
 """A spread from fewer samples is often too narrow. More leave a node deaf for long at dawn."""
+_MOST_GROWN = 2**12
 LEAST_NATS = 1 / WEIGHTS_A_NAT
 
 
 def learning_of(node: SiteNode, parameters: Parameters) -> Learning:
     site, spread_shift = node.surroundings, round(parameters.spread_shift)
-    level_shift = round(math.log2(max(site.event_slots, 1)) + parameters.level_shift)
-    level_shift = min(max(level_shift, 0), 8)
+    level_shift = round(parameters.level_shift)
     fall_shift = max(level_shift - round(parameters.quicker_falls), 0)
     floor = _FLOOR_OF_THE_SIGNAL * abs(site.signal_counts) * math.exp(parameters.floor)
     return Learning(
@@ -63,22 +65,24 @@ def grade_thresholds(
 ) -> Ints:
     """From the value that `first_share` of quiet samples reach, to beyond that of `lone_share`."""
     middle = tails.quiet_value(0.5)
-    lone = min(tails.quiet_value(lone_share), tails.event_value(_SEEN[1]))
+    rare = tails.quiet_value(lone_share)
+    lone = min(rare, tails.event_value(_SEEN[1]))
     first = tails.quiet_value(min(first_share, _MOST_QUIET_SHARE))
     first = max(first, min(tails.event_value(_SEEN[0]), lone))
-    top = max(first, middle + last * (lone - middle))
-    top_share = float(tails.shares([top]).quiet[1])
-    finer = [max(tails.quiet_value(share * top_share), top) for share in _ABOVE_THE_LAST]
-    highest = max(tails.stronger_value(0.25), top + (top - middle) / 2, top + 4)
-    values = np.concatenate(
-        [
-            first + _PLACES * (top - first),
-            np.minimum(finer, 2 * top - first + 2),
-            top + _FOR_STRONGER_EVENTS * (highest - top),
-        ]
-    )
+    top = max(first, middle + last * (lone - middle), middle + 1)
+    reach = max(tails.stronger_value(0.25) - middle, 1.5 * (top - middle), 1.2 * (rare - middle), 5)
+    reach = min(reach, HIGHEST_SCORE - middle) if is_learned else reach
+    places = _COARSE_LEARNED if is_learned else _COARSE_FIXED
+    values = [
+        first + _PLACES * (top - first),
+        middle + (top - middle) ** (1 - places) * reach**places,
+    ]
+    if not is_learned:
+        top_share = float(tails.shares([top]).quiet[1])
+        finer = [tails.quiet_value(share * top_share) for share in _ABOVE_THE_LAST]
+        values.append(np.clip(finer, top, 2 * top - first + 2))
     bounds = (1, HIGHEST_SCORE) if is_learned else (SAMPLE_MIN + 1, SAMPLE_MAX)
-    return np.unique(np.rint(values).clip(*bounds).astype(np.int64))
+    return np.unique(np.rint(np.concatenate(values)).clip(*bounds).astype(np.int64))
 
 
 def log_ratios(shares: GradeShares) -> Floats:
@@ -106,6 +110,17 @@ def weights_of(
         typical = max(typical, float(in_event @ nats / max(in_event.sum(), TINY)))
     weights = [WEIGHTS_A_NAT * typical * (nats / typical) ** parameters.bend for nats in evidence]
     return [np.append(0, np.rint(own[1:]).clip(1, 2**15).astype(np.int64)) for own in weights]
+
+
+def grown(weights: Ints, scores: Sequence[int], growth: float) -> Ints:
+    """The weights of a node that learns, times a power of each grade's score.
+
+    In a log with a heavy tail, a large rise is hardly likelier in the described event than a small
+    one. But real events are often far larger than described, and then one packet should be enough.
+    """
+    factors = (np.array([0, *scores]) / scores[0]) ** growth
+    own = weights * factors
+    return np.ceil(own * min(_MOST_GROWN / own.max(), 1) - 1e-9).astype(np.int64)
 
 
 def _reaching(shares: Floats) -> Floats:

@@ -35,8 +35,9 @@ class Parameters(NamedTuple):
     """A factor on what any packet tells by arriving at all."""
     bend: float = 1.0
     """The power to which the weights are raised. At 0 they are a plain vote."""
-    level_shift: float = -1.0
-    """Added to the shift at which a node's level takes about an event's length to follow."""
+    growth: float = 0.2
+    """Along a log, the weights are also multiplied by their grades' scores to this power."""
+    level_shift: float = 3.0
     quicker_falls: float = 0.0
     """By how much the level's shift is smaller for a sample below the level."""
     spread_shift: float = 4.0
@@ -87,9 +88,10 @@ SMOOTH = {
     "level": Range(1.2, -64, 64),
     "lift": Range(0.7, -4, 4),
     "bend": Range(0.15, 0, 2),
+    "growth": Range(0.3, 0, 3),
 }
 STEPPED = {
-    "level_shift": Range(1, -8, 8),
+    "level_shift": Range(1, 0, 8),
     "spread_shift": Range(1, 1, 8),
     "quicker_falls": Range(2, 0, 4),
     "spread_weight_shift": Range(4, 0, 4),
@@ -105,15 +107,8 @@ WEIGHING = ("lift", "bend")
 
 LEARNERS = [
     Parameters(level_shift=level, spread_shift=spread, spread_weight_shift=weight, floor=floor)
-    for level in (-3, -2, -1, 0, 1)
-    for spread, weight, floor in (
-        (1, 0, 1),
-        (2, 0, 0),
-        (4, 0, -1.5),
-        (4, 0, 0.75),
-        (7, 0, -0.75),
-        (7, 4, 0),
-    )
+    for level in (1, 3, 5)
+    for spread, weight, floor in ((1, 0, 0.75), (2, 0, 0), (4, 0, -1.5), (5, 0, 0.75), (7, 4, 0.75))
 ]
 """Gusts want a quick spread on a high floor, counts a slow one, and floods one that hardly counts.
 No small step leads from one to another, so a search along a log first tries all of these."""

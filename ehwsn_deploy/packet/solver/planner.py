@@ -13,9 +13,10 @@ from ehwsn_deploy.model.arrays import Ints
 from ehwsn_deploy.packet.simulation.site import Site, SiteNode
 from ehwsn_deploy.packet.solver.arrivals import Arrivals, arrivals_of
 from ehwsn_deploy.packet.solver.budget import budget_shares
-from ehwsn_deploy.packet.solver.grades import weights_of
+from ehwsn_deploy.packet.solver.grades import grown, weights_of
 from ehwsn_deploy.packet.solver.kind import Draft, Kind, Limits
 from ehwsn_deploy.packet.solver.parameters import Parameters
+from ehwsn_deploy.packet.solver.safety_net import is_jumpy
 from ehwsn_deploy.policy import PacketTable
 
 Form = Literal["table", "graded", "vote"]
@@ -86,6 +87,13 @@ class Planner:
         ]
         weighing = parameters._replace(bend=0) if form == "vote" else parameters
         weights = weights_of([draft.shares for draft in drafts], heard, weighing)
+        if self.has_log and form != "vote":
+            weights = [
+                grown(own, draft.table.grade_thresholds, parameters.growth)
+                if draft.table.learning
+                else own
+                for own, draft in zip(weights, drafts, strict=True)
+            ]
         return Plan(parameters, drafts, weights, arrivals, self._window_s(parameters))
 
     def _window_s(self, parameters: Parameters) -> float:
@@ -115,7 +123,7 @@ def planners_of(
     """One for each set of alike zones."""
     alike: dict[tuple[object, float | None], list[int]] = {}
     for zone, nodes in enumerate(site.zones):
-        kinds_of_zone = tuple(sorted(_kind_key(node, kept.tables) for node in nodes))
+        kinds_of_zone = tuple(sorted(_kind_key(site, node, kept.tables) for node in nodes))
         alike.setdefault((kinds_of_zone, kept.windows_s.get(nodes[0].spec.zone)), []).append(zone)
     planners = [
         replace(_planner(site, zones, kept.tables, most_steps), kept_window_s=window_s)
@@ -134,13 +142,15 @@ def _planner(
 ) -> Planner:
     alike: dict[object, list[SiteNode]] = {}
     for node in (node for zone in zones for node in site.zones[zone]):
-        alike.setdefault(_kind_key(node, kept), []).append(node)
+        alike.setdefault(_kind_key(site, node, kept), []).append(node)
     has_log = site.logs[zones[0]] is not None
     steps = min(max(0 if has_log else _WALKED_STEPS // len(alike), _FEWEST_STEPS), most_steps)
     kinds = [Kind(site, own, steps, kept.get(own[0].spec.name)) for own in alike.values()]
     return Planner(site, zones, kinds, [Limits(site.conditions.max_off_share)] * len(kinds))
 
 
-def _kind_key(node: SiteNode, kept: Mapping[str, PacketTable]) -> tuple[str, str]:
+def _kind_key(site: Site, node: SiteNode, kept: Mapping[str, PacketTable]) -> tuple[str, bool, str]:
+    """A node whose log is too jumpy for the safety net must not take that from the others."""
     table = kept.get(node.spec.name)
-    return node.kind, table.model_dump_json(include=set(PacketTable.model_fields)) if table else ""
+    flashed = table.model_dump_json(include=set(PacketTable.model_fields)) if table else ""
+    return node.kind, is_jumpy(site, node), flashed

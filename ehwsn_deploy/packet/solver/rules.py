@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ehwsn_deploy.packet.simulation.network_run import Effort
-from ehwsn_deploy.packet.solver.parameters import GRADING, WEIGHING, Parameters
+from ehwsn_deploy.packet.solver.parameters import GRADING, Parameters
 from ehwsn_deploy.packet.solver.planner import Form, Plan, Planner
 from ehwsn_deploy.packet.solver.search import best_of, ranked
 from ehwsn_deploy.packet.solver.settling import Settled, settle
@@ -62,7 +62,7 @@ def best_rule(
 class _RuleTuning(Tuning):
     def graded(self, tries: int) -> list[Plan]:
         """The best rule whose packets count by their grades."""
-        names = (*GRADING, *WEIGHING, "level", "reserve")
+        names = (*GRADING, *self.weighing, "level", "reserve")
         return [self.plan(self.refined([self._start()], names, tries))]
 
     def votes(self, tries: int) -> list[Plan]:

@@ -27,7 +27,9 @@ _FREE_STARTS = [
     for first in (0, -1.5)
 ] + [Parameters(low=3, high=-8, full=0, reserve=0, first=1, brevity=1)]
 """In crowded air the best spend is not the highest. The last is for rationed airtime."""
-_STEADY_LEARNER = Parameters(level_shift=3, spread_shift=7)
+_FEW_LARGE_RISES = Parameters(low=1, high=-8, full=0, reserve=0, first=-3, growth=1)
+"""For events that come as a jump, which one or two packets show better than a long sum."""
+_STEADY_LEARNER = Parameters(level_shift=5, spread_shift=7)
 """Steady noise is best learned slowly, so a search without a log starts there."""
 _FREE_TRIES, _PLAYED_TRIES = 0.3, 0.5
 """Shares of the tries. With free energy half of the parameters do nothing, and along a log each
@@ -50,20 +52,24 @@ class Tuning:
         self.planner, self._form, self._progress = planner, form, progress
         self.worth = Objective(planner, form).worth
         self._new = [kind for kind in planner.kinds if not kind.kept]
+        self.weighing = (*WEIGHING, "growth") if planner.has_log else WEIGHING
 
     def with_free_energy(self, tries: int) -> Plan:
         """The best plan, for a planner whose site has free energy."""
         start = best_of(self.worth, [*map(self.with_usual_learner, _FREE_STARTS)])
-        names = ("low", *GRADING, *RADIO, *WEIGHING)
-        return self.plan(self.refined(self.with_each_learner(start), names, _FREE_TRIES * tries))
+        starts = self.with_each_learner(start)
+        if self.planner.has_log:
+            starts += self.with_each_learner(_FEW_LARGE_RISES)
+        names = ("low", *GRADING, *RADIO, *self.weighing)
+        return self.plan(self.refined(starts, names, _FREE_TRIES * tries))
 
     def after(self, free: Parameters, tries: int) -> Plan:
         """The best plan for the energy that the nodes have, given the best with free energy."""
-        weighed = {name: getattr(free, name) for name in ("last", *WEIGHING)}
+        weighed = {name: getattr(free, name) for name in ("last", *self.weighing)}
         usual = [each.sensing_like(free) for each in (_BY_DAY._replace(**weighed), Parameters())]
         starts = [each.thriftier(less) for each in usual for less in _THRIFTIER]
         starts += [free._replace(high=free.low, reserve=reserve) for reserve in (0, 0.25)]
-        names = (*SPENDING, *GRADING, *RADIO, *WEIGHING) if self._new else WEIGHING
+        names = (*SPENDING, *GRADING, *RADIO, *self.weighing) if self._new else self.weighing
         return self.plan(self.refined(starts, names, tries))
 
     def respent(self, starts: Sequence[Parameters], tries: int) -> Plan:
