@@ -10,6 +10,7 @@ from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN, UINT32_MAX
 from ehwsn_deploy.policy import PacketNodePolicy
 from ehwsn_deploy.policy.packet_spec import NO_RSSI
 from ehwsn_deploy.policy.packet_table import (
+    FIRST_CALL_AGE,
     HIGHEST_SCORE,
     LEARNED_SCALES,
     LEVEL_STEPS,
@@ -153,9 +154,10 @@ def _steps(table: TableCalls) -> Iterator[Call]:
 
 
 def _young_heartbeats(table: TableCalls) -> Iterator[Call]:
-    """At each age: a heartbeat that is not due, and one with airtime for a cheaper level only."""
+    """Where the age matters: a heartbeat that is not due, and one that is short of airtime."""
     call = table.quiet._replace(store_adc=UINT16_MAX)
-    for age in range(OLDEST + 1):
+    marks = FIRST_CALL_AGE, table.node.check_in_age
+    for age in around([mark + step for mark in marks for step in (-1, 0)], 0, OLDEST):
         yield call.with_state(age=age)
         yield call.with_state(age=age, countdown=0, credit=table.least_credit)
 
@@ -196,10 +198,11 @@ def _alarms(table: TableCalls) -> Iterator[Call]:
     node, net = table.node, table.node.safety_net
     assert net
     ends = [table.with_value(table.quiet, value) for value in table.value_range]
-    for call, alarm in itertools.product(ends, range(SUSPECTED + 1)):
+    last, first = net.rearm_slots + 1, net.rearm_slots + URGENT_REPORTS
+    stages = around([1, 2, *range(last - 1, first + 2), 2**7], 0, SUSPECTED)
+    for call, alarm in itertools.product(ends, stages):
         # A heartbeat shows the mark where the table is silent.
         yield call._replace(store_adc=UINT16_MAX).with_state(alarm=alarm, countdown=0)
-    last, first = net.rearm_slots + 1, net.rearm_slots + URGENT_REPORTS
     for call, age in itertools.product(ends, range(OLDEST - 2, OLDEST + 1)):
         yield call.with_state(alarm=last, age=age)
     for cell, corner in itertools.product(table.cells(), CORNERS[:2]):

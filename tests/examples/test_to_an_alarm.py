@@ -88,7 +88,8 @@ def test_events_on_its_log_raise_alarms(tmp_path):
     path = solved_file(LORA)
     (tmp_path / "uplinks").write_text(run("trace", "uplinks", path, "--events", 20).stdout)
     events = run("gateway", path, "--input", tmp_path / "uplinks").stdout.splitlines()
-    assert 5 <= sum(json.loads(event)["event"] == "all_clear" for event in events) <= 20
+    alarms = [event for event in map(json.loads, events) if event["event"] == "alarm"]
+    assert 5 <= len({alarm["incident"] for alarm in alarms}) <= 20
 
 
 def test_as_it_is_shipped_it_is_small_and_learns_along_its_log_as_the_reference_does(
@@ -99,7 +100,7 @@ def test_as_it_is_shipped_it_is_small_and_learns_along_its_log_as_the_reference_
     assert all((node.learning, node.heartbeat, node.duty))
     image = make(examples / "lora_node", "build/EU868", POLICY=path)
     source = image.parent / "generated" / "ehwsn_node.c"
-    assert footprint(source, "ATmega328P", "ehwsn_node_slot").flash <= 1200
+    assert footprint(source, "ATmega328P", "ehwsn_node_slot", "ehwsn_node_sample").flash <= 1500
 
     run("trace", "make", LORA, "--node", "barn", "--slots", 1500, "-o", trace)
     options = ["--node", "barn", "--board", "uno", "--firmware", image, "--trace", trace]

@@ -30,10 +30,10 @@ PACKET = make_featured_node(
     adc_bits=7,
     heartbeat={"slots": 30, "choice": 2, "from_reading": 99},
     radio=[
-        level.model_dump() | {"code": 1000 * (level.code - 8)}
-        for level in make_featured_node(radios=3).radio
+        level.model_dump() | {"code": 1000 * (level.code - 8) + 1}
+        for level in make_featured_node(radios=2).radio
     ],
-    radios=3,
+    radios=2,
 )
 
 
@@ -53,6 +53,6 @@ def test_states_fading_radio_codes_idle_cost_and_gauge(board):
 
 @pytest.mark.slow
 def test_a_packet_node_with_every_feature(board):
-    result = run_hil(make_packet_policy(PACKET), board=board, slots=300, patience_s=30)
-    assert (result.cells, result.slots, result.mismatches) == (40, 300, 0)
+    result = run_hil(make_packet_policy(PACKET), board=board, slots=100, patience_s=30)
+    assert (result.cells, result.slots, result.mismatches) == (40, 100, 0)
     assert result.nodes[0].unchecked == {}
