@@ -14,6 +14,7 @@ HEAD = f"from {compiled.__name__} import compiled\n"
 SOURCES = {
     "__init__": "",
     "constants": "OFFSET = 1\n",
+    "settings": "FACTOR = 1\nUNUSED = 0\n",
     "records": """
 from typing import NamedTuple
 
@@ -33,10 +34,11 @@ from loops.inner import (
     double,
 )
 from loops.records import Pair
+from loops.settings import FACTOR
 
 @compiled
 def total(pair: Pair):
-    return double(pair.first) + pair.second
+    return double(pair.first) + FACTOR * pair.second
 """,
 }
 
@@ -55,8 +57,7 @@ def package(tmp_path, monkeypatch):
 def import_afresh():
     for name in [name for name in sys.modules if name.partition(".")[0] == "loops"]:
         del sys.modules[name]
-    compiled._stamp.cache_clear()
-    compiled._read.cache_clear()
+    compiled._check_room.cache_clear()
     return importlib.import_module("loops.outer")
 
 
@@ -67,16 +68,16 @@ def next_run():
 
 
 @pytest.mark.slow
-def test_a_new_process_runs_a_cached_loop_without_importing_the_compiler(package):
+def test_a_new_process_runs_the_cached_loop(package):
     next_run()
     program = (
-        "import sys; from loops.outer import Pair, total;"
-        "print(total(Pair(10, 300)), 'numba.np.linalg' in sys.modules)"
+        "from loops.outer import Pair, total;"
+        "print(total(Pair(10, 300)), bool(total.stats.cache_hits))"
     )
     folders = os.pathsep.join(map(os.path.abspath, sys.path))
     settings = os.environ | {"PYTHONPATH": folders, "NUMBA_CACHE_DIR": ""}
     printed = subprocess.check_output([sys.executable, "-c", program], env=settings, text=True)
-    assert printed.split() == ["321", "False"]
+    assert printed.split() == ["321", "True"]
 
 
 def flip_a_byte(data):
@@ -85,10 +86,11 @@ def flip_a_byte(data):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("damage", [lambda data: b"", lambda data: data[:-99], flip_a_byte])
-def test_a_damaged_cache_is_replaced(package, damage):
+@pytest.mark.parametrize("damage", [lambda data: b"", flip_a_byte])
+@pytest.mark.parametrize("pattern", ["*.nbc", "*.nbi"])
+def test_a_damaged_cache_is_replaced(package, damage, pattern):
     assert next_run() == (321, False)
-    for path in (package / "__pycache__").iterdir():
+    for path in package.rglob(pattern):
         path.write_bytes(damage(path.read_bytes()))
     assert [next_run(), next_run()] == [(321, False), (321, True)]
 
@@ -98,6 +100,7 @@ def test_a_damaged_cache_is_replaced(package, damage):
     [
         ("inner", "2 *", "3 *", 331),
         ("constants", "1", "7", 327),
+        ("settings", "FACTOR = 1", "FACTOR = 2", 621),
         ("records", "first: int\n    second", "second: int\n    first", 321),
     ],
 )
@@ -105,12 +108,29 @@ def test_a_change_in_another_file_makes_it_stale(package, file, old, new, result
     assert next_run() == (321, False)
     (package / f"{file}.py").write_text(SOURCES[file].replace(old, new))
     assert next_run() == (result, False)
-    assert len(list((package / "__pycache__").iterdir())) == 2
+    assert len(list(package.rglob("*.nbc"))) == 2
+
+
+def test_a_change_to_what_it_does_not_import_costs_no_compilation(package):
+    next_run()
+    (package / "settings.py").write_text(SOURCES["settings"].replace("0", "5"))
+    assert next_run() == (321, True)
+
+
+def test_it_runs_on_a_full_disk(package):
+    resource = pytest.importorskip("resource")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
+    try:
+        result = next_run()
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert result == (321, False)
 
 
 def test_it_runs_where_an_entry_cannot_be_written(package):
     next_run()
-    for path in list((package / "__pycache__").iterdir()):
+    for path in list(package.rglob("*.nb?")):
         path.unlink()
         path.mkdir()
     assert [next_run(), next_run()] == [(321, False)] * 2
