@@ -27,7 +27,7 @@ _FEATURE_BYTES = {
     "reserve": 30,
     "sends_readings": 100,
     "glitches": 30,
-    "safety_net": 110,
+    "safety_net": 130,
 }
 _WEIGHT_BYTES, _FALL_BYTES = 20, 20
 _MOST_SCANNED_BANDS = 16

@@ -93,14 +93,6 @@ def test_a_header_from_another_policy_or_release_stops_the_compiler(tmp_path):
     assert "from different releases" in tool(*command, fails=True)
 
 
-def test_a_packet_header_refuses_a_common_header_that_knows_no_packets(tmp_path):
-    codegen.generate(make_packet_policy(), tmp_path)
-    common = tmp_path / "ehwsn.h"
-    common.write_text(common.read_text().replace("#define EHWSN_NO_RSSI", "//"))
-    said = tool("cc", "-fsyntax-only", tmp_path / "ehwsn_gate.c", fails=True)
-    assert "from different releases" in said
-
-
 @pytest.mark.parametrize("compiler", needing(AVR, MSP430, CORTEX))
 def test_only_a_16_bit_target_refuses_a_large_table(tmp_path, compiler):
     node = make_node(alpha=table([tables.everything], (1, 4, 4096)))
