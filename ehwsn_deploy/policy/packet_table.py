@@ -26,7 +26,7 @@ LEARNED_SCALES = 3
 OLDEST = 255
 """A node counts its samples since the reset up to this age."""
 URGENT_REPORTS = 4
-"""The most times that a node tells that its safety net has fired, since a packet or two may be lost."""
+"""The most reports that tell of one firing of the safety net. A packet or two may be lost."""
 MOST_REARM_SLOTS = 254 - URGENT_REPORTS
 """The rest of the safety net's byte counts its reports, and marks a first sample beyond it."""
 FIRST_CALL_AGE = 8
