@@ -33,7 +33,7 @@ _WORDINGS = {
     ),
     "still_high": _Wording(
         "Zone {zone} is not back to normal",
-        "The alarms in zone {zone} had stopped by {time}, but the readings are not known to be "
+        "The alarms in zone {zone} had stopped by {time}, but the zone is not known to be "
         "back to normal. {readings} Incident {incident} stays open.",
     ),
     "all_clear": _Wording(
@@ -194,10 +194,12 @@ def _reading(value: float, unit: str | None) -> str:
 def _readings(event: Event) -> str:
     units = event.get("units", {})
     parts = [
-        f"{node} reads {_reading(value, units.get(node))}"
+        f"{_reading(value, units.get(node))} at {node}"
         for node, value in event.get("readings", {}).items()
     ]
-    return f"Node {_listed(parts)}." if parts else ""
+    if not parts:
+        return ""
+    return f"The {'readings are' if parts[1:] else 'reading is'} {_listed(parts)}."
 
 
 def _listed(names: Sequence[str]) -> str:
