@@ -27,6 +27,7 @@ from tempfile import TemporaryDirectory
 from benchmarks import uplinks
 from benchmarks.common import PAPER, compile_package, print_table
 from ehwsn_deploy import PacketPolicy, load_policy
+from ehwsn_deploy.policy.payload import CHANGES_WRAP, Payload
 
 LINES, MESSAGES = 300_000, 50_000
 _HOST = "127.0.0.1"
@@ -41,7 +42,11 @@ def packets(policy: PacketPolicy) -> Iterator[tuple[float, int, bytes, int]]:
         node = policy.nodes[place]
         grade = min(1 + int(rng.expovariate(1)), len(node.weights) - 1)
         time_s = round(uplinks.T0 + count * policy.slot_s / nodes, 3)
-        yield time_s, place, uplinks.payload(node, grade, rng.randrange(240, 256)), slot
+        sensor, charge = node.sensor, rng.randrange(240, 256)
+        reading = rng.gauss(sensor.offset_counts, sensor.noise_counts) - (sensor.zero_counts or 0)
+        sample = round(reading) if node.sends_readings else None
+        payload = Payload(grade, charge, node.tag, sample, min(slot + 1, 255), slot % CHANGES_WRAP)
+        yield time_s, place, payload.encode(), slot
 
 
 def cost(*words: str | Path) -> tuple[float, int, str]:

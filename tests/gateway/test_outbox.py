@@ -7,6 +7,7 @@ import time
 import pytest
 
 from ehwsn_deploy.gateway.service import outbox
+from ehwsn_deploy.gateway.service.digest import digest
 from ehwsn_deploy.gateway.service.outbox import Allowance, NotDelivered, Outbox, Pending
 from tests.gateway.broker import PATIENCE_S
 from tests.gateway.network import DAY, kinds
@@ -67,6 +68,12 @@ def test_a_day_of_notices_and_drills_leaves_the_quota_to_alarms_and_loses_none(m
     assert (last, len(notices) <= 68, waiting <= 60) == (ALARM, True, True)
     assert sum(each.get("count", 1) for each in notices) + waiting == 2 * DAY // 60
     assert notices[-1]["events"] == {"silent": ["gate"], "drill": ["north"]}
+
+
+def test_a_digest_gives_each_nodes_latest_state():
+    changes = [("silent", "a"), ("heard_again", "a"), ("silent", "a"), ("heard_again", "b")]
+    events = [{"event": name, "node": node} for name, node in changes]
+    assert digest(events)["events"] == {"silent": ["a"], "heard_again": ["b"]}
 
 
 def test_an_event_that_is_always_rejected_holds_up_no_alarm():

@@ -2,7 +2,8 @@
 
 `serving` is the loop, and `state` keeps in SQLite whatever must outlive the process.
 
-Reports come from a file, a pipe or a `subscription`, and `hearing` notices when none can come.
+`startup` puts the parts together. Reports come from a file, a pipe or a `subscription`, and
+`hearing` notices when none can come.
 
 Events go to standard output through one of the `writers`, and through `delivery` to receivers,
 each of which has an `outbox`. `publishing` sends every event to a broker. `webhook` and `notify`

@@ -3,18 +3,17 @@
 import math
 import threading
 import time
-from collections import defaultdict, deque
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from ehwsn_deploy.gateway.clock import wall_time
-from ehwsn_deploy.gateway.events import Event, event
+from ehwsn_deploy.gateway.events import Event
+from ehwsn_deploy.gateway.service.digest import digest
 
 MOST_WAITING = 1000
 """Of incidents' events, and as many of the others."""
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.5, 30.0
 _MOST_REJECTIONS = 3
-_NAMES_IN_A_DIGEST = 50
 
 
 class NotDelivered(Exception):
@@ -149,7 +148,8 @@ class Outbox:
                 while not (batch := self._next()) or time.monotonic() < self._retry_at_s:
                     wait_s = self._retry_at_s - time.monotonic() if batch else _LONGEST_RETRY_S
                     self._changed.wait(wait_s)
-            failure = self._attempt(batch[0].event if len(batch) == 1 else _digest(batch))
+            events = [pending.event for pending in batch]
+            failure = self._attempt(digest(events) if events[1:] else events[0])
             with self._changed:
                 if failure:
                     self._fail(batch, failure)
@@ -195,15 +195,3 @@ class Outbox:
         """Remove those of a batch that `put` or `abandon` has not given up meanwhile."""
         lane = self._lane_of(batch[0].event)
         return [lane.popleft() for pending in batch if lane and lane[0] is pending]
-
-
-def _digest(batch: Sequence[Pending]) -> Event:
-    """One event for many. For each kind of event it names the nodes or zones, the latest last."""
-    subjects = defaultdict[str, list[str]](list)
-    for _, _, told in batch:
-        kind = "drill" if "drill" in told else told["event"]
-        subjects[kind] = subjects.pop(kind, [])
-        name = told.get("node") or told.get("zone") or told.get("what")
-        if name and name not in subjects[kind] and len(subjects[kind]) < _NAMES_IN_A_DIGEST:
-            subjects[kind].append(name)
-    return event("digest", wall_time(), count=len(batch), events=dict(subjects))

@@ -70,6 +70,7 @@ class Service:
         self._reports: list[str] = []  # Those since the last commit, as lines of the log.
         self._has_news = self._has_deliveries = self._is_scoring = False
         self._commit_due_s = self._show_due_s = 0.0
+        self._lines_handed_over = 0  # Of those unwritten, so that a signal cannot repeat any.
         self._troubles: set[str] = set()
         self._skipped = Counter[str]()
         self._number, self._first_reason = 0, ""
@@ -197,11 +198,12 @@ class Service:
             log.flush()
 
     def _write_events(self) -> None:
-        for line in self._record.unwritten:
+        for line in self._record.unwritten[self._lines_handed_over :]:
             self._outputs.events.add(line)
+            self._lines_handed_over += 1
         self._outputs.events.flush()
         if self._record.unwritten:
-            self._record.unwritten, self._commit_due_s = [], 0
+            self._record.unwritten, self._lines_handed_over, self._commit_due_s = [], 0, 0
 
     def _commit(self) -> None:
         if not self._state:
