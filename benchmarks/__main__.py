@@ -4,10 +4,10 @@ import subprocess
 import sys
 
 NAMES = (
+    "real_events",
     "sensors",
     "packets",
     "packet_speed",
-    "more_hardware",
     "detection",
     "sizing",
     "harvests",

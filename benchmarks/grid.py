@@ -1,10 +1,10 @@
-"""The packet solver at unlike sites, beside a search that is a hundred times as long.
+"""The packet solver at unlike sites. Run it before and after a change, and compare the means.
 
-Both tables are then played out on other random numbers, with P_D good to ±0.004. An argument
-replaces the hundred, and more choose sites by their numbers. All of it takes over an hour.
+Arguments choose sites by their numbers.
 """
 
 import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import fmean
@@ -15,17 +15,13 @@ from benchmarks import made_up_logs
 from benchmarks.common import PAPER, print_table
 from benchmarks.packet_run import Tables
 from benchmarks.sensors import write_network
-from ehwsn_deploy import PacketPolicy
+from ehwsn_deploy import PacketPolicy, solve_network
 from ehwsn_deploy.links.loading import parse_network
 from ehwsn_deploy.links.solving import solve_again
-from ehwsn_deploy.model.threads import one_thread
 from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.network.options import SolveOptions
 from ehwsn_deploy.packet.simulation.figures import site_of
-from ehwsn_deploy.packet.simulation.network_run import FULL, NetworkRun
 from ehwsn_deploy.packet.simulation.site import Site
-from ehwsn_deploy.packet.solver.settling import Settled
-from ehwsn_deploy.packet.stages import solve_site
 from ehwsn_deploy.progress import quiet
 from ehwsn_deploy.schema import read_toml
 
@@ -38,6 +34,8 @@ _CELL = {
     "max_v": 4.2,
     "leakage_a": 2e-7,
 }
+_BARE = {"region": "EU868", "stack": "none", "closes_band": False, "busy_s": 0, "start_j": 0}
+"""A transmitter alone, with no receive windows and no join."""
 _BLE = {"preset": "nrf52840", "overhead_j": 30e-6}
 _US915 = {"preset": "sx1262", "region": "US915", "overhead_j": 5e-3}
 _FAIR_USE = {"preset": "sx1276", "region": "EU868", "airtime_per_day_s": 30, "overhead_j": 8e-3}
@@ -55,7 +53,7 @@ def lora(nodes: int, light: float = 2, farads: float = 1, **changes: Any) -> Tab
         "idle_power_w": 22e-6,
         "harvest": sun | {"watts_per_value": light * 1e-6},
         "storage": store | {"capacitance_f": farads},
-        "radio": {"preset": "sx1276", "overhead_j": 8e-3, "duty_cycle": 0.01},
+        "radio": {"preset": "sx1276", "overhead_j": 8e-3, "duty_cycle": 0.01} | _BARE,
         "channel": {"path_loss_db": 134},
     }
     far = [{"channel": {"path_loss_db": 143}}] * changes.pop("far", 0)
@@ -113,26 +111,20 @@ def site_from(tables: Tables) -> Site:
     return site_of(policy)
 
 
-def detection(site: Site, times: int) -> float:
-    with one_thread():
-        effort = FULL._replace(tries=times * FULL.tries)
-        run, settings = solve_site(site, {}, effort, quiet).settled
-        again = NetworkRun(site, run.tables, FULL._replace(trials=60_000), seed=1)
-        return fmean(Settled(again, settings).detections())
-
-
-def rows(times: int, chosen: list[int]) -> Iterator[tuple[object, ...]]:
+def rows(chosen: list[int]) -> Iterator[tuple[object, ...]]:
+    found = []
     with TemporaryDirectory() as folder:
         for number, (name, tables) in enumerate(sites(Path(folder)), 1):
             if not chosen or number in chosen:
-                site = site_from(tables)
-                usual, longer = detection(site, 1), detection(site, times)
-                yield number, name, f"{usual:.3f}", f"{longer:.3f}", f"{longer - usual:+.3f}"
+                start_s, policy = time.process_time(), solve_network(parse_network(tables, PAPER))
+                assert isinstance(policy, PacketPolicy)
+                found.append(fmean(zone.detection_probability for zone in policy.zones))
+                yield number, name, f"{found[-1]:.3f}", f"{time.process_time() - start_s:.1f}"
+    yield "", "Mean", f"{fmean(found):.3f}", ""
 
 
 def main() -> None:
-    times, *chosen = map(int, sys.argv[1:] or ["100"])
-    print_table(("", "Site", "P_D", f"{times} times the search", "Gain"), rows(times, chosen))
+    print_table(("", "Site", "P_D", "CPU seconds"), rows(list(map(int, sys.argv[1:]))))
 
 
 if __name__ == "__main__":

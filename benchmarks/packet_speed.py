@@ -1,4 +1,4 @@
-"""How long `solve` takes on the packet link, and how that grows with the network."""
+"""How long `solve` and `backtest` take on the packet link, and how that grows."""
 
 import os
 import subprocess
@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import tomli_w
+from scipy.signal import lfilter
 
 from benchmarks.common import PAPER, compile_package, print_table
 from benchmarks.grid import lora
@@ -48,23 +49,53 @@ def unlike_nodes(count: int) -> Tables:
     return tables
 
 
-def measure(network_file: Path, folder: Path) -> tuple[str, str, str]:
+def write_floods(folder: Path, days: int) -> Path:
+    """Eight gauges with a row a minute, and a flood a week that `events` lists."""
+    rng, minutes = np.random.default_rng(0), np.arange(days * 1440)
+    firsts = np.arange(3000, len(minutes) - 1440, 7 * 1440) + rng.integers(1440, size=1)
+    rain = np.zeros(len(minutes))
+    rain[firsts] = rng.lognormal(1.5, 0.7, len(firsts))
+    water = lfilter([1 / 30], np.poly([0.97, 0.997]), rain) * 8
+    levels = 500 + water[:, None] + rng.normal(0, 5, (len(minutes), 8))
+    times = (np.datetime64("2025-01-01T00:00") + minutes).astype(str)
+    rows = (
+        f"{t},{','.join(map(str, row))}"
+        for t, row in zip(times, levels.astype(int).tolist(), strict=True)
+    )
+    (folder / "floods.csv").write_text("\n".join(["time,n0,n1,n2,n3,n4,n5,n6,n7", *rows]))
+    events = (f"{times[first]},{times[first + 240]}" for first in firsts)
+    (folder / "events.csv").write_text("\n".join(["start,end", *events]))
+
+    tables = lora(8, network={"events": {"file": "events.csv"}})
+    for key in "offset_counts", "signal_counts", "noise_counts":
+        del tables["defaults"][key]
+    for node in tables["node"]:
+        node["sensor"] = {"file": "floods.csv", "column": node["name"]}
+    (folder / "network.toml").write_text(tomli_w.dumps(tables))
+    return folder / "network.toml"
+
+
+def solve(network_file: Path, folder: Path) -> tuple[str, str, str]:
+    return measure("solve", network_file, "-o", folder / "policy.json")
+
+
+def measure(*arguments: object) -> tuple[str, str, str]:
     """Seconds on the clock and on all cores, and the peak megabytes (Linux counts kilobytes)."""
-    words = ["-m", "ehwsn_deploy", "solve", str(network_file), "-o", str(folder / "policy.json")]
+    words = ["-m", "ehwsn_deploy", *map(str, arguments)]
     start = time.perf_counter()
     with subprocess.Popen(
         [sys.executable, *words], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     ) as process:
         _, status, used = os.wait4(process.pid, 0)
-    assert status == 0, f"solve failed on {network_file}"
+    assert status == 0, f"failed: {words}"
     clock_s, cpu_s = time.perf_counter() - start, used.ru_utime + used.ru_stime
     return f"{clock_s:.1f}", f"{cpu_s:.1f}", f"{used.ru_maxrss / 1024:.0f}"
 
 
 def rows(folder: Path) -> Iterator[tuple[str, ...]]:
     example = PAPER.parent / "lora" / "network.toml"
-    measure(example, folder)  # So that Numba has compiled.
-    yield "The LoRa example", *measure(example, folder)
+    solve(example, folder)  # So that Numba has compiled.
+    yield "The LoRa example", *solve(example, folder)
     write_year(folder / "year.csv")
     for name, tables in {
         "12 nodes in 3 zones, along a year": along_a_year(3),
@@ -73,7 +104,16 @@ def rows(folder: Path) -> Iterator[tuple[str, ...]]:
         "300 unlike nodes in 10 zones": unlike_nodes(300),
     }.items():
         (folder / "network.toml").write_text(tomli_w.dumps(tables))
-        yield name, *measure(folder / "network.toml", folder)
+        yield name, *solve(folder / "network.toml", folder)
+    for days, name in (91, "a quarter"), (365, "a year"):
+        yield (
+            f"8 nodes along {name} of minutes, with events",
+            *solve(write_floods(folder, days), folder),
+        )
+        yield (
+            "`backtest` of that",
+            *measure("backtest", folder / "policy.json", folder / "network.toml"),
+        )
 
 
 def main() -> None:

@@ -64,7 +64,7 @@ class Score(NamedTuple):
 
 
 def score(half: Half, runs: Sequence[Floats]) -> Score:
-    """`runs` has the times of each run's alarms. One from an event's start to its end detects it."""
+    """`runs` has each run's alarm times. An alarm from an event's start to its end detects it."""
     first_s = half.start_s + WARM_UP_SLOTS * half.slot_s
     counted = [
         event[:2] for event in half.events if not event.is_ignored and event.start_s >= first_s

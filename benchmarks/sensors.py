@@ -1,15 +1,13 @@
-"""What self-calibrating nodes detect on real sensors, from end to end.
+"""What self-calibrating nodes detect of made-up events on real sensors, from end to end.
 
 Each site is solved on the first half of its record, and run on both halves. Intervals are of 95%.
 The measurements are not part of the project: EHWSN_TRACES names their folder.
 """
 
 import csv
-import itertools
 import math
 import os
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -17,7 +15,7 @@ from typing import NamedTuple
 from benchmarks.common import compile_package, print_table
 from benchmarks.packet_run import Outcome, Tables, run_network
 from benchmarks.packets import RADIO, solve
-from ehwsn_deploy import PacketPolicy, solve_network
+from ehwsn_deploy import PacketPolicy
 from ehwsn_deploy.links import rule_policy
 from ehwsn_deploy.policy import AnyPolicy
 from ehwsn_deploy.schema import read_toml
@@ -50,16 +48,6 @@ sensor = {{ file = "log.csv", column = "{name}", period_s = {slot_s} }}
 _STORE = "capacitance_f = 1, min_v = 2.2, restart_v = 2.4, max_v = 4.5"
 MOUNTAIN: Tables = {"slot_s": 120, "event_s": 360, "signal_counts": 80, "false_alarms_per_day": 0.3}
 """Eight thermometers, in hundredths of a degree. An event is 0.8 °C more, for six minutes."""
-METHANE: Tables = {
-    "slot_s": 60,
-    "event_s": 600,
-    "signal_counts": 200,
-    "false_alarms_per_day": 1,
-    "more": "seen_by = 2",
-}
-"""Eight gas sensors, in hundredths of a ppm. A guess at a leak: 2 ppm at two of them."""
-_UNLOGGED_GAS = range(2 * 1440, 3 * 1440)
-"""The third day has hours of gas with no logged leak."""
 
 
 class Record(NamedTuple):
@@ -129,46 +117,6 @@ def added_events(record: Record, site: Tables) -> Iterator[tuple[str, ...]]:
     yield "Unfitted half, trigger and vote", *cells(vote, second)
 
 
-def real_leaks(traces: Path) -> Iterator[tuple[str, ...]]:
-    """Solved on the minutes with no logged leak, and run along all of the week in its order."""
-    logs = columns(traces / "metec_methane.csv", 100)
-    is_leak = [value > 0 for value in logs.pop("release")]
-    # The trial did not log its light, so the mountain's stands in.
-    week = Record([value for value in mountain(traces).sun for _ in range(2)][: len(is_leak)], logs)
-    late = 2 * METHANE["event_s"] // METHANE["slot_s"]
-    spells = [
-        range(rows[0], rows[-1] + late)
-        for leaks, group in itertools.groupby(range(len(is_leak)), is_leak.__getitem__)
-        if leaks and (rows := list(group))
-    ]
-
-    def solved_without(left_out: Sequence[range]) -> tuple[Tables, AnyPolicy]:
-        rows = set(itertools.chain(*left_out))
-        quiet = {
-            name: [math.nan if row in rows else value for row, value in enumerate(log)]
-            for name, log in logs.items()
-        }
-        with TemporaryDirectory() as folder:
-            network_file = write_network(Path(folder), week._replace(logs=quiet), METHANE)
-            return read_toml(network_file), solve_network(network_file)
-
-    def cells(policy: AnyPolicy) -> Iterator[str]:
-        found, outside = set(), Counter[bool]()
-        for time_s in run(tables, policy, week, QUIET_PASSES, False).alarms_s:
-            turn, row = divmod(int(time_s // METHANE["slot_s"]), len(is_leak))
-            if spell := next((spell for spell in spells if row in spell), None):
-                found.add((turn, spell))
-            else:
-                outside[row in _UNLOGGED_GAS] += 1
-        yield f"{len(found) / QUIET_PASSES:.1f} of {len(spells)}"
-        yield from (f"{outside[that_day] / QUIET_PASSES:.1f}" for that_day in (True, False))
-
-    tables, policy = solved_without([*spells, _UNLOGGED_GAS])
-    yield "The tables", *cells(policy)
-    yield "Trigger and vote", *cells(rule_policy(policy, "trigger_and_vote"))
-    yield "The tables, with the third day taken as quiet", *cells(solved_without(spells)[1])
-
-
 def main() -> None:
     if not (traces := os.environ.get("EHWSN_TRACES")):
         print("Skipped: set EHWSN_TRACES to the folder of public measurements.")
@@ -176,9 +124,6 @@ def main() -> None:
     compile_package()
     rows = added_events(mountain(Path(traces)), MOUNTAIN)
     print_table(("Eight thermometers", "P_D", "False alarms a day"), rows)
-    print()
-    header = "Methane", "Leaks with an alarm", "Other alarms: third day", "Other days"
-    print_table(header, real_leaks(Path(traces)))
 
 
 if __name__ == "__main__":

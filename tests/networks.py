@@ -15,6 +15,8 @@ PAPER = EXAMPLES / "paper.toml"
 SOLAR = EXAMPLES / "solar" / "network.toml"
 LORA = EXAMPLES / "lora" / "network.toml"
 SITES = Path(__file__).resolve().parent / "fixtures" / "networks"
+BARE_RADIO = {"region": "EU868", "stack": "none", "closes_band": False, "busy_s": 0, "start_j": 0}
+"""With these, a LoRa preset is only its transmitter, from SF7 to SF12, as in release 1.1."""
 
 
 def paper_tables(model="physical", harvest_j=3.0, battery=100, budget_w=20, nodes=2, **node_keys):
@@ -43,6 +45,7 @@ def lora_tables(*nodes, network=None, **defaults):
     tables = read_toml(SITES / "event-of-61-s.toml")
     tables["network"].update(event_s=60, prior_h1=0.001, false_alarms_per_day=0.03)
     tables["defaults"]["harvest"]["file"] = str(SOLAR.with_name("roof.csv"))
+    tables["defaults"]["radio"] |= BARE_RADIO
     tables["network"].update(network or {})
     tables["defaults"].update(defaults)
     tables["node"] = [{"name": f"n{number}"} | keys for number, keys in enumerate(nodes)]

@@ -64,3 +64,17 @@ def test_the_best_of_many_tables_on_one_log_keeps_its_promise_on_other_days():
     assert np.mean(true) == pytest.approx(np.mean(stated), rel=0.2)
     assert max(stated) <= ASKED
     assert max(true) <= 2 * ASKED
+
+
+def test_a_heavy_tail_gets_a_threshold_near_the_rate_that_was_asked_for():
+    rng, tail = np.random.default_rng(0), TAILS["heavy"]
+    thresholds = [counted(tail, 20, rng).threshold(ASKED, 2900) for _ in range(100)]
+    assert 0.5 * ASKED < np.mean(PEAKS_A_DAY * tail.sf(thresholds)) <= ASKED
+
+
+def test_the_alarms_of_urgent_reports_count_against_the_allowance():
+    counts, days = np.append(np.geomspace(5000, 1, 200).round(), 0), Exposure(run_days=1000)
+    alone, with_urgent = FalseAlarms(1, counts, days), FalseAlarms(1, counts + 200, days)
+    assert with_urgent.threshold(0.3, 500) == pytest.approx(alone.threshold(0.1, 500))
+    assert with_urgent.rate(100).per_day == pytest.approx(alone.rate(100).per_day + 0.2)
+    assert with_urgent.threshold(0.15, 500) == 501

@@ -14,7 +14,7 @@ from ehwsn_deploy.packet.simulation.figures import figures_of
 from ehwsn_deploy.packet.simulation.network_run import FULL, QUICK
 from ehwsn_deploy.results.simulation import Request
 from ehwsn_deploy.schema import read_toml
-from tests.networks import SITES, lora_tables, solved
+from tests.networks import BARE_RADIO, SITES, lora_tables, solved
 
 pytestmark = pytest.mark.slow
 
@@ -42,6 +42,7 @@ def played(policy, effort=QUICK):
 def site(name, network=None, nodes=slice(None), quick=True, **defaults):
     tables = read_toml(SITES / f"{name}.toml")
     tables["network"].update(network or {})
+    tables["defaults"]["radio"] |= BARE_RADIO
     for key, value in defaults.items():
         tables["defaults"][key] |= value
     return solved(tables | {"node": tables["node"][nodes]}, folder=SITES, quick=quick)

@@ -176,7 +176,7 @@ def test_a_preset_takes_its_header_and_its_supply():
         ({"energy_unit_j": 1}, {}, "energy_unit_j: a packet network has no use for it"),
         ({"link": "pakket"}, {}, "did you mean 'packet'"),
         ({"link": "analog"}, {}, 'false_alarms_per_day: it is for link = "packet"'),
-        ({"event_s": 1e4}, {}, "the limit is 64"),
+        ({"event_s": 1e7}, {}, "the limit is 32,768"),
         ({"false_alarms_per_day": 1e-9}, {}, "false_alarms_per_day: that is"),
         ({}, {"false_alarm": 0.1}, "the solver chooses the thresholds"),
         ({}, {"storage": None}, "storage is missing"),
@@ -189,13 +189,21 @@ def test_a_preset_takes_its_header_and_its_supply():
             {"radio": {"levels": [{"code": 1, "output_dbm": 0, "draw_w": 1}]}},
             "sensitivity_dbm is missing",
         ),
-        ({}, {"offset_counts": 32760}, "do not fit a signed 16-bit sample"),
+        ({}, {"signal_counts": 40_000}, "do not fit a signed 16-bit sample"),
+        ({}, {"limit_counts": 400}, "limit_counts: the usual reading of 512 counts is beyond it"),
+        ({}, {"limit_counts": 40_000}, "cover only the readings from -32,768 to 32,767"),
         ({}, {"harvest": {"lux": 200}}, "(?s)unknown key 'lux'.*mean_j.*watts_per_value"),
     ],
 )
 def test_bad_networks(network, defaults, complaint):
     with pytest.raises(InputError, match=complaint):
         lora({}, network=network, **defaults)
+
+
+def test_readings_beyond_16_bits_get_a_zero():
+    assert spec_of().sensor.zero_counts is None
+    sensor = spec_of(offset_counts=101_325).sensor
+    assert (sensor.zero_counts, sensor.offset_counts) == (101_300, 25)
 
 
 def test_two_nodes_cannot_be_one_device():

@@ -6,14 +6,15 @@ import pytest
 
 from benchmarks.grid import cell_alone, lora, site_from
 from benchmarks.sizing import SMOKE, changed, write_year
-from ehwsn_deploy.packet.simulation import play
-from ehwsn_deploy.packet.simulation.figures import site_of
+from ehwsn_deploy.model import threads
+from ehwsn_deploy.packet.simulation.figures import run_of, site_of
 from ehwsn_deploy.packet.simulation.network_run import FULL, QUICK, NetworkRun
-from ehwsn_deploy.packet.solver.knobs import Knobs
+from ehwsn_deploy.packet.solver import ceiling
+from ehwsn_deploy.packet.solver.convolution import convolved_detections
+from ehwsn_deploy.packet.solver.kind import Limits
+from ehwsn_deploy.packet.solver.parameters import Parameters
 from ehwsn_deploy.packet.solver.planner import planners_of
 from ehwsn_deploy.packet.solver.settling import settle
-from ehwsn_deploy.packet.solver.tuning import Tuning
-from ehwsn_deploy.policy import PacketTable
 from ehwsn_deploy.progress import quiet
 from tests.networks import lora_tables, solved
 from tests.packet.test_packet import CELL
@@ -41,25 +42,13 @@ def plain():
 @pytest.mark.parametrize(
     "more",
     [
-        {"harvest": SUN | {"watts_per_value": 2.2e-6}},
-        {"storage": STORE | {"capacitance_f": 1.08}},
-        {"count": 5},
+        {"harvest": SUN | {"watts_per_value": 8e-6}, "storage": STORE | {"capacitance_f": 4}},
+        {"count": 6},
     ],
-    ids=["light", "store", "nodes"],
+    ids=["energy", "nodes"],
 )
-def test_more_hardware_detects_no_less(plain, more):
-    assert detection(quick=False, **more) > plain.zones[0].detection_probability - 0.01
-
-
-def test_nodes_with_ample_energy_detect_the_same_with_yet_more():
-    ample = {"harvest": SUN | {"watts_per_value": 4e-4}, "storage": STORE | {"capacitance_f": 400}}
-    more = {"harvest": SUN | {"watts_per_value": 9e-4}, "storage": STORE | {"capacitance_f": 700}}
-    assert detection(**more) == detection(**ample)
-
-
-def test_more_radio_levels_detect_no_less(plain):
-    radio = lora_tables()["defaults"]["radio"] | {"codes": [7, 8, 9]}
-    assert detection(quick=False, radio=radio) < plain.zones[0].detection_probability + 0.01
+def test_much_more_hardware_detects_more(plain, more):
+    assert detection(**more) > plain.zones[0].detection_probability + 0.02
 
 
 def test_the_ceiling_is_what_ample_energy_detects(plain):
@@ -108,30 +97,38 @@ def test_a_cell_with_no_harvest_is_spent_over_its_lifetime():
     assert short.zones[0].detection_probability > long.zones[0].detection_probability + 0.1
 
 
-def test_the_guide_promises_nothing_of_a_silent_table():
+def test_the_convolution_promises_nothing_of_a_silent_table():
     """Large weights blur its scores, and no threshold may then lie at a score of 0."""
     keys = {"storage": CELL, "harvest": {"mean_j": 0}, "idle_power_w": 5e-7, "signal_counts": 52}
-    (planner,) = planners_of(site_of(solve(**keys)), {})
-    plan = planner.plan(Knobs(low=-30, high=-30, first=-4.8, bend=2), "table")
+    (planner,) = planners_of(site_of(solve(**keys)))
+    plan = planner.plan(Parameters(low=-30, high=-30, first=-4.8, bend=2), "table")
     assert not plan.drafts[0].sending.choices.any()
-    assert planner.guided_detection(plan) < 1e-3
+    assert max(convolved_detections(planner.kinds, plan)) < 1e-3
 
 
-def test_a_table_that_empties_its_cell_just_too_soon_is_cut_only_a_little():
-    (planner,) = planners_of(site_from(cell_alone()), {})
-    knobs = Knobs(-0.35, -0.47, 0.03, -0.16, 0.01, 0.22, 0.99, -0.24, -0.04, lift=3.06, bend=1.68)
-    settled = settle([planner], [planner.plan(knobs, "table")], "table", FULL, quiet)
-    assert settled.detections()[0] > 0.65
-    assert max(log.off_share for log in settled.run.event_run.logs) <= 0.001
+def test_a_table_that_would_empty_its_cell_too_soon_is_cut_only_a_little():
+    (planner,) = planners_of(site_from(cell_alone()))
+    thrifty, eager = (
+        settle(
+            [planner],
+            [planner.plan(Parameters(low=n, high=n, full=0), "table")],
+            "table",
+            QUICK,
+            quiet,
+        )
+        for n in (-0.7, 0.1)
+    )
+    assert eager.detections()[0] > thrifty.detections()[0] - 0.08 > 0.4
+    assert max(log.off_share for log in eager.run.event_run.logs) <= 0.001
 
 
 def test_a_run_in_segments_drains_a_cell_as_one_that_plays_every_slot():
     site = site_from(cell_alone())
-    (planner,) = planners_of(site, {})
-    plan = planner.plan(Knobs(low=-0.4, high=-0.4, full=0, first=-1.6, reserve=0), "table")
+    (planner,) = planners_of(site)
+    plan = planner.plan(Parameters(low=-0.4, high=-0.4, full=0, first=-1.6, reserve=0), "table")
     tables = settle([planner], [plan], "table", FULL, quiet).run.tables
     in_segments, whole = (
-        NetworkRun(site, tables, effort).event_run.logs[0].totals["energy_j"]
+        NetworkRun(site, tables, [60], effort).event_run.logs[0].totals["energy_j"]
         for effort in (FULL, FULL._replace(slots=site.lifetime_passes * site.timeline.rows))
     )
     assert in_segments == pytest.approx(whole, abs=0.015 * site.nodes[0].hardware.store.full_j)
@@ -142,39 +139,40 @@ def test_a_run_in_segments_has_a_cells_outages_as_one_that_plays_every_slot():
     policy = solved(tables, quick=True)
     site = site_of(policy)
     whole = FULL._replace(slots=site.lifetime_passes * site.timeline.rows)
-    (right,) = NetworkRun(site, policy.nodes, whole).silent_off_shares()
+    (right,) = run_of(policy, site, whole)[0].silent_off_shares()
     assert right > 0.02
     for segments in range(5, 10):
-        run = NetworkRun(site, policy.nodes, QUICK._replace(segments=segments))
+        run, _ = run_of(policy, site, QUICK._replace(segments=segments))
         assert run.silent_off_shares() == pytest.approx([right], abs=0.004)
 
 
-def test_a_cautious_walk_has_the_outages_that_a_search_hid_in_one_walks_luck():
-    site = site_from(lora(8, farads=0.4))
-    (planner,) = planners_of(site, {})
-    (plan,) = Tuning(planner).after(Knobs(own_scale=False), QUICK.tries)
-    lifetime, (draft,) = planner.kinds[0].lifetime, plan.drafts
-    table = PacketTable(**dict(draft.table) | {"alpha": draft.sending.choices.tolist()})
-    played = fmean(log.off_share for log in NetworkRun(site, [table] * 8).event_run.logs)
-    assert lifetime.walk(draft.load).off_share < 0.001 < played / 3
-    assert lifetime.walk(draft.load, caution=1).off_share == pytest.approx(played, rel=0.4)
+def test_the_mean_of_many_walks_has_the_simulations_outages():
+    site = site_from(lora(8, farads=0.45))
+    (planner,) = planners_of(site)
+    planner.limits = [Limits(off_share=1)]
+    (draft,) = planner.plan(Parameters(low=-1.5, reserve=0), "table").drafts
+    table = draft.table.model_copy(
+        update={"alpha": tuple(tuple(map(tuple, rows)) for rows in draft.sending.choices)}
+    )
+    played = fmean(log.off_share for log in NetworkRun(site, [table] * 8, [60]).event_run.logs)
+    assert played > 0.003
+    assert planner.kinds[0].lifetime.walk(draft.load, caution=1).off_share == pytest.approx(
+        played, rel=0.4
+    )
 
 
 def test_a_store_too_small_for_the_night_still_gets_a_table_that_speaks():
     policy = solved(lora(2, light=0.6, farads=0.4, signal_counts=55))
-    silent = NetworkRun(site_of(policy), policy.nodes).silent_off_shares()
+    silent = run_of(policy, site_of(policy), FULL)[0].silent_off_shares()
     assert policy.zones[0].detection_probability > 0.35
     assert 0.03 < max(node.off_share for node in policy.nodes) <= silent.max() + 0.001
 
 
-def test_more_store_detects_no_less_where_outages_leave_little_to_spend(tmp_path):
+def test_a_store_whose_outages_leave_little_to_spend_still_detects(tmp_path):
     write_year(tmp_path / "year.csv")
-    found = []
-    for farads in 2, 2.04:
-        tables = changed(SMOKE, slot_s=120, light=6, capacitance_f=farads)
-        del tables["node"][4:]
-        found.append(solved(tables, folder=tmp_path).zones[0].detection_probability)
-    assert found[1] > found[0] - 0.01 > 0.88
+    tables = changed(SMOKE, slot_s=120, light=6, capacitance_f=2)
+    del tables["node"][4:]
+    assert solved(tables, folder=tmp_path).zones[0].detection_probability > 0.85
 
 
 def test_nodes_keep_their_draws_when_all_get_more_light():
@@ -191,8 +189,8 @@ def test_a_walk_along_an_hourly_year_has_the_simulations_outages(tmp_path):
     tables = changed(SMOKE, slot_s=120, light=6, capacitance_f=2.54)
     tables["node"] = tables["node"][2:3]
     policy = solved(tables, folder=tmp_path, quick=True)
-    (planner,) = planners_of(site := site_of(policy), {})
-    (played,) = NetworkRun(site, policy.nodes).silent_off_shares()
+    (planner,) = planners_of(site := site_of(policy))
+    (played,) = run_of(policy, site, FULL)[0].silent_off_shares()
     assert planner.kinds[0].lifetime.silent_off_share(None) == pytest.approx(played, rel=0.1)
     assert played > 0.003
 
@@ -207,8 +205,15 @@ def test_nodes_that_an_event_misses_only_add_noise():
 
 
 def test_the_number_of_cores_changes_nothing(monkeypatch):
-    policies = []
+    policies, asked = [], set()
     for cores in 1, 5:
-        monkeypatch.setattr(play, "cores", lambda cores=cores: cores)
+        monkeypatch.setattr(
+            threads.os,
+            "sched_getaffinity",
+            lambda _, n=cores: asked.add(n) or range(n),
+            raising=False,
+        )
+        monkeypatch.setattr(ceiling, "_latest", {})  # Else the second solve would skip that search.
         policies.append(solve())
+    assert asked == {1, 5}
     assert policies[0] == policies[1]

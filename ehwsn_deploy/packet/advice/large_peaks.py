@@ -59,7 +59,10 @@ def _peaks(site: Site, node: SiteNode) -> Iterator[tuple[int, Peak]]:
     rises = np.minimum(sizes, _earlier(sizes, 1)) - np.maximum(
         _earlier(sizes, slots + 1), _earlier(sizes, 2 * slots + 2)
     )
-    rows = np.flatnonzero((rises >= _FAR_LARGER) & node.logs.is_quiet_row & log.is_measured)
+    # What is left of a listed event after its end is no new one.
+    listed = np.cumsum(log.rows_within(node.logs.events, site.conditions.slot_s), dtype=float)
+    is_unlisted = listed == _earlier(listed, 2 * slots + 2)
+    rows = np.flatnonzero((rises >= _FAR_LARGER) & is_unlisted & log.is_measured)
     for spell in np.split(rows, np.flatnonzero(np.diff(rows) > 2 * slots) + 1) if len(rows) else ():
         time_s = log.start_s + (spell[0] - 1) * site.conditions.slot_s
         time = log_time(time_s, is_dated=record.start_s is not None)

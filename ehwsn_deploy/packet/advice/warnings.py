@@ -22,7 +22,7 @@ from ehwsn_deploy.packet.solver.safety_net import TOLD_ALONE
 from ehwsn_deploy.phrases import counted, duration, rounded
 from ehwsn_deploy.policy import PacketNodePolicy, PacketPolicy
 
-_HARDLY_HEARD = 0.01
+_HARDLY_HEARD, _HARDLY_DESCRIBED = 0.01, 0.25
 _FACTORS = np.geomspace(1.05, 1e4, 200)
 """The larger stores and harvests that are tried for a node that goes off: 5% apart."""
 
@@ -61,6 +61,12 @@ def warnings(
             "count as quiet; check that the files have the same dates and time zone"
         )
     for zone in policy.zones:
+        if zone.made_up_detection is not None and zone.made_up_detection < _HARDLY_DESCRIBED:
+            yield (
+                f"zone {zone.name} detects only {zone.made_up_detection:.0%} of the event that you "
+                "describe; check that the list of events lacks none, and that each ends only when "
+                "the reading has stopped rising, since a later alarm counts as false"
+            )
         if zone.detection_probability < _HARDLY_HEARD:
             yield (
                 f"zone {zone.name} detects hardly any event; check the path loss, the harvest "

@@ -86,7 +86,7 @@ class LoggedZone:
         rates = FalseAlarms(lowest, _PASSES * counts, exposure)
         threshold = threshold or math.ceil(rates.threshold(self._allowed, events.highest))
         few = lowest + int(np.count_nonzero(counts > _PEAKS_NAMED))
-        peaks_s = scores.alarms_s(few).tolist()
+        peaks_s = _spells_s(scores.alarms_s(max(min(few, scores.highest()), 1)))
         return Placed(
             weights, threshold, events.detection(threshold), rates.rate(threshold), peaks_s
         )
@@ -108,6 +108,12 @@ class LoggedZone:
                 times_s = simulated.times_s[own] + turn * run_s
                 within = (start_s < times_s) & (times_s < end_s)
                 yield traffic(times_s[within], simulated.grades[own][within].tolist())
+
+
+def _spells_s(alarms_s: Floats) -> list[float]:
+    """The first alarm of each of the first few spells, since one flood raises many."""
+    firsts_s: list[float] = alarms_s[np.diff(alarms_s, prepend=-np.inf) > DAY_S / 4].tolist()
+    return firsts_s[: 2 * _PEAKS_NAMED]
 
 
 def _as_logged(shares: GradeShares, exposure: Floats, heard: Heard) -> GradeShares:

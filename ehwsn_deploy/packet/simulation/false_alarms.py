@@ -1,9 +1,10 @@
 """The rate of false alarms at each threshold, from the alarms that were counted.
 
-A rate can be counted only where it leaves enough alarms. Beyond that its logarithm is continued in
-a straight line, through the last threshold with enough and one with eight times as many. For
-Gaussian noise the true curve bends down, so the line is on the safe side. A heavy tail shows in the
-counts themselves, and no estimate is below them.
+A rate can be counted only where it leaves enough alarms. Beyond that there are two estimates, and
+the one with the lower upper bound is used. The first continues the logarithm of the rate in a
+straight line, through the last threshold with enough alarms and one with eight times as many. For
+Gaussian noise the true curve bends down, so the line is on the safe side. The second takes the few
+alarms that were counted, and one more.
 
 A log is played many times, with other fades and clocks, but its peaks are the same each time. So
 its own length decides how many alarms are enough, and how wide the interval is.
@@ -21,11 +22,11 @@ ENOUGH_IN_A_LOG, _ENOUGH_IN_A_RUN = 10, 30
 _BASE = 8
 _FURTHEST = 8
 """The line is not followed beyond so many times the highest score that was counted."""
-_RUN_ERRORS, _LOG_ERRORS = 2, 0.5
+_RUN_ERRORS, _LOG_ERRORS = 2, 0.75
 """Standard errors of room below the rate that was asked for.
 
-The run's error is ours, and cheap to make small. With one of the log's, which costs detections,
-the rate on other days is nearly always within twice that asked for.
+The run's error is ours, and cheap to make small. Room for the log's costs detections. This much
+makes up for the search's fit to the log, so that other weeks have about the rate asked for.
 """
 
 

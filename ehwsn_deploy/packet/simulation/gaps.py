@@ -18,7 +18,7 @@ Flags = NDArray[np.bool_]
 
 _LONGEST_SHORT_GAP = 4
 """Slots. Even where four rows in ten are lost at random, few gaps are longer."""
-_MEMORIES = 0.2, 0.6, 0.9
+_MEMORIES = 0.2, 0.6, 0.9, 0.98
 """What a neighbour counts beside the next nearer one. A smooth reading is best guessed from its
 nearest neighbours, and a noisy one from many."""
 

@@ -24,7 +24,7 @@ _LATE_MADE_UP, _LATE_REAL = 0.15, 0.5
 """The share of its worth that an event loses if its alarm comes at its very end. A real event's end
 includes time for the sensor to respond, so an alarm near it is much later than it need be."""
 _PRICE_OF_REPORTS, _FREE_REPORTS = 0.004, 1e-3
-"""The P_D that e times as many reports must gain, once they are in more than this share of slots."""
+"""The P_D that e times as many reports must gain, beyond reports in this share of the slots."""
 _EVENTS_FOR_HALF = 10
 """So many real events weigh as much as the made-up ones. A search would overfit a few alone."""
 _NODE_SLOTS = 2**18
