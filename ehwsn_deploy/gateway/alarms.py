@@ -44,7 +44,7 @@ class ScoreState(msgspec.Struct):
 
 def window_slots(policy: PacketPolicy, zone: Zone) -> int:
     """The most packets of one node that count towards the zone's score."""
-    return samples_within(policy.window_of(zone) / policy.slot_s)
+    return samples_within(zone.window_s / policy.slot_s)
 
 
 def highest_score(policy: PacketPolicy, zone: Zone, nodes: Iterable[PacketNodePolicy]) -> int:
@@ -66,7 +66,7 @@ class ZoneScore:
         self._threshold = zone.threshold
         self._hold_off = microseconds(policy.hold_off_s(zone))
         slots = window_slots(policy, zone)
-        self._window = _Window(microseconds(policy.window_of(zone)), slots)
+        self._window = _Window(microseconds(zone.window_s), slots)
         self._log: list[Evidence] = []  # The latest packets, by time.
         self._log_length = 64 + 4 * len(nodes) * slots
         self._alarm_times: list[int] = []  # The latest, in order.

@@ -84,7 +84,7 @@ class Intake:
         }
         self._by_device = {node.device: self._by_name[node.name] for node in policy.nodes}
         self._port, self._log = policy.lorawan_port, log
-        self.clock = Clock(max(map(policy.window_of, policy.zones)), saved.clock)
+        self.clock = Clock(max(zone.window_s for zone in policy.zones), saved.clock)
         self._masts = Masts(self.clock.patience, saved.masts)
 
     def state(self) -> IntakeState:

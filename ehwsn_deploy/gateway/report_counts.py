@@ -59,7 +59,7 @@ class ReportCounts:
         self, policy: PacketPolicy, node: PacketNodePolicy, by_band: dict[int, Count]
     ) -> None:
         # A count then takes 20 minutes to fill, and five windows.
-        self._fastest = max(float(MINUTE), policy.window_of(policy.zone(node.zone)) * SECOND / 4)
+        self._fastest = max(float(MINUTE), policy.zone(node.zone).window_s * SECOND / 4)
         shares = node.quiet_shares
         bands: dict[int, tuple[Count, float]] = {}
         by_grade = [(Count(), 0.0)]

@@ -82,7 +82,7 @@ class Zone(Record):
     name: Label
     threshold: Annotated[Integer, Field(ge=1)]
     """The score at which the gateway raises an alarm."""
-    window_s: Positive | None = None
+    window_s: Positive
     """How far back the gateway adds up packets."""
     detection_probability: Share
     false_alarms_per_day: NonNegative
@@ -124,12 +124,12 @@ class PacketPolicy(Solved, PacketConditions):
 
     def window_of(self, zone: Zone) -> float:
         """How far back the gateway adds up the zone's packets, in seconds."""
-        return zone.window_s or self.event_s or self.slot_s
+        return zone.window_s
 
     def hold_off_s(self, zone: Zone) -> float:
         """How long after an alarm the zone's packets can still tell of the same event."""
         longest_us = max(level.airtime_us for node in self.nodes for level in node.radio)
-        return self.window_of(zone) + longest_us / 1e6
+        return zone.window_s + longest_us / 1e6
 
     def node(self, name: str) -> PacketNodePolicy:
         """The node of that name."""

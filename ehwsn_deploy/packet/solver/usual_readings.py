@@ -54,9 +54,7 @@ def usual_readings(counts: Floats, is_event: NDArray[np.bool_], slot_s: float) -
 
 def _of_record(policy: PacketPolicy, place: int, zone: str) -> UsualReadings:
     record = (policy.sensor_records or ())[place]
-    times_s = record.times_s(policy.slot_s)
-    if times_s is None:
-        times_s = np.arange(record.slots) * float(policy.slot_s)
+    times_s = (record.start_s or 0) + np.arange(record.slots) * policy.slot_s
     is_event = np.zeros(record.slots, bool)
     for event in policy.real_events or ():
         if event.zone in (None, zone):
