@@ -120,7 +120,7 @@ class Chatter:
         return self._name_noisy(count, report.date)
 
     def name_if_busy(self, date: int) -> list[Event]:
-        """For a node whose level has moved for good. If it still reports that, it is of no use."""
+        """For fixed thresholds that the level has left for good. They report it for ever."""
         count = max(self.state.counts.values(), key=lambda each: each.last)
         if self.state.is_noisy or count.level <= FULL / 2 or not self.state.is_busy:
             return []

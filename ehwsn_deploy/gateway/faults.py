@@ -1,7 +1,7 @@
 """How a node can be blind while it is still heard: its sensor is stuck, or it keeps restarting.
 
 Each class follows one node's payloads. `is_present` says whether the node has the fault, and
-`SensorWatch` tells people when that changes. Times are those of the `Timers`.
+`SensorWatch` tells people when that changes. Times are `Timers.watched`.
 """
 
 import msgspec

@@ -33,7 +33,7 @@ def quiet_time(hold_off_s: float) -> int:
 
 
 class IncidentState(msgspec.Struct):
-    """What outlives a restart. Names that end in `_at` are times of the `Timers`."""
+    """What outlives a restart. Names that end in `_at` are times by `Timers.watched`."""
 
     number: int = 0
     alarms: int = 0
@@ -76,7 +76,12 @@ class Incidents:
 
     def follow(self, report: Report, sensor: SensorWatch) -> None:
         """While an incident is open, take each report of its zone before it is scored."""
-        state, rise, height, now = self.state, sensor.state.rise, sensor.height, self._timers.now
+        state, rise, height, now = (
+            self.state,
+            sensor.state.rise,
+            sensor.height,
+            self._timers.watched,
+        )
         if height is None:
             if rise and sensor.is_muted and not state.is_quiet:
                 rise.is_high = True  # Its alarms stop because it is muted, which is no evidence.
@@ -89,7 +94,7 @@ class Incidents:
 
     def tell(self, alarm: Alarm, report: Report) -> list[Event]:
         """The events for an alarm that `report` has raised."""
-        state, now, events = self.state, self._timers.now, []
+        state, now, events = self.state, self._timers.watched, []
         if state.alarms and alarm.time > state.last_time + self._quiet:  # Both in one backlog.
             state.is_quiet = True
             if not state.witnesses:
@@ -114,7 +119,7 @@ class Incidents:
 
     def review(self, heard: Iterable[str], date: int) -> list[Event]:
         """While an incident is open, what the latest readings of these nodes say of it."""
-        state, witnesses, now = self.state, self._witnesses, self._timers.now
+        state, witnesses, now = self.state, self._witnesses, self._timers.watched
         if state.is_quiet and witnesses.are_back(heard_since=state.alarmed_at + self._hold_off):
             return self._end("all_clear", date)
         if now - state.reviewed_at >= _REVIEW_EVERY:
@@ -131,14 +136,14 @@ class Incidents:
         return []
 
     def _join(self, sensor: SensorWatch) -> None:
-        if rise := self._witnesses.add(sensor, self._timers.now):
+        if rise := self._witnesses.add(sensor, self._timers.watched):
             self.state.rises_again |= rise.is_large(sensor.readings)
 
     def _is_new(self, alarm: Alarm) -> bool:
         state = self.state
         if not state.alarms:
             return True
-        if state.rises_again and self._timers.now - state.opened_at > self._quiet:
+        if state.rises_again and self._timers.watched - state.opened_at > self._quiet:
             return True
         # A node that stays beyond its limit says so again in each heartbeat, which is no news.
         if not state.is_quiet or self._witnesses.stays_beyond_limit(alarm.nodes):
@@ -147,7 +152,7 @@ class Incidents:
             return True
         # Either a second event is as high as the first, or the first goes on while the node is
         # short of airtime. So people are told, but each time after twice as long.
-        return self._timers.now - since >= 2 * (state.opened_at - since)
+        return self._timers.watched - since >= 2 * (state.opened_at - since)
 
     def _fall_quiet(self, date: int) -> list[Event]:
         self.state.is_quiet = True

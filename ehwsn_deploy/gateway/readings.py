@@ -2,7 +2,7 @@
 
 The gateway sees few of a node's samples: its heartbeats, which are hours apart, and its reports,
 which are the high ones. Everything here is a *height*: the raw reading in counts, with its sign
-turned where events lower it, so that an event is always a rise. Times are those of the `Timers`.
+turned where events lower it, so that an event is always a rise. Times are `Timers.watched`.
 """
 
 import math

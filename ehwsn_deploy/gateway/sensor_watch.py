@@ -53,6 +53,7 @@ class SensorWatch:
         saved: SensorState | None = None,
     ) -> None:
         self.name, self._timers, self._limits = node.name, timers, FaultLimits(policy, node)
+        self._has_fixed_thresholds = not node.learning
         self.state = state = saved or SensorState()
         self.readings = Readings(policy, node, state.readings)
         if self.readings.state is not state.readings:
@@ -88,7 +89,7 @@ class SensorWatch:
 
     def hear(self, report: Report) -> list[Event]:
         """Take a report of a known table."""
-        payload, now = report.payload, self._timers.now
+        payload, now = report.payload, self._timers.watched
         # A newer packet has told more than one that is out of order.
         height = self.readings.hear(payload, now) if report.is_newest else None
         is_jumpy = height is not None and self._is_jumpy(height)
@@ -108,7 +109,8 @@ class SensorWatch:
     def accept_level(self, date: int) -> list[Event]:
         """Take the last week's readings as the node's ordinary ones."""
         self.readings.accept_level()
-        return self.chatter.name_if_busy(date) + self._come_into_range(date)
+        events = self.chatter.name_if_busy(date) if self._has_fixed_thresholds else []
+        return events + self._come_into_range(date)
 
     def _is_jumpy(self, height: float) -> bool:
         state = self.state

@@ -15,6 +15,7 @@ class TimersState(msgspec.Struct):
     """What outlives a restart. Timers are known by their names."""
 
     now: int = 0
+    watched: int = 0
     due: dict[str, int] = {}
     provisional: dict[str, int] | None = None
     """While the time is in doubt, the length of each timer that has been started."""
@@ -26,6 +27,9 @@ class Timers:
     def __init__(self, saved: TimersState | None = None) -> None:
         self._saved = saved or TimersState()
         self.now, self.provisional = self._saved.now, self._saved.provisional
+        self.watched = self._saved.watched
+        """Like `now`, but without the jumps. A packet is taken before its jump is confirmed, and
+        would then seem to be as old as the jump is long."""
         self.next_due = min(self._saved.due.values(), default=_NEVER)
         """No timer runs out before this."""
         self._timers: dict[str, Timer] = {}
@@ -37,7 +41,7 @@ class Timers:
 
     def state(self) -> TimersState:
         due = {name: timer.due for name, timer in self._timers.items() if timer.is_running}
-        return TimersState(self.now, due, self.provisional)
+        return TimersState(self.now, self.watched, due, self.provisional)
 
     def doubt(self) -> None:
         """The time is unknown, so timers started from here on start again at the next `advance`."""
@@ -45,6 +49,8 @@ class Timers:
 
     def advance(self, now: int) -> None:
         if now > self.now:
+            if self.provisional is None:
+                self.watched += now - self.now
             self.now = now
         if self.provisional is not None:
             lengths, self.provisional = self.provisional, None

@@ -1,6 +1,6 @@
 """The nodes that have seen a zone's incident, and what their readings say of it.
 
-A node whose table sends no readings is never among them. Times are those of the `Timers`.
+A node whose table sends no readings is never among them. Times are `Timers.watched`.
 """
 
 from collections.abc import Collection, Iterable, Mapping

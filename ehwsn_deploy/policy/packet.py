@@ -122,10 +122,6 @@ class PacketPolicy(Solved, PacketConditions):
     rssi_records: tuple[LogRecord, ...] | None = None
     real_events: tuple[RealEvent, ...] | None = None
 
-    def window_of(self, zone: Zone) -> float:
-        """How far back the gateway adds up the zone's packets, in seconds."""
-        return zone.window_s
-
     def hold_off_s(self, zone: Zone) -> float:
         """How long after an alarm the zone's packets can still tell of the same event."""
         longest_us = max(level.airtime_us for node in self.nodes for level in node.radio)

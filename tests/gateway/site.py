@@ -53,12 +53,13 @@ class Site:
     def remove(self, name):
         del self._nodes[name]
 
-    def play(self, slots, noise=NOISE, rise=lambda name: 0):
+    def play(self, slots, noise=NOISE, rise=lambda name: 0, stuck_at=None):
         """What is sent in the next slots. `rise` is what is added to a node's sample."""
         sent = []
         for _ in range(slots):
             for place, (name, own) in enumerate(self._nodes.items()):
                 sample = round(self._rng.gauss(LEVEL + rise(name), noise))
+                sample = (stuck_at or {}).get(name, sample)
                 packet, own[2] = own[1].slot(own[2], sample, 2**16 - 1)
                 if packet:
                     sent.append(

@@ -124,6 +124,19 @@ def test_a_witness_that_the_event_destroys_gives_no_all_clear(afterwards):
     assert events.named("level_accepted")[0]["unverified"] == ["n0"]
 
 
+def test_an_event_that_ends_a_long_gap_in_a_file_is_not_taken_to_be_as_old_as_the_gap():
+    healthy = noisy()
+
+    def sample(node, hour):
+        if hour < 12:
+            return healthy(node, hour)
+        return LEVEL + 20 * SIGNAL if hour > 400 else None
+
+    policy = make_packet_policy(LEARNING.nodes[0], threshold=90)
+    events = told(policy, 401.5, sample)
+    assert (len(events.openings(after=400)), ends(events), events.named("stuck")) == (1, [], [])
+
+
 @EITHER
 def test_a_zone_whose_sensors_are_all_jumpy_is_not_muted(policy):
     events = told(policy, 36, noisy(noise=lambda _, hour: 20 if hour > 12 else 1))

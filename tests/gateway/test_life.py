@@ -62,8 +62,10 @@ def test_a_site_through_its_life(broker, phone, tmp_path, monkeypatch):
     def on_phone(count):
         return [phone.next_event() for _ in range(count)]
 
-    def event_and_calm(noise):
-        return site.play(6, noise, lambda _: 2 * SIGNAL) + site.play(60, CALM)
+    def event_and_calm(noise, seen_from="n0"):
+        return site.play(6, noise, lambda name: 2 * SIGNAL * (name >= seen_from)) + site.play(
+            8 * 60, CALM
+        )
 
     first = solve(5)
     site = Site(first.nodes)
@@ -86,14 +88,12 @@ def test_a_site_through_its_life(broker, phone, tmp_path, monkeypatch):
         assert weights > first.zones[0].threshold
         assert told(lines=held_back(backlog, site.now_s)) == []
 
-        def stuck(name):
-            return 500 * (name == "n1")
-
-        *_, noisy = (e for e in told(site.play(30, CALM, stuck)) if e["event"] != "all_clear")
-        assert (noisy["event"], noisy["node"]) == ("noisy", "n1")
-        assert "alarm" not in kinds(told(site.play(4 * 60, CALM, stuck)))
-        assert kinds(told(site.play(3 * 60, CALM))) == ["scored_again"]
-        while phone.next_event() != noisy:
+        events = told(site.play(5 * 60, CALM, stuck_at={"n1": 1023}))
+        (stuck,) = (event for event in events if event["event"] == "stuck")
+        assert (stuck["node"], stuck["reading"]) == ("n1", 1023)
+        assert "alarm" not in kinds(told(site.play(4 * 60, CALM, stuck_at={"n1": 1023})))
+        assert kinds(told(site.play(8 * 60, CALM)))[0] == "working_again"
+        while phone.next_event() != stuck:
             pass  # The alarms of its first minutes, if one node can raise any.
 
         site.remove("n2")
@@ -102,20 +102,21 @@ def test_a_site_through_its_life(broker, phone, tmp_path, monkeypatch):
         while phone.next_event() != silent:
             pass
         site.flash(first.node("n2"))
-        assert kinds(told(site.play(60, CALM))) == ["heard_again"]
+        assert kinds(told(site.play(4 * 60, CALM))) == ["heard_again"]
 
     second = solve(6, "--keep", policy_file)
     site.flash(second.node("n5"))
     with service() as gateway:
-        *alarms, _ = told(site.play(60, CALM) + event_and_calm(CALM))
-        assert set().union(*(alarm["nodes"] for alarm in alarms)) == {f"n{n}" for n in range(6)}
+        *alarms, _ = told(site.play(60, CALM) + event_and_calm(CALM, "n4"))
+        assert set().union(*(alarm["nodes"] for alarm in alarms)) >= {"n4", "n5"}
         before = f"{iso(start_s)}/{iso(site.now_s)}"
         assert kinds(told(site.play(4 * DAY_SLOTS, NOISIER))).count("alarm") > 4
 
     third = solve(6, "--keep", policy_file, "--uplinks", log, "--leave-out", before)
     with service() as gateway:
         assert told(site.play(2 * DAY_SLOTS, NOISIER)) == []
-        assert kinds(told(event_and_calm(NOISIER)))[-2:] == ["alarm", "all_clear"]
+        first_event, *_, last_event = kinds(told(event_and_calm(NOISIER)))
+        assert (first_event, last_event) == ("alarm", "all_clear")
 
     assert third.zones[0].uplink_days == pytest.approx(4, abs=0.1)
     flashed = [node.fingerprint for node in (*first.nodes, second.node("n5"))]

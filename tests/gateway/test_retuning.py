@@ -74,17 +74,16 @@ def test_a_node_that_the_log_lacks_is_simulated(noisier, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_real_event_costs_detections_and_a_warning_unless_it_is_left_out(noisier, tmp_path):
+def test_a_real_event_is_refused_by_its_time_unless_it_is_left_out(noisier, tmp_path):
     old, site = noisier[0], Site(noisier[0].nodes)
     sent, start_s = site.play(2 * DAY_SLOTS), site.now_s
     sent += site.play(40, rise=lambda _: 2 * SIGNAL)
     span = f"{iso(start_s)}/{iso(site.now_s)}"
     log = tmp_path / "log"
     log.write_text("".join(each.line() + "\n" for each in sent + site.play(2 * DAY_SLOTS)))
-    with_it, without = (
-        retune(old, read_site_log(old, [log], spans), QUICK, quiet) for spans in ([], [span])
-    )
-    assert "--leave-out" in with_it.warnings[0]
+    with pytest.raises(InputError, match=f"peaks at {iso(start_s)[:13]}.*--leave-out"):
+        retune(old, read_site_log(old, [log], []), QUICK, quiet)
+    without = retune(old, read_site_log(old, [log], [span]), QUICK, quiet)
     assert without.warnings == []
     assert without.policy.zones[0].detection_probability == pytest.approx(
         old.zones[0].detection_probability, abs=0.1

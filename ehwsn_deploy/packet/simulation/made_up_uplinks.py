@@ -27,7 +27,9 @@ def made_up_uplinks(policy: PacketPolicy, events: int, seed: int) -> Iterator[di
     rng, length = random.Random(seed), policy.slots_an_event
     # A node that learns needs twice its level's memory to forget the last event.
     forgetting = [2 << node.learning.level_shift for node in policy.nodes if node.learning]
-    apart = max(EVENTS_APART, 1 + math.ceil(max(forgetting, default=0) / length))
+    # Only the heartbeats after an event show the gateway that it is over.
+    clearing = [2 * node.longest_countdown for node in policy.nodes if node.sends_readings]
+    apart = max(EVENTS_APART, 1 + math.ceil(max([0, *forgetting, *clearing]) / length))
     phases = sorted((rng.random(), place) for place in range(len(policy.nodes)))
     sent = [_packets(policy, node, events, apart, seed) for node in policy.nodes]
     for slot, packets in enumerate(zip(*sent, strict=True)):
