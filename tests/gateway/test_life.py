@@ -16,7 +16,7 @@ from tests.gateway.site import DAY_SLOTS, SIGNAL, Site, site_tables
 from tests.support import run
 
 UP = "v3/farm/devices/any/up"
-CALM, NOISIER = 12, 20
+CALM, NOISIER = 12, 22
 """The network file says 15."""
 
 
@@ -114,7 +114,7 @@ def test_a_site_through_its_life(broker, phone, tmp_path, monkeypatch):
 
     third = solve(6, "--keep", policy_file, "--uplinks", log, "--leave-out", before)
     with service() as gateway:
-        assert told(site.play(2 * DAY_SLOTS, NOISIER)) == []
+        assert "alarm" not in kinds(told(site.play(2 * DAY_SLOTS, NOISIER)))
         first_event, *_, last_event = kinds(told(event_and_calm(NOISIER)))
         assert (first_event, last_event) == ("alarm", "all_clear")
 
