@@ -5,6 +5,7 @@ import sys
 
 NAMES = (
     "real_events",
+    "incidents",
     "sensors",
     "packets",
     "packet_speed",
