@@ -26,7 +26,7 @@ _TROUBLES = "stuck", "restarting", "noisy", "out_of_range"
 
 
 def shares_left(events: Iterable[dict[str, Any]], half: Half, site: Site) -> Iterator[float]:
-    """At each `all_clear`, by witness. A rise starts at its lowest in one event before the alarm."""
+    """By `all_clear` and witness. A rise starts at the lowest point one event before its alarm."""
     heights = dict(zip(half.names, np.sign(site.signal_counts) * half.counts, strict=True))
     first_alarms: dict[str, int] = {}
     for event in events:
