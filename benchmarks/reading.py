@@ -55,7 +55,7 @@ def loadtxt(path: Path, case: Case) -> tuple[float, float | None]:
         path,
         dtype=[("time", "datetime64[s]" if case.dates else "f8"), ("ghi", "f8")],
         delimiter=";" if case.german else ",",
-        converters={1: lambda cell: float(cell.replace(",", "."))} if case.german else None,
+        converters={1: lambda field: float(field.replace(",", "."))} if case.german else None,
         skiprows=1,
     )
     return float(table["ghi"].mean()), float(np.median(np.diff(table["time"]).astype(float)))

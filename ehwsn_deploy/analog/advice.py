@@ -101,12 +101,12 @@ def _outage_breaches(tables: Tables) -> Iterator[str]:
             _, levels, batteries = over.nonzero()
             total += count
             places.append(
-                f"{node.name} ({count} cells: levels {levels.min()} to {levels.max()}, "
+                f"{node.name} ({count} entries: levels {levels.min()} to {levels.max()}, "
                 f"battery {batteries.min()} to {batteries.max()})"
             )
     if places:
         yield (
-            f"{total} cells break the outage limit: {shared_advice.names(places)}. "
+            f"{total} entries break the outage limit: {shared_advice.names(places)}. "
             "The optimal method keeps to it"
         )
 

@@ -29,7 +29,7 @@ class Rater(Protocol):
         """The figures of a table as it is."""
 
     def most(self, process: Process) -> Actions:
-        """The dearest action that a table of ours may take in each cell."""
+        """The dearest action that a table of ours may take in each entry."""
 
     def finish(
         self, solution: Solution, budget: float | None, progress: Progress

@@ -31,7 +31,7 @@ def node_specs(
 ) -> list[NodeSpec]:
     """A spec for each node. Nodes that differ only in name are worked out once."""
     # Refuse what the keys alone show to be too large, before any file is read.
-    check_network_cells(network, [_least_shape(network, keys) for keys in network.nodes])
+    check_network_entries(network, [_least_shape(network, keys) for keys in network.nodes])
 
     def spec_at(place: int) -> NodeSpec:
         keys = network.nodes[place]
@@ -79,7 +79,7 @@ def node_spec(network: AnalogNetwork, keys: AnalogNodeKeys, measurements: Measur
         )
 
 
-def check_network_cells(network: AnalogNetwork, shapes: Sequence[tuple[int, int, int]]) -> None:
+def check_network_entries(network: AnalogNetwork, shapes: Sequence[tuple[int, int, int]]) -> None:
     """Refuse tables past the limits, and name the node at which they are passed."""
     total = 0
     for keys, shape in zip(network.nodes, shapes, strict=True):

@@ -16,7 +16,7 @@ from ehwsn_deploy.analog.solver.optimal import optimal
 from ehwsn_deploy.analog.solver.published import published
 from ehwsn_deploy.analog.solver.rules import best_fixed, spend_everything
 from ehwsn_deploy.analog.solver.scoring import Rated, Scored, Scorer
-from ehwsn_deploy.analog.specs import check_network_cells, node_specs
+from ehwsn_deploy.analog.specs import check_network_entries, node_specs
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.model.alike import once_a_kind
 from ehwsn_deploy.model.spec import Harvest
@@ -38,7 +38,7 @@ def solve(
     try:
         # The published method takes its bound from this too.
         solution = optimal(
-            processes, budget, progress, to_the_last_cell=not is_real(conditions, specs)
+            processes, budget, progress, to_the_last_entry=not is_real(conditions, specs)
         )
     except InputError as error:
         raise InputError(f"{network.path}: {error}") from None
@@ -117,7 +117,7 @@ def _with_harvest_states(
         spec.model_copy(update={"harvest": harvest})
         for spec, harvest in zip(specs, once_a_kind(network.nodes, harvest_at), strict=True)
     ]
-    check_network_cells(network, [spec.shape for spec in done])
+    check_network_entries(network, [spec.shape for spec in done])
     return done
 
 

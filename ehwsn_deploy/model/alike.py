@@ -23,7 +23,10 @@ def kind_of(node: BaseModel, record: type[BaseModel] | None = None) -> Hashable:
 def once_a_kind(
     nodes: Sequence[_Node], work: Callable[[int], _Result], record: type[BaseModel] | None = None
 ) -> list[_Result]:
-    """For each node, what `work` gave for the place of the first node of its kind."""
+    """For each node, the result of `work`, which is called once for each kind of node.
+
+    It is given the index of the first node of that kind.
+    """
     results: dict[int, _Result] = {}
     for places in places_by_kind(kind_of(node, record) for node in nodes):
         results |= dict.fromkeys(places, work(places[0]))
@@ -31,7 +34,7 @@ def once_a_kind(
 
 
 def places_by_kind(kinds: Iterable[Hashable]) -> list[list[int]]:
-    """The places of equal kinds, in the order in which each kind first appears."""
+    """The indices of the nodes of each kind, in the order in which the kinds first appear."""
     places: dict[Hashable, list[int]] = {}
     for place, kind in enumerate(kinds):
         places.setdefault(kind, []).append(place)

@@ -9,11 +9,11 @@ Ints = NDArray[np.int64]
 Spends = Ints
 """Energy units that reports take. A table of these is what a policy stores as `alpha`."""
 Actions = Ints
-"""Places in a node's rising list of spends; 0 is silence. The solver's tables hold these."""
+"""Indices into a node's rising list of spends; 0 is silence. The solver's tables hold these."""
 
 
 def normalised(rows: ArrayLike) -> Floats:
-    """Probabilities that rounding has touched, summing to 1 again along each row."""
+    """Scale each row of probabilities to sum to 1, which rounding may have spoilt."""
     array = np.array(rows, dtype=float)
     array /= array.sum(axis=-1, keepdims=True)
     return array

@@ -15,7 +15,7 @@ AnyRecord = HarvestRecord | LogRecord
 _MOST_DAYS_BACK = 32
 _SHORTEST_PASS = 2**14
 _MOST_UNPACKED = 2**25
-"""Slots kept unpacked at once: a fleet's records may be many and long."""
+"""The most slots that are kept unpacked at once, since a fleet may have many long records."""
 
 
 class Daylight:
@@ -33,7 +33,7 @@ class Daylight:
         once = self.slots or 1
         self._unpacked = functools.lru_cache(max(_MOST_UNPACKED // once, 1))(self._unpack)
         self.pass_slots = once * math.ceil(_SHORTEST_PASS / once)
-        """The time line, repeated until chance has a small part in a node's energy over it."""
+        """The time line's length, repeated until a node's energy use hardly depends on chance."""
 
     def harvest_j(self, harvest: Harvest, count: int, first: int = 0) -> Floats | None:
         """A node's harvest in `count` slots, or None if it has no record."""
@@ -64,7 +64,7 @@ def slot_edges_s(record: AnyRecord, slot_s: float, slots: int) -> Floats | None:
 
 
 def slots_beside(lead: AnyRecord, record: AnyRecord, slot_s: float) -> Ints:
-    """The record's slot at each slot of the lead."""
+    """For each slot of the longest record, the slot of this record that runs beside it."""
     if record is lead:
         return np.arange(lead.slots)
     wanted_s, own_s = _clocks(lead, record, slot_s)

@@ -158,9 +158,10 @@ def _pick(bins: Sequence[Bin], which: Ints, place: Floats) -> Floats:
 
 
 def draw_harvest(harvest: Harvest, count: int, rng: np.random.Generator) -> Floats:
-    """A series of harvests with exactly their model's mean.
+    """A series of random harvests, scaled to have exactly their model's mean.
 
-    Where idling takes most of the harvest, chance would else decide much of what is left.
+    Where idling takes most of the harvest, a small sampling error in the mean would be a large
+    error in the energy that is left for reports.
     """
     drawn_j = _Harvests(harvest, *rng.spawn(2)).next(count)
     return drawn_j * (harvest.mean_j / (float(drawn_j.mean()) or 1))

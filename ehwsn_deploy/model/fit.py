@@ -14,12 +14,12 @@ from ehwsn_deploy.model.spec import Bin, Channel, Harvest
 
 _VALUES_A_BIN = 32
 VALUES_FOR_PACKETS = 256
-"""Whether a packet arrives turns on the share of gains above a sensitivity, not on their mean."""
+"""Gains keep more values, as delivery depends on the share of them above a sensitivity."""
 _LEAST_RECURRING = 2 / 3
 
 
 def independent_harvest(energy_j: Floats) -> Harvest:
-    """The harvests as they are spread, with no regard to their order."""
+    """The distribution of the harvests, with no regard to their order."""
     every = np.zeros(len(energy_j), np.int64)
     return Harvest(
         mean_j=tidy(float(energy_j.mean())), measured=bins_of(energy_j, every, np.zeros(1))

@@ -63,9 +63,10 @@ def by_striding(
     price: float,
     least_price: float,
 ) -> Bracket[_Tables]:
-    """Nearby prices, for offers whose figures are simulated, so that their lines prove nothing.
+    """Bracket the budget between two nearby prices, for offers whose figures are simulated.
 
-    From `price`, strides grow until the budget is straddled, and that range is then halved.
+    Such offers are not exactly the best at their prices, so `by_crossing` does not apply. From
+    `price`, the steps grow until the budget is straddled, and that range is then bisected.
     """
     under, over = silence, None
     cheap, dear, stride = 0.0, math.inf, _FIRST_STRIDE

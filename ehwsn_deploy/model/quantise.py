@@ -10,7 +10,7 @@ from ehwsn_deploy.model.spec import Channel
 # 1.1 J / 0.1 J is 11.000000000000002 in floats, and must still count as 11 units.
 SLACK = 1e-12
 FIGURE_DIGITS = 9
-"""A policy's figures keep fewer digits than linear algebra libraries agree on."""
+"""A policy stores only this many digits, so that it is the same with any linear algebra library."""
 
 
 def tidy(value: float, digits: int = 12) -> float:

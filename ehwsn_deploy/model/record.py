@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 _LINE = 96
 _NO_VALUE = -(2**15)
 _BRIGHTEST = 2.0**15
-"""Steps in the brightest slot: near the top of a half float's range, which leaves room for dusk."""
+"""The stored value of the brightest slot. It is near the top of a half float's range, so that dim
+light keeps its precision.
+"""
 
 
 class HarvestRecord(Record):

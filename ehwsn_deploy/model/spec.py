@@ -133,11 +133,11 @@ class Harvest(Record):
         return self
 
 
-def check_cells(what: str, cells: int, limit: int) -> None:
+def check_cells(what: str, entries: int, limit: int) -> None:
     """Refuse tables that are too large to solve or to store."""
-    if cells > limit:
+    if entries > limit:
         raise ValueError(
-            f"{what} would hold {cells:,} cells and the limit is {limit:,}; "
+            f"{what} would hold {entries:,} entries and the limit is {limit:,}; "
             "use fewer battery units, channel levels or harvest states"
         )
 

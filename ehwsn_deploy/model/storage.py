@@ -73,7 +73,7 @@ class Storage(Record):
 
     @property
     def leakage_w(self) -> float:
-        """The least that leaks while the node is on, so that a bound which counts it holds."""
+        """The lowest leakage while the node is on, as an upper bound on J must assume."""
         return self.leakage_a * max(self.min_v, float(self.knots[0].volts))
 
     def joules(self, volts: Fraction) -> Fraction:
@@ -89,7 +89,10 @@ class Storage(Record):
         return min(math.floor(exact(volts) / exact(self.full_scale_v) * counts), counts - 1)
 
     def reading_with(self, spare_j: float) -> int:
-        """The least reading that proves so much energy above `min_v`, or else a full store's."""
+        """The lowest ADC reading that guarantees this much energy above `min_v`.
+
+        If none does, it is the reading of a full store.
+        """
         needed_j = self.joules(exact(self.min_v)) + exact(spare_j)
         volts_a_count = exact(self.full_scale_v) / (1 << self.adc_bits)
         readings = range(self.reading(self.max_v))

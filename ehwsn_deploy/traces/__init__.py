@@ -2,12 +2,13 @@
 
 A `source` says what to read, and each step builds on the one before:
 
-1. `decoding` and `formats` open a file of any kind as a `table` of text `cells`.
+1. `decoding` and `formats` open a file of any kind as a `table` of text `fields`.
 2. `file_rows` takes the chosen values and `times` from one file, and `series` joins the files.
-3. `readings` puts them in order of time and finds the gaps. `doubts` looks for misreads.
+3. `readings` puts them in order of time and finds the gaps. `labels` checks that the rows are of
+   one sensor, and `doubts` looks for other misreads.
 4. `harvest_log` (by way of `power`), `channel_log`, `sensor_log` and `inspection` use those.
 
-`slotfile` reads and writes our own traces.
+`event_log` reads a list of real events, and `slotfile` reads and writes our own traces.
 """
 
 from typing import TYPE_CHECKING

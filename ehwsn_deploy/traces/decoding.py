@@ -15,7 +15,7 @@ from typing import IO, cast
 from charset_normalizer import from_bytes
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.traces.cells.spelling import fold
+from ehwsn_deploy.traces.fields.spelling import fold
 from ehwsn_deploy.traces.size_limits import MAX_LINE_LENGTH, Size, too_large
 from ehwsn_deploy.traces.source import option
 
@@ -59,7 +59,7 @@ class TextFile:
 
     @contextlib.contextmanager
     def open(self) -> Iterator[io.TextIOWrapper]:
-        # A damaged byte spoils its own cell and no other.
+        # A damaged byte spoils its own field and no other.
         with (
             _unpacked(self.path) as data,
             io.TextIOWrapper(data, self.encoding, errors="replace") as stream,

@@ -1,4 +1,4 @@
-"""Signs that a file is misread or misunderstood. Each may give a warning, and mends nothing."""
+"""Signs that a file is misread or misunderstood. The callers decide whether to warn or refuse."""
 
 import re
 
@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehwsn_deploy.phrases import counted, duration
-from ehwsn_deploy.traces.cells.datetimes import DAY_S, stamp_columns
-from ehwsn_deploy.traces.cells.names import TIME_OF_DAY, words_of
-from ehwsn_deploy.traces.cells.spelling import spelling
+from ehwsn_deploy.traces.fields.datetimes import DAY_S, stamp_columns
+from ehwsn_deploy.traces.fields.names import TIME_OF_DAY, words_of
+from ehwsn_deploy.traces.fields.spelling import spelling
 from ehwsn_deploy.traces.source import option
 from ehwsn_deploy.traces.table import Layout, Table
 from ehwsn_deploy.traces.times.spacing import Timeline
@@ -25,6 +25,7 @@ _FAR = 5  # Times the range of the other rows.
 _COARSE_SLOTS = 50
 _HOUR_S = 3600
 _SHORTEST_NIGHT_HOURS = 4
+_SHORTEST_DAY_HOURS = 24 - _SHORTEST_NIGHT_HOURS
 _DARK = 0.03  # Of the mean harvest. Twilight and a sensor's offset are below it.
 _LEAST_DARK = 0.03  # Of the time. Dawn and dusk alone give about half of that.
 _MOST_HOURS = 10**6
@@ -33,27 +34,27 @@ _POWER_UNIT = re.compile(r"(?<![A-Za-z])([nuµμmk]?W|lux|lx|dBm)(?![A-Za-z])")
 
 
 def name_out_of_line(layout: Layout, column: int) -> str | None:
-    """A name that has slipped left, as when one heading covers a date and a time."""
+    """A complaint if a column's name has slipped left, as when one heading covers date and time."""
     filled = [n for n, holds in enumerate(layout.holds_values) if holds]
     if not (layout.sample and filled) or layout.names[filled[-1]]:
         return None
     for clock in stamp_columns(layout.sample[-1])[1:2]:
         if (name := layout.names[clock]) and not TIME_OF_DAY.search(name) and column >= clock:
             return (
-                f"the names do not line up with the cells: {name!r:.60} stands above times of "
+                f"the names do not line up with the fields: {name!r:.60} stands above times of "
                 f"day, and column {filled[-1] + 1} has no name; give the column by its position"
             )
     return None
 
 
 def odd_first_row(table: Table, values: _Floats, lines: NDArray[np.int32]) -> list[str]:
-    """A first row that may be a header of numbers, or a reading from before the sensor settled."""
+    """A warning if the first row stands out: it may be a header of numbers, or a cold sensor."""
     if len(values) < _FEWEST_ROWS:
         return []
     is_odd = _first_stands_out(values)
     if not is_odd and not any(table.layout.names) and lines[0] == table.layout.first_line:
         columns = list(zip(*table.layout.sample, strict=True))[:100]
-        numbers = (np.array([spelling(cell).point for cell in c], dtype=float) for c in columns)
+        numbers = (np.array([spelling(field).point for field in c], dtype=float) for c in columns)
         is_odd = sum(map(_first_stands_out, numbers)) >= 2
     if not is_odd:
         return []
@@ -75,7 +76,7 @@ def _span(values: _Floats) -> tuple[float, float]:
 
 
 def stuck_at_ceiling(values: _Floats) -> list[str]:
-    """A highest value that repeats, and is far commoner than those just below it."""
+    """A warning if the highest value repeats, and is far commoner than those just below it."""
     top = _span(values)[1]
     at_top = values == top
     count = int(np.count_nonzero(at_top))
@@ -93,7 +94,7 @@ def stuck_at_ceiling(values: _Floats) -> list[str]:
 
 
 def only_rises(values: _Floats, heading: str) -> list[str]:
-    """A column that climbs as a counter does, and seldom falls but to start again near 0."""
+    """A complaint if a column climbs as a counter does, and seldom falls except to near 0."""
     rises = np.count_nonzero(values[1:] > values[:-1])
     if 5 * np.count_nonzero(values[1:] < values[:-1]) > rises or _POWER_UNIT.search(heading):
         return []
@@ -114,7 +115,10 @@ def only_rises(values: _Floats, heading: str) -> list[str]:
 def gaps_are_nights(held: _Floats, timeline: Timeline) -> bool:
     """Whether some hours of the day hardly ever have a reading. Each holds for `held` periods."""
     hours = timeline.duration_s / _HOUR_S
-    if not 20 <= hours <= _MOST_HOURS or timeline.period_s > _SHORTEST_NIGHT_HOURS * _HOUR_S:
+    if (
+        not _SHORTEST_DAY_HOURS <= hours <= _MOST_HOURS
+        or timeline.period_s > _SHORTEST_NIGHT_HOURS * _HOUR_S
+    ):
         return False
     start_s = timeline.starts_s[0] % DAY_S if timeline.starts_s is not None else 0
     begins = (np.cumsum(timeline.steps) - timeline.steps) * timeline.period_s + start_s
@@ -134,7 +138,7 @@ def is_light(heading: str) -> bool:
 
 
 def too_coarse_for_nights(period_s: float) -> list[str]:
-    """Rows such as daily totals."""
+    """A complaint if rows are too far apart to show the nights, as daily totals are."""
     if period_s <= DAY_S / 2:
         return []
     return [
@@ -145,7 +149,7 @@ def too_coarse_for_nights(period_s: float) -> list[str]:
 
 
 def never_dark(energy_j: _Floats, slot_s: float) -> list[str]:
-    """A harvest that varies, and is long enough to have a night, but has none."""
+    """A complaint if a harvest varies and is long enough to have a night, but has none."""
     dark_share = np.mean(energy_j <= _DARK * energy_j.mean())
     is_long = len(energy_j) * slot_s >= 1.5 * DAY_S and slot_s <= _SHORTEST_NIGHT_HOURS * _HOUR_S
     if not is_long or dark_share > _LEAST_DARK or np.ptp(energy_j) <= _DARK * energy_j.mean():
@@ -158,8 +162,18 @@ def never_dark(energy_j: _Floats, slot_s: float) -> list[str]:
     ]
 
 
+def part_of_a_day(duration_s: float) -> list[str]:
+    """A warning for a log of light that is too short to hold both a day and a night."""
+    if duration_s >= _SHORTEST_DAY_HOURS * _HOUR_S:
+        return []
+    return [
+        f"the file covers only {duration(duration_s)}, which are repeated as if there were no "
+        "other time of day; log for whole days, or give daylight_hours = 24 if the light is steady"
+    ]
+
+
 def too_coarse(period_s: float, slot_s: float) -> list[str]:
-    """Rows so far apart that the slots between them are all alike."""
+    """A warning if rows are so far apart that many slots in a row get the same value."""
     if period_s < _COARSE_SLOTS * slot_s:
         return []
     return [

@@ -13,13 +13,13 @@ import numpy as np
 
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.phrases import counted
-from ehwsn_deploy.traces.cells.datetimes import DAY_S, shape_of
-from ehwsn_deploy.traces.cells.names import matches, words_of
-from ehwsn_deploy.traces.cells.spelling import PADDING, fold, is_number, is_placeholder, spelling
 from ehwsn_deploy.traces.decoding import survey
 from ehwsn_deploy.traces.delimited.first_lines import first_lines
 from ehwsn_deploy.traces.delimited.splitting import naming_line, split_line
 from ehwsn_deploy.traces.delimited.streaming import DelimitedTable
+from ehwsn_deploy.traces.fields.datetimes import DAY_S, shape_of
+from ehwsn_deploy.traces.fields.names import matches, words_of
+from ehwsn_deploy.traces.fields.spelling import PADDING, fold, is_number, is_placeholder, spelling
 from ehwsn_deploy.traces.file_rows import Where
 from ehwsn_deploy.traces.formats import open_table
 from ehwsn_deploy.traces.formats.workbook import is_workbook
@@ -118,7 +118,7 @@ def _read_file(table: Table, source: Source) -> tuple[list[Event], Sequence[Time
     rows = _all_rows(table, source, [*columns["start"], *columns["end"], *zone, *ignore])
 
     def text(own: Sequence[int], row: int) -> str:
-        return " ".join(rows.cells[column][row].strip(PADDING) for column in own)
+        return " ".join(rows.fields[column][row].strip(PADDING) for column in own)
 
     starts, ends = _read_times(table, source, columns, rows)
     starts_s, ends_s = starts.origin_s + starts.seconds, ends.origin_s + ends.seconds
@@ -182,7 +182,7 @@ def _all_rows(table: Table, source: Source, columns: Sequence[int]) -> Block:
         raise InputError(f"{table.path}: {where.why_empty()}")
     return Block(
         np.concatenate([block.lines for block in blocks]),
-        {n: [cell for block in blocks for cell in block.cells[n]] for n in columns},
+        {n: [field for block in blocks for field in block.fields[n]] for n in columns},
     )
 
 

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from ehwsn_deploy.errors import InputError, suggest
 from ehwsn_deploy.traces import doubts
-from ehwsn_deploy.traces.cells.names import is_position, unit_in
-from ehwsn_deploy.traces.cells.numbers import OVERLOAD, NumberReader
-from ehwsn_deploy.traces.cells.spelling import (
+from ehwsn_deploy.traces.fields.names import is_position, unit_in
+from ehwsn_deploy.traces.fields.numbers import OVERLOAD, NumberReader
+from ehwsn_deploy.traces.fields.spelling import (
     is_placeholder,
     means_no_reading,
     normalised,
@@ -82,7 +82,7 @@ def read_rows(
         reached(int(whole.lines[-1]))
         if len((block := where.apply(whole)).lines):
             for index, reader, own in zip(indices, readers, parts, strict=True):
-                own.append(_read(block.cells[index], block.lines, reader, source, table.skipped))
+                own.append(_read(block.fields[index], block.lines, reader, source, table.skipped))
             line_parts.append(block.lines.astype(np.int32))
             labels.add(block)
             if clock:
@@ -131,27 +131,29 @@ def _why_no_numbers(table: Table, columns: Sequence[Column]) -> str | None:
 
 
 def _read(
-    cells: Sequence[str],
+    fields: Sequence[str],
     lines: NDArray[np.int64],
     reader: NumberReader,
     source: Source,
     skipped: Skipped,
 ) -> NDArray[np.float64]:
-    """A block's values. Each cell that gives none is entered in `skipped`."""
-    values = reader.read(cells, lines)
+    """A block's values. Each field that gives none is entered in `skipped`."""
+    values = reader.read(fields, lines)
     markers = {normalised(str(marker)).casefold() for marker in source.missing} | _NO_STATE
     numbers = [point for point, _, _ in map(spelling, markers) if point is not None]
     is_marker = np.isin(values, numbers) | (np.abs(values) >= OVERLOAD)
     values[is_marker] = np.nan
-    rows_by_cell = defaultdict(list)
+    rows_by_field = defaultdict(list)
     for row in np.flatnonzero(np.isnan(values)).tolist():
-        rows_by_cell[cells[row]].append(row)
-    for cell, rows in rows_by_cell.items():
+        rows_by_field[fields[row]].append(row)
+    for field, rows in rows_by_field.items():
         is_word = (
-            is_placeholder(cell) or means_no_reading(cell) or normalised(cell).casefold() in markers
+            is_placeholder(field)
+            or means_no_reading(field)
+            or normalised(field).casefold() in markers
         )
         reason = Reason.MISSING if is_word or is_marker[rows[0]] else Reason.NOT_A_NUMBER
-        skipped.add(reason, int(lines[rows[0]]), cell, len(rows))
+        skipped.add(reason, int(lines[rows[0]]), field, len(rows))
     return values
 
 
@@ -179,20 +181,20 @@ class Where:
 
     def apply(self, block: Block) -> Block:
         for (column, value), seen in zip(self._wanted, self._seen, strict=True):
-            distinct = dict.fromkeys(block.cells[column])
+            distinct = dict.fromkeys(block.fields[column])
             if len(seen) < 100:
                 seen.update(dict.fromkeys(map(normalised, itertools.islice(distinct, 100))))
             equal = {text for text in distinct if meaning(text) == meaning(value)}
-            keep = [cell in equal for cell in block.cells[column]]
+            keep = [field in equal for field in block.fields[column]]
             self.refused += keep.count(False)
-            cells = {n: list(itertools.compress(part, keep)) for n, part in block.cells.items()}
-            block = Block(block.lines[np.array(keep, dtype=bool)], cells)
+            fields = {n: list(itertools.compress(part, keep)) for n, part in block.fields.items()}
+            block = Block(block.lines[np.array(keep, dtype=bool)], fields)
         return block
 
     def why_empty(self) -> str:
         for (column, value), seen in reversed(list(zip(self._wanted, self._seen, strict=True))):
             if seen:
-                known = [cell[:40] for cell in seen if cell.isprintable()]
+                known = [field[:40] for field in seen if field.isprintable()]
                 label = self._table.label(column)
                 return f"no row is left with {value!r} in {label}; {suggest(value, known)}"
         return "has no rows below its header; give a file with readings"

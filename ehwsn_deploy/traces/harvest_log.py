@@ -11,7 +11,7 @@ from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.phrases import duration
 from ehwsn_deploy.progress import Progress, quiet
 from ehwsn_deploy.traces import doubts
-from ehwsn_deploy.traces.cells.datetimes import DAY_S
+from ehwsn_deploy.traces.fields.datetimes import DAY_S
 from ehwsn_deploy.traces.power import power_of
 from ehwsn_deploy.traces.readings import Readings, read_readings
 from ehwsn_deploy.traces.size_limits import MAX_TRACE_SLOTS
@@ -126,9 +126,11 @@ def _check_nights(
     if skipped and doubts.gaps_are_nights(skipped.held, timeline):
         return ['the gaps look like nights, and gaps = "skip" leaves them out; remove that key']
     never_dark = doubts.never_dark(energy_j, slot_s)
-    if never_dark and doubts.is_light(readings.series.columns[0].heading):
+    if not doubts.is_light(readings.series.columns[0].heading):
+        return never_dark
+    if never_dark:
         raise InputError(f"{path}: {never_dark[0]}")
-    return never_dark
+    return doubts.part_of_a_day(len(energy_j) * slot_s)
 
 
 def _daylight(slots: int, slot_s: float, hours: float) -> _Floats:

@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ehwsn_deploy.traces.cells.datetimes import DAY_S
-from ehwsn_deploy.traces.cells.names import SENSOR_ID, SENSOR_WORD
-from ehwsn_deploy.traces.cells.numbers import unit_factor
-from ehwsn_deploy.traces.cells.spelling import is_number, normalised
+from ehwsn_deploy.traces.fields.datetimes import DAY_S
+from ehwsn_deploy.traces.fields.names import SENSOR_ID, SENSOR_WORD
+from ehwsn_deploy.traces.fields.numbers import unit_factor
+from ehwsn_deploy.traces.fields.spelling import is_number, normalised
 from ehwsn_deploy.traces.source import option
 from ehwsn_deploy.traces.table import Block, Table
 from ehwsn_deploy.traces.times.order import roughness
@@ -73,7 +73,7 @@ class LabelReader:
     def add(self, block: Block) -> None:
         for column, key in self._columns.items():
             if len(index := self._indices[key]) <= _MOST_LABELS:
-                codes = np.fromiter(map(index.__getitem__, block.cells[column]), np.intp)
+                codes = np.fromiter(map(index.__getitem__, block.fields[column]), np.intp)
                 self._codes[key].setdefault(self._file, []).append(codes.astype(np.uint16))
 
     def finish(self, files: Sequence[str], row_count: int) -> list[Labels]:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ehwsn_deploy.files import PNG_MARKER, PNG_SOFTWARE, replacing
 from ehwsn_deploy.phrases import counted, duration, time_unit_for
-from ehwsn_deploy.traces.cells.datetimes import DAY_S
+from ehwsn_deploy.traces.fields.datetimes import DAY_S
 from ehwsn_deploy.traces.readings import Readings
 from ehwsn_deploy.traces.times.detection import EPOCH_S
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.phrases import counted
 from ehwsn_deploy.traces import doubts
-from ehwsn_deploy.traces.cells.datetimes import DAY_S
-from ehwsn_deploy.traces.cells.numbers import SI_PREFIXES
+from ehwsn_deploy.traces.fields.datetimes import DAY_S
+from ehwsn_deploy.traces.fields.numbers import SI_PREFIXES
 from ehwsn_deploy.traces.readings import Readings
 from ehwsn_deploy.traces.source import HarvestSource
 from ehwsn_deploy.traces.times.spacing import Timeline

@@ -1,4 +1,4 @@
-"""What a harvest, a channel and `trace inspect` share: readings in order of time, and gaps."""
+"""Readings in order of time, with their gaps. Every use of a measurement starts from these."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

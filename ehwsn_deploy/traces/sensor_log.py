@@ -11,7 +11,7 @@ from ehwsn_deploy.limits import MAX_RECORD_SLOTS
 from ehwsn_deploy.phrases import counted, duration
 from ehwsn_deploy.progress import Progress, quiet
 from ehwsn_deploy.traces import doubts
-from ehwsn_deploy.traces.cells.datetimes import DAY_S
+from ehwsn_deploy.traces.fields.datetimes import DAY_S
 from ehwsn_deploy.traces.readings import read_readings
 from ehwsn_deploy.traces.source import SensorSource
 from ehwsn_deploy.traces.times.spacing import Timeline, even_timeline

@@ -20,7 +20,7 @@ MAX_FILES = 1000
 
 # A JSON document and a sheet are held in memory whole, while text is streamed.
 MAX_DOCUMENT_BYTES = 2**28
-MAX_CELLS_IN_MEMORY = 20_000_000
+MAX_VALUES_IN_MEMORY = 20_000_000
 
 
 def too_large(place: Path | str, limit: Size) -> InputError:

@@ -11,11 +11,11 @@ from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.files import StrPath, replacing
 from ehwsn_deploy.model.spec import SAMPLE_MAX, SAMPLE_MIN
 from ehwsn_deploy.slots import Slots
-from ehwsn_deploy.traces.cells.names import matches
 from ehwsn_deploy.traces.decoding import opening_text, survey
 from ehwsn_deploy.traces.delimited.first_lines import first_lines
 from ehwsn_deploy.traces.delimited.guessing import guess_layout, take_sample
 from ehwsn_deploy.traces.delimited.streaming import DelimitedTable
+from ehwsn_deploy.traces.fields.names import matches
 from ehwsn_deploy.traces.size_limits import MAX_SLOT_TRACE, MAX_TRACE_SLOTS
 from ehwsn_deploy.traces.source import Source
 from ehwsn_deploy.traces.table import HARMLESS, Block, Table
@@ -105,7 +105,7 @@ def _refuse_skipped(table: Table) -> None:
 
 
 class _Column:
-    """Reads one column of a slot trace, where every cell must be right."""
+    """Reads one column of a slot trace, where every field must be right."""
 
     def __init__(self, table: Table, name: str) -> None:
         self.index = table.find(name)
@@ -114,10 +114,10 @@ class _Column:
         self._reader.unit = ""  # The header has the units, so "5 mJ" must not pass for 5.
 
     def read(self, block: Block) -> NDArray[np.float64]:
-        cells = block.cells[self.index]
-        if self._name == "event" and not "".join(cells).isdecimal():
-            cells = [_TRUTH.get(cell.strip().lower(), cell) for cell in cells]
-        values = self._reader.read(cells, block.lines)
+        fields = block.fields[self.index]
+        if self._name == "event" and not "".join(fields).isdecimal():
+            fields = [_TRUTH.get(field.strip().lower(), field) for field in fields]
+        values = self._reader.read(fields, block.lines)
         low, high, whole = _RANGES[self._name]
         right = (values >= low) & (values <= high) & ((values == np.rint(values)) | (not whole))
         if right.all():
@@ -125,6 +125,6 @@ class _Column:
         row = int(right.argmin())
         wanted = f"a whole number from {low} to {high}" if whole else "a number of at least 0"
         raise InputError(
-            f"{self._path}, line {block.lines[row]}: {self._name} is {cells[row]!r:.40}, "
+            f"{self._path}, line {block.lines[row]}: {self._name} is {fields[row]!r:.40}, "
             f"but should be {wanted}; correct or remove that row"
         )

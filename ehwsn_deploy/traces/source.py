@@ -91,7 +91,7 @@ _Files = Annotated[
     _expecting(f"a file's name, or a list of up to {MAX_FILES:,} of them"),
 ]
 _SignedScale = Annotated[Number, AfterValidator(_not_zero)]
-_Cell = Annotated[str | Integer | Number, _expecting("a text or a number")]
+_Value = Annotated[str | Integer | Number, _expecting("a text or a number")]
 
 
 class FileSource(Record):
@@ -104,7 +104,7 @@ class FileSource(Record):
     sheet: Annotated[str, Field(min_length=1)] | None = Field(
         None, description="The name of the sheet, in a workbook"
     )
-    where: dict[str, _Cell] = Field(
+    where: dict[str, _Value] = Field(
         default_factory=dict, description="Keep only the rows in which each column has its value"
     )
     time_format: Annotated[str, Field(max_length=100), AfterValidator(_time_format)] | None = Field(
@@ -162,7 +162,7 @@ class Source(FileSource):
         None,
         description="The column of times, or a list: date and time, or year, month, day, hour...",
     )
-    missing: tuple[_Cell, ...] = Field((), description="Further values that mean no reading")
+    missing: tuple[_Value, ...] = Field((), description="Further values that mean no reading")
 
     @property
     def value_columns(self) -> tuple[str | int, ...]:

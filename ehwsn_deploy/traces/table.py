@@ -1,4 +1,4 @@
-"""What every kind of file is read as: named columns of text cells, a block of rows at a time."""
+"""What every kind of file is read as: named columns of text fields, a block of rows at a time."""
 
 import itertools
 from abc import ABC, abstractmethod
@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehwsn_deploy.phrases import counted
-from ehwsn_deploy.traces.cells.names import find_column
-from ehwsn_deploy.traces.cells.numbers import NumberReader, proven_mark
+from ehwsn_deploy.traces.fields.names import find_column
+from ehwsn_deploy.traces.fields.numbers import NumberReader, proven_mark
 from ehwsn_deploy.traces.size_limits import Size
 from ehwsn_deploy.traces.source import DateOrder, DecimalMark, Separator, TimeUnit
 
@@ -32,7 +32,7 @@ class Layout:
     first_line: int
     separator: Separator | None = None
     header_line: int | None = None
-    header_cells: Sequence[str] = ()
+    header_fields: Sequence[str] = ()
     units_line: int | None = None
     doubts: Sequence[str] = ()
 
@@ -58,10 +58,10 @@ class Timing:
 
 @dataclass(frozen=True)
 class Block:
-    """Some rows: the line of each, and their cells by column index."""
+    """Some rows: the line of each, and their fields by column index."""
 
     lines: NDArray[np.int64]
-    cells: Mapping[int, Sequence[str]]
+    fields: Mapping[int, Sequence[str]]
 
 
 class Reason(StrEnum):
@@ -71,8 +71,8 @@ class Reason(StrEnum):
     COMMENT = "a comment"
     REPEATED_HEADER = "the header again"
     SUMMARY = "a total or other summary"
-    TOO_FEW_CELLS = "too few cells"
-    TOO_MANY_CELLS = "too many cells"
+    TOO_FEW_FIELDS = "too few fields"
+    TOO_MANY_FIELDS = "too many fields"
     WITHOUT_COLUMN = "without that column"
     MISSING = "a missing value"
     NOT_A_NUMBER = "not a number"
@@ -115,7 +115,7 @@ class Table(ABC):
         self.skipped = Skipped()
         self.warnings = list(layout.doubts)
         self.typed_columns: Collection[int] = ()
-        """Those in which the file stores numbers as numbers. Their cells come from `as_text`."""
+        """Those in which the file stores numbers as numbers. Their fields come from `as_text`."""
         self._decimal = decimal
 
     @abstractmethod
@@ -158,6 +158,6 @@ class Table(ABC):
 
 
 def as_text(number: float, decimal: DecimalMark | None) -> str:
-    """A stored number as a cell, with the mark by which the column's text will be read."""
+    """A stored number as a field, with the mark by which the column's text will be read."""
     text = repr(number).removesuffix(".0")
     return text.replace(".", ",") if decimal == "comma" else text

@@ -61,7 +61,7 @@ def check(node, codes, inputs, plain):
     assert run.log.energy_j == pytest.approx(log_j, rel=1e-8, abs=1e-12)
     assert np.array_equal(np.array([-1, *codes])[run.log.sent], arrived)
     # The run must have met every case.
-    assert (run.log.cells == OFF).any()
+    assert (run.log.entries == OFF).any()
     assert run.lost_j > 0
     assert len(np.unique(arrived)) > 3
 

@@ -39,7 +39,7 @@ def test_the_tally_counts_outages_across_the_parts_of_a_run(harvest_j, data):
         state = part_run.end
     outcome, marks = (
         tally.outcome("n", 0),
-        "".join("_" if cell == OFF else " " for cell in whole.log.cells),
+        "".join("_" if entry == OFF else " " for entry in whole.log.entries),
     )
     assert outcome.hours_off == pytest.approx(marks.count("_"))
     assert outcome.longest_outage_h == max(map(len, marks.split(" ")))

@@ -41,7 +41,7 @@ def test_published_model(harvest_j, battery, budget_w, j, power_w, cells, bound)
 
     told = " ".join(paper.warnings)
     assert ("break the budget" in told) == (power_w > budget_w)
-    assert (f"{cells} cells break the outage limit: north" in told) == (cells > 0)
+    assert (f"{cells} entries break the outage limit: north" in told) == (cells > 0)
     assert best.average_power_w <= budget_w
     assert cells_over_the_outage_limit(best) == 0
     assert "break" not in " ".join(best.warnings)

@@ -199,7 +199,7 @@ def test_bad_records_name_the_file_and_the_remedy(look, content, message):
         look(content, "rssi")
 
 
-@pytest.mark.parametrize("limit", ["MAX_DOCUMENT_BYTES", "MAX_CELLS_IN_MEMORY"])
+@pytest.mark.parametrize("limit", ["MAX_DOCUMENT_BYTES", "MAX_VALUES_IN_MEMORY"])
 def test_a_document_too_large_for_memory(look, monkeypatch, limit):
     monkeypatch.setattr(json_text, limit, 5)
     with pytest.raises(InputError, match="write a record a line"):
@@ -276,7 +276,7 @@ def open_document(rows, columns):
 
 def test_an_open_document_sheet(look):
     assert summary(look(open_document(3, 30), 30, period_s=60)) == (3, 7, 60)
-    with pytest.raises(InputError, match="limit of 20,000,000 cells"):
+    with pytest.raises(InputError, match="limit of 20,000,000 fields"):
         look(open_document(10**6, 30), 1)
 
 
@@ -292,7 +292,7 @@ def repacked(content, change):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda book: repacked(book, lambda xml: xml.replace(b'"B4"', b'"NTP999999"')), "cells"),
+        (lambda book: repacked(book, lambda xml: xml.replace(b'"B4"', b'"NTP999999"')), "fields"),
         (lambda book: repacked(book, lambda xml: xml.replace(b'"B4"', b'"XFD4"')), "columns"),
         (lambda book: repacked(book, lambda xml: xml[: len(xml) // 2]), "save it as CSV"),
         (lambda book: book[:-100], "save it as CSV"),

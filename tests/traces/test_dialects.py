@@ -50,7 +50,7 @@ NAMED = {
     "units in the name": PLAIN.replace("ghi", "GHI [W/m^2]"),
     "units in names between spaces": "t (s) ghi (W/m2)\n0 3.25\n60 -1.5\n120 10.25\n",
     "names with spaces": "up time    ghi\n0   3.25\n60  -1.5\n120  10.25\n",
-    "units in cells": "t,ghi\n0,3.25 W\n60,-1.5 W\n120,10.25 W\n",
+    "units in fields": "t,ghi\n0,3.25 W\n60,-1.5 W\n120,10.25 W\n",
     "a line break in a name": 't,"ghi\n(W/m2)"\n0,3.25\n60,-1.5\n120,10.25\n',
     "four header lines": '"TOA5","roof","CR1000"\n"TIMESTAMP","RECORD","ghi"\n"TS","RN","W/m^2"\n'
     '"","","Avg"\n"2024-05-01 00:00:00",0,3.25\n"2024-05-01 00:01:00",1,-1.5\n'
@@ -76,7 +76,7 @@ NAMED = {
     "trailing separators on rows only": "ghi,t\n3.25,0,\n-1.5,60,\n10.25,120,\n",
     "text around": 'a,ghi,b\n"x, y",3.25,"say ""hi"""\n5" panel,-1.5,\nz;1,10.25,"two\nlines"\n',
     "free text at the end": "t ghi sky\n0 3.25 clear\n60 -1.5 some thin cloud\n120 10.25\n",
-    "optional cells at the end": "t,ghi,event\n0,3.25\n60,-1.5,Logged\n120,10.25\n",
+    "optional fields at the end": "t,ghi,event\n0,3.25\n60,-1.5,Logged\n120,10.25\n",
     "joined logs": "t,ghi\n0,3.25\nt,ghi\n# restart\n60,-1.5\n120,10.25\n",
     "other letter case": PLAIN.replace("ghi", " GHI "),
     "other spellings of numbers": "t,ghi\n0,+.325E+01\n60,−1.5\n120,1.025D1\n",
@@ -160,7 +160,7 @@ def test_a_first_row_of_zero_and_one_is_a_row(look):
 def test_a_bare_column_of_tenths_with_decimal_commas(look):
     tenths = look("".join(f"{n * 37 % 100},{n % 10}\n" for n in range(100)), 1)
     assert (tenths.count, tenths.mean) == (100, pytest.approx(49.95))
-    with pytest.raises(InputError, match="--decimal"):  # The first cells may be a clock.
+    with pytest.raises(InputError, match="--decimal"):  # The first fields may be a clock.
         look("".join(f"{n},{n % 10}\n" for n in range(100)), 1)
 
 
@@ -180,16 +180,16 @@ def test_a_marker_among_like_readings_is_a_reading(look):
     ("content", "reason", "line"),
     [
         (PLAIN + "Total,12\n", "a total or other summary", 5),
-        (PLAIN + "End of data\n", "too few cells", 5),
-        (PLAIN + "180,7240,8\n", "too many cells", 5),
+        (PLAIN + "End of data\n", "too few fields", 5),
+        (PLAIN + "180,7240,8\n", "too many fields", 5),
         (PLAIN + "180,1_000\n", "not a number", 5),
         (PLAIN + "180,5 mW\n", "not a number", 5),
         (PLAIN + "180,1\0\0002\n", "not a number", 5),
         ("ghi\nabout 3\n3.25\n-1.5\n10.25\n", "not a number", 2),
         ('ghi\n""\n3.25\n-1.5\n10.25\n', "a missing value", 2),
         ("ghi\n3.25\n\n-1.5\n10.25\n", "blank", 3),
-        ("t ghi v\n0 3.25 3\n1 3\n2 -1.5 3\n3 10.25 3\n", "too few cells", 3),
-        ("t,ghi,v\n0,3.25,3\n1,-1.5,3\n2,10.25,3\n3,1", "too few cells", 5),
+        ("t ghi v\n0 3.25 3\n1 3\n2 -1.5 3\n3 10.25 3\n", "too few fields", 3),
+        ("t,ghi,v\n0,3.25,3\n1,-1.5,3\n2,10.25,3\n3,1", "too few fields", 5),
         ('a,ghi\n"x\ny",3.25\nz,-1.5\nz,oops\nz,10.25\n', "not a number", 5),
     ],
 )

@@ -53,8 +53,8 @@ def random_table(rng):
     )
     writer.writerow(names)
     for n, value in enumerate(values):
-        cell = str(value).replace(".", mark)
-        writer.writerow([cell if name == "ghi" else COLUMNS[name](n, rng) for name in names])
+        field = str(value).replace(".", mark)
+        writer.writerow([field if name == "ghi" else COLUMNS[name](n, rng) for name in names])
     return text.getvalue().encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"])), values
 
 

@@ -114,6 +114,11 @@ def test_light_that_has_no_nights_is_refused_unless_it_really_has_none(harvest, 
     assert len(harvest(content, 3600, column=2, daylight_hours=24).energy_j) == 60
 
 
+def test_light_for_part_of_a_day_is_warned_of(harvest):
+    assert "only 12 hours" in harvest(hourly(DAY[6:18], "lux"), 3600, column=2).warnings[0]
+    assert harvest(hourly(DAY, "lux"), 3600, column=2).warnings == ()
+
+
 def test_a_period_overrides_the_times_but_says_what_they_show(harvest):
     log = harvest(GAPPED, 10, period_s=10, gaps="zero")
     assert log.energy_j.tolist() == [10, 0, 20, 30, 40, 50]

@@ -78,7 +78,7 @@ def test_rows_that_start_like_the_srml_header_are_rows(look):
     assert look("94255\t2018\t1000\t0\n94255\t2018\t1001\t0\n", 3).count == 2
 
 
-def test_midc_with_more_cells_than_names(look):
+def test_midc_with_more_fields_than_names(look):
     rows = "0,2019,365,2359,1.5,-7999\n0,2020,1,0,2.5,-7999\n0,2020,1,1,3.5,-7999\n"
     result = look(",Year,DOY,CST,Global [W/m^2]\n" + rows, "global")
     assert (result.mean, result.period_s, result.warnings) == (2.5, 60, [])
@@ -218,8 +218,8 @@ def test_weatherlink_names_take_two_lines(look, separator, column, more):
     content = WEATHERLINK[separator]
     for t, q in TWO_DAYS:
         clock = f"{t.hour % 12 or 12}:00{before_half}{'ap'[t.hour > 11]}"
-        cells = (f"1/{t.day + 20}/21", clock, 18.4, "NNW" if q else "---", q, 0.5, q + 9, 0, 60)
-        content += between.join(map(str, cells)) + "\n"
+        fields = (f"1/{t.day + 20}/21", clock, 18.4, "NNW" if q else "---", q, 0.5, q + 9, 0, 60)
+        content += between.join(map(str, fields)) + "\n"
     result = look(content, column)
     assert (result.mean, result.duration_s, result.warnings) == (127.75 + more, 48 * 3600, [])
 

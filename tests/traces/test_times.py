@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.traces.cells.date_order import read_days
-from ehwsn_deploy.traces.cells.datetimes import read_stamps
+from ehwsn_deploy.traces.fields.date_order import read_days
+from ehwsn_deploy.traces.fields.datetimes import read_stamps
 
 # Over a midnight, a noon and the end of a month, with one reading missed.
 MOMENTS = [

@@ -45,11 +45,11 @@ class Chain:
         return start
 
     def by_level(self, distribution: Floats) -> Floats:
-        """A distribution over contexts as one over the table's cells."""
+        """A distribution over contexts as one over the table's entries."""
         return self.mix.T @ distribution
 
     def after_spend(self, spends: Spends) -> Ints:
-        """For each cell, the state that its spend leads to, as an index into a flat array."""
+        """For each entry, the state that its spend leads to, as an index into a flat array."""
         return self._rows + self.battery - spends
 
     def refilled(self, state: int, values: Floats) -> Floats:

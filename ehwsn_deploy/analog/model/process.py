@@ -54,7 +54,7 @@ class Process:
         return (self.shape[2] - 1) // 2
 
     def rewards_of(self, actions: Actions) -> Floats:
-        """The reward in each cell of a table."""
+        """The reward in each entry of a table."""
         return self.rewards[np.arange(self.shape[1])[:, None], actions]
 
     def actions(self, spends: Spends) -> Actions:

@@ -1,4 +1,4 @@
-"""Score a table along a measured harvest, against what foresight could have done."""
+"""Score a table along a measured harvest, beside a node that knows every harvest in advance."""
 
 import itertools
 import math
@@ -67,7 +67,8 @@ def replay_harvest(
         slots=len(energy_j),
         j_divergence=silent + figures.reward,
         foresight_bound=silent + bound,
-        # The table's figure has a little chance in it, and the bound none.
+        # The table's figure has some sampling error and the bound has none, so the table could
+        # otherwise seem to beat it.
         foresight_share=min(figures.reward / bound, 1.0) if bound else 1.0,
         mute_share=figures.mute_share,
         average_power_w=figures.cost * policy.unit_power_w,

@@ -130,23 +130,27 @@ class FixedRun:
     def score(self, actions: Actions) -> Figures:
         """The table's figures in the long run."""
         run = self.long_run(actions)
-        return self._figures(actions, run.log.cells)._replace(settled=run.settled)
+        return self._figures(actions, run.log.entries)._replace(settled=run.settled)
 
     def score_from(self, actions: Actions, start: Charge) -> Figures:
         """The table's figures over one pass from `start`, as the mean of all the passes."""
-        node, cells = self._hardware.with_table(actions), []
+        node, entries = self._hardware.with_table(actions), []
         for first in range(0, len(self._levels), self._pass_slots):
             one_pass = Inputs._make(part[first : first + self._pass_slots] for part in self.inputs)
-            cells.append(run_node(node, start._replace(is_on=False), one_pass).log.cells)
-        return self._figures(actions, np.concatenate(cells))
+            entries.append(run_node(node, start._replace(is_on=False), one_pass).log.entries)
+        return self._figures(actions, np.concatenate(entries))
 
-    def _figures(self, actions: Actions, cells: NDArray[np.int32]) -> Figures:
-        """Each visit counts with its expected reward and cost, which leaves little to chance."""
+    def _figures(self, actions: Actions, entries: NDArray[np.int32]) -> Figures:
+        """The means of a run. Each slot counts with its expected reward and cost, not its drawn
+        ones.
+
+        That removes most of the sampling error.
+        """
         process, (states, levels, length) = self._process, self._process.shape
         if process.level_step is None:
-            counts = np.bincount(cells - OFF, minlength=states * length + 1)[:, None]
+            counts = np.bincount(entries - OFF, minlength=states * length + 1)[:, None]
         else:
-            places = (cells - OFF) * levels + self._levels
+            places = (entries - OFF) * levels + self._levels
             counts = np.bincount(places, minlength=(states * length + 1) * levels).reshape(
                 -1, levels
             )

@@ -26,7 +26,7 @@ from ehwsn_deploy.progress import Progress, quiet, step
 _BLOCK = 512
 """Battery levels at a time, which stay in the fastest cache."""
 _GROUP = 4
-"""Actions at a time. `_raise` is written out for this many."""
+"""How many actions are tried together. `_raise` is unrolled for exactly this many."""
 _CHUNKS = 50
 _SLACK = 1e-9
 

@@ -15,7 +15,7 @@ from ehwsn_deploy.policy.analog_spec import FALSE_ALARM, NodeSpec
 _FINEST, _STEPS, _MIDDLE = 1e-9, 256, 9000
 RANKS = 2 * _MIDDLE + 1
 _CERTAIN = 200.0
-"""Log odds that a node has sent, far past where they still change its evidence."""
+"""A cap on the log odds that a node has sent. Higher odds would not change its log ratio."""
 
 
 class FusionCentre:

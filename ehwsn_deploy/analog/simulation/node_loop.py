@@ -17,13 +17,13 @@ from ehwsn_deploy.model.step import is_on, step_store
 from ehwsn_deploy.model.store import Charge, Store
 
 OFF = -1
-"""Stands in place of a cell for a slot in which the node is off."""
+"""Stands in place of an entry for a slot in which the node is off."""
 
 _GUIDE_POINTS = 1024
 _SETTLED = 0.003
 """The store is settled when a pass changes it by less than this share of what reports took."""
 _SLIGHT = 0.02
-"""A share of a pass's harvest that is about the doubt in the figures that are printed."""
+"""A change below this share of a pass's harvest is within the error of the printed figures."""
 _MOST_PASSES = 24
 
 
@@ -55,7 +55,7 @@ class Log(NamedTuple):
 
     energy_j: Floats
     """The store's energy at the start of the slot."""
-    cells: NDArray[np.int32]
+    entries: NDArray[np.int32]
     """Harvest state × the number of battery levels + battery level, or OFF."""
     sent: NDArray[np.int16]
     """The action of a report that went out whole, and else 0."""
@@ -85,9 +85,9 @@ def run_node(node: FlashedNode, start: Charge, inputs: Inputs) -> Run:
 
 
 def settled_run(node: FlashedNode, inputs: Inputs) -> Run:
-    """The run that the inputs, repeated for ever, end up as: its store ends where it starts.
+    """The steady state if the inputs repeat for ever: a run whose store ends where it starts.
 
-    A large cell takes years to get there, so its charge is found by bisection instead.
+    A large battery takes years to get there, so its charge is found by bisection instead.
     """
     charge, low_j, high_j = Charge(node.store.half_full_j), 0.0, node.store.full_j
     for number in range(_MOST_PASSES):
@@ -110,8 +110,8 @@ def _run(
 ) -> tuple[float, float, float, float, bool]:
     store, edges_j, actions, cost_j = node.store, node.edges_j, node.actions, node.cost_j
     harvest_j, rows, harvest_states = inputs
-    log_j, cells, sent = log
-    # A guide to the battery level by energy, so that only a step or two of searching is left.
+    log_j, entries, sent = log
+    # A lookup table from energy to battery level, so that only a step or two of search is left.
     guide = np.empty(_GUIDE_POINTS + 1, np.int64)
     battery, batteries, points_a_joule = 0, len(edges_j) + 1, _GUIDE_POINTS / store.full_j
     for point in range(len(guide)):
@@ -119,19 +119,19 @@ def _run(
             battery += 1
         guide[point] = battery
 
-    # Whole units are a hair short of their edges, and must still pay for a report.
+    # Rounding can leave the store just short of a whole unit, which must still pay for a report.
     least_j = store.min_j - 1e-9 * store.full_j
     reports_j = all_leaked_j = all_lost_j = 0.0
     for slot in range(len(harvest_j)):
         was_on, on = on, is_on(store, energy_j, on)
-        log_j[slot], cells[slot], sent[slot], load_j = energy_j, OFF, 0, 0.0
+        log_j[slot], entries[slot], sent[slot], load_j = energy_j, OFF, 0, 0.0
         if on:
             battery = guide[int(energy_j * points_a_joule)]
             while battery < batteries - 1 and edges_j[battery] <= energy_j:
                 battery += 1
             state = harvest_states[slot] if was_on else 0
             action = actions[state, rows[slot], battery]
-            cells[slot] = state * batteries + battery
+            entries[slot] = state * batteries + battery
             sent[slot] = action if energy_j - cost_j[action] >= least_j else 0
             reports_j += cost_j[action]
             load_j = cost_j[action] + node.idle_j

@@ -28,7 +28,10 @@ class Point(NamedTuple):
 
 
 class RatioCounts:
-    """Counts slots by rank. A coin sets half of those with no event aside for the threshold."""
+    """Counts slots by the rank of their log ratio.
+
+    A random half of the slots with no event sets the threshold, and the other half measures P_F.
+    """
 
     def __init__(self, slots: int, rng: np.random.Generator) -> None:
         self._slots, self._seen, self._rng = slots, 0, rng
@@ -98,9 +101,10 @@ class Scores:
         return bool(rarer * self._totals[_CALIBRATION] >= _FEWEST_ALARMS)
 
     def _jackknife(self) -> Floats | None:
-        """How P_D moves when each batch of consecutive slots is left out, and the threshold reset.
+        """The jackknife: P_D with each batch of slots left out in turn, and the threshold set
+        again.
 
-        The spread holds both the threshold's error and the likeness of neighbouring slots.
+        Its spread includes both the threshold's error and the correlation of neighbouring slots.
         """
         without = []
         for batch in self._batches:

@@ -53,7 +53,9 @@ class AnalogSimulation(Simulation):
     threshold: Threshold
     roc: tuple[Point, ...]
     guessed_share: float
-    """The share of events in P_D only because a fusion centre that could hear no node said yes."""
+    """The part of P_D that is guesswork: the fusion centre heard no node, and broke the tie at
+    random.
+    """
     battery_shares: Mapping[str, Floats] = field(compare=False, repr=False)
     """For each node's name, the share of its slots at each battery level."""
 
@@ -110,7 +112,10 @@ def rule_setting(policy: Policy) -> str:
 
 
 def _whole_passes(wanted: int, affordable: int, daylight: Daylight) -> int:
-    """A run of whole passes: if affordable, as many in each batch, so that all see one weather."""
+    """The length of a run that is a whole number of passes over the record.
+
+    If that is affordable, each batch gets equally many passes, so that all see the same weather.
+    """
     line = daylight.slots or 1
     if BATCHES * line <= 2 * affordable:
         line *= BATCHES
@@ -142,7 +147,8 @@ def _run(
         done, deaf_slots = done + len(own), deaf_slots + int(all_mute.sum())
 
     scores, nodes = ratios.scores(false_alarm), tuple(sender.outcome(done) for sender in senders)
-    # The paper's nodes run empty for a slot now and then. Only real ones have outages to hide.
+    # The paper's nodes run empty for a slot now and then. Only nodes with a real store have long
+    # outages, which a mean would hide.
     is_real = policy.records or any(node.gauge for node in policy.nodes)
     deaf_share = deaf_slots / done if is_real else 0.0
     guessed_share = deaf_share * scores.yes_to_silence
@@ -259,15 +265,15 @@ class _Sender:
         self.tally.add(inputs, ran)
 
         # The fusion centre knows what each node would send with, whether or not it detects.
-        states, batteries = np.divmod(ran.log.cells, policy.shape[2])
-        planned = self._node.actions[states, levels + 1, batteries] * (ran.log.cells != OFF)
+        states, batteries = np.divmod(ran.log.entries, policy.shape[2])
+        planned = self._node.actions[states, levels + 1, batteries] * (ran.log.entries != OFF)
         arriving_w = slots.channel_gain * self._output_w[planned]
         signal = np.sqrt(arriving_w)
         noise = self._rng.normal(0, math.sqrt(policy.noise_power_w), len(slots))
         self._j += float(mixture_j(policy.detector, arriving_w / policy.noise_power_w).sum())
         received = signal * (ran.log.sent > 0) + noise
         log_ratios = self._centre.log_ratio(received[:, None], 1.0, signal[:, None])
-        return log_ratios, self.tally.is_mute[ran.log.cells]
+        return log_ratios, self.tally.is_mute[ran.log.entries]
 
     def outcome(self, slots: int) -> NodeOutcome:
         return self.tally.outcome(self._policy.name, self._j / slots)

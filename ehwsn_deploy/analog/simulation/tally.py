@@ -20,7 +20,7 @@ class Tally:
         """`span_slots` is one pass of the record, which is plotted and which hours are of."""
         self._node, self._slot_s, self._span_slots = node, slot_s, span_slots
         self.is_mute = np.append(~node.actions.any(axis=1).ravel(), True)
-        """Whether each cell sends nothing at any channel level, with OFF last."""
+        """Whether each entry sends nothing at any channel level, with OFF last."""
         self._visits = np.zeros(len(self.is_mute), np.int64)
         self._reports_j = self._leaked_j = self._lost_j = self._harvested_j = 0.0
         self._slots = self._reports = self._outage = self._longest_outage = 0
@@ -29,7 +29,7 @@ class Tally:
 
     def add(self, inputs: Inputs, run: Run) -> None:
         """Count the next part of the run."""
-        counts = np.bincount(run.log.cells - OFF, minlength=len(self._visits))
+        counts = np.bincount(run.log.entries - OFF, minlength=len(self._visits))
         self._visits += np.roll(counts, -1)
         self._reports += int(np.count_nonzero(run.log.sent))
         self._reports_j += run.reports_j
@@ -37,11 +37,11 @@ class Tally:
         self._lost_j += run.lost_j
         self._harvested_j += float(inputs.harvest_j.sum())
         if counts[0]:
-            self._add_outages(run.log.cells == OFF)
+            self._add_outages(run.log.entries == OFF)
         else:
             self._outage = 0
         self._add_history(run.log.energy_j)
-        self._slots += len(run.log.cells)
+        self._slots += len(run.log.entries)
 
     @property
     def battery_shares(self) -> Floats:

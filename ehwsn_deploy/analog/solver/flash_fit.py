@@ -1,6 +1,6 @@
 """A table of a few constant runs, for when the best one does not fit in flash.
 
-With Q the exact table's action values and ψ its share of slots in each cell, each row maximises
+With Q the exact table's action values and ψ its share of slots in each entry, each row maximises
 
     Σ_k ψ_k · Q(k, a_k) − charge · (number of k with a_k ≠ a_{k−1})
 
@@ -43,7 +43,7 @@ def coarsen(
             else:
                 low = trial
             trial = min((low + high) / 2, low + max(low, exact.reward / exact.cost / 4))
-        # A coarse table visits other cells than the exact one, so weigh both the second time.
+        # A coarse table visits other entries than the exact one, so weigh both the second time.
         visits = (visits + scorer.occupancy(best.actions)) / 2
     return best
 
@@ -64,7 +64,7 @@ class _Runs:
             used if len(used) <= _MOST_ACTIONS else np.unique(spread.round()).astype(int)
         )
 
-        # No cell counts for nothing: a real node finds itself where the model says it never is.
+        # Every entry gets some weight, since a real node reaches states that the model never does.
         weights = visits + 0.02 * process.level_shares[:, None] / (length * process.shape[0])
         options = np.broadcast_to(
             self._actions[:, None, None, None], (len(self._actions), *self._shape)
@@ -75,7 +75,7 @@ class _Runs:
         self._allowed = np.logical_and.reduceat(allowed, self._starts, axis=-1)
 
     def finest(self, price: float, fits: Callable[[Actions], bool]) -> Actions:
-        """The table at the lowest charge for a run at which it fits; silence if none does."""
+        """The table that fits with the lowest penalty for each run, or silence if none fits."""
         net = np.where(self._allowed, self._totals[0] - price * self._totals[1], -np.inf)
         by_block = net.reshape(len(self._actions), -1, len(self._starts)).T
         table = np.zeros(self._shape, dtype=np.int64)

@@ -83,12 +83,13 @@ def choose_chain(
     best = max([best, *(best._replace(states=states) for states in _OTHER_STATES)], key=score)
     if score(independent) >= _AS_GOOD * score(best) and tried[independent].error < _MISLEADING:
         return independent
-    # A small lead on the data at hand seldom holds on the data to come.
+    # A small lead on this log is probably overfitting, so it does not displace the default.
     if score(best) > _CLEARLY_BETTER * score(usual):
         return best
     if tried[usual].error < _MISLEADING:
         return usual
-    # The bound is the chain's, so among equal tables the chain should be the truest.
+    # The bound is computed in the chain. So among equally good tables, prefer the chain that
+    # predicts the simulation best.
     equals = (choice for choice in tried if score(choice) >= _AS_GOOD * score(usual))
     return min(equals, key=lambda choice: tried[choice].error)
 

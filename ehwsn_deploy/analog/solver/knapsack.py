@@ -1,7 +1,7 @@
-"""Which cells to change for the most reward within a spare budget, to first order.
+"""Which entries to change for the most reward within a spare budget, to first order.
 
-Giving cell i the option j changes the reward by ψ_i·ΔQ_ij and the cost likewise, where ψ is the
-cell's share of slots and Q the table's action values. Taking one option for each cell, with
+Giving entry i the option j changes the reward by ψ_i·ΔQ_ij and the cost likewise, where ψ is the
+entry's share of slots and Q the table's action values. Taking one option for each entry, with
 Σ Δcost ≤ spare, is a multiple-choice knapsack, which is solved by keeping its Pareto front.
 """
 
@@ -13,17 +13,17 @@ import numpy as np
 from ehwsn_deploy.analog.solver.scoring import Scored, Scorer
 from ehwsn_deploy.model.arrays import Floats, Ints
 
-MOST_CELLS = 60
+MOST_ENTRIES = 60
 _NEARBY = np.array([0, -1, 1, -2, 2, -3, 3])
 
 
 class Choice(NamedTuple):
-    """Actions that one cell could take, the present one first, with what each would change."""
+    """Actions that one entry could take, the present one first, with what each would change."""
 
     rate: float
-    """The least that a change loses against the price, for its size."""
+    """The smallest loss in reward − price × cost among its changes, for each unit of cost moved."""
     node: int
-    cell: int
+    entry: int
     actions: Ints
     rewards: Floats
     costs: Floats
@@ -38,9 +38,9 @@ def choices(
     gap: float,
     rising: bool,
 ) -> Iterator[Choice]:
-    """The cells of a node whose change could help to close `gap`.
+    """The entries of a node whose change could help to close `gap`.
 
-    With `rising`, a cell may not pass its neighbours in the row.
+    With `rising`, an entry may not pass its neighbours in the row.
     """
     process = scorer.process
     highest = np.broadcast_to(process.actions(process.limit)[:, None], process.shape)
@@ -63,30 +63,31 @@ def choices(
     rates = np.where(useful, losses / np.maximum(sizes, gap / 200), np.inf).min(axis=0)
     useful[0] = True
     actions = options.reshape(len(options), -1)
-    for cell in np.argsort(rates, kind="stable")[: min(np.isfinite(rates).sum(), MOST_CELLS)]:
-        kept = useful[:, cell], cell
-        yield Choice(rates[cell], node, int(cell), actions[kept], rewards[kept], costs[kept])
+    for entry in np.argsort(rates, kind="stable")[: min(np.isfinite(rates).sum(), MOST_ENTRIES)]:
+        kept = useful[:, entry], entry
+        yield Choice(rates[entry], node, int(entry), actions[kept], rewards[kept], costs[kept])
 
 
-def pack(cells: Sequence[Choice], spare: float, price: float, gap: float) -> list[int]:
-    """An option for each cell, by Pareto fronts.
+def pack(entries: Sequence[Choice], spare: float, price: float, gap: float) -> list[int]:
+    """An option for each entry, by Pareto fronts.
 
     `spare` may be negative. `gap` sets the resolution, so it must be well above rounding error.
     """
     rewards, costs = np.zeros(1), np.zeros(1)
     history = []
-    savings = -sum(choice.costs.min() for choice in cells)
-    for choice in cells:
+    savings = -sum(choice.costs.min() for choice in entries)
+    for choice in entries:
         rewards = np.add.outer(choice.rewards, rewards).ravel()
         costs = np.add.outer(choice.costs, costs).ravel()
         losses = price * costs - rewards
         savings += choice.costs.min()
-        # Keep what the remaining cells can still bring within the budget, and else the cheapest.
+        # Keep what the remaining entries can still bring within the budget, and else the cheapest.
         order = np.flatnonzero(costs <= max(spare + savings, costs.min()))
         order = order[losses[order] <= losses[order].min() + 2 * gap]
         order = order[np.argsort(costs[order], kind="stable")]
-        # A dearer point stays if it is better by a step, which bounds the size of the front.
-        step = max(gap / 100, np.ptp(rewards[order]) / (25 * len(cells)))
+        # A costlier point is kept only if its reward is a step higher, which bounds the front's
+        # size.
+        step = max(gap / 100, np.ptp(rewards[order]) / (25 * len(entries)))
         record = np.maximum.accumulate(np.floor(rewards[order] / step))
         kept = order[np.diff(record, prepend=-np.inf) > 0]
         history.append((kept, len(rewards) // len(choice.rewards)))

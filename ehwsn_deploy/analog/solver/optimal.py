@@ -42,11 +42,11 @@ def optimal(
     budget: float | None,
     progress: Progress = quiet,
     *,
-    to_the_last_cell: bool = True,
+    to_the_last_entry: bool = True,
 ) -> Solution:
     """Solve the nodes for a budget in units a slot. A repeated Process object is solved once.
 
-    Tables that the simulation will fit to the budget again need not be fitted `to_the_last_cell`.
+    Tables that the simulation will fit to the budget again need not be fitted `to_the_last_entry`.
     """
     counts = Counter(processes)
     silent = {process: silence(process) for process in counts}
@@ -66,7 +66,7 @@ def optimal(
 
     under, over, price, closed = by_crossing(offer, budget, Offer(silent, 0.0, 0.0), latest)
     pairs = [(under[process], over[process]) for process in processes]
-    if not to_the_last_cell:
+    if not to_the_last_entry:
         return Solution(move_nodes(pairs, budget)[0], bound, price, closed and converged)
     progress("spending the rest of the budget")
     return Solution(

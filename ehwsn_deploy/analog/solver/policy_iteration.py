@@ -4,7 +4,7 @@ With v the relative values of a table, and W(h, k) the mean of v a slot after ho
 
     (Tv)(h, k) = Σ_l π_l · max_a [ r(l, a) − λ·c(a) + q·W(h, k − s(a)) ] + (1 − q)·W(h, k)
 
-Each round takes the best a in each cell, and scores the new table. For any v at all, no policy's
+Each round takes the best a in each entry, and scores the new table. For any v at all, no policy's
 mean is above max (Tv − v). That is Odoni's bound ("On finding the maximal gain for Markov decision
 processes", Operations Research 17, 1969), and it needs no convergence. Tables have the shape
 (harvest states, channel levels, K + 1), and v and W (harvest states, contexts, K + 1).
@@ -25,7 +25,7 @@ _TOLERANCE = 1e-9
 _MOST_ROUNDS = 300
 _MOST_IDLE_ROUNDS = 20
 _LARGE_BATTERY = 128
-_BLOCK_CELLS = 2**16
+_BLOCK_ENTRIES = 2**16
 
 
 class Priced(NamedTuple):
@@ -34,13 +34,13 @@ class Priced(NamedTuple):
     table: Scored
     bound: float
     converged: bool = True
-    """False if cells were still gaining at the limit of rounds. The bound holds even so."""
+    """False if entries were still gaining at the limit of rounds. The bound holds even so."""
 
 
 def best_table(
     process: Process, price: float, start: Scored | None = None, progress: Progress = quiet
 ) -> Priced:
-    """Improve `start` until no cell gains. Nothing here assumes that rewards are concave."""
+    """Improve `start` until no entry gains. Nothing here assumes that rewards are concave."""
     scorer = Scorer(process)
     table = start or scorer.score(_first_guess(process, price))
     if process.shape[2] > _LARGE_BATTERY:
@@ -51,9 +51,10 @@ def best_table(
 def _improve(
     scorer: Scorer, price: float, table: Scored, progress: Progress, *, cautious: bool
 ) -> Priced:
-    """If `cautious`, try only spends a little above the highest so far; the bound is then theirs.
+    """Policy iteration. If `cautious`, it tries only spends a little above the table's highest.
 
-    Early rounds overshoot wildly, which on a large battery makes every step slow.
+    Early rounds overshoot wildly, which on a large battery makes every step slow. The bound of a
+    cautious run holds only among the spends that it tried.
     """
     process, chain, chance = scorer.process, scorer.chain, scorer.process.spend_chance
     net = process.rewards - price * process.costs
@@ -87,11 +88,11 @@ def _improve(
 def _best_actions(
     spends: Spends, limit: Spends, net: Floats, worth: Floats
 ) -> tuple[Actions, Floats]:
-    """For each cell, the action within `limit` with the most `net` plus `worth` of what is left."""
+    """For each entry, the action within `limit` that maximises `net` + `worth` of what is left."""
     (states, length), levels = limit.shape, len(net)
     actions = np.empty((states, levels, length), dtype=np.int64)
     best = np.empty(actions.shape)
-    step = max(1, _BLOCK_CELLS // net.size)  # Blocks stay in the cache, whatever the battery.
+    step = max(1, _BLOCK_ENTRIES // net.size)  # Blocks stay in the cache, whatever the battery.
     for state in range(states):
         for first in range(0, length, step):
             part = slice(first, first + step)

@@ -1,6 +1,6 @@
 """The paper's Algorithms 1 and 2, with the corrections that docs/analog.md lists.
 
-With the battery's distribution ψ held fixed, Algorithm 1 spends in each cell
+With the battery's distribution ψ held fixed, Algorithm 1 spends in each entry
 
     α = min(k, Φ(k), p')    where dJ/dp = λ at p', and Φ is the outage limit
 
@@ -79,7 +79,7 @@ def _as_the_paper_sees(node: NodeSpec) -> NodeSpec:
 
 
 class _Allocation:
-    """Algorithm 1 for all nodes at once. A row is one level of one node; cells are laid flat."""
+    """Algorithm 1 for all nodes at once. A row is one level of one node; entries are laid flat."""
 
     def __init__(self, conditions: Conditions, nodes: Sequence[NodeSpec]) -> None:
         self._shapes = [node.shape[1:] for node in nodes]

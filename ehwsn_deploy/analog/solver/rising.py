@@ -12,11 +12,13 @@ from ehwsn_deploy.analog.solver.scoring import Scorer
 from ehwsn_deploy.model.arrays import Actions, Ints
 
 _LEAST_WEIGHT = 0.01
-"""Every cell gets this part of an even share, as real nodes go where the chain never does."""
+"""Each entry weighs at least this part of an even share, since real nodes reach states that the
+chain never does.
+"""
 
 
 def dips(actions: Actions) -> int:
-    """The cells that spend less than the one before."""
+    """How many entries spend less than the one for the next lower battery level."""
     return int((np.diff(actions) < 0).sum())
 
 

@@ -1,8 +1,8 @@
 """From the two sets of tables that straddle the budget to one that nearly meets it.
 
 The bound is reached by drawing lots between the two, which a table cannot do. So whole nodes move
-from one set to the other, then cells of the node that does not fit whole, and last a knapsack
-changes whichever cells lose least. Every trial is scored exactly.
+from one set to the other, then entries of the node that does not fit whole, and last a knapsack
+changes whichever entries lose least. Every trial is scored exactly.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from ehwsn_deploy.analog.solver.scoring import Rated, Scored, Scorer
 from ehwsn_deploy.model.arrays import Actions
 
 Pair = tuple[Scored, Scored]
-"""A node's tables on the cheap and on the dear side of the budget."""
+"""A node's table in the set that is under the budget, and in the set that is over it."""
 
 _Table = TypeVar("_Table", bound=Rated)
 
@@ -27,7 +27,7 @@ _ROUNDING = 1e-9
 _REAL_GAIN = 6e-4
 """A table may spend less with more in the store only if that gains this share of the bound."""
 _MOST_NODES = 8
-_CELLS_BY_ROUND = (20, 40, *[knapsack.MOST_CELLS] * 6)
+_ENTRIES_BY_ROUND = (20, 40, *[knapsack.MOST_ENTRIES] * 6)
 
 
 def spend_the_rest(
@@ -47,19 +47,19 @@ def spend_the_rest(
 
     starts = [
         [table, *others]
-        for table in _move_cells(scorers[0], first, ends[0][1], allowance - _cost(others))
+        for table in _move_entries(scorers[0], first, ends[0][1], allowance - _cost(others))
     ]
 
     def packed(best: list[Scored], rising: bool) -> list[Scored]:
         for trial in starts:
-            for count in _CELLS_BY_ROUND:
+            for count in _ENTRIES_BY_ROUND:
                 if (gap := ceiling - _reward(best)) <= good:
                     break
-                cells = _cheapest(scorers, trial, ends, price, gap, rising)[:count]
-                picks = knapsack.pack(cells, allowance - _cost(trial), price, gap)
-                if not any(picks) and count == knapsack.MOST_CELLS:
+                entries = _cheapest(scorers, trial, ends, price, gap, rising)[:count]
+                picks = knapsack.pack(entries, allowance - _cost(trial), price, gap)
+                if not any(picks) and count == knapsack.MOST_ENTRIES:
                     break
-                trial = _changed(scorers, trial, cells, picks)
+                trial = _changed(scorers, trial, entries, picks)
                 allowed = _cost(trial) <= allowance and not (rising and _dips(trial) > _dips(best))
                 if allowed and _reward(trial) > _reward(best):
                     best = trial
@@ -101,8 +101,8 @@ def move_nodes(
     return tables, stuck
 
 
-def _move_cells(scorer: Scorer, under: Scored, over: Scored, allowance: float) -> Pair:
-    """Two blends of the tables that straddle the allowance, and differ in one cell."""
+def _move_entries(scorer: Scorer, under: Scored, over: Scored, allowance: float) -> Pair:
+    """Two blends of the tables that straddle the allowance, and differ in one entry."""
     while len(differ := np.flatnonzero(under.actions != over.actions)) > 1:
         battery = differ % under.actions.shape[2]
         fullest = differ[np.argsort(battery, kind="stable")[len(differ) // 2 :]]
@@ -121,25 +121,27 @@ def _cheapest(
     gap: float,
     rising: bool,
 ) -> list[knapsack.Choice]:
-    """The cells of all the nodes, starting with those whose change loses least."""
+    """The entries of all the nodes, starting with those whose change loses least."""
     nodes = enumerate(zip(scorers, tables, ends, strict=True))
-    cells = (
-        cell for node, parts in nodes for cell in knapsack.choices(node, *parts, price, gap, rising)
+    entries = (
+        entry
+        for node, parts in nodes
+        for entry in knapsack.choices(node, *parts, price, gap, rising)
     )
-    return sorted(cells, key=lambda cell: cell.rate)
+    return sorted(entries, key=lambda entry: entry.rate)
 
 
 def _changed(
     scorers: Sequence[Scorer],
     tables: Sequence[Scored],
-    cells: Sequence[knapsack.Choice],
+    entries: Sequence[knapsack.Choice],
     picks: Sequence[int],
 ) -> list[Scored]:
     changed: dict[int, Actions] = {}
-    for choice, pick in zip(cells, picks, strict=True):
+    for choice, pick in zip(entries, picks, strict=True):
         if pick:
             actions = changed.setdefault(choice.node, tables[choice.node].actions.copy())
-            actions.flat[choice.cell] = choice.actions[pick]
+            actions.flat[choice.entry] = choice.actions[pick]
     return [
         scorers[node].score(changed[node], table) if node in changed else table
         for node, table in enumerate(tables)

@@ -62,8 +62,8 @@ class Scorer:
     def score(self, actions: Actions, similar: Scored | None = None) -> Scored:
         """Knowing a `similar` table saves time on a large chain."""
         process = self.process
-        by_cell = np.array([process.rewards_of(actions), process.costs[actions]])
-        sides = (self.chain.mix @ by_cell).reshape(2, -1)
+        by_entry = np.array([process.rewards_of(actions), process.costs[actions]])
+        sides = (self.chain.mix @ by_entry).reshape(2, -1)
         values = self._system.solve(
             process.spends[actions], sides, similar.values if similar else None
         )
@@ -75,7 +75,7 @@ class Scorer:
     def action_values(self, table: Scored, options: Actions) -> Floats:
         """The reward and the cost of taking each option once, and following `table` from then on.
 
-        `options` stacks tables of actions. Only differences within a cell have a meaning.
+        `options` stacks tables of actions. Only differences within an entry have a meaning.
         """
         process, chain = self.process, self.chain
         after = chain.after_spend(process.spends[options])
@@ -84,7 +84,7 @@ class Scorer:
         return now + process.spend_chance * np.array(later)
 
     def occupancy(self, actions: Actions) -> Floats:
-        """The steady state's share of slots in each cell. Summed by battery level, it is ψ."""
+        """The steady state's share of slots in each entry. Summed by battery level, it is ψ."""
         spends, start = self.process.spends[actions], self._system.start
         steady = self._system.solve(spends, start[None], transposed=True).clip(min=0)
         return self.chain.by_level(steady.reshape(self.chain.shape) / steady.sum())

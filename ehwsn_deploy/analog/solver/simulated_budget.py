@@ -2,7 +2,7 @@
 
 The chain rounds costs up, reads the battery exactly and forgets the order of the days, so its power
 is not the simulated one. The price λ is therefore sought again, with each table made `rising` and
-simulated, until two sets of tables straddle the budget. Nodes, and then cells from the fullest
+simulated, until two sets of tables straddle the budget. Nodes, and then entries from the fullest
 down, move from the cheaper set to the dearer while the budget lasts.
 """
 
@@ -75,17 +75,18 @@ class FixedRuns:
         return Simulated(actions, figures.reward, figures.cost, figures.off_share, figures.settled)
 
     def most(self, process: Process) -> Actions:
-        """In each cell, the dearest action that keeps the outage limit and leaves the node on."""
+        """In each entry, the dearest action that keeps the outage limit and leaves the node on."""
         return np.minimum(process.actions(process.limit), self.hardware[process].affordable)[
             :, None
         ]
 
     def hold(self, process: Process, actions: Actions) -> Simulated:
-        """The nearest table that does not lean on what the node cannot read."""
+        """The nearest table that a real node can follow, whose ADC reads some levels alike."""
         read_as = self.hardware[process].read_as
         shaped = capped(rising(process, actions, read_as), self.most(process), read_as)
         best = free = self.rate(process, shaped)
-        # The chain takes an empty store for a free rest. A reserve keeps a real node on.
+        # In the chain an empty store costs nothing, but a real node goes off. So try keeping a
+        # reserve.
         for share in _RESERVES:
             if best.off_share <= _HARDLY_OFF:
                 break
@@ -192,7 +193,7 @@ def _blend(
 def _fill(
     runs: FixedRuns, process: Process, start: Simulated, target: Actions, allowance: float
 ) -> Simulated:
-    """Raise cells to the target, from the fullest down so that rows keep rising, while they fit."""
+    """Raise entries to the target while they fit, the fullest first so that rows keep rising."""
     read_as = runs.hardware[process].read_as
     is_read = read_as == np.arange(len(read_as))
     states, levels, batteries = np.nonzero((target > start.actions) & is_read)
@@ -200,9 +201,9 @@ def _fill(
     best, fits, too_many = start, 0, len(order) + 1
     while too_many - fits > 1 and best.cost < _NEARLY_ALL * allowance:
         count = (fits + too_many) // 2
-        cells = tuple(index[order[:count]] for index in (states, levels, batteries))
+        entries = tuple(index[order[:count]] for index in (states, levels, batteries))
         actions = start.actions.copy()
-        actions[cells] = target[cells]
+        actions[entries] = target[entries]
         trial = runs.rate(process, actions[..., read_as])
         if trial.cost <= allowance:
             fits, best = count, max(best, trial, key=_reward)

@@ -5,9 +5,6 @@ import itertools
 import re
 from collections.abc import Iterator, Sequence
 
-from ehwsn_deploy.traces.cells.datetimes import stamp_columns
-from ehwsn_deploy.traces.cells.names import TIME_OF_DAY, is_position, matches
-from ehwsn_deploy.traces.cells.spelling import is_number, is_placeholder, spelling
 from ehwsn_deploy.traces.delimited.first_lines import Line, Sample
 from ehwsn_deploy.traces.delimited.splitting import (
     COMMENT,
@@ -17,6 +14,9 @@ from ehwsn_deploy.traces.delimited.splitting import (
     joined,
     split_line,
 )
+from ehwsn_deploy.traces.fields.datetimes import stamp_columns
+from ehwsn_deploy.traces.fields.names import TIME_OF_DAY, is_position, matches
+from ehwsn_deploy.traces.fields.spelling import is_number, is_placeholder, spelling
 from ehwsn_deploy.traces.table import Row
 
 _MOST_METADATA_ROWS = 3
@@ -66,15 +66,15 @@ def lines_of_units(sample: Sample, header: Line) -> list[Line]:
 
     def describes(line: Line) -> bool:
         if sample.width == 1 or line.has_values:  # It might be a row with a bad reading.
-            return not sample.is_data(line) and _is_units(line.cells)
-        return is_comment(line.text) or 2 * len(line.cells) > sample.width
+            return not sample.is_data(line) and _is_units(line.fields)
+        return is_comment(line.text) or 2 * len(line.fields) > sample.width
 
     below = (line for line in sample.lines if line.number > header.number)
     return list(itertools.takewhile(describes, below))
 
 
 def names_in(sample: Sample, line: Line) -> Row:
-    """The cells of a line that is taken for a header, which may be a comment."""
+    """The fields of a line that is taken for a header, which may be a comment."""
     text = _COMMENT_MARK.sub("", line.text)
     names = split_line(text, sample.separator)
     if sample.separator != "spaces" or len(names) <= sample.width:
@@ -86,17 +86,17 @@ def names_in(sample: Sample, line: Line) -> Row:
 
 def by_column(sample: Sample, line: Line) -> Row | None:
     """A header's names with a blank for each column that has none. None if that is in doubt."""
-    cells = names_in(sample, line)
-    names = filled(cells)
+    fields = names_in(sample, line)
+    names = filled(fields)
     below = [row for row in sample.rows if row.number > line.number]
-    rows = [row for row in below if len(row.cells) == sample.cell_count]
+    rows = [row for row in below if len(row.fields) == sample.field_count]
     # A last column that is seldom filled still needs a name.
-    lacking = max([sample.width, *(len(filled(row.cells)) for row in rows)]) - len(names)
-    if len(cells) + 1 == sample.cell_count and rows and all(map(_quotes_a_label, rows)):
+    lacking = max([sample.width, *(len(filled(row.fields)) for row in rows)]) - len(names)
+    if len(fields) + 1 == sample.field_count and rows and all(map(_quotes_a_label, rows)):
         return ["", *names]  # R's row names, even if the last column is never filled.
     if lacking == 1 and (clock := _clock_without_a_name(sample, names)):
         return [*names[:clock], "", *names[clock:]]
-    if lacking <= 0 or len(cells) >= sample.cell_count:
+    if lacking <= 0 or len(fields) >= sample.field_count:
         return names
     if lacking <= len(unnamed := _unnamed(sample)):
         for column in unnamed[-lacking:]:
@@ -117,10 +117,10 @@ def counts_rows(rows: Sequence[Row]) -> bool:
 
 
 def _two_line_headers(sample: Sample) -> Iterator[Line]:
-    """Each line above the rows, with the words over each of its names put before that name."""
+    """Headers that take two lines, with the words of the upper line put before each name."""
     above = itertools.takewhile(lambda line: not sample.is_data(line), sample.lines)
     for upper, lower in itertools.pairwise(above):
-        tops, names = upper.cells, lower.cells
+        tops, names = upper.fields, lower.fields
         if sample.separator == "spaces":
             words = list(_NUMBERED_WORD.finditer(lower.text))
             names, ends = [word[0] for word in words], [word.end() for word in words]
@@ -166,7 +166,7 @@ def _ends_in_free_text(sample: Sample, names: Row) -> bool:
 
 
 def _starts_table(sample: Sample, line: Line) -> bool:
-    names = filled(line.cells)
+    names = filled(line.fields)
     return (
         len(names) == sample.width > 1
         and line.number < sample.rows[-1].number
@@ -175,9 +175,9 @@ def _starts_table(sample: Sample, line: Line) -> bool:
     )
 
 
-def _is_units(cells: Row) -> bool:
-    given = list(itertools.filterfalse(is_placeholder, cells))
-    return 2 * sum(bool(_UNIT.fullmatch(cell[:40])) for cell in given) > len(given)
+def _is_units(fields: Row) -> bool:
+    given = list(itertools.filterfalse(is_placeholder, fields))
+    return 2 * sum(bool(_UNIT.fullmatch(field[:40])) for field in given) > len(given)
 
 
 def _rest_of_stamp(sample: Sample) -> list[int]:
@@ -194,14 +194,14 @@ def _clock_without_a_name(sample: Sample, names: Row) -> int | None:
 
 
 def _unnamed(sample: Sample) -> list[int]:
-    """Those columns, after one that only counts the rows."""
+    """The columns that a header may leave unnamed: a row count, and the rest of a time stamp."""
     rest = _rest_of_stamp(sample)
     return [0, *rest] if rest and counts_rows(sample.typical) else rest
 
 
 def _has_row_names(lines: Sequence[Line], first_name: str) -> bool:
     """Whether the first column labels the rows and has no name, as when R writes a table."""
-    rows = [line.cells for line in lines]
+    rows = [line.fields for line in lines]
     labels = [row[0] for row in rows]
     if len(set(labels)) < len(labels):
         return False
@@ -209,19 +209,19 @@ def _has_row_names(lines: Sequence[Line], first_name: str) -> bool:
         return True
     are_numbers = all(map(is_position, labels))
     if re.search("time|date|epoch|^ts?$", first_name, re.IGNORECASE) and is_value(labels[0]):
-        next_cells = [row[1] for row in rows]
-        return bool(stamp_columns(next_cells[:1])) or (are_numbers and _rises(next_cells))
+        next_fields = [row[1] for row in rows]
+        return bool(stamp_columns(next_fields[:1])) or (are_numbers and _rises(next_fields))
     return are_numbers or not any(map(is_number, labels))
 
 
 def _quotes_a_label(line: Line) -> bool:
-    """Whether a row starts with a number in quotes, although it leaves other cells bare."""
-    first, *others = line.cells
+    """Whether a row starts with a number in quotes, although it leaves other fields bare."""
+    first, *others = line.fields
     is_label = is_number(first) and "," not in first  # A decimal comma needs its quotes.
-    bare = (cell for cell in others if f'"{cell}"' not in line.text)
+    bare = (field for field in others if f'"{field}"' not in line.text)
     return is_label and line.text.startswith(f'"{first}"') and any(map(is_number, bare))
 
 
-def _rises(cells: Sequence[str]) -> bool:
-    numbers = [point or comma or 0 for point, comma, _ in map(spelling, cells)]
+def _rises(fields: Sequence[str]) -> bool:
+    numbers = [point or comma or 0 for point, comma, _ in map(spelling, fields)]
     return all(number < later for number, later in itertools.pairwise(numbers))

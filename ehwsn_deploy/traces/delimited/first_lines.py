@@ -6,7 +6,6 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from ehwsn_deploy.traces.cells.spelling import is_number, is_placeholder
 from ehwsn_deploy.traces.delimited.splitting import (
     filled,
     is_comment,
@@ -16,6 +15,7 @@ from ehwsn_deploy.traces.delimited.splitting import (
     split_line,
     usual_width,
 )
+from ehwsn_deploy.traces.fields.spelling import is_number, is_placeholder
 from ehwsn_deploy.traces.source import Separator
 from ehwsn_deploy.traces.table import Layout, Row
 
@@ -28,15 +28,15 @@ _OPEN_QUOTE = re.compile(r'(?:^|[,;|\t])"[^"]*$')
 class Line(NamedTuple):
     number: int
     text: str
-    cells: Row
+    fields: Row
 
     @property
     def has_values(self) -> bool:
-        return not is_comment(self.text) and any(map(is_value, self.cells))
+        return not is_comment(self.text) and any(map(is_value, self.fields))
 
     @property
     def next_number(self) -> int:
-        """The number of the line below. A cell with a line break makes a line take two."""
+        """The number of the line below. A field with a line break makes a line take two."""
         return self.number + max(self.text.count("\n"), 1)
 
 
@@ -74,31 +74,31 @@ def _opens_quote(text: str) -> bool:
 
 
 class Sample:
-    """Those lines under one separator, and what their rows have in common."""
+    """A file's first lines, split by one separator, and what their rows have in common."""
 
     def __init__(
         self, texts: dict[int, str], separator: Separator | None, name: str | None
     ) -> None:
         self.separator = separator
         lines = (Line(n, text, split_line(text, separator)) for n, text in texts.items())
-        self.lines = [line for line in lines if any(line.cells)]
+        self.lines = [line for line in lines if any(line.fields)]
         self.rows = [line for line in self.lines if line.has_values]
         header = naming_line(texts, separator, name)
         below = [line for line in self.rows if line.number > header]
-        later = [line.cells for line in later_half(below or self.rows)]
-        self.cell_count = usual_width(later)
-        self.typical = [row for row in later if len(row) == self.cell_count]
+        later = [line.fields for line in later_half(below or self.rows)]
+        self.field_count = usual_width(later)
+        self.typical = [row for row in later if len(row) == self.field_count]
         self.width = max((len(filled(row)) for row in self.typical), default=0)
-        """The cell count without the empty cells that trailing separators leave."""
-        self.holds_values = [are_values(cells) for cells in zip(*self.typical, strict=True)]
+        """The field count without the empty fields that trailing separators leave."""
+        self.holds_values = [are_values(fields) for fields in zip(*self.typical, strict=True)]
 
     def is_data(self, line: Line) -> bool:
         """Whether a line is about as wide as the rows, and starts as they do."""
         least = sum(self.holds_values) if self.separator == "spaces" else self.width // 2 + 1
-        cells = itertools.compress(line.cells, self.holds_values)
-        first = next(itertools.filterfalse(is_placeholder, cells), "")
+        fields = itertools.compress(line.fields, self.holds_values)
+        first = next(itertools.filterfalse(is_placeholder, fields), "")
         is_heading = is_comment(line.text) or self._numbers_the_columns(line)
-        return len(line.cells) >= least and is_value(first) and not is_heading
+        return len(line.fields) >= least and is_value(first) and not is_heading
 
     def layout(self, header: Line | None, names: Row, units: Row, first: int, least: int) -> Layout:
         """The table whose rows start on line `first`, with at `least` so many columns."""
@@ -107,28 +107,28 @@ class Sample:
         def padded(row: Row) -> Row:
             return (row + [""] * width)[:width]
 
-        rows = (line.cells for line in self.rows if line.number >= first)
+        rows = (line.fields for line in self.rows if line.number >= first)
         return Layout(
             names=padded(names),
             units=padded(units),
             holds_values=(self.holds_values + [False] * width)[:width],
-            sample=[padded(row) for row in rows if len(row) == self.cell_count],
+            sample=[padded(row) for row in rows if len(row) == self.field_count],
             first_line=first,
             separator=self.separator,
             header_line=header.number if header else None,
-            header_cells=header.cells if header else (),
+            header_fields=header.fields if header else (),
         )
 
     def _numbers_the_columns(self, line: Line) -> bool:
         """Whether a line is the 0, 1, 2... that pandas writes for columns with no names."""
         if line is not self.lines[0] or not self.typical:
             return False
-        index, names = self.typical[0][0], line.cells[not line.cells[0] :]
-        unlike_a_row = not is_number(index) if line.cells[0] else bool(index)
+        index, names = self.typical[0][0], line.fields[not line.fields[0] :]
+        unlike_a_row = not is_number(index) if line.fields[0] else bool(index)
         return unlike_a_row and names == [str(n) for n in range(len(names))] and self.width > 1
 
 
-def are_values(cells: Sequence[str]) -> bool:
-    """Whether a column's cells are mostly numbers or times."""
-    given = [cell for cell in cells[:: len(cells) // 20 + 1] if not is_placeholder(cell)]
+def are_values(fields: Sequence[str]) -> bool:
+    """Whether a column's fields are mostly numbers or times."""
+    given = [field for field in fields[:: len(fields) // 20 + 1] if not is_placeholder(field)]
     return 2 * sum(map(is_value, given)) >= len(given) > 0

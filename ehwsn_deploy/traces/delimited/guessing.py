@@ -7,8 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.traces.cells.names import asked_names, is_position
-from ehwsn_deploy.traces.cells.spelling import is_number, means_no_reading
 from ehwsn_deploy.traces.delimited.column_names import (
     by_column,
     counts_rows,
@@ -25,6 +23,8 @@ from ehwsn_deploy.traces.delimited.splitting import (
     is_value,
     later_half,
 )
+from ehwsn_deploy.traces.fields.names import asked_names, is_position
+from ehwsn_deploy.traces.fields.spelling import is_number, means_no_reading
 from ehwsn_deploy.traces.size_limits import check_columns
 from ehwsn_deploy.traces.source import Separator, Source, option
 from ehwsn_deploy.traces.table import Layout, Row
@@ -58,7 +58,7 @@ def _split_up(
             f"{path}: no rows of numbers in its first lines; give a text file that has some. "
             f"If they start further down, give {option('header_line')}"
         )
-    check_columns(path, max(len(line.cells) for line in sample.lines))
+    check_columns(path, max(len(line.fields) for line in sample.lines))
     return sample
 
 
@@ -75,7 +75,7 @@ def _header(sample: Sample, source: Source, path: Path) -> Line | None:
 def _is_one_column(sample: Sample, source: Source, path: Path) -> bool:
     """Whether rows such as 12,5 hold one number with a decimal comma, and not two."""
     texts = [line.text.strip() for line in later_half(sample.rows)]
-    if sample.separator != "comma" or sample.cell_count != 2:
+    if sample.separator != "comma" or sample.field_count != 2:
         return False
     if not all(is_number(text) or means_no_reading(text) for text in texts):
         return False
@@ -95,9 +95,9 @@ def _is_one_column(sample: Sample, source: Source, path: Path) -> bool:
 
 
 def _has_tenths(rows: Sequence[Row]) -> bool:
-    """Whether the second cells are all ten digits and no more, after cells that are no clock."""
+    """Whether the second fields are all ten digits and no more, after fields that are no clock."""
     wholes, tenths = zip(*rows, strict=True)
-    numbers = [int(cell) for cell in wholes if cell.removeprefix("-").isdecimal()]
+    numbers = [int(field) for field in wholes if field.removeprefix("-").isdecimal()]
     return set(tenths) == set(string.digits) and sorted(numbers) not in (numbers, numbers[::-1])
 
 
@@ -106,9 +106,9 @@ def _layout(sample: Sample, header: Line | None, column: str | int) -> Layout:
     first = described[-1].next_number if described else first_data(sample).number
     units = next((line for line in described[1:] if not is_comment(line.text)), None)
     names = (by_column(sample, header) or filled(names_in(sample, header))) if header else []
-    position = min(int(column), sample.cell_count) if is_position(column) else 0
-    unit_cells = (by_column(sample, units) or units.cells) if units else []
-    layout = sample.layout(header, names, unit_cells, first, position)  # It may be empty so far.
+    position = min(int(column), sample.field_count) if is_position(column) else 0
+    unit_fields = (by_column(sample, units) or units.fields) if units else []
+    layout = sample.layout(header, names, unit_fields, first, position)  # It may be empty so far.
     doubts = _doubts(sample, header, first, layout.names[position - 1] if position else "")
     return replace(layout, units_line=units.number if units else None, doubts=doubts)
 
@@ -118,11 +118,11 @@ def _doubts(sample: Sample, header: Line | None, first: int, name: str) -> list[
     if header and is_number(name):
         doubts.append(f"line {header.number} has a number, but is taken for the header")
     above = [line for line in sample.rows if line.number < first and line != header]
-    if lost := [line for line in above if sample.is_data(line) or all(map(is_value, line.cells))]:
+    if lost := [line for line in above if sample.is_data(line) or all(map(is_value, line.fields))]:
         doubts.append(f"line {lost[0].number} has numbers, but is taken for a title")
     if header and by_column(sample, header) is None:
         doubts.append(
-            f"line {header.number} has fewer names than the rows have cells, "
+            f"line {header.number} has fewer names than the rows have fields, "
             "and the names are taken to start at the first column"
         )
     return doubts

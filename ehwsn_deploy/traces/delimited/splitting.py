@@ -1,4 +1,4 @@
-"""From lines to rows of cells, and which separator does that."""
+"""From lines to rows of fields, and which separator does that."""
 
 import csv
 import re
@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TypeVar, get_args
 
-from ehwsn_deploy.traces.cells.datetimes import shape_of
-from ehwsn_deploy.traces.cells.names import matches, may_hold
-from ehwsn_deploy.traces.cells.spelling import is_number, means_no_reading, spelling
+from ehwsn_deploy.traces.fields.datetimes import shape_of
+from ehwsn_deploy.traces.fields.names import matches, may_hold
+from ehwsn_deploy.traces.fields.spelling import is_number, means_no_reading, spelling
 from ehwsn_deploy.traces.size_limits import MAX_COLUMNS
 from ehwsn_deploy.traces.source import Separator
 from ehwsn_deploy.traces.table import Row
@@ -30,11 +30,11 @@ _ANY_SEPARATOR = re.compile(r"[,;|]\s*|\s+")
 _VOTERS = 100
 _MISCUT_VOTE = 0.25
 _NEARLY_BEST = 0.7
-_CELLS_A_VOTER = 100
+_FIELDS_A_VOTER = 100
 
 
 def split(lines: Iterable[str], separator: Separator | None) -> Iterator[Row]:
-    """The rows of some lines. A quoted cell may take more than one line."""
+    """The rows of some lines. A quoted field may take more than one line."""
     if separator == "spaces":
         return map(_words, lines)
     return csv.reader(lines, delimiter=_DELIMITERS[separator], skipinitialspace=True)
@@ -51,34 +51,34 @@ def split_columns(lines: Sequence[str], separator: Separator | None) -> list[Seq
             return []
     # One split for all lines is several times quicker. A quote marks the end of each.
     delimiter = _DELIMITERS.get(separator)
-    cells = text.replace("\n", '{0}"{0}'.format(delimiter or " ")).split(delimiter)
+    fields = text.replace("\n", '{0}"{0}'.format(delimiter or " ")).split(delimiter)
     stride = len(lines[0].split(delimiter)) + 1
-    if cells[stride - 1 :: stride] != ['"'] * len(lines):
+    if fields[stride - 1 :: stride] != ['"'] * len(lines):
         return []
-    return [cells[column : stride * len(lines) : stride] for column in range(stride - 1)]
+    return [fields[column : stride * len(lines) : stride] for column in range(stride - 1)]
 
 
 def split_line(line: str, separator: Separator | None) -> Row:
-    """The trimmed cells of one line, or none if it is no row."""
+    """The trimmed fields of one line, or none if it is no row."""
     try:
-        return [cell.strip() for cell in next(split([line], separator))[: MAX_COLUMNS + 1]]
+        return [field.strip() for field in next(split([line], separator))[: MAX_COLUMNS + 1]]
     except csv.Error:
         return []
 
 
-def joined(cells: Row, separator: Separator | None) -> str:
-    """The line that has these cells."""
-    return _DELIMITERS.get(separator, " ").join('"{}"'.format(c.replace('"', "")) for c in cells)
+def joined(fields: Row, separator: Separator | None) -> str:
+    """The line that has these fields."""
+    return _DELIMITERS.get(separator, " ").join('"{}"'.format(c.replace('"', "")) for c in fields)
 
 
-def holds_a_row(cell: str, separator: Separator | None, width: int) -> bool:
-    """Whether a quoted cell has run on over a whole row."""
-    return "\n" in cell.rstrip() and cell.count(_DELIMITERS[separator]) >= width - 1
+def holds_a_row(field: str, separator: Separator | None, width: int) -> bool:
+    """Whether a quoted field has run on over a whole row."""
+    return "\n" in field.rstrip() and field.count(_DELIMITERS[separator]) >= width - 1
 
 
-def is_value(cell: str) -> bool:
-    """Whether a cell is a number, a time or a missing reading, as no name is."""
-    return is_number(cell) or shape_of(cell) is not None or means_no_reading(cell)
+def is_value(field: str) -> bool:
+    """Whether a field is a number, a time or a missing reading, as no name is."""
+    return is_number(field) or shape_of(field) is not None or means_no_reading(field)
 
 
 def is_comment(line: str) -> bool:
@@ -86,12 +86,12 @@ def is_comment(line: str) -> bool:
 
 
 def filled(row: Row) -> Row:
-    """A row without the empty cells at its end."""
+    """A row without the empty fields at its end."""
     return row[: next((n for n in range(len(row), 0, -1) if row[n - 1].strip()), 0)]
 
 
 def usual_width(rows: Iterable[Row]) -> int:
-    """The commonest number of cells, and the larger one in a tie."""
+    """The commonest number of fields, and the larger one in a tie."""
     widths = Counter(map(len, rows))
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
@@ -102,7 +102,7 @@ def later_half(items: Sequence[T], least: int = 3) -> Sequence[T]:
 
 
 def naming_line(texts: Mapping[int, str], separator: Separator | None, name: str | None) -> int:
-    """The number of the first line that has `name` as a cell, or 0."""
+    """The number of the first line that has `name` as a field, or 0."""
     if name is None:
         return 0
     likely = (n for n, text in texts.items() if may_hold(text, name))
@@ -118,7 +118,7 @@ def find_separator(texts: Mapping[int, str], name: str | None) -> Separator | No
     if hinted := [s for s, delimiter in _DELIMITERS.items() if hint and delimiter == hint[1]]:
         return hinted[0]
     lines = {n: text for n, text in texts.items() if not is_comment(text)}
-    # Commas and spaces also stand inside cells, so the rarer separators go first.
+    # Commas and spaces also stand inside fields, so the rarer separators go first.
     order: list[Separator | None] = [*get_args(Separator), None]
     scores = {separator: _score(list(lines.values()), separator) for separator in order}
     by_name = {
@@ -141,7 +141,7 @@ def _words(line: str) -> Row:
 def _score(lines: Sequence[str], separator: Separator | None) -> float:
     """The share of lines that come out as rows of one width."""
     voters = later_half(lines, least=20)[:: len(lines) // _VOTERS + 1]
-    rows = [(line, split_line(line, separator)[:_CELLS_A_VOTER]) for line in voters]
+    rows = [(line, split_line(line, separator)[:_FIELDS_A_VOTER]) for line in voters]
     rows = [(line, row) for line, row in rows if any(map(is_value, row))]
     width = usual_width(row for _, row in rows if len(row) > 1 or not separator)
     miscut = [
@@ -156,14 +156,14 @@ def _has_decimals(line: str) -> bool:
     """Whether a line is words between spaces, whose commas all stand inside numbers."""
     if (start := shape_of(line.partition(",")[0])) and not start.clock:
         return False  # As in "14 Apr 2025,62".
-    words = line.split(maxsplit=_CELLS_A_VOTER)
+    words = line.split(maxsplit=_FIELDS_A_VOTER)
     return len(words) > 1 and all(spelling(word).comma is not None for word in words if "," in word)
 
 
-def _is_miscut(cell: str) -> bool:
-    """Whether a cell is several values, such as the "5;2" that commas make of 1,5;2,5."""
-    pieces = _ANY_SEPARATOR.split(cell, maxsplit=4)
-    if len(pieces) == 1 or is_value(cell):
+def _is_miscut(field: str) -> bool:
+    """Whether a field is several values, such as the "5;2" that commas make of 1,5;2,5."""
+    pieces = _ANY_SEPARATOR.split(field, maxsplit=4)
+    if len(pieces) == 1 or is_value(field):
         return False
     return sum(not piece or is_value(piece) for piece in pieces) >= max(2, len(pieces) - 1)
 

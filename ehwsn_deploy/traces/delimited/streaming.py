@@ -9,7 +9,6 @@ from typing import TextIO
 import numpy as np
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.traces.cells.spelling import PADDING, is_placeholder, normalised
 from ehwsn_deploy.traces.decoding import TextFile
 from ehwsn_deploy.traces.delimited.splitting import (
     COMMENT,
@@ -19,6 +18,7 @@ from ehwsn_deploy.traces.delimited.splitting import (
     split,
     split_columns,
 )
+from ehwsn_deploy.traces.fields.spelling import PADDING, is_placeholder, normalised
 from ehwsn_deploy.traces.source import DecimalMark
 from ehwsn_deploy.traces.table import Block, Layout, Reason, Row, Table
 
@@ -37,11 +37,11 @@ class DelimitedTable(Table):
         self._holds_values = holds_values = layout.holds_values
         self._width = len(holds_values)
         self._least = max((n + 1 for n, holds in enumerate(holds_values) if holds), default=1)
-        self._header = filled(list(layout.header_cells))
+        self._header = filled(list(layout.header_fields))
         # Where the first column holds labels, "Max" is more likely a label than a summary.
         self._summary = re.compile(_SUMMARY if holds_values[0] else _TOTAL, re.I)
-        odd_cells = "|".join([self._summary.pattern, *map(re.escape, self._header[:1])])
-        self._odd_start = re.compile(rf"\n(?:{COMMENT}|[{PADDING}]*+(?i:{odd_cells}|)[ \t]*+\n)")
+        odd_fields = "|".join([self._summary.pattern, *map(re.escape, self._header[:1])])
+        self._odd_start = re.compile(rf"\n(?:{COMMENT}|[{PADDING}]*+(?i:{odd_fields}|)[ \t]*+\n)")
 
     def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
         line = self.layout.first_line
@@ -60,7 +60,9 @@ class DelimitedTable(Table):
                     yield block
 
     def _plain_block(self, texts: list[str], line: int, wanted: Sequence[int]) -> Block | None:
-        """The quick way, for blocks in which no line needs a closer look."""
+        """A block whose lines are all ordinary rows, split at once. None if any needs a closer
+        look.
+        """
         lines = np.arange(line, line + len(texts))
         blank = lines[:0]
         if "\n" in texts:
@@ -80,10 +82,10 @@ class DelimitedTable(Table):
             lines, {n: columns[n] if n < len(columns) else [""] * len(lines) for n in wanted}
         )
 
-    def _has_odd_start(self, first_cells: str) -> bool:
+    def _has_odd_start(self, first_fields: str) -> bool:
         # Most rows start with a digit, as only a header of numbers does among the odd lines.
-        may_have = _NO_DIGIT_FIRST.search(first_cells) or "".join(self._header)[:1].isdecimal()
-        return bool(may_have and self._odd_start.search(first_cells))
+        may_have = _NO_DIGIT_FIRST.search(first_fields) or "".join(self._header)[:1].isdecimal()
+        return bool(may_have and self._odd_start.search(first_fields))
 
     def _rows(self, texts: list[str], more: TextIO, line: int) -> tuple[dict[int, Row], int]:
         """The rows in `texts` by line, and the next line. The last row may go on in `more`."""
@@ -92,7 +94,7 @@ class DelimitedTable(Table):
         try:
             for row in split(itertools.chain(texts, iter(more.readline, "")), separator):
                 breaks = "".join(row).count("\n")
-                if breaks and any(holds_a_row(cell, separator, self._width) for cell in row):
+                if breaks and any(holds_a_row(field, separator, self._width) for field in row):
                     raise csv.Error
                 if reason := self._fault(row, is_whole=line != cut_line):
                     self.skipped.add(reason, line, " ".join(row))
@@ -102,7 +104,7 @@ class DelimitedTable(Table):
                     break
         except csv.Error:
             raise InputError(
-                f"{self.path}, line {line}: a cell is too long, or its quote is not closed "
+                f"{self.path}, line {line}: a field is too long, or its quote is not closed "
                 "and would swallow the rows below; correct that line"
             ) from None
         return rows, line
@@ -113,29 +115,29 @@ class DelimitedTable(Table):
         if starts_oddly and (reason := self._other_matter(row)):
             return reason
         if len(row) < self._least:
-            # Between spaces, nothing shows which cell is missing.
+            # Between spaces, nothing shows which field is missing.
             if self.layout.separator == "spaces" or not is_whole or not self._lines_up(row):
-                return Reason.TOO_FEW_CELLS
-        elif any(extra := [cell.strip() for cell in row[self._width :]]):
+                return Reason.TOO_FEW_FIELDS
+        elif any(extra := [field.strip() for field in row[self._width :]]):
             ends_in_text = self._least < self._width or not any(map(is_value, extra[:1]))
             if not (ends_in_text and self._lines_up(row)):
-                return Reason.TOO_MANY_CELLS
+                return Reason.TOO_MANY_FIELDS
         return None
 
     def _other_matter(self, row: Row) -> Reason | None:
-        cells = filled([normalised(cell) for cell in row])
-        if not cells:  # A spreadsheet writes "" for the empty cell of a single column.
+        fields = filled([normalised(field) for field in row])
+        if not fields:  # A spreadsheet writes "" for the empty field of a single column.
             return None if row == [""] and self._width == 1 else Reason.BLANK
-        if cells == list(map(normalised, self._header)):
+        if fields == list(map(normalised, self._header)):
             return Reason.REPEATED_HEADER
-        if re.match(COMMENT, cells[0]):
+        if re.match(COMMENT, fields[0]):
             return Reason.COMMENT
-        return Reason.SUMMARY if self._summary.fullmatch(cells[0]) else None
+        return Reason.SUMMARY if self._summary.fullmatch(fields[0]) else None
 
     def _lines_up(self, row: Row) -> bool:
         """Whether a row of an unusual width has its values where the others have theirs."""
-        cells = list(itertools.compress(row, self._holds_values))
-        return bool(cells) and all(is_value(cell) or is_placeholder(cell) for cell in cells)
+        fields = list(itertools.compress(row, self._holds_values))
+        return bool(fields) and all(is_value(field) or is_placeholder(field) for field in fields)
 
 
 def _column(rows: Iterable[Row], index: int) -> list[str]:

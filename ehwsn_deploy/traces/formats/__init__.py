@@ -43,7 +43,7 @@ def open_table(path: Path, source: Source) -> Table:
     if not is_told_the_layout and (form := pairs.form_of_log(texts, source)):
         return pairs.open_log(file, form, source)
     sample = take_sample(texts, source, path)
-    opening = {line.number: line.cells for line in sample.lines}
+    opening = {line.number: line.fields for line in sample.lines}
     for signature in _SIGNATURES:
         known = signature(opening)
         if known and source.header_line in (None, known.header_line or 0):

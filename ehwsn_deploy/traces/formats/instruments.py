@@ -10,9 +10,9 @@ def odyssey(opening: Opening) -> Format | None:
     """Dataflow's light logger: names on two lines, and one heading over the date and the time."""
     for line in (number for number, row in opening.items() if row[1:2] == ["Date and Time"]):
         below = min((number for number in opening if number > line), default=line)
-        cells = opening[below]
-        if cells[:2] == ["", ""] and any(name.endswith("VALUE") for name in cells):
-            names = ["Scan No", "Date", "Time", *cells[2:]]
+        fields = opening[below]
+        if fields[:2] == ["", ""] and any(name.endswith("VALUE") for name in fields):
+            names = ["Scan No", "Date", "Time", *fields[2:]]
             timing = Timing((1, 2), date_order="dmy")
             return Format("Odyssey", below, names, timing, header_line=below)
     return None
@@ -45,7 +45,7 @@ def keithley(opening: Opening) -> Format | None:
 
 def levelogger(opening: Opening) -> Format | None:
     """Solinst's .lev and Van Essen's .mon: a section on each channel, then rows with no names."""
-    texts = {line: " ".join(cells) for line, cells in opening.items()}
+    texts = {line: " ".join(fields) for line, fields in opening.items()}
     data = next((line for line, text in texts.items() if text == "[Data]"), None)
     title = "\n".join(text for line, text in texts.items() if data and line < data)
     channels = re.findall(r"(?i)\[channel \d+ from data header\]([^\[]*)", title)

@@ -9,16 +9,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.traces.cells.names import is_position, path_matches
 from ehwsn_deploy.traces.decoding import TextFile, survey
 from ehwsn_deploy.traces.delimited.splitting import COMMENT, is_comment
-from ehwsn_deploy.traces.formats.nested import RecordTable, Steps, dotted, fields
+from ehwsn_deploy.traces.fields.names import is_position, path_matches
+from ehwsn_deploy.traces.formats.nested import RecordTable, Steps, dotted, leaves
 from ehwsn_deploy.traces.formats.pairs import has_header, leading_stamp
 from ehwsn_deploy.traces.size_limits import (
-    MAX_CELLS_IN_MEMORY,
     MAX_COLUMNS,
     MAX_DOCUMENT_BYTES,
     MAX_MEASUREMENT,
+    MAX_VALUES_IN_MEMORY,
 )
 from ehwsn_deploy.traces.source import Source
 from ehwsn_deploy.traces.table import Table
@@ -104,13 +104,13 @@ def _parse(file: TextFile) -> Any:
     """The document. Several in a row, as a subscriber prints them, make a list."""
     too_large = InputError(
         f"{file.path}: past the limit of {MAX_DOCUMENT_BYTES >> 20} MiB and "
-        f"{MAX_CELLS_IN_MEMORY:,} values in one JSON document; write a record a line instead"
+        f"{MAX_VALUES_IN_MEMORY:,} values in one JSON document; write a record a line instead"
     )
     if file.size.bytes > MAX_DOCUMENT_BYTES:
         raise too_large
     with file.open() as stream:
         text = stream.read()
-    if sum(map(text.count, ",{[")) > MAX_CELLS_IN_MEMORY:
+    if sum(map(text.count, ",{[")) > MAX_VALUES_IN_MEMORY:
         raise too_large
     values, at = [], 0
     try:
@@ -130,7 +130,7 @@ class _List(NamedTuple):
 
 
 def _lists(value: Any, root: Steps, names: Any = None) -> Iterator[_List]:
-    """Everything in a document that could be its rows. `names` may name the cells of rows."""
+    """Everything in a document that could be its rows. `names` may name the fields of rows."""
     if isinstance(value, dict):
         side_by_side: dict[int, dict[str, list[Any]]] = defaultdict(dict)
         for key, inner in value.items():
@@ -143,7 +143,7 @@ def _lists(value: Any, root: Steps, names: Any = None) -> Iterator[_List]:
             yield _List(root, [dict(zip(columns, row, strict=True)) for row in rows])
     elif isinstance(value, list) and value:
         if not _nests(value):
-            yield _List(root, [[cell] for cell in value])
+            yield _List(root, [[field] for field in value])
         elif not all(isinstance(inner, list) for inner in value):
             yield _List(root, value)
         elif _nests(pages := list(itertools.chain.from_iterable(value))):
@@ -163,7 +163,7 @@ def _nests(values: list[Any]) -> bool:
 
 
 def _choose(lists: list[_List], column: str | int, path: Path) -> _List:
-    """The longest list that has the column. One beside it with the same column is a doubt."""
+    """The longest list that has the column. It is an error if an unrelated list has it too."""
     if not lists:
         raise InputError(f"{path}: holds no list of records; give JSON with a record a reading")
     lists.sort(key=lambda found: -len(found.records))
@@ -180,7 +180,7 @@ def _choose(lists: list[_List], column: str | int, path: Path) -> _List:
 def _has(found: _List, name: str) -> bool:
     paths: set[Steps] = set()
     for record in found.records[:_RECORDS_SEARCHED]:
-        paths.update(path for path, _ in itertools.islice(fields(record), MAX_COLUMNS))
+        paths.update(path for path, _ in itertools.islice(leaves(record), MAX_COLUMNS))
         if len(paths) >= MAX_COLUMNS:
             break
     return bool(path_matches(name, [dotted(found.root + path) for path in paths]))

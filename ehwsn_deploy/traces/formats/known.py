@@ -13,7 +13,7 @@ from ehwsn_deploy.traces.source import Source
 from ehwsn_deploy.traces.table import Block, Reason, Row, Timing
 
 Opening = Mapping[int, Row]
-"""The cells of a file's first lines that are not blank, by line number."""
+"""The fields of a file's first lines that are not blank, by line number."""
 
 
 @dataclass(frozen=True)
@@ -31,11 +31,11 @@ class Format:
     """Whether lines of prose follow the rows."""
 
 
-def lines_starting(opening: Opening, *cells: str) -> Iterator[tuple[int, Row]]:
-    """The lines whose first cells are these, in any letter case."""
-    wanted = [cell.casefold() for cell in cells]
+def lines_starting(opening: Opening, *fields: str) -> Iterator[tuple[int, Row]]:
+    """The lines whose first fields are these, in any letter case."""
+    wanted = [field.casefold() for field in fields]
     for number, row in opening.items():
-        if [cell.casefold() for cell in row[: len(cells)]] == wanted:
+        if [field.casefold() for field in row[: len(fields)]] == wanted:
             yield number, row
 
 
@@ -53,16 +53,18 @@ class KnownTable(DelimitedTable):
         marks = {n: self._known.missing[n] for n in columns if n in self._known.missing}
         readers = {marking: self.numbers(marking) for marking, _ in marks.values()}
         for block in super().blocks([*columns, *readers]):
-            cells = dict(block.cells)
+            fields = dict(block.fields)
             for column, (marking, marker) in marks.items():
-                numbers = readers[marking].read(block.cells[marking], block.lines)
-                cells[column] = np.where(numbers == marker, "", block.cells[column]).tolist()
-            yield Block(block.lines, cells)
+                numbers = readers[marking].read(block.fields[marking], block.lines)
+                fields[column] = np.where(numbers == marker, "", block.fields[column]).tolist()
+            yield Block(block.lines, fields)
 
-    def _has_odd_start(self, first_cells: str) -> bool:
-        if self.timing.rows_a_second:  # Most rows start with an empty cell, and are no blank lines.
-            first_cells = "\n".join(["", *first_cells.split(), ""])
-        return super()._has_odd_start(first_cells)
+    def _has_odd_start(self, first_fields: str) -> bool:
+        if (
+            self.timing.rows_a_second
+        ):  # Most rows start with an empty field, and are no blank lines.
+            first_fields = "\n".join(["", *first_fields.split(), ""])
+        return super()._has_odd_start(first_fields)
 
     def _fault(self, row: Row, is_whole: bool) -> Reason | None:
         if self._known.has_legend and row and row[0][:1].isalpha():

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.traces.cells.names import asked_names, is_position, path_matches
 from ehwsn_deploy.traces.decoding import TextFile
 from ehwsn_deploy.traces.delimited.first_lines import are_values
+from ehwsn_deploy.traces.fields.names import asked_names, is_position, path_matches
 from ehwsn_deploy.traces.size_limits import MAX_COLUMNS, check_columns
 from ehwsn_deploy.traces.source import Source
 from ehwsn_deploy.traces.table import Block, Layout, Reason, Table, as_text
@@ -25,13 +25,13 @@ _BLOCK_RECORDS = 4096
 _ABSENT = object()
 
 
-def fields(record: Any, above: Steps = ()) -> Iterator[tuple[Steps, Any]]:
+def leaves(record: Any, above: Steps = ()) -> Iterator[tuple[Steps, Any]]:
     """Every plain value in a record."""
     if not isinstance(record, dict | list):
         yield above, record
         return
     for step, value in record.items() if isinstance(record, dict) else enumerate(record):
-        yield from fields(value, (*above, step))
+        yield from leaves(value, (*above, step))
 
 
 def dotted(steps: Steps) -> str:
@@ -81,16 +81,16 @@ class RecordTable(Table):
     def blocks(self, columns: Sequence[int]) -> Iterator[Block]:
         paths = [self._paths[column] for column in columns]
         rows = (
-            (line, *(self._cell(_field(record, path)) for path in paths))
+            (line, *(self._text(_value_at(record, path)) for path in paths))
             for line, record in self._with_value()
         )
         while batch := list(itertools.islice(rows, _BLOCK_RECORDS)):
-            lines, *cells = zip(*batch, strict=True)
-            yield Block(np.array(lines), dict(zip(columns, cells, strict=True)))
+            lines, *fields = zip(*batch, strict=True)
+            yield Block(np.array(lines), dict(zip(columns, fields, strict=True)))
 
     def _with_value(self) -> Iterator[tuple[int, Any]]:
         for line, record in self._records():
-            if _field(record, self._value) is not _ABSENT:
+            if _value_at(record, self._value) is not _ABSENT:
                 yield line, record
             else:
                 self.skipped.add(Reason.WITHOUT_COLUMN, line, record if type(record) is str else "")
@@ -103,7 +103,7 @@ class RecordTable(Table):
         while len(first) < _MOST_RECORDS_SEARCHED:
             size = len(first)
             for line, record in itertools.islice(records, _SAMPLE_RECORDS):
-                first[line] = dict(itertools.islice(fields(record), MAX_COLUMNS + 1))
+                first[line] = dict(itertools.islice(leaves(record), MAX_COLUMNS + 1))
                 paths |= dict.fromkeys(first[line])
                 check_columns(self.path, len(paths))
             if size == len(first) or all(self._matches(name, list(paths)) for name in names):
@@ -117,18 +117,18 @@ class RecordTable(Table):
 
     def _layout(self, records: dict[int, dict[Steps, Any]]) -> Layout:
         sample = [
-            [self._cell(record.get(path, _ABSENT)) for path in self._paths]
+            [self._text(record.get(path, _ABSENT)) for path in self._paths]
             for record in itertools.islice(records.values(), _SAMPLE_RECORDS)
         ]
         return Layout(
             names=list(map(dotted, self._paths)),
             units=[""] * len(self._paths),
-            holds_values=[are_values(cells) for cells in zip(*sample, strict=True)],
+            holds_values=[are_values(fields) for fields in zip(*sample, strict=True)],
             sample=sample,
             first_line=min(records),
         )
 
-    def _cell(self, value: Any) -> str:
+    def _text(self, value: Any) -> str:
         if isinstance(value, str):
             return value
         if type(value) in (int, float):
@@ -138,7 +138,7 @@ class RecordTable(Table):
         return "" if value is _ABSENT else "null" if value is None else str(value).lower()
 
 
-def _field(record: Any, path: Steps) -> Any:
+def _value_at(record: Any, path: Steps) -> Any:
     for step in path:
         if isinstance(record, dict):
             record = record.get(step, _ABSENT)

@@ -7,12 +7,12 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, get_args
 
-from ehwsn_deploy.traces.cells.datetimes import DIGITS_TO_NINES, shape_of
-from ehwsn_deploy.traces.cells.names import is_position, matches, path_matches
-from ehwsn_deploy.traces.cells.spelling import means_no_reading, spelling
 from ehwsn_deploy.traces.decoding import TextFile
 from ehwsn_deploy.traces.delimited.first_lines import are_values
 from ehwsn_deploy.traces.delimited.splitting import is_comment, split_line
+from ehwsn_deploy.traces.fields.datetimes import DIGITS_TO_NINES, shape_of
+from ehwsn_deploy.traces.fields.names import is_position, matches, path_matches
+from ehwsn_deploy.traces.fields.spelling import means_no_reading, spelling
 from ehwsn_deploy.traces.formats.nested import RecordTable
 from ehwsn_deploy.traces.formats.serial_monitor import STAMP_COLUMN
 from ehwsn_deploy.traces.source import Separator, Source
@@ -66,12 +66,14 @@ def form_of_log(texts: Mapping[int, str], source: Source) -> re.Pattern[str] | N
 
 
 def has_header(lines: Sequence[str], name: str) -> bool:
-    """Whether a line without pairs has `name` as a cell of its own, above numbers."""
+    """Whether a line without pairs has `name` as a field of its own, above numbers."""
     for separator in get_args(Separator):
         rows = [split_line(line, separator) for line in lines]
         for number, row in enumerate(rows):
             if (found := matches(name, row)) and not _pairs(lines[number]):
-                below = [cells[found[0]] for cells in rows[number + 1 :] if len(cells) >= len(row)]
+                below = [
+                    fields[found[0]] for fields in rows[number + 1 :] if len(fields) >= len(row)
+                ]
                 if are_values(below) and (separator != "spaces" or not _pairs(lines[-1])):
                     return True
                 break

@@ -37,8 +37,8 @@ def epw(opening: Opening) -> Format | None:
     periods = next(lines_starting(opening, "DATA PERIODS"), None)
     if not periods or not any(lines_starting(opening, "LOCATION")):
         return None
-    line, cells = periods
-    is_hourly = cells[2:3] == ["1"]  # The minute is then 0 or 60, and means nothing.
+    line, fields = periods
+    is_hourly = fields[2:3] == ["1"]  # The minute is then 0 or 60, and means nothing.
     first_minute = next((row[4:5] for n, row in opening.items() if n > line), None)
     parts: dict[Part, int] = {"year": 0, "month": 1, "day": 2, "hour": 3}
     if not is_hourly:
@@ -79,19 +79,19 @@ def pvgis(opening: Opening) -> Format | None:
 def srml(opening: Opening) -> Format | None:
     """Oregon's archive. Its header is numbers: station, year, and a code and 0 for each sensor."""
     line = min(opening)
-    cells = filled(opening[line])
-    if not re.fullmatch(r"\d{5} (19|20)\d\d( \d{4} 0)+", " ".join(cells), re.ASCII):
+    fields = filled(opening[line])
+    if not re.fullmatch(r"\d{5} (19|20)\d\d( \d{4} 0)+", " ".join(fields), re.ASCII):
         return None
-    if any(row[0] == cells[0] for n, row in opening.items() if n > line):
+    if any(row[0] == fields[0] for n, row in opening.items() if n > line):
         return None  # Rows that each start with a station and a year.
     parts: dict[Part, int] = {"day_of_year": 0, "hhmm": 1}
     return Format(
         "SRML",
         line,
-        names=["day", "time", *(name for code in cells[2::2] for name in (code, f"{code} flag"))],
+        names=["day", "time", *(name for code in fields[2::2] for name in (code, f"{code} flag"))],
         header_line=line,
-        missing={n: (n + 1, _SRML_BAD_FLAG) for n in range(2, len(cells), 2)},
-        timing=Timing(parts=parts, year=int(cells[1]), stamps_the_end=True),
+        missing={n: (n + 1, _SRML_BAD_FLAG) for n in range(2, len(fields), 2)},
+        timing=Timing(parts=parts, year=int(fields[1]), stamps_the_end=True),
     )
 
 
@@ -102,7 +102,7 @@ def midc(opening: Opening) -> Format | None:
             day = names.index("DOY", 1)
             if names[day - 1] == "Year" and re.fullmatch(r"[A-Z]{1,2}ST|UTC|GMT", names[day + 1]):
                 rows = [row for n, row in opening.items() if n > line]
-                if not any(":" in cell for row in rows for cell in row[day + 1 : day + 2]):
+                if not any(":" in field for row in rows for field in row[day + 1 : day + 2]):
                     timing = Timing(parts={"year": day - 1, "day_of_year": day, "hhmm": day + 1})
                     return Format("MIDC", line, names, timing, header_line=line)
     return None
@@ -142,8 +142,8 @@ def dwd(opening: Opening) -> Format | None:
 
 def knmi(opening: Opening) -> Format | None:
     """The Dutch weather service's station data. Hour 1 ends at 01:00, and Q is its energy."""
-    for line, cells in opening.items():
-        names = [cells[0].lstrip("# "), *cells[1:]]
+    for line, fields in opening.items():
+        names = [fields[0].lstrip("# "), *fields[1:]]
         if names[:2] == ["STN", "YYYYMMDD"]:
             is_hourly = names[2:3] in (["HH"], ["H"])
             timing = Timing((1,), parts={"hour": 2}, offset_s=-3600) if is_hourly else Timing((1,))
@@ -154,8 +154,8 @@ def knmi(opening: Opening) -> Format | None:
 
 def cams(opening: Opening) -> Format | None:
     """Copernicus's radiation service. Only a comment says that radiation is each row's energy."""
-    for line, cells in lines_starting(opening, "# Observation period"):
-        names = ["Observation period", *cells[1:]]
+    for line, fields in lines_starting(opening, "# Observation period"):
+        names = ["Observation period", *fields[1:]]
         units = {n: "Wh/m2" for n, name in enumerate(names) if _CAMS_RADIATION.fullmatch(name)}
         return Format("CAMS", line, names, Timing((0,)), header_line=line, units=units)
     return None

@@ -7,7 +7,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 from xml.etree import ElementTree
@@ -18,8 +18,8 @@ from ehwsn_deploy.traces.delimited.first_lines import first_lines
 from ehwsn_deploy.traces.delimited.guessing import guess_layout, take_sample
 from ehwsn_deploy.traces.delimited.streaming import DelimitedTable
 from ehwsn_deploy.traces.size_limits import (
-    MAX_CELLS_IN_MEMORY,
     MAX_MEASUREMENT,
+    MAX_VALUES_IN_MEMORY,
     Size,
     check_columns,
     too_large,
@@ -36,12 +36,12 @@ _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, ElementTree.ParseError),
     *(OSError, EOFError, RuntimeError, ValueError),
 )
-_CELL_ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,7})(\d{1,10})["']""")
+_FIELD_ADDRESS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{1,7})(\d{1,10})["']""")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class _SheetText(TextFile):
-    text: bytes = field(default=b"", repr=False)
+    text: bytes = b""
 
     @contextlib.contextmanager
     def open(self) -> Iterator[io.TextIOWrapper]:
@@ -79,7 +79,7 @@ def open_sheet(path: Path, source: Source) -> Table:
         if len(found) == 2:
             break
     if not found:
-        _, name, reason = max(failures, default=(0, "", f"{path}: has no sheet of cells"))
+        _, name, reason = max(failures, default=(0, "", f"{path}: has no sheet of fields"))
         raise InputError(f"{reason} (sheet {name!r:.40})")
     (first, table), *others = found.items()
     for other, _ in others:
@@ -104,16 +104,16 @@ def _table(file: TextFile, source: Source, name: str, typed: set[int]) -> Table:
 def _as_text(
     sheet: "CalamineSheet", path: Path, size: int, decimal: DecimalMark | None
 ) -> tuple[_SheetText, set[int]]:
-    """A sheet from its cell A1, so that rows and positions are the spreadsheet's own."""
+    """A sheet from its field A1, so that rows and positions are the spreadsheet's own."""
     height, width = (last + 1 for last in sheet.end or (-1, -1))
     _check_area(path, height, width)
     rows = sheet.to_python(skip_empty_area=False)
-    typed = {n for row in rows for n, cell in enumerate(row) if type(cell) in (int, float)}
-    text = "".join("\t".join(_cell(cell, decimal) for cell in row) + "\n" for row in rows)
+    typed = {n for row in rows for n, field in enumerate(row) if type(field) in (int, float)}
+    text = "".join("\t".join(_field(field, decimal) for field in row) + "\n" for row in rows)
     return _SheetText(path, "utf-8", Size(size, height), text=text.encode()), typed
 
 
-def _cell(value: Any, decimal: DecimalMark | None) -> str:
+def _field(value: Any, decimal: DecimalMark | None) -> str:
     if type(value) in (int, float):
         return as_text(value, decimal)
     if isinstance(value, datetime.timedelta):
@@ -125,7 +125,7 @@ def _cell(value: Any, decimal: DecimalMark | None) -> str:
 def _unpacked_size(path: Path) -> int:
     """The size of a zipped workbook's parts. Its sheets are checked on the way.
 
-    The library lays a sheet out whole, so a single cell in a far corner would take all memory.
+    The library lays a sheet out whole, so a single field in a far corner would take all memory.
     """
     with zipfile.ZipFile(path) as archive:
         size = sum(part.file_size for part in archive.infolist())
@@ -142,10 +142,10 @@ def _unpacked_size(path: Path) -> int:
 
 
 def _excel_areas(stream: IO[bytes]) -> Iterator[tuple[int, int]]:
-    """The rows and columns that a sheet's cells have reached so far."""
+    """The rows and columns that a sheet's fields have reached so far."""
     height, width, tail = 0, 0, b""
     while chunk := stream.read(_CHUNK_BYTES):
-        if addresses := _CELL_ADDRESS.findall(tail + chunk):
+        if addresses := _FIELD_ADDRESS.findall(tail + chunk):
             letters, rows = map(set, zip(*addresses, strict=True))
             height, width = max(height, *map(int, rows)), max(width, *map(_column_number, letters))
             yield height, width
@@ -153,7 +153,7 @@ def _excel_areas(stream: IO[bytes]) -> Iterator[tuple[int, int]]:
 
 
 def _open_document_areas(stream: IO[bytes]) -> Iterator[tuple[int, int]]:
-    """The same where rows and cells are not numbered, but say how often they repeat."""
+    """The rows and columns reached so far in an OpenDocument file, which counts repeats of each."""
     height, width, column, has_values = 0, 0, 0, False
     for _, element in ElementTree.iterparse(stream):
         tag = element.tag.rpartition("}")[2]
@@ -178,10 +178,10 @@ def _column_number(letters: bytes) -> int:
 
 def _check_area(path: Path, height: int, width: int) -> None:
     check_columns(path, width)
-    if height * width > MAX_CELLS_IN_MEMORY:
+    if height * width > MAX_VALUES_IN_MEMORY:
         raise InputError(
             f"{path}: a sheet of {height:,} rows and {width:,} columns is past the limit of "
-            f"{MAX_CELLS_IN_MEMORY:,} cells; delete the unused ones, or save it as CSV"
+            f"{MAX_VALUES_IN_MEMORY:,} fields; delete the unused ones, or save it as CSV"
         )
 
 

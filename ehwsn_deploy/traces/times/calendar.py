@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.traces.cells.date_order import read_days, stated_order
-from ehwsn_deploy.traces.cells.datetimes import DAY_S, half_of_day, month_number, read_stamps
+from ehwsn_deploy.traces.fields.date_order import read_days, stated_order
+from ehwsn_deploy.traces.fields.datetimes import DAY_S, half_of_day, month_number, read_stamps
 from ehwsn_deploy.traces.source import DateOrder, option
 from ehwsn_deploy.traces.table import Block, Part, Table
 from ehwsn_deploy.traces.times.clocks import Clock, Times, finite, first_known, times_of_day
@@ -21,7 +21,7 @@ _COMMON_YEAR, _LEAP_YEAR = 2001, 2004  # For the lengths of months, in a file wi
 
 
 class CalendarClock(Clock):
-    """The cells of the `stamp` columns are read as one text, and the `parts` are added to that."""
+    """The fields of the `stamp` columns are read as one text, and the `parts` are added to that."""
 
     def __init__(
         self,
@@ -51,17 +51,17 @@ class CalendarClock(Clock):
 
     def _read(self, block: Block) -> _Floats:
         for part, (column, reader) in self._parts.items():
-            cells = block.cells[column]
-            if part == "month" and month_number(cells[0]):
-                cells = [str(month_number(cell)) for cell in cells]
-            self._numbers[part].append(finite(reader, cells, block))
+            fields = block.fields[column]
+            if part == "month" and month_number(fields[0]):
+                fields = [str(month_number(field)) for field in fields]
+            self._numbers[part].append(finite(reader, fields, block))
         if self._half is not None:
-            halves = block.cells[self._half]
+            halves = block.fields[self._half]
             afternoon = {text for text in set(halves) if half_of_day(text) == "pm"}
             self._is_pm.append(np.array([text in afternoon for text in halves]))
         if not self._stamp:
             return np.zeros(len(block.lines))
-        texts = [map(str.strip, block.cells[column]) for column in self._stamp]
+        texts = [map(str.strip, block.fields[column]) for column in self._stamp]
         joined = texts[0] if len(texts) == 1 else map(self._form.strip().format, *texts)
         dates, seconds, offsets_s = read_stamps(list(joined))
         self._offsets_s |= offsets_s
@@ -168,6 +168,6 @@ def _days(parts: Mapping[Part, _Floats]) -> _Floats:
 
 
 def _new_years(numbers: _Floats, in_a_year: int) -> NDArray[np.int64]:
-    """1 where months or days start again, and -1 where a newest-first file goes back a year."""
+    """1 at each row that starts a new year, and -1 where a newest-first file goes back a year."""
     steps = np.diff(numbers, prepend=numbers[0])
     return (steps < -in_a_year / 2).astype(np.int64) - (steps >= in_a_year - 1)

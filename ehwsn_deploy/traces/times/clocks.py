@@ -1,4 +1,4 @@
-"""A clock for each way in which columns tell the time. Each turns their cells into seconds."""
+"""A clock for each way in which columns tell the time. Each turns their fields into seconds."""
 
 import datetime
 import math
@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.traces.cells.datetimes import DAY_S, strptime
-from ehwsn_deploy.traces.cells.numbers import OVERLOAD, NumberReader
+from ehwsn_deploy.traces.fields.datetimes import DAY_S, strptime
+from ehwsn_deploy.traces.fields.numbers import OVERLOAD, NumberReader
 from ehwsn_deploy.traces.source import TimeUnit, option
 from ehwsn_deploy.traces.table import Block, Table
 from ehwsn_deploy.traces.times import detection
@@ -71,8 +71,8 @@ class Clock(ABC):
         """What all those numbers mean."""
 
 
-def finite(reader: NumberReader, cells: Sequence[str], block: Block) -> _Floats:
-    numbers = reader.read(cells, block.lines)
+def finite(reader: NumberReader, fields: Sequence[str], block: Block) -> _Floats:
+    numbers = reader.read(fields, block.lines)
     numbers[~(np.abs(numbers) < OVERLOAD)] = np.nan
     return numbers
 
@@ -91,10 +91,10 @@ class NumberClock(Clock):
         self._is_bracketed = detection.is_bracketed(table.layout, column)
 
     def _read(self, block: Block) -> _Floats:
-        cells = block.cells[self.columns[0]]
+        fields = block.fields[self.columns[0]]
         if self._is_bracketed:
-            cells = [cell.strip("[] ") for cell in cells]
-        return finite(self._reader, cells, block)
+            fields = [field.strip("[] ") for field in fields]
+        return finite(self._reader, fields, block)
 
     def _times(self, numbers: _Floats) -> Times:
         unit = self._unit or detection.named_unit([self._reader.unit or ""])
@@ -125,7 +125,7 @@ class FormatClock(Clock):
         self._offsets_s: set[float | None] = set()
 
     def _read(self, block: Block) -> _Floats:
-        rows = zip(*(block.cells[column] for column in self.columns), strict=True)
+        rows = zip(*(block.fields[column] for column in self.columns), strict=True)
         moments = [strptime(" ".join(row), self._form) for row in rows]
         offsets = {moment.utcoffset() for moment in moments if moment}
         self._offsets_s.update(None if o is None else o.total_seconds() for o in offsets)
@@ -170,7 +170,7 @@ class BatchClock(Clock):
         self._stamps: list[tuple[int, float]] = []
 
     def _read(self, block: Block) -> _Floats:
-        stamps = finite(self._reader, block.cells[self.columns[0]], block)
+        stamps = finite(self._reader, block.fields[self.columns[0]], block)
         has_one = np.isfinite(stamps)
         self._stamps += zip(block.lines[has_one].tolist(), stamps[has_one].tolist(), strict=True)
         return block.lines.astype(float)
@@ -197,7 +197,7 @@ class FractionClock(Clock):
 
     def _read(self, block: Block) -> _Floats:
         self._whole.add(block)
-        return finite(self._reader, block.cells[self.columns[-1]], block)
+        return finite(self._reader, block.fields[self.columns[-1]], block)
 
     def _times(self, numbers: _Floats) -> Times:
         times = self._whole.finish()

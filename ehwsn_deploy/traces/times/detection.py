@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ehwsn_deploy.traces.cells.datetimes import DAY_S, Shape, half_of_day, read_stamps, shape_of
-from ehwsn_deploy.traces.cells.names import words_of
-from ehwsn_deploy.traces.cells.numbers import OVERLOAD
-from ehwsn_deploy.traces.cells.spelling import fold, is_number, spelling
+from ehwsn_deploy.traces.fields.datetimes import DAY_S, Shape, half_of_day, read_stamps, shape_of
+from ehwsn_deploy.traces.fields.names import words_of
+from ehwsn_deploy.traces.fields.numbers import OVERLOAD
+from ehwsn_deploy.traces.fields.spelling import fold, is_number, spelling
 from ehwsn_deploy.traces.source import TimeUnit
 from ehwsn_deploy.traces.table import Layout, Row, Table
 from ehwsn_deploy.traces.times.parts import Parts, find_parts, repeats
@@ -85,7 +85,7 @@ def fraction_column(layout: Layout) -> int | None:
 
 
 def is_bracketed(layout: Layout, column: int) -> bool:
-    """Whether a column's cells are like [12.345]."""
+    """Whether a column's fields are like [12.345]."""
     return any(row[column].endswith("]") for row in layout.sample[-1:])
 
 
@@ -110,9 +110,9 @@ def _usual_shape(layout: Layout, column: int) -> Shape | None:
 
 def first_numbers(layout: Layout, column: int) -> list[float]:
     """A column's first numbers, or none if it holds something else, such as 202401311200."""
-    cells = [row[column].strip("[]") for row in layout.sample]
-    numbers = [cell for cell in cells if is_number(cell)]
-    if 2 * len(numbers) <= len(cells) or all(map(_COMPACT_DATE.fullmatch, numbers)):
+    fields = [row[column].strip("[]") for row in layout.sample]
+    numbers = [field for field in fields if is_number(field)]
+    if 2 * len(numbers) <= len(fields) or all(map(_COMPACT_DATE.fullmatch, numbers)):
         return []
     values = (point or comma or 0.0 for point, comma, _ in map(spelling, numbers))
     return [value for value in values if abs(value) < OVERLOAD]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ehwsn_deploy.traces.cells.datetimes import DAY_S
+from ehwsn_deploy.traces.fields.datetimes import DAY_S
 from ehwsn_deploy.traces.source import option
 
 _Floats = NDArray[np.float64]

@@ -5,9 +5,9 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.traces.cells.datetimes import month_number, shape_of
-from ehwsn_deploy.traces.cells.names import BRACKETS, SENSOR_ID, TIME_OF_DAY, words_of
-from ehwsn_deploy.traces.cells.spelling import fold, spelling
+from ehwsn_deploy.traces.fields.datetimes import month_number, shape_of
+from ehwsn_deploy.traces.fields.names import BRACKETS, SENSOR_ID, TIME_OF_DAY, words_of
+from ehwsn_deploy.traces.fields.spelling import fold, spelling
 from ehwsn_deploy.traces.source import DateOrder, option
 from ehwsn_deploy.traces.table import Layout, Part, Table
 
@@ -36,7 +36,10 @@ _SURE_ALONE = re.compile(r"day|d[ií]a|jour|hours?|hr|hh|stunde|uur|heure")
 
 
 def find_parts(layout: Layout, columns: Sequence[int], stamp: Sequence[int]) -> Parts:
-    """Those of `columns` that make one time with a `stamp`: dates, times of day, or nothing."""
+    """Those of `columns` that complete the time in the `stamp` columns.
+
+    The stamp may hold dates or times of day, or there may be none.
+    """
     named = _by_name(layout, columns)
     shape = shape_of(layout.sample[-1][stamp[0]]) if stamp else None
     parts = {} if shape and shape.date else _date_parts(layout, named)
@@ -63,7 +66,7 @@ def given_parts(table: Table, columns: Sequence[int], order: DateOrder | None) -
     if len(named := _by_name(layout, numeric)) == len(numeric):
         return named
     has_date = any(shape and shape.date for shape in shapes.values())
-    if not has_date and len(numeric) > 2:  # The first three are read as a date in one cell is.
+    if not has_date and len(numeric) > 2:  # The first three are read as a date in one field is.
         has_year = max(min(_numbers(layout, n)) for n in numeric[:3]) > 1000
         is_day_of_year = max(_numbers(layout, numeric[1])) > 31
         has_date = (has_year or bool(order) or len(numeric) > 4) and not is_day_of_year
@@ -119,7 +122,7 @@ def _runs_within(layout: Layout, coarser: Sequence[int], column: int) -> bool:
 
 
 def _by_name(layout: Layout, columns: Sequence[int]) -> dict[Part, int]:
-    """The first column of each part. A whole name goes before a word in a name."""
+    """The first column for each part of a time. A whole name counts before a word in a name."""
     bare = {n: BRACKETS.sub("", layout.names[n]) for n in columns}
     words = [(n, next((w for w in words_of(bare[n]) if w in _PLAIN_WORDS), "")) for n in columns]
     parts: dict[Part, int] = {}
@@ -150,13 +153,13 @@ def _date_parts(layout: Layout, named: Parts) -> dict[Part, int]:
     return {part: named[part] for part in wanted if part in named}
 
 
-def _number(cell: str) -> float | None:
+def _number(field: str) -> float | None:
     """Such as 100 for "0100 UTC", and 2 for "Feb"."""
-    return next((n for n in (*spelling(cell)[:2], month_number(cell)) if n is not None), None)
+    return next((n for n in (*spelling(field)[:2], month_number(field)) if n is not None), None)
 
 
 def _numbers(layout: Layout, column: int) -> list[float]:
-    """A column's first numbers, if most of its cells have one."""
+    """A column's first numbers, if most of its fields have one."""
     numbers = [n for row in layout.sample if (n := _number(row[column])) is not None]
     return numbers if 2 * len(numbers) > len(layout.sample) else []
 

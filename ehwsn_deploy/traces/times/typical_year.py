@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ehwsn_deploy.traces.cells.datetimes import DAY_S
+from ehwsn_deploy.traces.fields.datetimes import DAY_S
 from ehwsn_deploy.traces.times.clocks import Times
 
 _Floats = NDArray[np.float64]

@@ -51,7 +51,7 @@ class Iterative:
         return Grid(self._chain)
 
     def _inverses(self, spends: Spends, transposed: bool) -> Iterator[Operator]:
-        """The likelier one first. The next is asked for only if that one has failed."""
+        """Preconditioners, the best first. The next is built only if that one fails."""
         band = Band(self._chain, spends)
         band_first = band.fits and (band.is_cheap or self._grid_failed)
         if band_first:

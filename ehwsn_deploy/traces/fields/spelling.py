@@ -1,4 +1,4 @@
-"""What one cell says: a number in any spelling, a missing value, or a name."""
+"""What one field says: a number in any spelling, a missing value, or a name."""
 
 import functools
 import re
@@ -20,20 +20,20 @@ _TYPOGRAPHY = str.maketrans("−–\u2019", "--'")
 _LONGEST_NUMBER = 100
 
 PADDING = " \t\0\x1a\ufeff"
-"""Also what a cut in power, DOS and joined files leave around a cell."""
+"""Also what a cut in power, DOS and joined files leave around a field."""
 
 
 class Spelling(NamedTuple):
-    """A cell's number if the decimal mark is a point, and if it is a comma."""
+    """A field's number if the decimal mark is a point, and if it is a comma."""
 
     point: float | None = None
     comma: float | None = None
     unit: str = ""
 
 
-def normalised(cell: str) -> str:
-    """A cell without padding, full-width forms or typographic signs."""
-    return unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY).strip().strip(PADDING)
+def normalised(field: str) -> str:
+    """A field without padding, full-width forms or typographic signs."""
+    return unicodedata.normalize("NFKC", field).translate(_TYPOGRAPHY).strip().strip(PADDING)
 
 
 def fold(name: str) -> str:
@@ -41,31 +41,31 @@ def fold(name: str) -> str:
     return "".join(filter(str.isalnum, normalised(name).casefold()))
 
 
-def means_no_reading(cell: str) -> bool:
-    """Whether a cell is a word such as NaN or #N/A, which stands where a number would."""
-    return bool(_NO_READING.fullmatch(normalised(cell)))
+def means_no_reading(field: str) -> bool:
+    """Whether a field is a word such as NaN or #N/A, which stands where a number would."""
+    return bool(_NO_READING.fullmatch(normalised(field)))
 
 
-def is_placeholder(cell: str) -> bool:
-    """Whether a cell is empty, or a dash or the like."""
-    return bool(_PLACEHOLDER.fullmatch(normalised(cell)))
+def is_placeholder(field: str) -> bool:
+    """Whether a field is empty, or a dash or the like."""
+    return bool(_PLACEHOLDER.fullmatch(normalised(field)))
 
 
-def spelling(cell: str) -> Spelling:
-    """How a cell reads as a number."""
-    cell = normalised(cell)
-    return _spelling(cell) if len(cell) <= _LONGEST_NUMBER else Spelling()
+def spelling(field: str) -> Spelling:
+    """How a field reads as a number."""
+    field = normalised(field)
+    return _spelling(field) if len(field) <= _LONGEST_NUMBER else Spelling()
 
 
-def is_number(cell: str) -> bool:
-    """Whether a cell is a bare number under either decimal mark."""
-    point, comma, unit = spelling(cell)
+def is_number(field: str) -> bool:
+    """Whether a field is a bare number under either decimal mark."""
+    point, comma, unit = spelling(field)
     return not unit and (point is not None or comma is not None)
 
 
 @functools.lru_cache(maxsize=4096)
-def _spelling(cell: str) -> Spelling:
-    match = _NUMBER.fullmatch(cell)
+def _spelling(field: str) -> Spelling:
+    match = _NUMBER.fullmatch(field)
     if not match or (sign := _SIGNS.get((match["sign"], match["end"]))) is None:
         return Spelling()
     digits = match["digits"]

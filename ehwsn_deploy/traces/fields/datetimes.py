@@ -1,7 +1,7 @@
 """Dates and times of day, written as text.
 
-Cells that differ only in their digits share a shape. Each shape is parsed once, and its digits
-are then read for all of its cells together, which is what makes a million rows quick.
+Fields that differ only in their digits share a shape. Each shape is parsed once, and its digits
+are then read for all of its fields together, which is what makes a million rows quick.
 """
 
 import contextlib
@@ -57,29 +57,29 @@ _DATES = tuple(
 
 @dataclass(frozen=True)
 class Shape:
-    """Where the fields of a time stamp stand."""
+    """Where the parts of a time stamp stand."""
 
     date: re.Match[str] | None
     clock: re.Match[str] | None
 
 
-def shape_of(cell: str) -> Shape | None:
-    """The shape of a date, a time of day or both; None for any other cell."""
-    return _shape(cell.strip().lower().translate(DIGITS_TO_NINES))
+def shape_of(field: str) -> Shape | None:
+    """The shape of a date, a time of day or both; None for any other field."""
+    return _shape(field.strip().lower().translate(DIGITS_TO_NINES))
 
 
-def half_of_day(cell: str) -> str | None:
-    """ "am" or "pm" for a cell that says just that, in any spelling."""
-    letters = "".join(filter(str.isalnum, cell[:8].lower()))
+def half_of_day(field: str) -> str | None:
+    """ "am" or "pm" for a field that says just that, in any spelling."""
+    letters = "".join(filter(str.isalnum, field[:8].lower()))
     return letters if letters in ("am", "pm") else None
 
 
 def stamp_columns(row: Sequence[str]) -> list[int]:
-    """The cells of a row's first time stamp: a date, then any time of day, and AM or PM."""
-    shapes = [(n, shape) for n, cell in enumerate(row) if (shape := shape_of(cell))]
+    """The fields of a row's first time stamp: a date, then any time of day, and AM or PM."""
+    shapes = [(n, shape) for n, field in enumerate(row) if (shape := shape_of(field))]
     dates = [n for n, shape in shapes if shape.date and not row[n].isdecimal()]
     clocks = [n for n, shape in shapes if not shape.date]
-    halves = [n for n, cell in enumerate(row) if half_of_day(cell) and n - 1 in clocks]
+    halves = [n for n, field in enumerate(row) if half_of_day(field) and n - 1 in clocks]
     return dates[:1] + clocks[:1] + halves[:1] if dates else []
 
 
@@ -94,13 +94,13 @@ class Stamps(NamedTuple):
     """The offsets from UTC that occur, with None for a time of day that states none."""
 
 
-def read_stamps(cells: Sequence[str]) -> Stamps:
-    if max(map(len, cells)) > _LONGEST or "\n" in "".join(cells):
-        cells = [cell if len(cell) <= _LONGEST and "\n" not in cell else "" for cell in cells]
-    digits = np.array(cells, dtype=np.str_).view(np.int32).reshape(len(cells), -1) - ord("0")
-    dates, seconds = np.zeros(len(cells), np.int32), np.full(len(cells), np.nan)
+def read_stamps(fields: Sequence[str]) -> Stamps:
+    if max(map(len, fields)) > _LONGEST or "\n" in "".join(fields):
+        fields = [field if len(field) <= _LONGEST and "\n" not in field else "" for field in fields]
+    digits = np.array(fields, dtype=np.str_).view(np.int32).reshape(len(fields), -1) - ord("0")
+    dates, seconds = np.zeros(len(fields), np.int32), np.full(len(fields), np.nan)
     offsets_s: set[float | None] = set()
-    for text, rows in _rows_by_shape(cells).items():
+    for text, rows in _rows_by_shape(fields).items():
         if shape := _shape(text.lower()):
             own = digits[rows]
             dates[rows] = _date(shape.date, own) if shape.date else 0
@@ -133,9 +133,9 @@ def strptime(text: str, form: str) -> datetime.datetime | None:
     return None
 
 
-def month_number(cell: str) -> int | None:
+def month_number(field: str) -> int | None:
     """From 1 for "Jan" or "January"."""
-    start = cell.strip()[:3].lower()
+    start = field.strip()[:3].lower()
     return _MONTHS.index(start) + 1 if start in _MONTHS else None
 
 
@@ -146,8 +146,8 @@ def split_date(date: int) -> tuple[int, int, int]:
     return date // 1_000_000, date // 10_000 % 100, date % 10_000
 
 
-def _rows_by_shape(cells: Sequence[str]) -> Mapping[str, slice | list[int]]:
-    texts = "\n".join(cells).translate(DIGITS_TO_NINES).split("\n")
+def _rows_by_shape(fields: Sequence[str]) -> Mapping[str, slice | list[int]]:
+    texts = "\n".join(fields).translate(DIGITS_TO_NINES).split("\n")
     if texts.count(texts[0]) == len(texts):
         return {texts[0]: slice(None)}
     rows = defaultdict(list)
@@ -173,18 +173,18 @@ def _parse_shape(text: str) -> Shape | None:
     return Shape(date, clock) if date else None
 
 
-def _field(match: re.Match[str], name: str, digits: NDArray[np.int32]) -> NDArray[np.int64]:
-    start, end = match.span(name)  # An absent field is empty, and so reads as 0.
+def _number(match: re.Match[str], name: str, digits: NDArray[np.int32]) -> NDArray[np.int64]:
+    start, end = match.span(name)  # An absent part is empty, and so reads as 0.
     weights = 10 ** np.arange(end - start, dtype=np.int64)[::-1]
     return np.asarray(digits[:, start:end] @ weights)
 
 
 def _date(match: re.Match[str], digits: NDArray[np.int32]) -> NDArray[np.int64]:
     """Three numbers in one, negative where the order is known to be year, month, day."""
-    a, c = _field(match, "a", digits), _field(match, "c", digits)
+    a, c = _number(match, "a", digits), _number(match, "c", digits)
     if month := match.groupdict().get("month"):
         return -(a * 10_000 + (_MONTHS.index(month) + 1) * 100 + c)
-    b = _field(match, "b", digits)
+    b = _number(match, "b", digits)
     if len(match["a"]) == 4:
         return -(a * 10_000 + b * 100 + c)
     return a * 1_000_000 + b * 10_000 + c
@@ -192,7 +192,7 @@ def _date(match: re.Match[str], digits: NDArray[np.int32]) -> NDArray[np.int64]:
 
 def _seconds(match: re.Match[str], digits: NDArray[np.int32]) -> NDArray[np.float64]:
     hour, minute, second, fraction = (
-        _field(match, name, digits) for name in ("hour", "minute", "second", "fraction")
+        _number(match, name, digits) for name in ("hour", "minute", "second", "fraction")
     )
     # Without a date, hours may count on. Minutes and seconds alone (12:34.5) have lost the hour.
     valid = (minute < 60) & (second <= 60) & bool(match["second"] or not match["fraction"])
@@ -203,7 +203,7 @@ def _seconds(match: re.Match[str], digits: NDArray[np.int32]) -> NDArray[np.floa
 
 
 def _utc_offsets_s(match: re.Match[str], digits: NDArray[np.int32]) -> NDArray[np.int64] | None:
-    minutes = _field(match, "zone_h", digits) * 60 + _field(match, "zone_min", digits)
+    minutes = _number(match, "zone_h", digits) * 60 + _number(match, "zone_min", digits)
     is_end_of_interval = not match["second"] and len(np.unique(minutes)) > 2  # As in 10:00-11:00.
     if is_end_of_interval or not (match["utc"] or match["sign"]):
         return None

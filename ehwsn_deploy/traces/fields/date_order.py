@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.traces.cells.datetimes import split_date
+from ehwsn_deploy.traces.fields.datetimes import split_date
 from ehwsn_deploy.traces.source import DateOrder, option
 
 _ORDER_IN_NAME = re.compile(r"([dmy])\1{1,3}[-/.]([dmy])\2{1,3}[-/.]([dmy])\3")

@@ -1,4 +1,4 @@
-"""A column of cells as numbers, with one decimal mark and one unit throughout."""
+"""A column of fields as numbers, with one decimal mark and one unit throughout."""
 
 import contextlib
 import math
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ehwsn_deploy.errors import InputError
-from ehwsn_deploy.traces.cells.spelling import spelling
+from ehwsn_deploy.traces.fields.spelling import spelling
 from ehwsn_deploy.traces.source import DecimalMark, Separator, option
 
 OVERLOAD = 1e30
@@ -25,10 +25,10 @@ _POWERS = ("m2", "m3", "m^")  # A prefix of these is squared or cubed too.
 _THOUSANDS_OR_MILLIONS = ("k", "K", "M")
 
 
-def proven_mark(cells: Iterable[str]) -> DecimalMark | None:
-    """The decimal mark by the cells that only one mark can read, such as 12,5 but not 1,234."""
+def proven_mark(fields: Iterable[str]) -> DecimalMark | None:
+    """The decimal mark by the fields that only one mark can read, such as 12,5 but not 1,234."""
     lead = sum(
-        (point is not None) - (comma is not None) for point, comma, _ in map(spelling, cells)
+        (point is not None) - (comma is not None) for point, comma, _ in map(spelling, fields)
     )
     return "point" if lead > 0 else "comma" if lead < 0 else None
 
@@ -45,7 +45,7 @@ class NumberReader:
     ) -> None:
         self.mark = given
         self.unit: str | None = None
-        """What most cells have beside their number. All values are given in this unit."""
+        """What most fields have beside their number. All values are given in this unit."""
         self.converted: set[str] = set()
         """The other units that were met, which differ from `unit` by a prefix."""
         self._foreign = Counter[str]()
@@ -54,28 +54,30 @@ class NumberReader:
         self._separator = separator
         self._elsewhere = elsewhere
 
-    def read(self, cells: Sequence[str], lines: NDArray[np.int64]) -> NDArray[np.float64]:
-        """The numbers, with NaN for each cell that holds none."""
-        text = "".join(cells)
+    def read(self, fields: Sequence[str], lines: NDArray[np.int64]) -> NDArray[np.float64]:
+        """The numbers, with NaN for each field that holds none."""
+        text = "".join(fields)
         if self.mark is None and ("." in text or "," in text):
-            self.mark = self._settle_mark(cells, lines)
+            self.mark = self._settle_mark(fields, lines)
         if self.unit is None:
-            self.unit = _usual_unit(cells[:_VOTERS])
+            self.unit = _usual_unit(fields[:_VOTERS])
         if "_" not in text and not (self.mark == "comma" and "." in text):
-            plain = [cell.replace(",", ".") for cell in cells] if self.mark == "comma" else cells
+            plain = (
+                [field.replace(",", ".") for field in fields] if self.mark == "comma" else fields
+            )
             with contextlib.suppress(ValueError):
-                return np.fromiter(map(float, plain), float, len(cells))
-        known = {cell: self._read_cell(cell) for cell in set(cells)}
-        self._refuse_mixed_units({c for c in known if math.isnan(known[c])}, cells, lines)
-        return np.fromiter(map(known.__getitem__, cells), float, len(cells))
+                return np.fromiter(map(float, plain), float, len(fields))
+        known = {field: self._read_field(field) for field in set(fields)}
+        self._refuse_mixed_units({c for c in known if math.isnan(known[c])}, fields, lines)
+        return np.fromiter(map(known.__getitem__, fields), float, len(fields))
 
-    def _read_cell(self, cell: str) -> float:
-        if "_" not in cell and not (self.mark == "comma" and "." in cell):
+    def _read_field(self, field: str) -> float:
+        if "_" not in field and not (self.mark == "comma" and "." in field):
             try:
-                return float(cell.replace(",", ".") if self.mark == "comma" else cell)
+                return float(field.replace(",", ".") if self.mark == "comma" else field)
             except ValueError:
                 pass
-        point, comma, unit = spelling(cell)
+        point, comma, unit = spelling(field)
         value = comma if self.mark == "comma" else point
         if value is None or unit in ("", self.unit):
             return math.nan if value is None else value
@@ -85,34 +87,36 @@ class NumberReader:
         return float(f"{value * factor:.15g}")
 
     def _refuse_mixed_units(
-        self, unread: set[str], cells: Sequence[str], lines: NDArray[np.int64]
+        self, unread: set[str], fields: Sequence[str], lines: NDArray[np.int64]
     ) -> None:
         """Skipping the values in another unit would lose the highest or the lowest readings.
 
         A unit that occurs once is damage, and a letter after a bare number is a quality flag.
         """
-        units = {cell: unit for cell in unread if (unit := spelling(cell).unit)}
-        for cell, line in zip(cells, lines, strict=True) if units else ():
-            if (unit := units.get(cell, "")) and unit != self.unit:
+        units = {field: unit for field in unread if (unit := spelling(field).unit)}
+        for field, line in zip(fields, lines, strict=True) if units else ():
+            if (unit := units.get(field, "")) and unit != self.unit:
                 self._foreign[unit] += 1
                 is_unit = self._foreign[unit] > 1 and (self.unit or unit[1:].isalpha())
                 if is_unit or (not self.unit and unit in _THOUSANDS_OR_MILLIONS):
                     usual = f"are in {self.unit!r}" if self.unit else "have no unit"
                     raise InputError(
                         f"{self._place}, line {line}: the units are mixed, as this is "
-                        f"{cell.strip()!r:.40} and most values {usual}; export plain numbers"
+                        f"{field.strip()!r:.40} and most values {usual}; export plain numbers"
                     )
 
-    def _settle_mark(self, cells: Sequence[str], lines: NDArray[np.int64]) -> DecimalMark | None:
-        marked = [cell for cell in dict.fromkeys(cells) if "." in cell or "," in cell][:_VOTERS]
+    def _settle_mark(self, fields: Sequence[str], lines: NDArray[np.int64]) -> DecimalMark | None:
+        marked = [field for field in dict.fromkeys(fields) if "." in field or "," in field][
+            :_VOTERS
+        ]
         if proven := proven_mark(marked):
             return proven
-        doubtful = next((cell for cell in marked if _reads_two_ways(cell)), None)
+        doubtful = next((field for field in marked if _reads_two_ways(field)), None)
         if doubtful is None:
             return None
         mark: DecimalMark = "comma" if "," in doubtful else "point"
         # Thousands marks appear only from 1000 up, while a fixed three decimals appear always.
-        may_group = any(cell.strip().lstrip("-").isdigit() for cell in cells)
+        may_group = any(field.strip().lstrip("-").isdigit() for field in fields)
         if self._elsewhere is not None:
             if self._elsewhere == mark or may_group or self._separator == "comma":
                 return self._elsewhere
@@ -128,7 +132,7 @@ class NumberReader:
         elif mark == "point":
             return mark
         raise InputError(
-            f"{self._place}, line {lines[cells.index(doubtful)]}: the {mark} in {doubtful!r} may "
+            f"{self._place}, line {lines[fields.index(doubtful)]}: the {mark} in {doubtful!r} may "
             f"mark decimals or thousands; settle it with {option('decimal')}: point or comma"
         )
 
@@ -143,13 +147,13 @@ def unit_factor(unit: str, wanted: str) -> float | None:
     return None
 
 
-def _reads_two_ways(cell: str) -> bool:
-    point, comma, _ = spelling(cell)
+def _reads_two_ways(field: str) -> bool:
+    point, comma, _ = spelling(field)
     return point is not None and comma is not None and point != comma
 
 
-def _usual_unit(cells: Sequence[str]) -> str | None:
+def _usual_unit(fields: Sequence[str]) -> str | None:
     units = Counter(
-        unit for point, comma, unit in map(spelling, cells) if (point, comma) != (None, None)
+        unit for point, comma, unit in map(spelling, fields) if (point, comma) != (None, None)
     )
     return units.most_common(1)[0][0] if units else None

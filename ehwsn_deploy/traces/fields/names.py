@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from ehwsn_deploy.errors import InputError, suggest
-from ehwsn_deploy.traces.cells.spelling import fold, normalised
+from ehwsn_deploy.traces.fields.spelling import fold, normalised
 from ehwsn_deploy.traces.source import Source, option
 
 TIME_OF_DAY = re.compile(r"time|zeit|hour|hora|heure|tijd|clock|hh|utc|\b[a-z]{1,3}[sdm]t\b", re.I)
@@ -68,7 +68,7 @@ def may_hold(line: str, name: str) -> bool:
 
 
 def path_matches(name: str, paths: Sequence[str]) -> list[int]:
-    """The same for paths such as `rxInfo.0.rssi` and names such as `Bus Voltage`, by their ends."""
+    """Like `matches`, but the end of a path will do: `rssi` for `rxInfo.0.rssi`."""
     if name in paths:
         return [paths.index(name)]
     if found := matches(name, paths):

@@ -1,1 +1,0 @@
-"""What a cell says: a number, a missing value, a date and time, or a name."""
