@@ -143,19 +143,25 @@ def traffic(rng):
 
 
 def first_tellings(events):
-    """Each event once, without the time of those that a timer gives, up to the last alarm."""
+    """Each event once, without the time of those that a timer gives, up to the last alarm.
+
+    The node's two notices may come after that, since incidents go first.
+    """
     seen = []
     for event in events:
         told = {key: value for key, value in event.items() if key != "time" or "nodes" in event}
         if told not in seen and told["event"] != "was_deaf":
             seen.append(told)
-        if event.get("zone") == "south":
+        if {"south", "heard_again"} <= {each.get("zone", each["event"]) for each in seen}:
             return seen
     pytest.fail("the last alarm has not come")
 
 
-def incidents(events):
-    return [event for event in events if "incident" in event]
+def incidents_and_others(events):
+    """Each keeps its order, but incidents may overtake the others."""
+    return [
+        [event for event in events if ("incident" in event) == is_in] for is_in in (True, False)
+    ]
 
 
 def test_it_is_killed_at_random_moments_and_receivers_get_what_an_unbroken_run_gives(
@@ -187,5 +193,7 @@ def test_it_is_killed_at_random_moments_and_receivers_get_what_an_unbroken_run_g
 
     unbroken, broken = received("unbroken", kills=0), received("broken", kills=40)
     for expected, got in zip(unbroken, broken, strict=True):
-        assert len(incidents(expected)) > 60
-        assert incidents(got) == incidents(expected)
+        incidents, others = incidents_and_others(expected)
+        assert len(incidents) > 60
+        assert [event["event"] for event in others] == ["silent", "heard_again"]
+        assert incidents_and_others(got) == [incidents, others]
