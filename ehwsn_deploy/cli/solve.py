@@ -11,7 +11,7 @@ from ehwsn_deploy.errors import InputError
 from ehwsn_deploy.packet.description.regions import REGIONS
 
 if TYPE_CHECKING:
-    from ehwsn_deploy.policy import Method
+    from ehwsn_deploy.policy import Method, Rule
 
 _STARTERS = {"analog": "network.toml", "packet": "packet_network.toml"}
 _STARTER_REGION = "EU868"
@@ -60,14 +60,20 @@ def schema() -> None:
 @click.command()
 @common.network_argument
 @click.option(
-    "-o", "--output", metavar="POLICY.json", type=common.PATH, required=True, help="File to write."
+    "-o",
+    "--output",
+    metavar="POLICY.json",
+    type=common.PATH,
+    required=True,
+    help="File to write. A policy with other tables that is there is kept under another name.",
 )
 @click.option(
     "--method",
-    type=click.Choice(["optimal", "published"]),
+    type=click.Choice(["optimal", "published", "graded", "yes_no", "trigger_and_vote"]),
     default="optimal",
     show_default=True,
-    help="The paper's method can break the budget and the outage limit.",
+    help="published is the paper's method, which can break the limits. The last three write a "
+    "simple rule for a packet network.",
 )
 @click.option(
     "--keep",
@@ -81,6 +87,11 @@ def schema() -> None:
     metavar="NODE",
     multiple=True,
     help="With --keep: a node that you will flash again. May be repeated.",
+)
+@click.option(
+    "--renew-all",
+    is_flag=True,
+    help="With --keep: give every node a new table, and still score the old ones.",
 )
 @click.option(
     "--uplinks",
@@ -100,9 +111,10 @@ def schema() -> None:
 def solve(
     network_file: Path,
     output: Path,
-    method: "Method",
+    method: "Method | Rule",
     keep_file: Path | None,
     renew: tuple[str, ...],
+    renew_all: bool,
     uplinks: tuple[Path, ...],
     leave_out: tuple[str, ...],
     depfile: Path | None,
@@ -114,14 +126,17 @@ def solve(
     from ehwsn_deploy.links import solve_network
     from ehwsn_deploy.links.depfile import write_depfile
     from ehwsn_deploy.links.loading import load_network
-    from ehwsn_deploy.links.replacing import next_steps, replacing
-    from ehwsn_deploy.policy import POLICY_MARKER, load_policy, save_policy
+    from ehwsn_deploy.links.replacing import keep_replaced, next_steps
+    from ehwsn_deploy.policy import POLICY_MARKER, PacketPolicy, load_policy, save_policy
 
-    if renew and not keep_file:
-        raise click.UsageError("--renew names exceptions to --keep; add --keep OLD.json.")
+    if (renew or renew_all) and not keep_file:
+        option = "--renew-all" if renew_all else "--renew"
+        raise click.UsageError(f"{option} names exceptions to --keep; add --keep OLD.json.")
     network = load_network(network_file)
     check_replaceable(output, POLICY_MARKER)  # Before the long part.
     keep = load_policy(keep_file) if keep_file else None
+    if keep and renew_all:
+        renew += tuple(node.name for node in keep.nodes)
     with common.progress() as progress:
         policy = solve_network(
             network,
@@ -132,7 +147,7 @@ def solve(
             leave_out=leave_out,
             progress=progress,
         )
-    policy, replaced = replacing(output, policy, renew)
+    replaced = keep_replaced(output, policy)
     if depfile:
         write_depfile(depfile, output, network, [*filter(None, [keep_file]), *uplinks])
     save_policy(policy, output)
@@ -140,9 +155,10 @@ def solve(
     if as_json:
         shown = {"name", "fingerprint", "j_divergence", "average_power_w", "harvest_thresholds_j"}
         shown |= {"reports_per_day", "on_air_per_day_s", "off_share", "silent_after_s"}
-        bulky = {"nodes", "records", "sensor_records", "rssi_records"}
+        bulky = {"nodes", "records", "sensor_records", "rssi_records", "real_events"}
         nodes = [node.model_dump(include=shown) for node in policy.nodes]
-        common.print_json(policy.model_dump(exclude=bulky) | {"gap": policy.gap, "nodes": nodes})
+        gap = {} if isinstance(policy, PacketPolicy) else {"gap": policy.gap}
+        common.print_json(policy.model_dump(exclude=bulky) | gap | {"nodes": nodes})
     else:
         print_policy(policy)
         click.echo(f"Wrote {output}")

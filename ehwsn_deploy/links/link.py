@@ -58,9 +58,6 @@ class Link(Protocol):
     ) -> tuple[AnyPolicy, Simulation | None]:
         """The tables of a network, and their simulation by default if solving has made it."""
 
-    def succeeding(self, policy: AnyPolicy, old: AnyPolicy) -> AnyPolicy:
-        """The new policy, with what it takes to serve nodes that still run the old tables."""
-
     def simple_rule(self, policy: AnyPolicy) -> Rule:
         """The rule that this policy's tables are compared with."""
 

@@ -86,12 +86,6 @@ class PacketLink:
         policy, figures = solve(network, measurements, options, progress)
         return policy, outcome_of(policy, figures)
 
-    def succeeding(self, policy: AnyPolicy, old: AnyPolicy) -> AnyPolicy:
-        from ehwsn_deploy.packet.changes.keeping import with_earlier_tables
-
-        assert isinstance(policy, PacketPolicy)
-        return with_earlier_tables(policy, old)
-
     def simple_rule(self, policy: AnyPolicy) -> Rule:
         from ehwsn_deploy.packet.advice.rule_setting import simple_rule
 

@@ -68,7 +68,6 @@ def test_nodes_come_and_go_and_only_the_gateway_and_the_new_ones_change(old, sol
     assert "kept the tables of 2 nodes; new tables for all would" in result.stdout
     assert "Flash new0, new1" in result.stdout
     assert "no longer score n2" in result.stdout
-    assert "fingerprints" not in result.stderr
 
 
 @pytest.mark.slow
@@ -76,16 +75,21 @@ def test_a_renewed_node_alone_changes_and_is_scored_before_it_is_flashed(old, so
     new, result = solve(tables({}, {"storage": LARGER}, {}), "--renew", "n1")
     assert dict(fingerprints(new).items() - fingerprints(old).items()).keys() == {"n1"}
     assert "Flash n1, and" in result.stdout
-    assert "fingerprints" not in result.stderr
+    assert "does not know" not in result.stderr
     gateway = Gateway(new)
     (told,) = gateway.receive(T0, "n1", payload(old.node("n1"), 1))
     assert (told["event"], gateway.counts["accepted"]) == ("old_table", 1)
 
 
 @pytest.mark.slow
-def test_writing_over_other_tables_warns_and_remembers_them(old, solve):
-    new, result = solve(tables({}, {}, {}, storage=LARGER), keep=False)
-    assert "tables of n0, n1, n2 have changed, and so have their fingerprints" in result.stderr
+def test_only_keep_makes_a_policy_remember_the_tables_that_it_replaces(old, solve, tmp_path):
+    site = tables({}, {}, {}, storage=LARGER)
+    new, result = solve(site, keep=False)
+    (copy,) = tmp_path.glob("site.replaced-*.json")
+    assert f"solve again with --keep {copy}, and add --renew-all" in result.stderr
+    assert [node.earlier_tables for node in new.nodes] == [None] * 3
+
+    new, _ = solve(site, "--keep", copy, "--renew-all", keep=False)
     earlier = {node.name: node.earlier_tables[0].fingerprint for node in new.nodes}
     assert earlier == fingerprints(old)
 

@@ -97,7 +97,7 @@ def _refusal(changed: Mapping[str, str], others_are_kept: bool) -> str:
     fault = f"node {first!r}: its flashed table was made for other hardware ({changes})"
     if not others:
         return f"{fault}; describe the node as it is, or add `--renew {first}` and flash it again"
-    way = "give each to --renew" if others_are_kept else "solve over the old file without --keep"
+    way = "give each to --renew" if others_are_kept else "add --renew-all"
     return (
         f"{fault}, and the same goes for {names([name for name, _ in others])}; describe the nodes "
         f"as they are, or {way} and flash them again"
