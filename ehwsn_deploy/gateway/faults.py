@@ -83,13 +83,12 @@ class Restarts(msgspec.Struct):
     heard_at: int = 0
 
     def hear(self, age: int, now: int, limits: FaultLimits) -> None:
-        # Half of the slots since the last packet, as a node's own clock may be slow.
-        has_restarted = age < self.age + (now - self.heard_at) // (2 * limits.slot)
-        self.age, self.heard_at = age, now
         if age >= limits.settled_age:
             self.is_present, self.count = False, 0
-        elif has_restarted:
+        # It should have aged by half of the slots since the last packet, however slow its clock.
+        elif age < self.age + (now - self.heard_at) // (2 * limits.slot):
             if not self.count or (now - self.last > _RESTARTS_APART and not self.is_present):
                 self.count, self.first = 0, now
             self.count, self.last = self.count + 1, now
             self.is_present |= self.count >= _RESTARTS and now - self.first >= _RESTARTS_SPAN
+        self.age, self.heard_at = age, now

@@ -60,10 +60,6 @@ class Health:
         if self.state.table != "right_table":
             yield self.state.table
 
-    def is_newest(self, date: int) -> bool:
-        """Whether no later packet of the node has come."""
-        return self.state.last_heard is None or date >= self.state.last_heard
-
     def hear(self, report: Report) -> list[Event]:
         """Take the node's newest report."""
         state, date, payload, events = self.state, report.date, report.payload, []

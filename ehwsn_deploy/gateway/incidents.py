@@ -88,7 +88,6 @@ class Incidents:
         elif rise:
             rise.follow(height, report.payload.grade > 0, now, sensor.readings)
             state.rises_again |= rise.rises_again(self._quiet, sensor.readings)
-            self._until_unheard.start(self._quiet + WEEK)
         elif not (state.is_quiet or sensor.is_muted) and (report.weight or sensor.state.is_far):
             self._join(sensor)
 
@@ -124,6 +123,7 @@ class Incidents:
             return self._end("all_clear", date)
         if now - state.reviewed_at >= _REVIEW_EVERY:
             state.reviewed_at = now
+            self._until_unheard.start(self._quiet + WEEK)  # For a zone that falls wholly silent.
             # Alarms need not have stopped, since fixed thresholds report a level for ever.
             is_lasting = now - state.opened_at >= WEEK and witnesses.high()
             if (state.is_quiet or is_lasting) and witnesses.have_settled(now):

@@ -22,7 +22,7 @@ class Skipped(Exception):
         self.kind, self.reason = kind, reason
 
 
-class Report(msgspec.Struct):
+class Report(msgspec.Struct, gc=False):
     node: str
     payload: Payload
     weight: int | None
@@ -106,15 +106,14 @@ class Intake:
         weights = node.weights_by_tag.get(payload.tag)
         if weights and payload.grade >= len(weights):
             raise Skipped("broken", f"{node.name} has no grade {payload.grade}")
-        if not drill and uplink in node.repeats:
+        if uplink in node.repeats:
             raise Skipped("repeated", f"this packet of {node.name} was heard before")
 
         timing = self.clock.admit(uplink.time)
         if timing == "late":
             when = write_time(uplink.time)
             raise Skipped("late", f"it is from {when}, and newer packets have come")
-        if not drill:
-            node.repeats.remember(uplink)
+        node.repeats.remember(uplink)
         if timing == "future":
             raise Skipped("future", f"{write_time(uplink.time)} is over a year from now")
         if self._log and not drill:

@@ -86,8 +86,8 @@ class Readings:
         if self.state.height is None:
             return None
         sample = self._sign * self.state.height - (self._sensor.zero_counts or 0)
-        value = float(f"{self._sensor.value_of(sample):.10g}")
-        return int(value) if value.is_integer() else value
+        value = self._sensor.value_of(sample)
+        return int(value) if value.is_integer() else float(f"{value:.10g}")
 
     def hear(self, payload: Payload, now: int) -> float | None:
         """The reading's height. None if the payload has no reading, or none to judge by."""

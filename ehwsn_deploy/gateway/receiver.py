@@ -168,7 +168,7 @@ class Gateway:
         events = self._clock.expired() if timers.now > timers.next_due else []
         if report.drill:
             events.append(event("drill", report.date, node=report.node, weight=report.weight))
-        elif health.is_newest(report.date):
+        elif report.date >= (health.state.last_heard or 0):
             events += health.hear(report)
         else:
             report.is_newest = False
@@ -176,7 +176,8 @@ class Gateway:
             self._counts["other_table"] += 1
             return events
         self._counts["accepted"] += 1
-        return events + zone.hear(report, report.weight)
+        events += zone.hear(report, report.weight)
+        return events
 
     def _forget_after(self, report: Report) -> None:
         for health, _ in self._nodes.values():

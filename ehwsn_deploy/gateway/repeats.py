@@ -20,6 +20,7 @@ class RepeatsState(msgspec.Struct):
     heard: list[tuple[int, bytes, int | None, dict[str, int]]]
     """The time, payload, counter and masts of each packet of the node's last day."""
     highest_counter: int
+    drills: list[tuple[int, bytes]] = []
 
 
 class Repeats:
@@ -37,6 +38,7 @@ class Repeats:
         self._same_slot = max(closest // 2, 0)
         self._heard: deque[Uplink] = deque(maxlen=window_slots + _REMEMBERED)
         self._latest_time = self._highest_counter = -1
+        self._drills = deque(saved.drills if saved else (), maxlen=_REMEMBERED)
         if saved:
             self._heard.extend(Uplink(each[0], node.name, *each[1:]) for each in saved.heard)
             self._latest_time = max((each.time for each in self._heard), default=-1)
@@ -45,9 +47,12 @@ class Repeats:
     def state(self) -> RepeatsState:
         start = self._heard[-1].time - DAY if self._heard else 0
         heard = [(u.time, u.payload, u.counter, u.masts) for u in self._heard if u.time >= start]
-        return RepeatsState(heard, self._highest_counter)
+        return RepeatsState(heard, self._highest_counter, list(self._drills))
 
     def remember(self, uplink: Uplink) -> None:
+        if uplink.simulated:
+            self._drills.append((uplink.time, uplink.payload))
+            return
         if uplink.counter is not None:
             if self._follows_a_reset(uplink.counter):
                 for old in self._heard:
@@ -60,6 +65,8 @@ class Repeats:
         self._heard.append(uplink)
 
     def __contains__(self, new: Uplink) -> bool:
+        if new.simulated:  # People send the same drill again, but never with the same stamp.
+            return (new.time, new.payload) in self._drills
         plainly_new = new.time > self._latest_time + self._same_slot and (
             new.counter is None or new.counter > self._highest_counter
         )

@@ -115,7 +115,7 @@ class SensorWatch:
     def _is_jumpy(self, height: float) -> bool:
         state = self.state
         step, before = height - state.height, state.step
-        turn = min(abs(step), abs(before)) if step * before < 0 else 0
+        turn = 0 if step * before >= 0 else abs(step if abs(step) < abs(before) else before)
         state.height, state.step = height, step
         state.mean_turn += (turn - state.mean_turn) / _TURNS_AVERAGED
         if state.mean_turn <= self.readings.noise:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
-from ehwsn_deploy.gateway.alarms import Evidence, ZoneScore, highest_score
+from ehwsn_deploy.gateway.alarms import Alarm, Evidence, ZoneScore, highest_score
 from ehwsn_deploy.gateway.chatter import ZoneActivity
 from ehwsn_deploy.gateway.events import Event
 from ehwsn_deploy.gateway.incidents import Incidents
@@ -47,13 +47,15 @@ class ZoneWatch:
     def hear(self, report: Report, weight: int) -> list[Event]:
         """Take a report of a known table."""
         if report.drill:
-            return self._add(report, weight, self._drill_score, self._drills)
+            alarms = self._drill_score.add(Evidence(report.time, report.node, weight))
+            return self._tell(alarms, report, self._drills)
         sensor, incidents = self.sensors[report.node], self._incidents
         events = sensor.hear(report)
         if incidents.state.alarms:
             incidents.follow(report, sensor)
         if not sensor.is_muted:
-            events += self._add(report, weight, self._score, incidents)
+            if alarms := self._score.add(Evidence(report.time, report.node, weight)):
+                events += self._tell(alarms, report, incidents)
         elif events:  # It may have been muted just now.
             self._score.forget_node(report.node)
         if incidents.state.alarms:
@@ -78,9 +80,6 @@ class ZoneWatch:
             activity=self._activity.state,
         )
 
-    def _add(self, report: Report, weight: int, score: ZoneScore, to: Incidents) -> list[Event]:
-        events = []
-        for alarm in score.add(Evidence(report.time, report.node, weight)):
-            self.alarms += 1
-            events += to.tell(alarm, report)
-        return events
+    def _tell(self, alarms: list[Alarm], report: Report, incidents: Incidents) -> list[Event]:
+        self.alarms += len(alarms)
+        return [told for alarm in alarms for told in incidents.tell(alarm, report)]

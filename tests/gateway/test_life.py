@@ -115,8 +115,7 @@ def test_a_site_through_its_life(broker, phone, tmp_path, monkeypatch):
     third = solve(6, "--keep", policy_file, "--uplinks", log, "--leave-out", before)
     with service() as gateway:
         assert "alarm" not in kinds(told(site.play(2 * DAY_SLOTS, NOISIER)))
-        first_event, *_, last_event = kinds(told(event_and_calm(NOISIER)))
-        assert (first_event, last_event) == ("alarm", "all_clear")
+        assert list(dict.fromkeys(kinds(told(event_and_calm(NOISIER))))) == ["alarm", "all_clear"]
 
     assert third.zones[0].uplink_days == pytest.approx(4, abs=0.1)
     flashed = [node.fingerprint for node in (*first.nodes, second.node("n5"))]

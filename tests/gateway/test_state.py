@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from benchmarks.uplinks import T0, iso
+from benchmarks.uplinks import T0, iso, payload, things_stack
 from ehwsn_deploy import Gateway
 from ehwsn_deploy.gateway.status import NodeStatus, ZoneStatus
 from tests.gateway.field import noisy, play
@@ -91,6 +91,17 @@ def test_a_window_a_hold_off_and_the_numbers_outlive_a_restart():
     assert send(gateway, T0 + 40, WELL, STRONG, 8) == []
     (alarm,) = send(gateway, T0 + 50, BARN, HALF)
     assert (alarm["nodes"], alarm["incident"]) == (["barn", "gate"], 2)
+
+
+def test_a_drill_that_the_broker_delivers_again_is_told_once():
+    def drill(time_s):
+        line = json.loads(things_stack(time_s, GATE, payload(GATE, 1)))
+        return json.dumps(line | {"simulated": True})
+
+    gateway = Gateway(POLICY)
+    assert kinds(gateway.feed(drill(T0))) == ["drill"]
+    gateway = restarted(gateway)
+    assert kinds(gateway.feed(drill(T0)) + gateway.feed(drill(T0 + 1))) == ["repeated", "drill"]
 
 
 @pytest.mark.parametrize("clock_error_s", [0, -3 * DAY])
