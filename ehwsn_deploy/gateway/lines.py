@@ -19,7 +19,7 @@ WAKE_EVERY_S = 0.25
 _CHUNK_BYTES = 2**16
 _UNDECIDED = re.compile(rb"(\xef\xbb\xbf)?\s*\[?\s*")
 _ARRAY = re.compile(rb"(\xef\xbb\xbf)?\s*\[\s*[{\]]")
-_TO_NEXT_BRACE = re.compile(rb'(?:[^{}"]++|"(?:[^"\\]++|\\.)*+")*+([{}])')
+_TO_NEXT_BRACE = re.compile(rb'(?>(?:[^{}"]++|"(?>(?:[^"\\]++|\\.)*)")*)([{}])')
 
 
 def is_live(stream: BinaryIO) -> bool:
