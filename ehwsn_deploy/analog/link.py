@@ -77,9 +77,6 @@ class AnalogLink:
             )
         return solve(network, measurements, options.method, progress), None
 
-    def succeeding(self, policy: AnyPolicy, old: AnyPolicy) -> AnyPolicy:
-        return policy
-
     def simple_rule(self, policy: AnyPolicy) -> Rule:
         return self.RULES[0]
 
