@@ -89,7 +89,8 @@ def test_events_on_its_log_raise_alarms(tmp_path):
     (tmp_path / "uplinks").write_text(run("trace", "uplinks", path, "--events", 20).stdout)
     events = run("gateway", path, "--input", tmp_path / "uplinks").stdout.splitlines()
     alarms = [event for event in map(json.loads, events) if event["event"] == "alarm"]
-    assert 5 <= len({alarm["incident"] for alarm in alarms}) <= 20
+    # The events span six days, which may also hold a few false alarms.
+    assert 15 <= len({alarm["incident"] for alarm in alarms}) <= 24
 
 
 def test_as_it_is_shipped_it_is_small_and_learns_along_its_log_as_the_reference_does(

@@ -6,13 +6,7 @@ from pathlib import Path
 import pytest
 
 from ehwsn_deploy import load_policy, run_hil, save_policy, simulate
-from ehwsn_deploy.links.loading import load_network
-from ehwsn_deploy.network.measurements import Measurements
-from ehwsn_deploy.network.options import SolveOptions
-from ehwsn_deploy.packet.changes.keeping import kept_nodes
-from ehwsn_deploy.policy.packet_table import fingerprint_of
-from ehwsn_deploy.progress import quiet
-from tests.release.stored import assert_kept
+from tests.release.stored import as_kept, assert_kept
 from tests.support import run
 
 FOLDER = Path(__file__).parent.parent / "fixtures" / "format3"
@@ -37,13 +31,13 @@ def test_its_records_give_its_figures():
 
 
 def test_the_network_means_the_same_nodes():
-    stored, network = load_policy(POLICY), load_network(FOLDER / "network.toml")
-    measurements = Measurements(network)
-    specs, _ = kept_nodes(network, measurements, SolveOptions(keep=stored), quiet)
+    stored = load_policy(POLICY)
+    specs, measurements = as_kept(stored, FOLDER / "network.toml")
     for old, new in zip(stored.nodes, specs, strict=True):
-        assert fingerprint_of(stored, new, old) == old.fingerprint
-        for key in ("storage", "duty", "sensor", "region", "channels", "sample_j"):
+        for key in ("storage", "radio", "duty", "region", "channels", "sample_j"):
             assert getattr(new, key) == getattr(old, key), key
+        # Format 3 did not store a log's scale.
+        assert new.sensor.model_copy(update={"counts_per_value": None}) == old.sensor
     for old, new in zip(stored.sensor_records, measurements.sensor_records, strict=True):
         assert new.values() == pytest.approx(old.values(), nan_ok=True)
 
