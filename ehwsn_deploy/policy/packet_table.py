@@ -246,7 +246,7 @@ def fingerprint_of(conditions: PacketConditions, node: PacketNodeSpec, table: Pa
     """Over all that decides the node's actions. Frozen, with the features of later formats last."""
     parts = table.learning, table.heartbeat, table.reserve
     busy = [level.busy_slots for level in node.radio]
-    features = [
+    features: list[object] = [
         table.falling,
         *(part and list(part.model_dump(exclude=_OF_FORMAT_4).values()) for part in parts),
         busy if any(busy) else None,
