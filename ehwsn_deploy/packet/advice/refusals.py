@@ -1,11 +1,11 @@
 """Policies that `solve` must not write, because they would watch nothing."""
 
 from ehwsn_deploy.errors import InputError
+from ehwsn_deploy.gateway.alarms import highest_score
 from ehwsn_deploy.packet.advice.large_peaks import asking_for_events, large_peaks
 from ehwsn_deploy.packet.description.keys import PacketNetwork
 from ehwsn_deploy.packet.simulation.site import Site
-from ehwsn_deploy.policy import AnyPolicy, PacketNodePolicy, PacketPolicy, Zone
-from ehwsn_deploy.policy.packet_spec import samples_within
+from ehwsn_deploy.policy import AnyPolicy, PacketNodePolicy, PacketPolicy
 
 
 def is_nearly_blind(detection: float, before: float) -> bool:
@@ -24,7 +24,7 @@ def refuse_blind_zones(
     )
     for zone in policy.zones:
         nodes = [node for node in policy.nodes if node.zone == zone.name]
-        is_deaf = sum(_highest_score(policy, zone, node) for node in nodes) < zone.threshold
+        is_deaf = highest_score(policy, zone, nodes) < zone.threshold
         is_blinded = is_nearly_blind(zone.detection_probability, before.get(zone.name, 0))
         peaks = large_peaks(site) if is_deaf or is_blinded else []
         if peaks:
@@ -36,20 +36,6 @@ def refuse_blind_zones(
             raise InputError(
                 f"{network.path}: zone {zone.name} could never raise an alarm: {_cause(nodes)}"
             )
-
-
-def _highest_score(policy: PacketPolicy, zone: Zone, node: PacketNodePolicy) -> int:
-    """The most that a node's reports can add up to in one window, if it sends one grade."""
-    slots = samples_within(zone.window_s / policy.slot_s)
-    return max(
-        (
-            weight * -(-slots // (1 + (node.radio[choice - 1].busy_slots or 0)))
-            for by_grade in node.alpha
-            for weight, choices in zip(node.weights, by_grade, strict=True)
-            for choice in set(choices) - {0}
-        ),
-        default=0,
-    )
 
 
 def _cause(nodes: list[PacketNodePolicy]) -> str:
