@@ -47,6 +47,13 @@ class Policy(Solved, Conditions):
     nodes: Annotated[tuple[NodePolicy, ...], Field(min_length=1, max_length=limits.MAX_NODES)]
     records: tuple[HarvestRecord, ...] | None = None
 
+    @property
+    def gap(self) -> float:
+        """How far the chain's J is below its bound, as a share of what sending can gain at all."""
+        reached = self.j_divergence if self.chain_j_divergence is None else self.chain_j_divergence
+        reach = self.upper_bound - self.silent_j_divergence
+        return (self.upper_bound - reached) / reach if reach > 0 else 0.0
+
     def node(self, name: str) -> NodePolicy:
         """The node of that name."""
         return find_node(self.nodes, name)

@@ -35,13 +35,6 @@ class Solved(Record):
     """How the measurement files were read, and other facts that call for no action."""
 
     @property
-    def gap(self) -> float:
-        """How far the chain's J is below its bound, as a share of what sending can gain at all."""
-        reached = self.j_divergence if self.chain_j_divergence is None else self.chain_j_divergence
-        reach = self.upper_bound - self.silent_j_divergence
-        return (self.upper_bound - reached) / reach if reach > 0 else 0.0
-
-    @property
     def over_budget(self) -> bool:
         """Whether the tables use more power than the budget, as the published method's can."""
         budget_w: float | None = getattr(self, "power_budget_w", None)
