@@ -138,14 +138,15 @@ class _ZoneRuns:
 
     def readings(self) -> Iterator[Readings]:
         by_log: dict[int, list[SiteNode]] = {}
-        for node in self._nodes:
+        order = {node.name: place for place, node in enumerate(self._runs.policy.nodes)}
+        for node in sorted(self._nodes, key=lambda node: order[node.spec.name]):
             if node.spec.sensor.record is not None:
                 by_log.setdefault(node.spec.sensor.record, []).append(node)
         for place, nodes in by_log.items():
             log, sensor = self._runs.site.timeline.sensor(place), nodes[0].spec.sensor
             counts = np.where(log.is_measured, log.samples, np.nan) + (sensor.zero_counts or 0)
             unit = sensor.unit or ("" if sensor.counts_per_value not in (None, 1) else "counts")
-            names = tuple(sorted(node.spec.name for node in nodes))
+            names = tuple(node.spec.name for node in nodes)
             yield Readings(
                 self._name, names, unit, log.start_s, counts / (sensor.counts_per_value or 1)
             )

@@ -31,14 +31,14 @@ _FEW_LARGE_RISES = Parameters(low=1, high=-8, full=0, reserve=0, first=-3, growt
 """For events that come as a jump, which one or two packets show better than a long sum."""
 _STEADY_LEARNER = Parameters(level_shift=5, spread_shift=7)
 """Steady noise is best learned slowly, so a search without a log starts there."""
-_FREE_TRIES, _PLAYED_TRIES = 0.3, 0.5
+_FREE_TRIES, _PLAYED_TRIES = 0.3, 0.45
 """Shares of the tries. With free energy half of the parameters do nothing, and along a log each
 try takes several times as long."""
 _BY_DAY = Parameters(
     low=-1.1, high=0.5, full=1.2, trickle=-1, reserve=0.05, first=0.9, brevity=0.15
 )
 """A start for a store that fills most days, and so spends little when low and much when full."""
-_THRIFTIER = range(7)
+_THRIFTIER = 0, 1, 2, 4, 6
 """Starts that spend e^this times less than a node can. The last suit a node whose outages leave it
 under a hundredth of its harvest."""
 _NEAR_STARTS = [(less, brevity) for less in (0, 1, 2) for brevity in (0, 1)]
@@ -87,7 +87,7 @@ class Tuning:
     def refined(
         self, starts: Sequence[Parameters], names: Sequence[str], tries: float
     ) -> Parameters:
-        """From the best start, vary these smooth parameters, and the stepped ones in between."""
+        """From the best start, vary the stepped parameters and then these smooth ones."""
         # Each kind of node costs time, and among many no one table matters much.
         planner = self.planner
         kinds = len(planner.kinds if planner.has_log else planner.with_stand_ins.kinds)
@@ -95,7 +95,7 @@ class Tuning:
         first, second = (within(self._progress, "searching", part, 2) for part in range(2))
         start = self.stepped(best_of(self.worth, starts))
         explored = explore(self.worth, Space(start, names), half, first)
-        best = self.stepped(best_of(self.worth, [*explored, start]))
+        best = best_of(self.worth, [*explored, start])
         return climb(self.worth, Space(best, names), half, second)
 
     def stepped(self, parameters: Parameters) -> Parameters:
