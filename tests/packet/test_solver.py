@@ -9,7 +9,7 @@ from benchmarks.sizing import SMOKE, changed, write_year
 from ehwsn_deploy.model import threads
 from ehwsn_deploy.packet.simulation.figures import run_of, site_of
 from ehwsn_deploy.packet.simulation.network_run import FULL, QUICK, NetworkRun
-from ehwsn_deploy.packet.solver import ceiling
+from ehwsn_deploy.packet.solver import ceiling, settling
 from ehwsn_deploy.packet.solver.convolution import convolved_detections
 from ehwsn_deploy.packet.solver.kind import Limits
 from ehwsn_deploy.packet.solver.parameters import Parameters
@@ -73,7 +73,7 @@ def test_a_silent_node_that_goes_off_is_told_what_it_takes():
 
 
 def test_the_cost_of_staying_on_is_what_lifting_the_limit_gains():
-    small = STORE | {"capacitance_f": 0.5}
+    small = STORE | {"capacitance_f": 0.46}
     policy = solve(storage=small, quick=False)
     (warning,) = (each for each in policy.warnings if "staying on costs" in each)
     possible = float(warning.split("about ")[1].split("%")[0]) / 100
@@ -175,6 +175,19 @@ def test_a_store_whose_outages_leave_little_to_spend_still_detects(tmp_path):
     assert solved(tables, folder=tmp_path).zones[0].detection_probability > 0.85
 
 
+def test_a_long_event_leaves_enough_in_the_store_for_the_night(monkeypatch):
+    """Its reports are few in the mean, and yet would empty the store within hours."""
+    runs = []
+    monkeypatch.setattr(
+        settling, "NetworkRun", lambda *a, **k: runs.append(a) or NetworkRun(*a, **k)
+    )
+    network = {"event_s": 4 * 3600, "prior_h1": 0.02, "false_alarms_per_day": 0.1}
+    policy = solve(network=network, signal_counts=90)
+    assert policy.zones[0].detection_probability > 0.99
+    assert max(node.off_share for node in policy.nodes) <= 0.001
+    assert len(runs) <= 3
+
+
 def test_nodes_keep_their_draws_when_all_get_more_light():
     def order(light):
         tables = lora(0, light)
@@ -195,8 +208,9 @@ def test_a_walk_along_an_hourly_year_has_the_simulations_outages(tmp_path):
     assert played > 0.003
 
 
-def test_a_reading_that_falls_is_detected_as_one_that_rises():
-    assert detection(signal_counts=-30) == pytest.approx(detection(), abs=0.025)
+def test_a_reading_that_falls_is_detected_as_one_that_rises(plain):
+    rising = plain.zones[0].detection_probability
+    assert detection(signal_counts=-30, quick=False) == pytest.approx(rising, abs=0.025)
 
 
 def test_nodes_that_an_event_misses_only_add_noise():

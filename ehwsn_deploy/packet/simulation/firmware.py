@@ -115,4 +115,15 @@ def load_of(node: SiteNode, edges_j: Floats, sending: Sending, beat: Heartbeat |
         reports_j += beats * cost_j[beat.choice]
         squares += beats * cost_j[beat.choice] ** 2
     lumps_j = np.maximum(squares / (reports_j + 1e-300), cost_j[1])
-    return Load(node.awake_j, edges_j, reports_j, lumps_j)
+    return Load(node.awake_j, edges_j, reports_j, lumps_j, np.zeros_like(reports_j))
+
+
+def with_events(node: SiteNode, load: Load, in_event: Sending) -> Load:
+    """The same load, with what the table takes during an event, in which it spends its credit."""
+    hardware, event_slots = node.hardware, max(node.surroundings.event_slots, 1)
+    airtime_us, busy_slots, reports_j = in_event.means(
+        hardware.airtime_us, hardware.busy_slots, hardware.cost_j
+    )
+    credit_us = hardware.refill_us + hardware.cap_us / event_slots
+    reports_j /= np.maximum(1 + busy_slots, airtime_us / credit_us)
+    return load._replace(in_event_j=reports_j - load.reports_j)

@@ -56,6 +56,9 @@ class Steps(NamedTuple):
     """The row of `Walked.shares` that each step counts in."""
     luck: float = 0.0
     """From 0 to 1. Short walks that follow each other need their own, or their errors add up."""
+    events: Floats = np.zeros(0)
+    """The share of each step that is in an event, less the mean of all steps. Without it, the
+    reports of events are spread evenly."""
 
 
 class Load(NamedTuple):
@@ -68,6 +71,8 @@ class Load(NamedTuple):
     """The mean energy of its reports, by band."""
     lumps_j: Floats
     """By band, how much of that goes at once."""
+    in_event_j: Floats
+    """By band, how much more its reports take during an event."""
 
 
 class StoreState(NamedTuple):
@@ -104,7 +109,12 @@ def walk(store: Store, steps: Steps, load: Load, start: StoreState, most_off: fl
         steps.harvest_j,
         steps.groups,
     )
-    reports_j, lumps_j, lumps = load.reports_j, load.lumps_j, load.reports_j / load.lumps_j
+    reports_j, lumps_j, in_event_j, events = (
+        load.reports_j,
+        load.lumps_j,
+        load.in_event_j,
+        steps.events,
+    )
     shares, charges_j = np.zeros((GROUPS, len(edges_j) + 2)), np.zeros(count)
     longest_move_j = STEP_SHARE * (store.full_j - store.min_j)
     (energy_j, on, outage), band, first_draw = start, 0, int(steps.luck * len(_LUCK))
@@ -114,13 +124,15 @@ def walk(store: Store, steps: Steps, load: Load, start: StoreState, most_off: fl
         charges_j[step] = energy_j * on
         income_j = harvests_j[step] - store.leakage_c * volts_at(store, energy_j)
         left, draw = 1.0, first_draw + step * _MOST_PARTS
+        event = events[step] if len(events) else 0.0
         while left > 0:
             energy_j, on = _switched(store, energy_j, on)
             while band < len(edges_j) and edges_j[band] <= energy_j:
                 band += 1
             while band > 0 and edges_j[band - 1] > energy_j:
                 band -= 1
-            net_j = steps.slots * (income_j - on * (load.awake_j + reports_j[band]))
+            spend_j = max(reports_j[band] + event * in_event_j[band], 0.0)
+            net_j = steps.slots * (income_j - on * (load.awake_j + spend_j))
             part = left
             if abs(net_j) > longest_move_j and not (net_j > 0 and band == len(edges_j)):
                 part = min(left, max(longest_move_j / abs(net_j), 1 / _MOST_PARTS))
@@ -131,7 +143,7 @@ def walk(store: Store, steps: Steps, load: Load, start: StoreState, most_off: fl
             slots, left, draw = part * steps.slots, left - part, draw + 1
             energy_j += slots * income_j
             if on:
-                sent = math.floor(slots * lumps[band] + _LUCK[draw % len(_LUCK)])
+                sent = math.floor(slots * spend_j / lumps_j[band] + _LUCK[draw % len(_LUCK)])
                 energy_j -= slots * load.awake_j + sent * lumps_j[band]
             else:
                 off_share += part / count

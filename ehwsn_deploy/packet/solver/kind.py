@@ -1,7 +1,8 @@
 """One kind of node in a zone, and the table that a set of parameters gives it.
 
 Staying on is a limit. A draft is made ever thriftier until its store, walked along the record,
-keeps to it: first by a larger reserve, and then by spending less in every band.
+keeps to it: first by a larger reserve, then by sending nothing from the reserve, which a long event
+would else drain, and then by spending less in every band.
 """
 
 import functools
@@ -16,7 +17,7 @@ from ehwsn_deploy.limits import MAX_WINDOW_SLOTS
 from ehwsn_deploy.model.arrays import Floats, Ints
 from ehwsn_deploy.model.spec import DAY_S
 from ehwsn_deploy.model.store import reading_edges_j
-from ehwsn_deploy.packet.simulation.firmware import Sending, load_of
+from ehwsn_deploy.packet.simulation.firmware import Sending, load_of, with_events
 from ehwsn_deploy.packet.simulation.samples import GradeShares, tails_of
 from ehwsn_deploy.packet.simulation.site import Site, SiteNode
 from ehwsn_deploy.packet.simulation.store_walk import Load, Walked
@@ -41,7 +42,7 @@ _BUDGET_CUTS, _BUDGET_CUT = 64, 0.85
 _OF_THE_LIMIT = 0.5
 """A draft may use this share of the limit on outages. They are rare, so a walk knows them badly."""
 _FOR_HEARTBEATS = 0.5
-"""Heartbeats that were not asked for may take this share of what a node can spend."""
+"""Heartbeats that were not asked for may take this share of a draft's spend, and of its outages."""
 _BUSIEST_START = 0.2
 """A search starts with reports in at most this share of the slots, however rich the node."""
 _STRONG_AIRTIME = 0.25
@@ -136,28 +137,36 @@ class Kind:
         first = round(parameters.reserve * _RESERVES)
 
         @functools.cache
-        def walked(thrift: int, cuts: int, most_off: float) -> tuple[Bands, Sending, Load, Walked]:
+        def walked(
+            thrift: int, trickles: bool, cuts: int, most_off: float
+        ) -> tuple[Bands, Sending, Load, Walked]:
             bands = self._bands(min(thrift, _RESERVES))
-            spends_j = base_j * np.exp(bands.log_spends(parameters))
-            if rule:
-                spends_j = np.where(bands.heights >= 0, options.spends_j[-1], 0)
+            spends_j = (
+                options.spends_j[-1] if rule else base_j * np.exp(bands.log_spends(parameters))
+            )
+            spends_j = np.where(trickles | (bands.heights >= 0), spends_j, 0)
             factor = _BUDGET_CUT**cuts * _CUT ** max(thrift - _RESERVES, 0) * (thrift < _SILENT)
             choices = options.choices[options.nearest(factor * spends_j)].transpose(1, 2, 0)
             sending = Sending(
                 np.minimum(choices, bands.dearest), self.reach.level_shares, shares.usual
             )
-            load = load_of(self.node, bands.edges_j, sending, beat)
+            load = self._load(bands.edges_j, sending, beat, shares)
             return bands, sending, load, self.lifetime.walk(load, most_off, limits.caution)
 
         def is_affordable(cuts: int) -> bool:
-            return _spend_j(*walked(first, cuts, 1.0)[2:]) <= limits.spend_j
+            return _spend_j(*walked(first, not rule, cuts, 1.0)[2:]) <= limits.spend_j
 
         def stays_on(thrift: int) -> bool:
-            return walked(thrift, cuts, most_off)[3].off_share <= most_off
+            return walked(thrift, trickles, cuts, most_off)[3].off_share <= most_off
 
         cuts = 0 if math.isinf(limits.spend_j) else _first(is_affordable, 0, _BUDGET_CUTS)
-        thrift = _first(stays_on, first, _SILENT)
-        bands, sending, load, result = walked(thrift, cuts, most_off if thrift < _SILENT else 1.0)
+        trickles = not rule
+        thrift = _first(stays_on, first, _RESERVES if trickles else _SILENT)
+        if trickles and thrift == _RESERVES:
+            trickles = False
+            thrift = _first(stays_on, first, _SILENT)
+        most_off = most_off if thrift < _SILENT else 1.0
+        bands, sending, load, result = walked(thrift, trickles, cuts, most_off)
         table = PacketTable.model_construct(
             rssi_thresholds_dbm=self.reach.rssi_thresholds_dbm,
             grade_thresholds=tuple(thresholds.tolist()),
@@ -209,8 +218,16 @@ class Kind:
         sending = Sending(np.array(table.alpha), self.reach.level_shares, shares.usual)
         readings = np.array(table.charge_thresholds, float)
         edges_j = reading_edges_j(node.spec.storage, node.hardware.store, readings)
-        load = load_of(node, edges_j, sending, table.heartbeat)
+        load = self._load(edges_j, sending, table.heartbeat, shares)
         return self._draft(table, shares, sending, load, self.lifetime.walk(load))
+
+    def _load(
+        self, edges_j: Floats, sending: Sending, beat: Heartbeat | None, shares: GradeShares
+    ) -> Load:
+        """The large ones among real events drain a store, so those count as stronger events."""
+        in_event = shares.event if self.node.event_share else shares.stronger
+        load = load_of(self.node, edges_j, sending, beat)
+        return with_events(self.node, load, sending._replace(grade_shares=in_event))
 
     def _draft(
         self, table: PacketTable, shares: GradeShares, sending: Sending, load: Load, result: Walked
@@ -238,7 +255,7 @@ class Kind:
         if self.node.hardware.cost_j[beat.choice] / beat.slots > _FOR_HEARTBEATS * spend_j:
             return False
         added = self.lifetime.silent_off_share(beat) - self.lifetime.silent_off_share(None)
-        return added <= _OF_THE_LIMIT * conditions.max_off_share
+        return added <= _FOR_HEARTBEATS * _OF_THE_LIMIT * conditions.max_off_share
 
     def _airtime_reserve(self, sending: Sending, shares: GradeShares) -> AirtimeReserve | None:
         """A day's allowance comes back slowly, so the weak grades leave enough for an event."""

@@ -12,6 +12,7 @@ from ehwsn_deploy.model.spec import DAY_S
 from ehwsn_deploy.packet.simulation.firmware import Sending, load_of
 from ehwsn_deploy.packet.simulation.site import Site, SiteNode
 from ehwsn_deploy.packet.simulation.store_walk import GROUPS, Load, Steps, StoreState, Walked, walk
+from ehwsn_deploy.policy.packet_spec import PacketConditions
 from ehwsn_deploy.policy.packet_table import Heartbeat
 
 _FEWEST_STEPS = 2**10
@@ -47,7 +48,8 @@ class Lifetime:
             count -= count % readings if readings <= count else 0
         slots = passes * rows / count
         harvest_j = node.supply.steps_j(0, slots, count)
-        self._mean_steps = self._steps = Steps(slots, harvest_j, np.zeros(count, np.int64))
+        self._mean_steps = Steps(slots, harvest_j, np.zeros(count, np.int64))
+        self._steps = self._mean_steps._replace(events=_events(site.conditions, slots, count))
         if not node.surroundings.harvest_in_order:
             drawn_j = harvest_j * np.random.default_rng(0).gamma(slots, 1 / slots, count)
             drawn_j *= node.supply.mean_j / (drawn_j.mean() or 1)
@@ -79,7 +81,8 @@ class Lifetime:
         walks: list[Walked] = []
         left = lucks * most_off
         while len(walks) < lucks and left >= 0:
-            steps = self._steps._replace(luck=len(walks) / lucks)
+            luck, events = len(walks) / lucks, self._steps.events
+            steps = self._steps._replace(luck=luck, events=np.roll(events, int(luck * len(events))))
             walks.append(walk(store, steps, load, self._start, left))
             left -= walks[-1].off_share
         return walks[0]._replace(shares=np.sum([each.shares for each in walks], axis=0) / lucks)
@@ -113,7 +116,19 @@ class Lifetime:
         return self.walk(load_of(self._node, np.zeros(0), nothing, beat), caution=caution).off_share
 
     def _steady_load(self, spend_j: float) -> Load:
-        return Load(self._node.awake_j + spend_j, np.zeros(0), np.zeros(1), np.ones(1))
+        return Load(self._node.awake_j + spend_j, np.zeros(0), np.zeros(1), np.ones(1), np.zeros(1))
+
+
+def _events(conditions: PacketConditions, step_slots: float, steps: int) -> Floats:
+    """The `events` of a walk's steps. One long event can take what the night needs."""
+    total, length = step_slots * steps, conditions.event_slots
+    count = min(math.ceil(conditions.prior_h1 * total / length), int(total / length))
+    gaps = np.sort(np.random.default_rng(0).random(count)) * (total - count * length)
+    before = (np.arange(count)[:, None] + [0, 1]) * length
+    times = np.append(0, gaps[:, None] + before)
+    so_far = np.interp(step_slots * np.arange(steps + 1), times, np.append(0, before))
+    shares = np.diff(so_far) / step_slots
+    return np.asarray(shares - shares.mean())
 
 
 def silent_off_share(site: Site) -> float:
