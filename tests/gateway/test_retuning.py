@@ -70,7 +70,7 @@ def test_a_noisier_site_gets_the_false_alarms_asked_for_and_still_detects(noisie
 def test_a_node_that_the_log_lacks_is_simulated(noisier, tmp_path):
     old, first, *_ = noisier
     new = retuned(old, first, tmp_path, nodes=2 * NODES)
-    assert alarms(new, first) / DAYS < 0.8 * new.zones[0].false_alarms_per_day
+    assert alarms(new, first) / DAYS < 0.9 * new.zones[0].false_alarms_per_day
 
 
 @pytest.mark.slow

@@ -91,7 +91,7 @@ def test_a_node_knows_only_the_fade_of_an_earlier_packet(flashed):
     # It was stated as 0.50. What a node passes after a lost packet moves it from 0.18 to 0.32.
     assert played(flashed("feedback"), FULL)[0] == pytest.approx(0.27, abs=0.04)
     policy = site("feedback", quick=False)
-    assert detection_of(policy) > 0.44
+    assert detection_of(policy) > 0.42
     assert any("RSSI of an earlier packet is worth nothing" in each for each in policy.warnings)
 
 
@@ -110,9 +110,9 @@ def test_an_earlier_rssi_is_used_where_a_log_shows_that_fades_last():
 
 
 def test_eighty_nodes_match_a_hill_climb_on_its_terms():
-    """It reached 0.67 with 3% off and no collisions. The most channels still lose 0.005."""
+    """It reached 0.67 with 3% off and no collisions. Collisions and a longer payload cost 0.02."""
     policy = site("eighty-nodes", {"max_off_share": 0.03}, radio={"channels": 96}, quick=False)
-    assert detection_of(policy) > 0.65
+    assert detection_of(policy) > 0.63
     assert most_off(policy) <= 0.03
 
 

@@ -22,7 +22,7 @@ ENOUGH_IN_A_LOG, _ENOUGH_IN_A_RUN = 10, 30
 _BASE = 8
 _FURTHEST = 8
 """The line is not followed beyond so many times the highest score that was counted."""
-_RUN_ERRORS, _LOG_ERRORS = 2, 0.75
+_RUN_ERRORS, _LOG_ERRORS = 2, 0.6
 """Standard errors of room below the rate that was asked for.
 
 The run's error is ours, and cheap to make small. Room for the log's costs detections. This much

@@ -62,7 +62,10 @@ QUICK = Effort(
 _FEWEST_SLOTS_A_TRIAL = 16
 """Of an event run, which must also be long enough to show rare outages."""
 _FEWEST_LOG_PASSES = 12
-"""With fewer, the luck of the fades would hide what the log itself does."""
+"""With fewer, the luck of the fades would hide what the log itself does. A log that is long enough
+to hold many false alarms needs fewer."""
+_BESIDE_REAL_EVENTS = 10
+"""Where real events give every zone's P_D, made-up ones get this many times fewer trials."""
 _FINER, _MOST_NODE_SEGMENTS = 8, 2**10
 """So many times the segments are played with a slow store, whose month off could else fall between
 them, and with a shared log, which is dealt out anew in each. A segment costs 0.3 ms a node."""
@@ -174,6 +177,8 @@ class NetworkRun:
         effort, conditions = self.effort, self.site.conditions
         window_slots = max(self.windows_s) / conditions.slot_s
         trials = -(-effort.trials // min(map(len, self.alike_zones())))
+        if all(logs and logs.counted for logs in self.site.logs):
+            trials //= _BESIDE_REAL_EVENTS
         span = trial_span(described_shape(conditions), window_slots)
         slots = max(trials * span, effort.trials * _FEWEST_SLOTS_A_TRIAL)
         passes = max(
@@ -189,7 +194,8 @@ class NetworkRun:
         counted = effort.false_alarms / site.allowed_per_day * DAY_S / site.conditions.slot_s
         if logs is None:
             return counted / len(zones)
-        passes = max(_FEWEST_LOG_PASSES / logs.sharers / len(zones), 1)
+        passes = min(_FEWEST_LOG_PASSES / logs.sharers, counted / 4 / len(logs.is_known))
+        passes = max(passes / len(zones), 1)
         slots = effort.log_node_slots / len(site.nodes)
         if logs.sharers > 1:  # Each deal gives new alarms, so a longer run tells more.
             slots = min(max(counted / len(zones), slots), 4 * slots)

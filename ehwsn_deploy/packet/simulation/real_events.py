@@ -67,7 +67,7 @@ class ZoneLogs:
 
     def is_quiet(self, times_s: Floats) -> Flags:
         rows: Ints = (times_s / self._slot_s).astype(np.int64) % self._rows
-        return self._is_quiet[rows]
+        return np.asarray(self._is_quiet[rows])
 
     def quiet_slots(self, starts: Floats, ends: Floats) -> float:
         """How many there are in all these spans of slots."""

@@ -120,7 +120,7 @@ def grown(weights: Ints, scores: Sequence[int], growth: float) -> Ints:
     """
     factors = (np.array([0, *scores]) / scores[0]) ** growth
     own = weights * factors
-    return np.ceil(own * min(_MOST_GROWN / own.max(), 1) - 1e-9).astype(np.int64)
+    return np.array(np.ceil(own * min(_MOST_GROWN / own.max(), 1) - 1e-9), np.int64)
 
 
 def _reaching(shares: Floats) -> Floats:

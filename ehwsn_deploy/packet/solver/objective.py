@@ -20,9 +20,9 @@ from ehwsn_deploy.packet.solver.parameters import Parameters
 from ehwsn_deploy.packet.solver.planner import Form, Plan, Planner
 from ehwsn_deploy.packet.solver.played import Delays, PlayedZone
 
-_LATE_MADE_UP, _LATE_REAL = 0.15, 0.5
-"""The share of its worth that an event loses if its alarm comes at its very end. A real event's end
-includes time for the sensor to respond, so an alarm near it is much later than it need be."""
+_LATE_CONVOLVED, _LATE_PLAYED = 0.15, 0.5
+"""The share of its worth that an event loses if its alarm comes at its very end. Along a log the
+search also chooses the window and the weights' growth, which could make alarms hours late."""
 _PRICE_OF_REPORTS, _FREE_REPORTS = 0.004, 1e-3
 """The P_D that e times as many reports must gain, beyond reports in this share of the slots."""
 _EVENTS_FOR_HALF = 10
@@ -68,7 +68,7 @@ class Objective:
 
     def _convolved(self, plan: Plan) -> float:
         event, stronger, early = convolved_detections(self._planner.kinds, plan)
-        in_time = event - _LATE_MADE_UP / 2 * (event - early)
+        in_time = event - _LATE_CONVOLVED / 2 * (event - early)
         return (1 - STRONGER_SHARE) * in_time + STRONGER_SHARE * stronger
 
     def _along_logs(self, plan: Plan) -> float:
@@ -81,13 +81,11 @@ class Objective:
     def _detected(self, by_zone: tuple[Delays, ...]) -> float:
         made_up, real = map(np.concatenate, zip(*by_zone, strict=True))
         share = self._real_share if len(real) else 0
-        return share * _mean_worth(real, _LATE_REAL) + (1 - share) * _mean_worth(
-            made_up, _LATE_MADE_UP
-        )
+        return share * _mean_worth(real) + (1 - share) * _mean_worth(made_up)
 
 
-def _mean_worth(lateness: Floats, loss: float) -> float:
-    return float(np.nansum(1 - loss * lateness)) / max(len(lateness), 1)
+def _mean_worth(lateness: Floats) -> float:
+    return float(np.nansum(1 - _LATE_PLAYED * lateness)) / max(len(lateness), 1)
 
 
 def _identity(draft: Draft, weights: Ints) -> Hashable:

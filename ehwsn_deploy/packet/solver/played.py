@@ -152,7 +152,8 @@ def _stretches(site: Site, logs: ZoneLogs, slots: int) -> tuple[Floats, Floats]:
     if slots >= length:
         passes = slots // length
         count = passes * math.ceil(_STRETCHES / passes)
-        starts, stretch = passes * length / count * np.arange(count), passes * length / count
+        stretch = passes * length / count
+        starts = np.linspace(0, passes * length, count, endpoint=False)
     else:
         stretch = max(min(_LONGEST_STRETCH, slots / _STRETCHES), 8 * site.conditions.event_slots)
         starts = np.arange(0, max(length - stretch, 0) + 1, stretch, dtype=float)

@@ -24,6 +24,8 @@ _CUT_OFFS = [quarters / 4 for quarters in range(-8, 9)]
 """A vote's P_D is a saw-tooth in its cut-off. These steps of `first` meet each of its teeth."""
 _NEAR_CUT_OFFS = _CUT_OFFS[6:-6:2]
 """Another learner or radio level moves the teeth, so it is rated at the best of these."""
+_STRICTER_CUT_OFFS = -0.125, -0.25
+"""The search ends at the very edge of a tooth, which in the simulation may lie a little earlier."""
 _VOTES_SIMULATED = 4
 
 
@@ -72,7 +74,8 @@ class _RuleTuning(Tuning):
         if not self.planner.has_log:  # Samples in counts have finer teeth than scores.
             best = self.refined([best], ("first", "level", "reserve"), tries)
         different: dict[float, Parameters] = {}
-        for each in ranked(self.worth, [best, *self.steps_from(best)]):
+        stricter, near = _cut([best], _STRICTER_CUT_OFFS), ranked(self.worth, self.steps_from(best))
+        for each in best, *stricter, *near:
             different.setdefault(round(self.worth(each), 3), each)
         return [*map(self.plan, list(different.values())[:_VOTES_SIMULATED])]
 

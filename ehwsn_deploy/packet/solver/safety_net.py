@@ -146,10 +146,13 @@ def _rises(samples: Floats, event_slots: float) -> Floats:
     last two lengths of an event, which lags about as much as a slow learner's.
     """
     stride = max(round(2 * event_slots / _LEVEL_SAMPLES), 2)
-    earlier = np.arange(len(samples))[:, None] - stride * np.arange(1, _LEVEL_SAMPLES + 1)
+    earlier = np.arange(0, len(samples), stride)[:, None] - stride * np.arange(
+        1, _LEVEL_SAMPLES + 1
+    )
     # Mirrored at the start, where the first sample alone would be the level, and may be wild.
-    rises = samples - np.median(samples[np.abs(earlier) % len(samples)], axis=1)
-    return np.minimum(rises[1:], rises[:-1])
+    levels = np.median(samples[np.abs(earlier) % len(samples)], axis=1)
+    rises = samples - levels.repeat(stride)[: len(samples)]
+    return np.asarray(np.minimum(rises[1:], rises[:-1]))
 
 
 def _reached_from(node: SiteNode, counts: float) -> int:

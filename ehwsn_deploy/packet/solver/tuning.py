@@ -31,7 +31,7 @@ _FEW_LARGE_RISES = Parameters(low=1, high=-8, full=0, reserve=0, first=-3, growt
 """For events that come as a jump, which one or two packets show better than a long sum."""
 _STEADY_LEARNER = Parameters(level_shift=5, spread_shift=7)
 """Steady noise is best learned slowly, so a search without a log starts there."""
-_FREE_TRIES, _PLAYED_TRIES = 0.3, 0.45
+_FREE_TRIES, _PLAYED_TRIES = 0.3, 0.25
 """Shares of the tries. With free energy half of the parameters do nothing, and along a log each
 try takes several times as long."""
 _BY_DAY = Parameters(
