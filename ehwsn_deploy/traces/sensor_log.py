@@ -62,7 +62,7 @@ def load_sensor(
     if readings.timeline is None:
         warnings.append(f"{doubts.NO_TIMES}. As it is, each row counts as one slot")
     elif readings.gaps:
-        warnings.append(f"{readings.gaps}; a node takes no sample in that time")
+        warnings.append(f"{readings.gaps}; nothing is known of the sensor in that time")
     timeline = readings.timeline or even_timeline(len(readings.values), slot_s)
     steps = timeline.steps * (timeline.period_s / slot_s)
     warnings += _shorten_gaps(steps, timeline.gaps, slot_s)

@@ -12,6 +12,7 @@ from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.network.options import SolveOptions
 from ehwsn_deploy.packet.advice.large_peaks import large_peaks
 from ehwsn_deploy.packet.stages import described_site
+from ehwsn_deploy.policy.payload import Payload
 from ehwsn_deploy.schema import read_toml
 from tests.networks import solved
 from tests.packet.logs import A_DAY, SLOT_S, stream, time_of, write_site
@@ -91,9 +92,9 @@ def test_a_build_depends_on_the_events(tmp_path):
 
 def test_floods_in_a_quiet_log_are_named_unless_they_are_listed(tmp_path):
     samples, firsts = stream(0, height=200)
-    samples[0, 100], samples[1, 200:260] = 9000, 100  # One wild value, and a dip, are no flood.
+    samples[0, 100], samples[1, 150:160] = 9000, 100  # A wild value and a short dip are no flood.
     peaks = large_peaks(site_of(write_site(tmp_path, samples, firsts[2:], **DESCRIBED)))
-    named = sorted(np.datetime64(peak.time) for peak in peaks if peak.times_the_signal < 14)
+    named = sorted(np.datetime64(peak.time) for peak in peaks)
     lateness = named - np.array([time_of(first) for first in firsts[:2]], "M8[s]")
     assert all(abs(lateness) <= np.timedelta64(40, "m"))
     assert not large_peaks(site_of(write_site(tmp_path, stream(0, floods=0)[0], **DESCRIBED)))
@@ -141,7 +142,9 @@ def test_keeping_refuses_to_be_blinded_by_floods_that_are_not_listed(tmp_path):
     samples, firsts = stream(1, floods=6, height=120)
     with pytest.raises(InputError, match=rf"would detect only .*{time_of(firsts[0])[:10]}"):
         solve_network(write_site(tmp_path, samples, **keys), keep=flashed)
-    (zone,) = quickly(write_site(tmp_path, samples, firsts, hours=12, **keys), keep=flashed).zones
+    with pytest.raises(InputError, match=r"would detect only .*until its readings are back"):
+        solve_network(write_site(tmp_path, samples, firsts, **keys), keep=flashed)
+    (zone,) = quickly(write_site(tmp_path, samples, firsts, hours=24, **keys), keep=flashed).zones
     assert zone.made_up_detection > flashed.zones[0].detection_probability - 0.1
     assert zone.window_s == flashed.zones[0].window_s
 
@@ -166,7 +169,38 @@ def test_uplinks_with_a_flood_are_refused_until_it_is_listed(tmp_path):
     with pytest.raises(InputError, match=rf"would detect only .*{time_of(firsts[0])[:10]}"):
         quickly(tmp_path / "network.toml", **options)
 
-    network_file = write_site(tmp_path, quiet, firsts, hours=12, **keys)
+    network_file = write_site(tmp_path, quiet, firsts, hours=24, **keys)
     log = (tmp_path / "log.csv").read_text().replace("2025-", "2024-")
     (tmp_path / "log.csv").write_text(log)  # So the events are in the uplinks alone.
-    assert quickly(network_file, **options).zones[0].detection_probability > 0.8
+    policy = solve_network(network_file, **options)
+    assert policy.zones[0].detection_probability > 0.8
+    assert any("from the network file alone" in warning for warning in policy.warnings)
+
+
+@pytest.mark.slow
+def test_an_urgent_report_in_the_uplinks_is_a_false_alarm_that_no_threshold_hides(tmp_path):
+    network_file = write_site(tmp_path, stream(0, floods=0)[0], **DESCRIBED)
+    flashed, rng = quickly(network_file), np.random.default_rng(0)
+    node, rows = flashed.nodes[0], np.arange(0, 40 * A_DAY, 24)
+
+    def false_alarms_per_day(urgent_rows):
+        lines = []
+        for row, sample in zip(rows, rng.integers(490, 510, len(rows)).tolist(), strict=True):
+            payload = Payload(1, 255, node.tag, sample, 255, row % 128, row in urgent_rows)
+            line = {"time": time_of(row), "node": node.name, "payload": payload.encode().hex()}
+            lines.append(json.dumps(line))
+        (tmp_path / "uplinks.log").write_text("\n".join(lines))
+        policy = quickly(network_file, keep=flashed, uplinks=(tmp_path / "uplinks.log",))
+        return policy.zones[0].false_alarms_interval[0]
+
+    assert false_alarms_per_day([]) < 8 / 40 <= false_alarms_per_day(rows[15::30])
+
+
+def test_the_store_is_drawn_under_the_dates_of_its_light(tmp_path):
+    december = np.datetime64("2024-12-01T00:00") + np.arange(20 * 24) * np.timedelta64(1, "h")
+    rows = (f"{time},{max(5 - abs(hour % 24 - 12), 0)}" for hour, time in enumerate(december))
+    (tmp_path / "sun.csv").write_text("\n".join(["time,sun", *rows]))
+    harvest = {"file": "sun.csv", "column": "sun", "watts_per_value": 1e-4}
+    timeline = site_of(write_site(tmp_path, *stream(0), harvest=harvest)).timeline
+    months = timeline.harvest_times_s().astype(int).astype("M8[s]").astype("M8[M]")
+    assert set(months.astype(str)) == {"2024-12"}

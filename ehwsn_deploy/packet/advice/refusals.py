@@ -5,7 +5,7 @@ from ehwsn_deploy.gateway.alarms import highest_score
 from ehwsn_deploy.packet.advice.large_peaks import asking_for_events, large_peaks
 from ehwsn_deploy.packet.description.keys import PacketNetwork
 from ehwsn_deploy.packet.simulation.site import Site
-from ehwsn_deploy.policy import AnyPolicy, PacketNodePolicy, PacketPolicy
+from ehwsn_deploy.policy import AnyPolicy, PacketNodePolicy, PacketPolicy, Zone
 
 
 def is_nearly_blind(detection: float, before: float) -> bool:
@@ -17,25 +17,30 @@ def refuse_blind_zones(
     network: PacketNetwork, site: Site, policy: PacketPolicy, kept: AnyPolicy | None
 ) -> None:
     """Refuse a zone that cannot raise an alarm, or that a few peaks have blinded since `kept`."""
-    before = (
-        {z.name: z.detection_probability for z in kept.zones}
-        if isinstance(kept, PacketPolicy)
-        else {}
-    )
+    before = {z.name: _least(z) for z in kept.zones} if isinstance(kept, PacketPolicy) else {}
     for zone in policy.zones:
         nodes = [node for node in policy.nodes if node.zone == zone.name]
         is_deaf = highest_score(policy, zone, nodes) < zone.threshold
-        is_blinded = is_nearly_blind(zone.detection_probability, before.get(zone.name, 0))
-        peaks = large_peaks(site) if is_deaf or is_blinded else []
-        if peaks:
+        is_blinded = is_nearly_blind(_least(zone), before.get(zone.name, 0))
+        too_few = f"{network.path}: zone {zone.name} would detect only {_least(zone):.0%} of events"
+        if (is_deaf or is_blinded) and (peaks := large_peaks(site)):
+            raise InputError(f"{too_few}, because {asking_for_events(peaks)}")
+        if is_blinded and zone.real_events:
             raise InputError(
-                f"{network.path}: zone {zone.name} would detect only "
-                f"{zone.detection_probability:.0%} of events, because {asking_for_events(peaks)}"
+                f"{too_few}. An alarm after an event's end counts as false, and kept tables may "
+                "report for as long as the reading is high; let each event of network.events last "
+                "until its readings are back, allow more false alarms, or add --renew-all"
             )
         if is_deaf:
             raise InputError(
                 f"{network.path}: zone {zone.name} could never raise an alarm: {_cause(nodes)}"
             )
+
+
+def _least(zone: Zone) -> float:
+    """Of a zone's shares of real events and of described ones."""
+    described = zone.made_up_detection
+    return min(zone.detection_probability, 1 if described is None else described)
 
 
 def _cause(nodes: list[PacketNodePolicy]) -> str:

@@ -14,6 +14,7 @@ from ehwsn_deploy.packet.simulation.air import Traffic
 from ehwsn_deploy.packet.simulation.evidence import weight_table, window_of
 from ehwsn_deploy.packet.simulation.false_alarms import Exposure, FalseAlarms, Rate
 from ehwsn_deploy.packet.simulation.network_run import NetworkRun
+from ehwsn_deploy.packet.simulation.node import URGENT
 from ehwsn_deploy.packet.simulation.samples import TINY, GradeShares
 from ehwsn_deploy.packet.simulation.scoring import Scores
 from ehwsn_deploy.packet.solver.grades import weights_of
@@ -97,7 +98,7 @@ class LoggedZone:
                 times_s, np.full(len(times_s), number, np.uint16), np.asarray(grades, np.uint8)
             )
 
-        yield traffic(heard.times_s, heard.grades)
+        yield traffic(heard.times_s, np.where(heard.is_urgent, URGENT, heard.grades))
         if not heard.absences:
             return
         played = self._run.quiet_run

@@ -48,11 +48,6 @@ def retune(solved: PacketPolicy, log: SiteLog, effort: Effort, progress: Progres
             own = LoggedZone(run, zone, log).placed([weights[node.number] for node in nodes])
             placed[nodes[0].spec.zone], thresholds[nodes[0].spec.zone] = own, own.threshold
             weights[nodes[0].number : nodes[-1].number + 1] = own.weights
-    if not placed:
-        raise InputError(
-            f"{log.name}: no zone has {_FEWEST_REPORTS} reports in it; keep the log for longer"
-        )
-
     for name, own in placed.items():
         _refuse_if_blinded(solved.zone(name), own, log)
 
@@ -74,7 +69,8 @@ def _refuse_if_blinded(solved: Zone, placed: Placed, log: SiteLog) -> None:
             f"{log.name}: zone {solved.name} would detect only {placed.detection:.0%} of events, "
             f"and not {solved.detection_probability:.0%}, as its threshold must hide the peaks "
             f"at {', '.join(map(log.date, placed.peaks_s))} (UTC); list the real events in "
-            "network.events or give them to --leave-out, or else allow more false alarms"
+            "network.events or give them to --leave-out, each until its readings are back, or else "
+            "allow more false alarms"
         )
 
 
@@ -123,7 +119,8 @@ def _notes(
         counted += ", and are extrapolated, on the safe side"
         if needed_s > log.length_s:
             counted += f"; counting them takes a log of {duration(needed_s)}"
-    yield counted
+    if placed:
+        yield counted
     for name, own in list(placed.items())[:_ZONES_NAMED]:
         if own.peaks_s:
             yield (

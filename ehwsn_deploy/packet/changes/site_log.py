@@ -18,10 +18,12 @@ from ehwsn_deploy.model.spec import DAY_S
 from ehwsn_deploy.network.measurements import Measurements
 from ehwsn_deploy.network.options import SolveOptions
 from ehwsn_deploy.packet.description.keys import PacketNetwork
+from ehwsn_deploy.packet.simulation.gaps import Flags
 from ehwsn_deploy.packet.simulation.site import Site
 from ehwsn_deploy.phrases import duration
 from ehwsn_deploy.policy import PacketPolicy
 from ehwsn_deploy.policy.packet_spec import PacketConditions
+from ehwsn_deploy.policy.payload import Payload
 
 _USUAL_GAPS = 30
 """A gap of over a day, and of so many usual ones, is time in which nobody kept the log."""
@@ -34,6 +36,7 @@ class Heard(NamedTuple):
 
     times_s: Floats
     grades: Ints
+    is_urgent: Flags
     absences: Sequence[_Interval]
     """When it was silent or noisy, so that the log says nothing of its sensor."""
     present_s: float
@@ -52,8 +55,7 @@ class SiteLog(NamedTuple):
 
     def of(self, node: str) -> Heard:
         """A node with a new table was absent all along."""
-        nothing = Heard(np.zeros(0), np.zeros(0, np.int64), [(0, self.length_s)], 0)
-        return self.nodes.get(node, nothing)
+        return self.nodes.get(node) or _heard(np.zeros(0), [], [], math.inf, self.length_s)
 
     def date(self, time_s: float) -> str:
         """Of the report at this time, to the minute."""
@@ -132,10 +134,11 @@ def read_site_log(
     places: dict[str, list[int]] = {node.name: [] for node in policy.nodes}
     for place, report in enumerate(reports):
         places[report.node].append(place)
-    grades, nodes = np.array([report.payload.grade for report in reports]), {}
+    nodes = {}
     for node in policy.nodes:
         own, silent_s = places[node.name], max(node.silent_after_s or math.inf, DAY_S)
-        nodes[node.name] = _heard(times_s[own], grades[own], spells[node.name], silent_s, length_s)
+        payloads = [reports[place].payload for place in own]
+        nodes[node.name] = _heard(times_s[own], payloads, spells[node.name], silent_s, length_s)
     return SiteLog(name, length_s, nodes, times_s, dates[is_quiet], notes)
 
 
@@ -166,7 +169,11 @@ def _as_heard(policy: PacketPolicy, reports: Sequence[Report], length_s: float) 
 
 
 def _heard(
-    times_s: Floats, grades: Ints, spells: Sequence[_Interval], silent_s: float, length_s: float
+    times_s: Floats,
+    payloads: Sequence[Payload],
+    spells: Sequence[_Interval],
+    silent_s: float,
+    length_s: float,
 ) -> Heard:
     edges_s = np.concatenate([[0], times_s, [length_s]])
     gaps_s = np.diff(edges_s)
@@ -176,4 +183,7 @@ def _heard(
     for start_s, end_s in spells:
         kept &= (times_s < start_s) | (times_s > end_s)
     absent_s = sum(end_s - start_s for start_s, end_s in absences)
-    return Heard(times_s[kept], grades[kept], absences, max(length_s - absent_s, 0))
+    grades = np.array([payload.grade for payload in payloads], np.int64)
+    is_urgent = np.array([payload.is_urgent for payload in payloads], bool)
+    present_s = max(length_s - absent_s, 0)
+    return Heard(times_s[kept], grades[kept], is_urgent[kept], absences, present_s)

@@ -108,7 +108,7 @@ def read_figures(run: NetworkRun, settings: GatewaySettings) -> Figures:
     }
     slots = round(played.slots)
     span_s = site.pass_s if site.timeline.is_measured else played.days * DAY_S
-    heard, times_s = heard_by_grade(played, len(site.nodes)), site.timeline.times_s()
+    heard, times_s = heard_by_grade(played, len(site.nodes)), site.timeline.harvest_times_s()
     outcomes, histories = {}, {}
     for node, log, shares in zip(site.nodes, played.logs, run.shares, strict=True):
         sampled = log.grades.sum(axis=0)

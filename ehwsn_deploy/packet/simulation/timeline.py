@@ -84,6 +84,13 @@ class Timeline:
         """When each row starts, in seconds since 1970. None without dates."""
         return self._lead.times_s(self._slot_s) if self._lead else None
 
+    def harvest_times_s(self) -> Floats | None:
+        """When each row's light was measured, which may be in another season than its samples."""
+        record = _longest(self.records.harvests)
+        if record is None or (own_s := record.times_s(self._slot_s)) is None:
+            return None if record else self.times_s()
+        return own_s[self._rows_of(record)]
+
     def _harvest_j(self, place: int) -> Floats:
         record = self.records.harvests[place]
         return record.energy_j()[self._rows_of(record)]
