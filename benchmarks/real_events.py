@@ -132,11 +132,11 @@ def end_to_end(network_file: Path, policy: PacketPolicy, half: Half, runs: int =
 
 def backtested(network_file: Path, policy: PacketPolicy, half: Half) -> Score:
     result = backtest(policy, network_file)
-    events = [e for e in result.events if e.start_s >= half.start_s + WARM_UP_SLOTS * half.slot_s]
+    first_s = half.start_s + WARM_UP_SLOTS * half.slot_s
+    events = [event for event in result.events if event.start_s >= first_s]
     delays_s = [event.delay_s for event in events if event.delay_s and event.chance >= 0.5]
-    return Score(
-        len(events), sum(e.chance for e in events), delays_s, result.false_alarms, half.days
-    )
+    false_alarms = sum(alarm.count for alarm in result.alarms if alarm.time_s >= first_s)
+    return Score(len(events), sum(e.chance for e in events), delays_s, false_alarms, half.days)
 
 
 def rows(traces: Path, name: str) -> Iterator[tuple[str, ...]]:

@@ -10,6 +10,7 @@ import numpy as np
 from benchmarks.common import PAPER, paper_tables, print_table, timed
 from ehwsn_deploy.links import solve_network
 from ehwsn_deploy.links.loading import parse_network
+from ehwsn_deploy.policy import Policy
 
 
 def fleet(count: int) -> dict[str, Any]:
@@ -41,6 +42,7 @@ def large_battery(unit_j: float, mean_j: float) -> dict[str, Any]:
 def measure(tables: dict[str, Any]) -> tuple[float, float, float]:
     """Seconds, the process's peak megabytes (Linux counts kilobytes), and the gap."""
     seconds, policy = timed(lambda: solve_network(parse_network(tables, PAPER)), 1)
+    assert isinstance(policy, Policy)
     return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, policy.gap
 
 

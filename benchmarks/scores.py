@@ -10,6 +10,8 @@ Floats = NDArray[np.float64]
 
 WARM_UP_SLOTS = 60
 """The first slots of a half are left out."""
+_AFTER_A_GAP = 3
+"""Slots. An alarm so soon after a gap comes from the step across it, which no real node meets."""
 
 
 class Event(NamedTuple):
@@ -32,6 +34,10 @@ class Half(NamedTuple):
     def days(self) -> float:
         """Those in which any sensor has a sample."""
         return float(np.isfinite(self.counts).any(axis=0).sum() * self.slot_s / 86_400)
+
+    def follows_a_gap(self, times_s: Floats) -> NDArray[np.bool_]:
+        slots = ((times_s - self.start_s) / self.slot_s).astype(int) - _AFTER_A_GAP
+        return np.asarray(np.isnan(self.counts.take(slots, axis=1, mode="clip")).all(axis=0))
 
     def is_in_event(self, times_s: Floats) -> NDArray[np.bool_]:
         starts_s, ends_s = np.reshape([event[:2] for event in self.events], (-1, 2)).T
@@ -74,7 +80,8 @@ def score(half: Half, runs: Sequence[Floats]) -> Score:
     for alarms_s in runs:
         next_s = np.append(alarms_s, np.inf)[np.searchsorted(alarms_s, starts_s)]
         delays_s += (next_s - starts_s)[next_s <= ends_s].tolist()
-        false_alarms += int(np.count_nonzero(~half.is_in_event(alarms_s) & (alarms_s >= first_s)))
+        is_excused = half.is_in_event(alarms_s) | half.follows_a_gap(alarms_s)
+        false_alarms += int(np.count_nonzero(~is_excused & (alarms_s >= first_s)))
     return Score(
         len(counted), len(delays_s) / len(runs), delays_s, false_alarms / len(runs), half.days
     )

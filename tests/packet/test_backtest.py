@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tomli_w
 
 from benchmarks import real_events
 from benchmarks.scores import Event, Half
@@ -30,7 +31,7 @@ def policy():
 
 def made_up_half(seed):
     """Floods of which many are too faint, and some that are not listed."""
-    samples, firsts = stream(seed, days=40, floods=36, height=11)
+    samples, firsts = stream(seed, days=40, floods=36, height=6)
     starts_s = 1.7e9 + SLOT_S * np.delete(firsts, slice(None, None, 9))
     events = [Event(start_s, start_s + 3 * 3600, False) for start_s in starts_s]
     return Half(["n0", "n1"], samples, 1.7e9, SLOT_S, events)
@@ -124,11 +125,8 @@ def test_policies_of_earlier_formats_are_played(stored, tmp_path):
         tmp_path / "a", np.zeros((1, 1)), [], {"slot_s": old.slot_s}, harvest={"mean_j": 1}
     )
     (tmp_path / "a" / "events.csv").write_text("\n".join(["start,end", *listed]))
-    nodes = "".join(
-        f'[[node]]\nname = "{name}"\nsensor = {{ file = "../log.csv", column = "{name}" }}\n'
-        for name in lines
-    )
-    network_file.write_text(network_file.read_text().partition("[[node]]")[0] + nodes)
+    nodes = [{"name": name, "sensor": {"file": "../log.csv", "column": name}} for name in lines]
+    network_file.write_text(tomli_w.dumps(read_toml(network_file) | {"node": nodes}))
     result = backtest(old, network_file)
     assert len(result.events) == 3 * len(old.zones)
     assert result.detection_probability > 0.9
