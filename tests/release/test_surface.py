@@ -1,4 +1,4 @@
-"""The public names, pinned. A line may be added to surface.txt; none may change or go."""
+"""The names that the manual shows, pinned. A line of surface.txt goes only with an upgrade step."""
 
 import inspect
 import json
@@ -119,6 +119,23 @@ def test_each_pinned_preset_and_region_is_still_taken():
         PacketRadio.model_validate({"preset": "sx1276", key: value}).check()
 
 
+def events_from_readings():
+    """A flood that stays, a sensor that sticks, a node that restarts, and a step with no alarm."""
+    policy = ehwsn_deploy.load_policy(Path(__file__).parent.parent / "fixtures/format4/policy.json")
+    gateway, node = ehwsn_deploy.Gateway(policy), policy.node("weir")
+    level = round(node.sensor.offset_counts)
+
+    def hours(count, rise=0, age=255):
+        return [
+            Payload(0, 255, node.tag, level + rise + n % 3, age, 6 * n % 128) for n in range(count)
+        ]
+
+    payloads = [*hours(24), hours(1, 500)[0]._replace(is_urgent=True), *hours(48, 500), *hours(48)]
+    payloads += hours(1) * 48 + hours(24) + hours(12, age=1) + hours(48) + hours(3, 5000)
+    for hour, payload in enumerate(payloads):
+        yield from gateway.receive(1.7e9 + 3600 * hour, node.name, payload.encode())
+
+
 def test_each_pinned_event_is_still_told_with_its_keys():
     node = make_packet_node(silent_after_s=3600, low_charge_v=3, quiet_shares=[1e-4] * 15)
     gateway = ehwsn_deploy.Gateway(make_packet_policy(node, threshold=100))
@@ -132,6 +149,7 @@ def test_each_pinned_event_is_still_told_with_its_keys():
         for event in gateway.receive(1.7e9 + time_s, node.name, payload.encode())
         for key in event
     }
+    told |= {f"event {event['event']}: {key}" for event in events_from_readings() for key in event}
     assert {"event noisy: node", "event all_clear: incident"} <= pinned("event ") <= told
 
 
