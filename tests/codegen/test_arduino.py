@@ -105,7 +105,7 @@ def test_the_packet_sketch_reports_what_the_reference_does(tmp_path):
     conditions = PACKET_CONDITIONS.model_copy(update={"slot_s": 0.1})
     node = make_packet_node(shape=(1, 4, 16), grade_thresholds=[400, 500, 600], duty=None)
     figures = node.model_dump(
-        include={"j_divergence", "average_power_w", "weights", "low_charge_v"}
+        include={"j_divergence", "average_power_w", "weights", "quiet_shares", "low_charge_v"}
     )
     node = packet_node_policy(conditions, node, node, figures)
     reference = PacketReference(node)

@@ -17,7 +17,7 @@ from ehwsn_deploy.policy.packet_table import Heartbeat, Learning
 from ehwsn_deploy.reference import PacketReference, PacketState
 from tests.codegen.compiled import CONTEXT, Send, compile_all
 from tests.codegen.tables import packet_radio, packet_table, write_packet_encodings
-from tests.networks import LORA, lora_tables
+from tests.networks import BARE_RADIO, LORA, lora_tables
 from tests.support import FEATURES
 
 INT16 = st.integers(-(2**15), 2**15 - 1)
@@ -186,7 +186,8 @@ def hostile_days(slot_s, samples):
     ("slot_s", "duty_cycle"), [(60, 0.01), (7, 0.01), (3, 0.1), (45, 0.001), (700, 0.001)]
 )
 def test_no_hour_passes_the_duty_cycle_of_the_network_file(tmp_path, slot_s, duty_cycle):
-    keys = {"harvest": {"mean_j": 1}, "radio": {"preset": "sx1276", "duty_cycle": duty_cycle}}
+    radio = {"preset": "sx1276", "duty_cycle": duty_cycle} | BARE_RADIO
+    keys = {"harvest": {"mean_j": 1}, "radio": radio}
     tables = lora_tables(keys, network={"slot_s": slot_s, "event_s": slot_s})
     network = parse_network(tables, LORA)
     spec = node_spec(network, network.nodes[0], Measurements(network))

@@ -11,12 +11,12 @@ from ehwsn_deploy import Gateway, InputError, load_policy, save_policy
 from ehwsn_deploy.packet import stages
 from ehwsn_deploy.packet.changes.keeping import with_earlier_tables
 from ehwsn_deploy.schema import read_toml
-from tests.networks import PAPER, SITES, lora_tables, solved
+from tests.networks import BARE_RADIO, PAPER, SITES, lora_tables, solved
 from tests.support import make_packet_node, make_packet_policy, make_policy, once, run
 
 RELEASED = SITES.parent / "format2"
 LARGER = {"capacitance_f": 2.0, "min_v": 2.4, "restart_v": 2.6, "max_v": 3.6, "adc_bits": 10}
-RADIO = {"preset": "sx1276", "overhead_j": 0.008, "duty_cycle": 0.01}
+RADIO = {"preset": "sx1276", "overhead_j": 0.008, "duty_cycle": 0.01} | BARE_RADIO
 
 
 def tables(*nodes, network=None, **defaults):
@@ -136,7 +136,7 @@ def test_a_kept_node_whose_hardware_has_changed_is_refused(old, keys, reason):
 def test_one_error_names_all_the_changed_nodes(old):
     with pytest.raises(InputError, match=r"'n0'.* for n2; .* give each to --renew"):
         solved(tables({"storage": LARGER}, {}, {"storage": LARGER}), keep=old)
-    with pytest.raises(InputError, match=r"slot_s was 60.* for n1, n2; .* without --keep"):
+    with pytest.raises(InputError, match=r"slot_s was 60.* for n1, n2; .* add --renew-all"):
         solved(tables({}, {}, {}, network={"slot_s": 30}), keep=old)
 
 

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from ehwsn_deploy import codegen
-from ehwsn_deploy.model.spec import SAMPLE_MAX
 from ehwsn_deploy.packet.description.radio import radio_spec
 from ehwsn_deploy.packet.description.radio_keys import PacketRadio
 from ehwsn_deploy.policy.packet import packet_node_policy
@@ -99,15 +98,15 @@ def test_the_nodes_that_init_describes_keep_every_limit(region, tmp_path):
 def test_days_of_weak_reports_leave_airtime_for_an_event(region, tmp_path):
     """In every slot of the second day in which the stack is free, a strong sample is tried."""
     node = described_by_init(region).node("gate")
-    weak = node.grade_thresholds[node.reserve.from_grade - 1] - 1
+    weak, strong = node.grade_thresholds[node.reserve.from_grade - 1] - 1, node.grade_thresholds[-1]
 
     def share_sent(model, prefix):
         members = write_candidates(tmp_path, model, prefix, PACKET_CONDITIONS)
         (tmp_path / prefix).mkdir()
         [compiled], state, sent = compile_all(tmp_path / prefix, members[:1]), PacketState(), []
         for slot in range(2 * 1440):
-            if slot >= 1440 and not state.countdown:
-                sent.append(compiled.slot(state, SAMPLE_MAX, FULL_STORE)[0] is not None)
+            if slot >= 1440 and state.countdown <= node.heartbeat.slots:
+                sent.append(compiled.slot(state, strong, FULL_STORE)[0] is not None)
             state = compiled.slot(state, weak, FULL_STORE)[1]
         return np.mean(sent)
 
@@ -137,5 +136,5 @@ def test_a_table_that_always_sends_its_longest_packet_keeps_every_limit(
 
 
 def _figures(fields):
-    names = "j_divergence", "average_power_w", "weights", "low_charge_v"
+    names = "j_divergence", "average_power_w", "weights", "quiet_shares", "low_charge_v"
     return {name: fields[name] for name in names}

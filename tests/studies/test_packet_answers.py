@@ -181,7 +181,7 @@ def test_an_event_left_in_the_log_is_listed_and_marked(tmp_path):
     tables = {"network": network | {"false_alarms_per_day": 0.5}, "node": [node]}
     policy = solved(tables, folder=tmp_path, quick=True)
     result = simulate(policy, slots=20_000)
-    listed = r"2025-03-07 00:[0-3]0:00 all (9\d|100)% lone"
+    listed = r"2025-03-07 00:[0-3]\d:\d\d all (9\d|100)% lone"
     assert any(re.fullmatch(listed, " ".join(row)) for row in result.details()[-1].rows)
     write_report(tmp_path / "report.html", "", policy, result, Request(slots=2000))
     page = page_in(tmp_path)
