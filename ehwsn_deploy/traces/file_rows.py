@@ -77,8 +77,9 @@ def read_rows(
     where = Where(table, source)
     parts: list[list[NDArray[np.float64]]] = [[np.empty(0)] for _ in indices]
     line_parts = [np.empty(0, np.int32)]
-    wanted = [*indices, *where.columns, *(clock.columns if clock else ())]
-    for whole in table.blocks([*wanted, *labels.start(table, wanted)]):
+    stamps = clock.columns if clock else ()
+    wanted = [*indices, *where.columns, *stamps]
+    for whole in table.blocks([*wanted, *labels.start(table, wanted, stamps)]):
         reached(int(whole.lines[-1]))
         if len((block := where.apply(whole)).lines):
             for index, reader, own in zip(indices, readers, parts, strict=True):

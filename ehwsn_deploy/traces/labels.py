@@ -54,12 +54,17 @@ class LabelReader:
         self._columns: dict[int, tuple[str, str]] = {}
         self._file = ""
 
-    def start(self, table: Table, taken: Collection[int]) -> Sequence[int]:
+    def start(self, table: Table, taken: Collection[int], clock: Collection[int]) -> Sequence[int]:
         """Begin a file, and return the columns that `add` needs."""
         layout, self._file = table.layout, str(table.path)
 
+        stamps = {tuple(row[column] for column in clock) for row in layout.sample}
+        share_times = bool(clock) and len(stamps) < len(layout.sample)
+
         def has_few_labels(column: int) -> bool:
             texts = {row[column] for row in layout.sample}
+            if not _may_be_ids(texts, share_times):
+                return False
             is_few = len(texts) <= max(len(layout.sample) / 2, 1)
             return is_few and any(texts) and not any(map(_FRACTION.fullmatch, texts))
 
@@ -137,11 +142,8 @@ def find_mixture(
         own_times_s = rows.astype(float) if times_s is None else times_s[rows]
         message = f"the rows are of several sensors, {examples}; {choose}"
         if _take_turns(turns, len(codes), len(texts)):
-            share_times = np.median(np.diff(own_times_s)) == 0
-            # Many different numbers are likelier readings, unless rows share their times.
-            may_be_ids = (
-                share_times or len(texts) <= _MOST_NUMBERS or not all(map(is_number, texts))
-            )
+            share_times = bool(np.median(np.diff(own_times_s)) == 0)
+            may_be_ids = _may_be_ids(texts, share_times)
             is_suspect = is_word or (may_be_ids and not is_channel and _differ(codes, values[rows]))
             is_named = is_named or (is_word and share_times)
             if is_named or (is_suspect and _each_keeps_a_period(codes, own_times_s)):
@@ -152,6 +154,11 @@ def find_mixture(
                 return Mixture(message, True)
             found = found or Mixture(f"{message}. As it is, they are read one after another", False)
     return found
+
+
+def _may_be_ids(texts: Collection[str], share_times: bool) -> bool:
+    """Many different numbers are likelier readings, unless rows share their times."""
+    return share_times or len(texts) <= _MOST_NUMBERS or not all(map(is_number, texts))
 
 
 def _take_turns(turns: NDArray[np.intp], row_count: int, label_count: int) -> bool:

@@ -131,7 +131,7 @@ def events_from_readings():
         ]
 
     payloads = [*hours(24), hours(1, 500)[0]._replace(is_urgent=True), *hours(48, 500), *hours(48)]
-    payloads += hours(1) * 48 + hours(24) + hours(12, age=1) + hours(48) + hours(3, 5000)
+    payloads += hours(1) * 48 + hours(24) + hours(12, age=1) + hours(48) + hours(8, 900)
     for hour, payload in enumerate(payloads):
         yield from gateway.receive(1.7e9 + 3600 * hour, node.name, payload.encode())
 
