@@ -54,9 +54,10 @@ def filled(values: Floats, is_quiet: Flags) -> Filled:
     without_steps = np.cumsum(np.where(is_known, steps, steps[lender]))
     offsets = (level - without_steps)[np.where(is_known, rows, np.where(before < 0, after, before))]
     samples = np.where(is_missing, without_steps + offsets + (values - level)[lender], values)
-    return Filled(
-        np.rint(samples).astype(np.int32), np.rint(offsets - offsets[0]).astype(np.int32), is_known
-    )
+    # A step that the noise could explain is likelier an error of the level, and would mislead.
+    across = np.diff(offsets, prepend=offsets[0])
+    offsets = np.cumsum(across * (np.abs(across) > 3 * np.abs(values - level)[lenders].mean()))
+    return Filled(np.rint(samples).astype(np.int32), np.rint(offsets).astype(np.int32), is_known)
 
 
 @compiled
