@@ -43,10 +43,10 @@ def filled(values: Floats, is_quiet: Flags) -> Filled:
     is_known = (after - before - 1 <= _LONGEST_SHORT_GAP) & (before >= 0) & (after < len(rows))
     is_lender = ~is_missing & is_quiet
     lenders = np.flatnonzero(is_lender if is_lender.any() else ~is_missing)
-    level = min(
-        (_level(values, is_known, memory) for memory in _MEMORIES),
-        key=lambda level: float(np.abs(values - level)[lenders].mean()),
-    )
+    levels = {memory: _level(values, is_known, memory) for memory in _MEMORIES}
+    errors = {memory: np.abs(values - level)[lenders].mean() for memory, level in levels.items()}
+    memory = min(errors, key=errors.__getitem__)
+    level = levels[memory]
 
     # Logs with the same gaps borrow from the same times, so their common noise is kept.
     lender = lenders[(rows + len(lenders) // 2) % len(lenders)]
@@ -54,9 +54,10 @@ def filled(values: Floats, is_quiet: Flags) -> Filled:
     without_steps = np.cumsum(np.where(is_known, steps, steps[lender]))
     offsets = (level - without_steps)[np.where(is_known, rows, np.where(before < 0, after, before))]
     samples = np.where(is_missing, without_steps + offsets + (values - level)[lender], values)
-    # A step that the noise could explain is likelier an error of the level, and would mislead.
+    # A step that the noise could explain is likelier an error of the level, and would mislead. The
+    # noisier a reading is, the longer its memory, and the more of the level's error is noise.
     across = np.diff(offsets, prepend=offsets[0])
-    offsets = np.cumsum(across * (np.abs(across) > 3 * np.abs(values - level)[lenders].mean()))
+    offsets = np.cumsum(across * (np.abs(across) > 3 * memory * errors[memory]))
     return Filled(np.rint(samples).astype(np.int32), np.rint(offsets).astype(np.int32), is_known)
 
 
