@@ -38,7 +38,7 @@ def refuse_blind_zones(
 
 
 def _least(zone: Zone) -> float:
-    """Of a zone's shares of real events and of described ones."""
+    """The lower of the shares that a zone detects of real events and of the described one."""
     described = zone.made_up_detection
     return min(zone.detection_probability, 1 if described is None else described)
 

@@ -119,7 +119,10 @@ def load_of(node: SiteNode, edges_j: Floats, sending: Sending, beat: Heartbeat |
 
 
 def with_events(node: SiteNode, load: Load, in_event: Sending) -> Load:
-    """The same load, with what the table takes during an event, in which it spends its credit."""
+    """The load with its `in_event_j` filled in. `in_event` has the grades' shares during an event.
+
+    A node can then use the airtime that it has saved, as well as what it earns.
+    """
     hardware, event_slots = node.hardware, max(node.surroundings.event_slots, 1)
     airtime_us, busy_slots, reports_j = in_event.means(
         hardware.airtime_us, hardware.busy_slots, hardware.cost_j

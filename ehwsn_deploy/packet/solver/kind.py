@@ -224,7 +224,10 @@ class Kind:
     def _load(
         self, edges_j: Floats, sending: Sending, beat: Heartbeat | None, shares: GradeShares
     ) -> Load:
-        """The large ones among real events drain a store, so those count as stronger events."""
+        """What a table takes from the store, both in the mean and during an event.
+
+        Real events are taken to be stronger than their median, since the large ones drain a store.
+        """
         in_event = shares.event if self.node.event_share else shares.stronger
         load = load_of(self.node, edges_j, sending, beat)
         return with_events(self.node, load, sending._replace(grade_shares=in_event))

@@ -120,7 +120,10 @@ class Lifetime:
 
 
 def _events(conditions: PacketConditions, step_slots: float, steps: int) -> Floats:
-    """The `events` of a walk's steps. One long event can take what the night needs."""
+    """Place events at random along a walk, as often as `prior_h1` says, for `Steps.events`.
+
+    A long event can empty a store before nightfall, although its reports are few in the mean.
+    """
     total, length = step_slots * steps, conditions.event_slots
     count = min(math.ceil(conditions.prior_h1 * total / length), int(total / length))
     gaps = np.sort(np.random.default_rng(0).random(count)) * (total - count * length)

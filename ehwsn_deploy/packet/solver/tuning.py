@@ -87,7 +87,7 @@ class Tuning:
     def refined(
         self, starts: Sequence[Parameters], names: Sequence[str], tries: float
     ) -> Parameters:
-        """From the best start, vary the stepped parameters and then these smooth ones."""
+        """From the best start, step the learner and the window, and then search over `names`."""
         # Each kind of node costs time, and among many no one table matters much.
         planner = self.planner
         kinds = len(planner.kinds if planner.has_log else planner.with_stand_ins.kinds)
